@@ -1,0 +1,8 @@
+"""Physical constants. Compiled kernels freeze these values."""
+
+C_KM_S = 299792.458
+AU_KM = 149597870.7
+DAY_S = 86400
+YEAR_S = 31557600.0  # Julian
+TT_MINUS_TAI_S = 32.184
+L_C = 1.48082686741e-8  # mean of 1 - d(TCG)/d(TCB), IERS Conventions (2010) table 1.1

@@ -1,0 +1,1 @@
+"""Forces, impulses, the integrator and the variational equations."""

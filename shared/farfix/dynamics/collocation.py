@@ -1,0 +1,149 @@
+"""One step of Gauss-Legendre collocation for r'' = a(t, r, r'), and for its variational equations.
+
+The acceleration is a polynomial through its values at the nodes, found by fixed-point iteration and integrated
+twice. That has order 24 at the step's end, yields the dense output itself, makes velocity the exact derivative of
+position, and needs the planets only once at each node. No node lies on a step's end, where a force may jump.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from farfix.core.arrays import Floats
+from farfix.core.compiled import kernel
+from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, sub
+from farfix.dynamics.forces import EXTRA_ROWS, ForceModel, acceleration_km_s2, fill_partials, fill_surroundings
+
+NODE_COUNT = 12
+TERMS = NODE_COUNT + 2
+END = NODE_COUNT  # the row after the nodes' rows
+
+_NODES = legendre.leggauss(NODE_COUNT)[0]
+POINTS = np.append(_NODES, 1.0)
+# From accelerations at the nodes: coefficients of position, and position and velocity at POINTS, for half a step of 1.
+_ACCELERATION_TERMS = np.linalg.inv(chebyshev.chebvander(_NODES, NODE_COUNT - 1))
+_POSITION_TERMS = np.ascontiguousarray(chebyshev.chebint(_ACCELERATION_TERMS, m=2, lbnd=-1))
+_TO_POSITION = chebyshev.chebvander(POINTS, TERMS - 1) @ _POSITION_TERMS
+_TO_VELOCITY = chebyshev.chebvander(POINTS, TERMS - 2) @ chebyshev.chebint(_ACCELERATION_TERMS, lbnd=-1)
+_MOST_SWEEPS = 30
+_SETTLED = 4e-15  # change of the accelerations in a sweep, over their size
+
+
+class State(NamedTuple):
+    """Row 0 of `position` and `velocity` is the state from the centre; row 1 + j is its partial by parameter j."""
+
+    grid_km: Floats  # (1, 3): the part of the position that is a multiple of GRID_KM
+    position: Floats
+    velocity: Floats
+
+
+class Workspace(NamedTuple):
+    surroundings: Floats  # at each node, at the end, and one to spare
+    accelerations: Floats  # (rows, nodes, 3)
+    by_position: Floats  # (nodes, 3, 3)
+    by_velocity: Floats
+    by_parameter: Floats  # (nodes, parameters, 3)
+
+
+def new_workspace(body_count: int, parameter_count: int) -> Workspace:
+    return Workspace(
+        np.zeros((NODE_COUNT + 2, body_count + EXTRA_ROWS, 3)),
+        np.zeros((1 + parameter_count, NODE_COUNT, 3)),
+        np.zeros((NODE_COUNT, 3, 3)),
+        np.zeros((NODE_COUNT, 3, 3)),
+        np.zeros((NODE_COUNT, parameter_count, 3)),
+    )
+
+
+@kernel
+def at_point(state: State, work: Workspace, vector: int, half_s: float, point: int) -> tuple[Vector, Vector]:
+    """Return one row's position, less the grid, and velocity at one of POINTS."""
+    twice, once = ZERO, ZERO
+    for node in range(NODE_COUNT):
+        acceleration = row(work.accelerations[vector], node)
+        twice = add(twice, scale(_TO_POSITION[point, node], acceleration))
+        once = add(once, scale(_TO_VELOCITY[point, node], acceleration))
+    velocity = row(state.velocity, vector)
+    moved = add(scale(half_s * (POINTS[point] + 1.0), velocity), scale(half_s * half_s, twice))
+    return add(row(state.position, vector), moved), add(velocity, scale(half_s, once))
+
+
+@kernel
+def _times(matrix: Floats, a: Vector) -> Vector:
+    return dot(row(matrix, 0), a), dot(row(matrix, 1), a), dot(row(matrix, 2), a)
+
+
+@kernel
+def _settle(model: ForceModel, state: State, work: Workspace, vector: int, half_s: float) -> bool:
+    accelerations = work.accelerations[vector]
+    for node in range(NODE_COUNT):
+        set_row(accelerations, node, ZERO)
+    last_change = np.inf
+    for _ in range(_MOST_SWEEPS):
+        change, size = 0.0, 0.0
+        for node in range(NODE_COUNT):
+            r, v = at_point(state, work, vector, half_s, node)
+            if vector == 0:
+                new = acceleration_km_s2(model, work.surroundings[node], add(row(state.grid_km, 0), r), v)
+            else:
+                new = add(_times(work.by_position[node], r), _times(work.by_velocity[node], v))
+                new = add(new, row(work.by_parameter[node], vector - 1))
+            difference = sub(new, row(accelerations, node))
+            change, size = change + dot(difference, difference), size + dot(new, new)
+            set_row(accelerations, node, new)
+        at_rounding_floor = change >= last_change and change <= 1e-20 * size
+        if change <= _SETTLED * _SETTLED * size or at_rounding_floor:
+            return True
+        last_change = change
+    return False
+
+
+@kernel
+def _write_terms(state: State, work: Workspace, vector: int, half_s: float, terms: Floats) -> None:
+    """Write one row's position as Chebyshev coefficients, in an argument that runs the way of the step."""
+    for degree in range(TERMS):
+        total = ZERO
+        for node in range(NODE_COUNT):
+            total = add(total, scale(_POSITION_TERMS[degree, node], row(work.accelerations[vector], node)))
+        set_row(terms, degree, scale(half_s * half_s, total))
+    coast = scale(half_s, row(state.velocity, vector))
+    set_row(terms, 0, add(add(row(terms, 0), coast), row(state.position, vector)))
+    set_row(terms, 1, add(row(terms, 1), coast))
+
+
+@kernel
+def try_step(
+    model: ForceModel,
+    state: State,
+    work: Workspace,
+    center: int,
+    whole_s: float,
+    start_s: float,
+    half_s: float,
+    terms: Floats,
+) -> float:
+    """Solve for the orbit over a step, write its `terms`, and return an estimate of their error in km."""
+    for point in range(NODE_COUNT + 1):
+        fill_surroundings(model, center, whole_s, start_s + half_s * (POINTS[point] + 1.0), work.surroundings[point])
+    if not _settle(model, state, work, 0, half_s):
+        return np.inf
+    _write_terms(state, work, 0, half_s, terms)
+    return norm(row(terms, TERMS - 1)) + norm(row(terms, TERMS - 2))
+
+
+@kernel
+def finish_step(model: ForceModel, state: State, work: Workspace, half_s: float, terms: Floats) -> None:
+    """Solve the variational equations over the step last tried, write their `terms`, and move the state to its end."""
+    if len(state.position) > 1:
+        for node in range(NODE_COUNT):
+            r, v = at_point(state, work, 0, half_s, node)
+            partials = work.by_position[node], work.by_velocity[node], work.by_parameter[node]
+            fill_partials(model, work.surroundings[node], add(row(state.grid_km, 0), r), v, *partials)
+    for vector in range(len(state.position)):
+        if vector > 0:
+            _settle(model, state, work, vector, half_s)  # as surely as the orbit did: the iteration is the same
+            _write_terms(state, work, vector, half_s, terms[vector])
+        r, v = at_point(state, work, vector, half_s, END)
+        set_row(state.position, vector, r)
+        set_row(state.velocity, vector, v)

@@ -1,0 +1,108 @@
+"""Chooses steps and centres, and integrates from one time to another with no impulse between."""
+
+import math
+from typing import NamedTuple
+
+from farfix.core.arrays import Floats, Ints
+from farfix.core.compiled import kernel
+from farfix.core.constants import DAY_S
+from farfix.core.series import locate, offset_at, origin_at, rate_at
+from farfix.core.vectors import add, norm, on_grid, row, set_row, sub
+from farfix.dynamics.collocation import END, TERMS, State, Workspace, finish_step, try_step
+from farfix.dynamics.edges import EDGE_S, NO_EDGE, best_center, first_edge
+from farfix.dynamics.forces import ForceModel, fill_surroundings
+
+TOLERANCE_KM = 2e-8  # on the last two terms of each piece; the error at a step's end is far smaller
+LONGEST_STEP_S = 4.0 * DAY_S
+
+
+class Pieces(NamedTuple):
+    """Room for the steps of one call, in the order taken."""
+
+    ends_s: Floats
+    centers: Ints
+    origins: Floats  # as in `Series`
+    coefficients: Floats
+
+
+@kernel
+def _recenter(model: ForceModel, state: State, work: Workspace, center: int, whole_s: float, time_s: float) -> int:
+    """Move the state to the body that should be its centre, and the bulk of its position onto the grid."""
+    spare, ephemeris = work.surroundings[END + 1], model.ephemeris
+    grid_km, rest_km = row(state.grid_km, 0), row(state.position, 0)
+    fill_surroundings(model, center, whole_s, time_s, spare)
+    best = best_center(model, spare, add(grid_km, rest_km))
+    if best != center:
+        piece, x = locate(ephemeris, whole_s, time_s)
+        grid_km = add(grid_km, sub(origin_at(ephemeris, piece, center), origin_at(ephemeris, piece, best)))
+        rest_km = add(rest_km, sub(offset_at(ephemeris, piece, x, center), offset_at(ephemeris, piece, x, best)))
+        shift_km_s = sub(rate_at(ephemeris, piece, x, center), rate_at(ephemeris, piece, x, best))
+        set_row(state.velocity, 0, add(row(state.velocity, 0), shift_km_s))
+    bulk_km = on_grid(rest_km[0]), on_grid(rest_km[1]), on_grid(rest_km[2])
+    set_row(state.grid_km, 0, add(grid_km, bulk_km))
+    set_row(state.position, 0, sub(rest_km, bulk_km))
+    return best
+
+
+@kernel
+def _safe_step_s(model: ForceModel, state: State, center: int, whole_s: float, time_s: float) -> float:
+    """Return a step too short to fly past another body between two nodes."""
+    ephemeris, step_s = model.ephemeris, LONGEST_STEP_S
+    piece, x = locate(ephemeris, whole_s, time_s)
+    r = add(add(row(state.grid_km, 0), origin_at(ephemeris, piece, center)), row(state.position, 0))
+    r = add(r, offset_at(ephemeris, piece, x, center))
+    v = add(row(state.velocity, 0), rate_at(ephemeris, piece, x, center))
+    for body in range(len(model.gms_km3_s2)):
+        if body != center and model.gms_km3_s2[body] > 0.0:
+            distance_km = norm(sub(sub(r, origin_at(ephemeris, piece, body)), offset_at(ephemeris, piece, x, body)))
+            step_s = min(step_s, 0.5 * distance_km / norm(sub(v, rate_at(ephemeris, piece, x, body))))
+    return step_s
+
+
+@kernel
+def advance(
+    model: ForceModel,
+    state: State,
+    work: Workspace,
+    center: int,
+    whole_s: float,
+    time_s: float,
+    stop_s: float,
+    step_s: float,
+    out: Pieces,
+) -> tuple[int, float]:
+    """Step towards `stop_s` until there or `out` is full. Return the pieces written and the next step's length.
+
+    A length of 0 means that no step was short enough, as in a collision with a point mass.
+    """
+    direction, count = (1.0 if stop_s > time_s else -1.0), 0
+    while time_s != stop_s and count < len(out.ends_s):
+        center = _recenter(model, state, work, center, whole_s, time_s)
+        terms = out.coefficients[count]
+        step_s = length_s = min(step_s, _safe_step_s(model, state, center, whole_s, time_s))
+        while True:
+            if not length_s >= 0.25 * EDGE_S:
+                return count, 0.0
+            # Ends fall on a binary grid, so that the steps' lengths are exact.
+            end_s = direction * EDGE_S * math.ceil((direction * time_s + length_s) / EDGE_S)
+            if direction * (stop_s - end_s) < EDGE_S:
+                end_s = stop_s
+            half_s = 0.5 * (end_s - time_s)
+            error_km = try_step(model, state, work, center, whole_s, time_s, half_s, terms[0])
+            if not error_km < math.inf:
+                step_s = length_s = 0.25 * length_s
+                continue
+            edge = first_edge(model, state, work, center, whole_s, time_s, half_s, terms[0])
+            if edge != NO_EDGE and (1.0 - edge) * abs(half_s) > 3.0 * EDGE_S:
+                length_s = max((edge + 1.0) * abs(half_s), EDGE_S)
+                continue
+            factor = min(3.0, max(0.2, 0.8 * math.pow(TOLERANCE_KM / (error_km + 1e-300), 1.0 / (TERMS - 2))))
+            if error_km <= TOLERANCE_KM:
+                step_s = max(factor * length_s, step_s if length_s < step_s else EDGE_S)
+                break
+            step_s = length_s = factor * length_s
+        set_row(out.origins[count], 0, row(state.grid_km, 0))
+        finish_step(model, state, work, half_s, terms)
+        out.ends_s[count], out.centers[count] = end_s, center
+        time_s, count = end_s, count + 1
+    return count, step_s

@@ -1,0 +1,55 @@
+"""An integrated trajectory, with its partials by the parameters, at any time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfix.core.arrays import Floats, Ints
+from farfix.core.compiled import kernel
+from farfix.core.series import Series, evaluate, locate, offset_at, pieces_at
+from farfix.core.vectors import dot, row
+from farfix.environment.model import Environment
+from farfix.timekeeping.epochs import Epoch, Epochs
+
+
+@kernel
+def _project(series: Series, whole_s: Floats, rest_s: Floats, gradients: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        piece, x = locate(series, whole_s[i], rest_s[i])
+        for column in range(out.shape[1]):
+            out[i, column] = dot(row(gradients, i), offset_at(series, piece, x, 1 + column))
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """At an impulse, methods answer for just after it, unless `before`."""
+
+    series: Series  # by TDB; vector 0 is the position from the piece's centre, and 1 + j its partial by parameter j
+    centers: Ints  # of each piece, as an index in the environment
+    environment: Environment
+
+    @property
+    def parameter_count(self) -> int:
+        return int(self.series.origins.shape[1]) - 1
+
+    def breaks(self) -> Epochs:
+        return Epochs.after(Epoch(int(self.series.reference_s), 0.0, "TDB"), self.series.breaks_s)
+
+    def states(self, epochs: Epochs, center: int, *, before: bool = False) -> Floats:
+        """Return states in km and km/s, (n, 6), J2000, from a body given by its index."""
+        epochs = epochs.to("TDB")
+        own_centers = self.centers[pieces_at(self.series, *epochs.parts(), before=before)]
+        own = evaluate(self.series, *epochs.parts(), 0, before=before)
+        return own + self.environment.states(epochs, own_centers, center)
+
+    def partials(self, epochs: Epochs, *, before: bool = False) -> Floats:
+        """Return the state's partials by the parameters, (n, 6, parameters)."""
+        parts = epochs.to("TDB").parts()
+        columns = [evaluate(self.series, *parts, 1 + column, before=before) for column in range(self.parameter_count)]
+        return np.stack(columns, axis=2)
+
+    def project(self, whole_s: Floats, rest_s: Floats, gradients: Floats) -> Floats:
+        """Return the partials by the parameters of quantities whose partials by position are `gradients`, (n, 3)."""
+        out = np.empty((len(gradients), self.parameter_count))
+        _project(self.series, whole_s, rest_s, gradients, out)
+        return out

@@ -1,0 +1,1 @@
+"""Bodies, Earth orientation and stations, compiled from SPICE kernels into plain arrays."""

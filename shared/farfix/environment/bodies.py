@@ -1,0 +1,44 @@
+"""The bodies that attract a spacecraft, and their constants."""
+
+from dataclasses import dataclass
+
+BARYCENTER, EARTH_MOON, SUN, EARTH, MOON, MARS = 0, 3, 10, 399, 301, 499
+
+
+@dataclass(frozen=True)
+class Body:
+    name: str
+    naif_id: int
+    gm_km3_s2: float  # 0 for a mere reference point
+    radius_km: float  # equatorial; 0 where unknown, and then the body casts no shadow
+
+
+# GMs of DE440 (Park and others, 2021). From Mars outwards each is a planet with its moons, at their barycentre.
+DEFAULT_BODIES = (
+    Body("SUN", SUN, 132712440041.27942, 695700.0),
+    Body("MERCURY", 199, 22031.868551, 2439.7),
+    Body("VENUS", 299, 324858.592, 6051.8),
+    Body("EARTH", EARTH, 398600.435507, 6378.1366),
+    Body("MOON", MOON, 4902.800118, 1737.4),
+    Body("MARS BARYCENTER", 4, 42828.375816, 3396.19),
+    Body("JUPITER BARYCENTER", 5, 126712764.1, 71492.0),
+    Body("SATURN BARYCENTER", 6, 37940584.8418, 60268.0),
+    Body("URANUS BARYCENTER", 7, 5794556.4, 25559.0),
+    Body("NEPTUNE BARYCENTER", 8, 6836527.10058, 24764.0),
+    Body("PLUTO BARYCENTER", 9, 975.5, 1188.3),
+)
+
+
+def system_of(naif_id: int) -> int | None:
+    """Return the barycentre of a planet or moon from Mars outwards, or None for any other body."""
+    return naif_id // 100 if 400 < naif_id < 1000 else None
+
+
+def planet_of(system: int) -> int:
+    return 100 * system + 99
+
+
+def primary_of(naif_id: int) -> int:
+    """Return the body that this one orbits."""
+    is_moon = 100 < naif_id < 1000 and naif_id % 100 != 99
+    return planet_of(naif_id // 100) if is_moon else SUN

@@ -1,0 +1,179 @@
+"""Compiles SPICE kernels into an environment."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from farfix.core.alarms import Alarm
+from farfix.core.arrays import Floats
+from farfix.core.constants import C_KM_S, DAY_S, YEAR_S
+from farfix.core.errors import InputError
+from farfix.core.files import InputFile
+from farfix.core.series import Series
+from farfix.core.vectors import GRID_KM
+from farfix.environment import spice
+from farfix.environment.bodies import (
+    BARYCENTER,
+    DEFAULT_BODIES,
+    EARTH,
+    EARTH_MOON,
+    MARS,
+    Body,
+    planet_of,
+    system_of,
+)
+from farfix.environment.fitting import fit_series
+from farfix.environment.model import Environment, EnvironmentRequest
+from farfix.timekeeping.calendar import format_epoch
+from farfix.timekeeping.epochs import Epoch, tdb_minus_tt_s
+
+_MOONLESS_BARYCENTERS = {1: 199, 2: 299}
+_MARGIN_S = 60
+_LONGEST_S = 50 * YEAR_S
+_ROUGH_KM = 1e-4
+
+
+def _tdb(seconds: float) -> str:
+    return format_epoch(Epoch(round(seconds), 0.0, "TDB"), "TDB", 0)
+
+
+def _covered(sample: Callable[[Floats], Floats], tdb_s: Floats) -> bool:
+    try:
+        sample(tdb_s)
+    except spice.NotCovered:
+        return False
+    return True
+
+
+def _sample_or_explain(sample: Callable[[Floats], Floats], what: str, span_s: tuple[int, int], tdb_s: Floats) -> Floats:
+    """Return samples, or raise an error that says where the kernels' coverage ends."""
+    try:
+        return sample(tdb_s)
+    except spice.NotCovered:
+        pass
+    times_s = np.sort(tdb_s)
+    has = np.array([_covered(sample, times_s[index : index + 1]) for index in range(len(times_s))])
+    gap = "at any time in it"
+    if has.any():
+        edge = int(np.argmax(has[1:] != has[:-1]))
+        low_s, high_s = times_s[edge], times_s[edge + 1]
+        while high_s - low_s > 0.5:
+            middle_s = 0.5 * (low_s + high_s)
+            same_as_low = _covered(sample, np.array([middle_s])) == has[edge]
+            low_s, high_s = (middle_s, high_s) if same_as_low else (low_s, middle_s)
+        gap = f"{'after' if has[edge] else 'before'} {_tdb(low_s)}"
+    raise InputError(
+        f"The a priori, tracking and prediction span {_tdb(span_s[0])} to {_tdb(span_s[1])}, but the kernels do not "
+        f"cover {what} {gap}. Add a kernel that does to inputs.kernels, or change apriori.epoch, arc.start, arc.stop "
+        "or prediction.until."
+    )
+
+
+def _naif_id(pool: spice.Pool, name: str, tdb_s: float) -> int:
+    naif_id = pool.naif_id(name)
+    if naif_id is None:
+        raise InputError(f"No body is called {name!r}. Give its NAIF name or number, such as 'VENUS' or '606'.")
+    # DE440 has only the barycentre of Mars, which lies within 0.3 m of the planet's centre.
+    if naif_id == MARS and not _covered(functools.partial(pool.states, MARS), np.array([tdb_s])):
+        return MARS // 100
+    return _MOONLESS_BARYCENTERS.get(naif_id, naif_id)
+
+
+def _choose_bodies(pool: spice.Pool, ids: dict[str, int], gms_km3_s2: dict[int, float]) -> list[Body]:
+    """Return the default bodies and the named ones. No mass counts twice: a named moon splits its planet's system."""
+
+    def described(naif_id: int, gm_km3_s2: float | None, radius_km: float) -> Body:
+        name = pool.name(naif_id)
+        gm_km3_s2 = gms_km3_s2.get(naif_id, pool.constant(naif_id, "GM") or gm_km3_s2)
+        if gm_km3_s2 is None:
+            raise InputError(f"The GM of {name} is unknown. Give it in dynamics.gm_km3_s2 or in a text kernel.")
+        return Body(name, naif_id, gm_km3_s2, pool.constant(naif_id, "RADII") or radius_km)
+
+    bodies = {body.naif_id: described(body.naif_id, body.gm_km3_s2, body.radius_km) for body in DEFAULT_BODIES}
+    for naif_id in sorted(set(ids.values()) - set(bodies)):
+        system = system_of(naif_id)
+        if naif_id in (BARYCENTER, EARTH_MOON):
+            bodies[naif_id] = Body(pool.name(naif_id), naif_id, 0.0, 0.0)
+        elif system is None or naif_id != planet_of(system):
+            bodies[naif_id] = described(naif_id, None, 0.0)
+    for system in sorted({system for naif_id in ids.values() if (system := system_of(naif_id))}):
+        whole, planet = bodies[system], planet_of(system)
+        moons_gm_km3_s2 = sum(body.gm_km3_s2 for body in bodies.values() if system_of(body.naif_id) == system)
+        # Moons that are not named stay lumped into the planet.
+        rest_gm_km3_s2 = gms_km3_s2.get(planet, whole.gm_km3_s2 - moons_gm_km3_s2)
+        bodies[planet] = replace(described(planet, rest_gm_km3_s2, whole.radius_km), gm_km3_s2=rest_gm_km3_s2)
+        bodies[system] = replace(whole, gm_km3_s2=0.0, radius_km=0.0)
+    return list(bodies.values())
+
+
+def _body_states(pool: spice.Pool, bodies: Sequence[Body], span_s: tuple[int, int], tdb_s: Floats) -> Floats:
+    def what(body: Body) -> str:
+        system = system_of(body.naif_id)
+        is_planet = system is not None and body.naif_id == planet_of(system)
+        return body.name + (f" (DE440 has only {body.name} BARYCENTER)" if is_planet else "")
+
+    samplers = [(functools.partial(pool.states, body.naif_id), what(body)) for body in bodies]
+    return np.stack([_sample_or_explain(sample, label, span_s, tdb_s) for sample, label in samplers], axis=1)
+
+
+def _tdb_minus_tt_vectors(tt_s: Floats) -> Floats:
+    return tdb_minus_tt_s(tt_s)[:, None, None] * np.array([1.0, 0.0, 0.0])
+
+
+def _whole_span(start: Epoch, stop: Epoch) -> tuple[int, int]:
+    return start.to("TDB").whole_s - _MARGIN_S, stop.to("TDB").whole_s + _MARGIN_S
+
+
+def _alarms(pool: spice.Pool, ephemeris: Series, misfit_km: Floats, tracking_stop_s: int) -> tuple[Alarm, ...]:
+    alarms = []
+    if misfit_km.max() > _ROUGH_KM:
+        when = _tdb(ephemeris.reference_s + ephemeris.breaks_s[np.argmax(misfit_km)])
+        message = f"The kernels' positions jump or are rough near {when}: they are followed only to "
+        alarms.append(Alarm("rough_ephemeris", f"{message}{1e3 * misfit_km.max():.2g} m there."))
+    if tracking_stop_s > (measured_s := pool.earth_measured_until_s()):
+        message = (
+            f"Earth orientation is measured only to {_tdb(measured_s)[:10]} and predicted for the tracking after "
+            "that. Each ms of error in UT1 moves a station 0.4 m, which the covariance leaves out. Add a newer Earth "
+            "PCK to inputs.kernels or upgrade naif-eop-high-prec."
+        )
+        alarms.append(Alarm("earth_orientation_predicted", message))
+    return tuple(alarms)
+
+
+def compile_environment(request: EnvironmentRequest, kernels: Sequence[InputFile] = ()) -> Environment:
+    """Return the environment for a request, from the packaged kernels with the user's on top."""
+    with spice.loaded(kernels) as pool:
+        asked_s = _whole_span(request.start, request.stop)
+        first_s = float(request.tracking_start.to("TDB").whole_s)
+        ids = {name: _naif_id(pool, name, first_s) for name in (request.center, *request.bodies, *request.gm_km3_s2)}
+        bodies = _choose_bodies(pool, ids, {ids[name]: gm for name, gm in request.gm_km3_s2.items()})
+        index = {body.naif_id: number for number, body in enumerate(bodies)}
+
+        probed_km = _body_states(pool, bodies, asked_s, np.array([first_s, *np.linspace(*asked_s, 64)]))[0, :, :3]
+        distance_km = math.dist(probed_km[index[EARTH]], probed_km[index[ids[request.center]]]) + request.reach_km
+        earliest = request.tracking_start + -2.2 * distance_km / C_KM_S  # a round trip, and a tenth to spare
+        span_s = _whole_span(min(request.start, earliest), request.stop)
+        tracking_s = _whole_span(earliest, request.tracking_stop)
+        axes = functools.partial(_sample_or_explain, pool.earth_axes, "Earth's orientation (ITRF93)", tracking_s)
+        axes(np.linspace(*tracking_s, 64))
+        if span_s[1] - span_s[0] > _LONGEST_S:
+            raise InputError(
+                f"The a priori, tracking and prediction span {_tdb(span_s[0])} to {_tdb(span_s[1])}, more than "
+                f"{_LONGEST_S / YEAR_S:.0f} years. Check apriori.epoch and prediction.until, or set arc.start and "
+                "arc.stop."
+            )
+
+        states = functools.partial(_body_states, pool, bodies, span_s)
+        ephemeris, misfit_km = fit_series(states, *span_s, piece_s=4 * DAY_S, tolerance=2e-7, grid=GRID_KM)
+        return Environment(
+            bodies=tuple(bodies),
+            named={name: index[naif_id] for name, naif_id in ids.items()},
+            ephemeris=ephemeris,
+            earth_axes=fit_series(axes, *tracking_s, piece_s=DAY_S // 2, tolerance=3e-11)[0],
+            tdb_minus_tt=fit_series(_tdb_minus_tt_vectors, *tracking_s, piece_s=16 * DAY_S, tolerance=1e-13)[0],
+            kernels=pool.records,
+            alarms=_alarms(pool, ephemeris, misfit_km, tracking_s[1]),
+        )

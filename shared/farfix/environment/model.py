@@ -1,0 +1,55 @@
+"""An environment: all that a fit needs of the solar system over one span, as plain arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfix.core.alarms import Alarm
+from farfix.core.arrays import Floats, Ints
+from farfix.core.series import Series, evaluate
+from farfix.environment.bodies import Body
+from farfix.timekeeping.epochs import Epoch, Epochs
+
+
+@dataclass(frozen=True)
+class EnvironmentRequest:
+    start: Epoch  # the span that the trajectory needs, light time aside
+    stop: Epoch
+    tracking_start: Epoch  # the span of reception times
+    tracking_stop: Epoch
+    center: str
+    reach_km: float  # a bound on the spacecraft's distance from the centre at `tracking_start`
+    bodies: tuple[str, ...]  # beyond the Sun, planets and Moon
+    gm_km3_s2: dict[str, float]
+
+
+@dataclass(frozen=True)
+class KernelRecord:
+    name: str
+    digest: str
+
+
+@dataclass(frozen=True)
+class Environment:
+    bodies: tuple[Body, ...]
+    named: dict[str, int]  # the index in `bodies` of each name in the request
+    ephemeris: Series  # km from the solar system barycentre, J2000, a vector for each body; by TDB
+    earth_axes: Series  # the x, y and z axes of ITRF93 in J2000; by TDB
+    tdb_minus_tt: Series  # s at the geocentre, in the first component; by TT
+    kernels: tuple[KernelRecord, ...]
+    alarms: tuple[Alarm, ...]
+
+    @property
+    def start(self) -> Epoch:
+        return Epoch(int(self.ephemeris.reference_s), 0.0, "TDB") + float(self.ephemeris.breaks_s[0])
+
+    def index(self, naif_id: int) -> int:
+        return [body.naif_id for body in self.bodies].index(naif_id)
+
+    def gms_km3_s2(self) -> Floats:
+        return np.array([body.gm_km3_s2 for body in self.bodies])
+
+    def states(self, epochs: Epochs, body: int | Ints, center: int) -> Floats:
+        """Return states in km and km/s, (n, 6), of bodies relative to a centre, all given by index."""
+        parts = epochs.to("TDB").parts()
+        return evaluate(self.ephemeris, *parts, body) - evaluate(self.ephemeris, *parts, center)

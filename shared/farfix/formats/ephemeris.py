@@ -1,0 +1,29 @@
+"""A trajectory as tabulated states, which is what OEM and SPK files hold."""
+
+from dataclasses import dataclass
+
+from farfix.core.arrays import Floats
+from farfix.timekeeping.epochs import Epochs
+
+HERMITE_POINTS = 4  # so the interpolating polynomial has degree 7
+
+
+@dataclass(frozen=True)
+class EphemerisSegment:
+    """States between two impulses. Each epoch, in TDB, is exactly one float64 past J2000, as SPK files store it."""
+
+    epochs: Epochs
+    states: Floats  # (n, 6), km and km/s, J2000
+
+    @property
+    def hermite_points(self) -> int:
+        return HERMITE_POINTS if len(self.epochs) >= HERMITE_POINTS else 2
+
+
+@dataclass(frozen=True)
+class Ephemeris:
+    center: str
+    center_naif_id: int
+    segments: tuple[EphemerisSegment, ...]
+    covariance_epochs: Epochs
+    covariances: Floats  # (n, 6, 6)

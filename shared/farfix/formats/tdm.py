@@ -1,0 +1,263 @@
+"""Reads CCSDS Tracking Data Messages (503.0-B-2 and version 1) in keyword notation."""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from farfix.core.arrays import Floats
+from farfix.core.errors import InputError
+from farfix.environment.stations import station_name
+from farfix.formats import kvn
+from farfix.formats.numbers import parse_number, parse_split
+from farfix.formats.tracking import Kind, Link, Ramps, Track, Tracking, TrackingBuilder, band_of
+from farfix.timekeeping.epochs import Epochs
+
+_INDEXED = re.compile(r"(.*)_([1-5])")
+_METADATA = {
+    *("TRACK_ID", "DATA_TYPES", "TIME_SYSTEM", "START_TIME", "STOP_TIME", "PARTICIPANT", "MODE", "PATH"),
+    *("EPHEMERIS_NAME", "TRANSMIT_BAND", "RECEIVE_BAND", "TURNAROUND_NUMERATOR", "TURNAROUND_DENOMINATOR"),
+    *("TIMETAG_REF", "INTEGRATION_INTERVAL", "INTEGRATION_REF", "FREQ_OFFSET", "RANGE_MODE", "RANGE_MODULUS"),
+    *("RANGE_UNITS", "ANGLE_TYPE", "REFERENCE_FRAME", "INTERPOLATION", "INTERPOLATION_DEGREE", "DOPPLER_COUNT_BIAS"),
+    *("DOPPLER_COUNT_SCALE", "DOPPLER_COUNT_ROLLOVER", "TRANSMIT_DELAY", "RECEIVE_DELAY", "DATA_QUALITY"),
+    *("CORRECTION_ANGLE", "CORRECTION_DOPPLER", "CORRECTION_MAG", "CORRECTION_RANGE", "CORRECTION_RCS"),
+    *("CORRECTION_RECEIVE", "CORRECTION_TRANSMIT", "CORRECTION_ABERRATION_YEARLY", "CORRECTION_ABERRATION_DIURNAL"),
+    "CORRECTIONS_APPLIED",
+}
+_UNFITTED_KINDS = {
+    **dict.fromkeys(("DOR", "VLBI_DELAY"), "ddor"),
+    **dict.fromkeys(("DOPPLER_INTEGRATED", "DOPPLER_INSTANTANEOUS"), "range_rate"),
+    **dict.fromkeys(("RECEIVE_PHASE_CT", "TRANSMIT_PHASE_CT", "DOPPLER_COUNT"), "phase"),
+    **dict.fromkeys(("CARRIER_POWER", "PC_N0", "PR_N0", "MAG", "RCS"), "signal"),
+    **dict.fromkeys(("CLOCK_BIAS", "CLOCK_DRIFT"), "clock"),
+    **dict.fromkeys(("TROPO_DRY", "TROPO_WET", "STEC"), "media"),
+    **dict.fromkeys(("PRESSURE", "TEMPERATURE", "RHUMIDITY"), "weather"),
+    "ANGLE": "angle",
+}
+_TAG_TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
+_BANDS = {"S": "S", "X": "X", "KA": "Ka"}
+_NEXT_MARKER = {"": "META_START", "META_START": "META_STOP", "META_STOP": "DATA_START", "DATA_START": "DATA_STOP"}
+_LONGEST_S = 86400.0
+
+
+@dataclass
+class _Column:
+    """The records of one keyword in one segment."""
+
+    lines: list[int] = field(default_factory=list)
+    stamps: list[str] = field(default_factory=list)
+    texts: list[str] = field(default_factory=list)
+
+    def numbers(self) -> Floats:
+        return np.array([parse_number(text, line) for text, line in zip(self.texts, self.lines, strict=True)])
+
+    def split_numbers(self) -> Floats:
+        return np.array([parse_split(text, line) for text, line in zip(self.texts, self.lines, strict=True)])
+
+
+def recognises(content: bytes) -> bool:
+    return kvn.opens_with(content, "CCSDS_TDM_VERS")
+
+
+def _split_index(key: str) -> tuple[str, int]:
+    indexed = _INDEXED.fullmatch(key)
+    return (indexed.group(1), int(indexed.group(2))) if indexed else (key, 0)
+
+
+def _segments(content: bytes) -> Iterator[tuple[kvn.Block, dict[str, _Column]]]:
+    marker, line, seen = "", 0, False
+    meta, columns = kvn.Block("", 0), defaultdict[str, _Column](_Column)
+    for line, key, value in kvn.lines(content):
+        place = f"line {line}"
+        if key == _NEXT_MARKER[marker]:
+            marker = key
+            if key == "META_START":
+                meta, columns = kvn.Block("segment's metadata", line), defaultdict(_Column)
+            elif key == "DATA_STOP":
+                marker, seen = "", True
+                yield meta, columns
+        elif marker == "DATA_START" and len(parts := value.rsplit(None, 1)) == 2:
+            column = columns[key]
+            column.lines.append(line)
+            column.stamps.append(parts[0])
+            column.texts.append(parts[1])
+        elif marker == "META_START" and _split_index(key)[0] in _METADATA:
+            meta.add(line, key, value)
+        elif marker == "META_START" and value:
+            nearest = difflib.get_close_matches(key, sorted(_METADATA), 1, 0.0)[0]
+            raise InputError(f"{key[:40]} is not a TDM metadata keyword. The nearest is {nearest}.", place=place)
+        elif marker or not value or _split_index(key)[0] in _METADATA or _is_record(value):
+            expected = "'KEYWORD = time value' or " * (marker == "DATA_START") + _NEXT_MARKER[marker]
+            problem = f"expected {expected}, not {key[:40]!r}. Mend the line, or fetch the file again if it is truncated."
+            raise InputError(problem, place=place)
+    if marker or not seen:
+        problem = f"the TDM is truncated: it ends where {_NEXT_MARKER[marker]} is still to come. Fetch it again."
+        raise InputError(problem, place=f"line {line}")
+
+
+def _is_record(value: str) -> bool:
+    """Tell a data record from a header line, since any header line is let through."""
+    return re.fullmatch(r"\d{4}-\S+T\S+\s+[-+.\d]\S*", value) is not None
+
+
+def _participant(meta: kvn.Block, index: int) -> str:
+    return station_name(meta.text(f"PARTICIPANT_{index}"))
+
+
+def _path(meta: kvn.Block) -> list[int]:
+    text = meta.text("PATH", "").replace(" ", "").replace("\t", "")
+    if text and not re.fullmatch(r"[1-5](,[1-5])+", text):
+        raise meta.error("PATH", f"PATH = {text[:40]} is not a list of participants. Write it as 1,2,1.")
+    return [int(index) for index in text.split(",") if index]
+
+
+def _unapplied(meta: kvn.Block, key: str, unit: str) -> float:
+    correction = meta.number(key, 0.0, unit)
+    return correction if correction and meta.choice("CORRECTIONS_APPLIED", ("YES", "NO")) == "NO" else 0.0
+
+
+def _duration_s(meta: kvn.Block, key: str, default: float | None = 0.0) -> float:
+    seconds = meta.number(key, default, "s")
+    if not 0.0 <= seconds <= _LONGEST_S or (default is None and not seconds):
+        raise meta.error(key, f"{key} = {seconds:g} s is out of range. Correct it.")
+    return seconds
+
+
+def _link(meta: kvn.Block, kind: Kind, path: list[int]) -> Link:
+    sender, spacecraft, receiver = path[0], path[-2], path[-1]
+    link = Link(
+        kind,
+        spacecraft=_participant(meta, spacecraft),
+        receiver=_participant(meta, receiver),
+        transmitter="",
+        uplink_band="",
+        downlink_band=_BANDS.get(meta.text("RECEIVE_BAND", "").upper(), ""),
+        downlink_delay_s=_duration_s(meta, f"RECEIVE_DELAY_{receiver}"),
+    )
+    if kind == "doppler_1way":
+        return link
+    turnaround = 0.0
+    if "TURNAROUND_NUMERATOR" in meta or "TURNAROUND_DENOMINATOR" in meta:
+        numerator, denominator = meta.number("TURNAROUND_NUMERATOR"), meta.number("TURNAROUND_DENOMINATOR")
+        if min(numerator, denominator) < 1:
+            raise meta.error("TURNAROUND_NUMERATOR", "a turnaround ratio is made of positive numbers. Correct it.")
+        turnaround = numerator / denominator
+    return replace(
+        link,
+        transmitter=_participant(meta, sender),
+        uplink_band=_BANDS.get(meta.text("TRANSMIT_BAND", "").upper(), ""),
+        turnaround=turnaround,
+        uplink_delay_s=_duration_s(meta, f"TRANSMIT_DELAY_{sender}"),
+        transponder_delay_s=sum(_duration_s(meta, f"{way}_DELAY_{spacecraft}") for way in ("RECEIVE", "TRANSMIT")),
+    )
+
+
+def _tagged_at_transmission(meta: kvn.Block) -> bool:
+    return meta.choice("TIMETAG_REF", ("RECEIVE", "TRANSMIT"), "RECEIVE") == "TRANSMIT"
+
+
+def _read_doppler(meta: kvn.Block, index: int, times: Epochs, values_hz: Floats, found: TrackingBuilder) -> None:
+    path = _path(meta)
+    if len(path) not in (2, 3) or index not in (0, path[-1]):
+        return found.add_unfitted("other_doppler", len(times), "differenced or relayed Doppler is not fitted")
+    two_way = _participant(meta, path[0]) == _participant(meta, path[-1])
+    kind: Kind = "doppler_1way" if len(path) == 2 else "doppler_2way" if two_way else "doppler_3way"
+    if _tagged_at_transmission(meta):
+        return found.add_unfitted(kind, len(times), "data tagged at transmission are not fitted")
+    if "INTEGRATION_INTERVAL" not in meta or "INTEGRATION_REF" not in meta:
+        return found.add_unfitted(kind, len(times), "Doppler needs INTEGRATION_INTERVAL and INTEGRATION_REF")
+    count_s = _duration_s(meta, "INTEGRATION_INTERVAL", None)
+    offset_hz = meta.number("FREQ_OFFSET", 0.0, "Hz")
+    link = _link(meta, kind, path)
+    link = replace(
+        link, count_s=count_s, downlink_band=band_of(offset_hz + float(np.median(values_hz))) or link.downlink_band
+    )
+    middles = times + _TAG_TO_MIDDLE[meta.choice("INTEGRATION_REF", _TAG_TO_MIDDLE)] * count_s
+    values_hz = values_hz + _unapplied(meta, "CORRECTION_RECEIVE", "Hz")
+    return found.add_track(Track(link, middles, np.full(len(times), offset_hz), values_hz, np.zeros(len(times))))
+
+
+def _read_range(meta: kvn.Block, times: Epochs, values: Floats, found: TrackingBuilder) -> None:
+    path = _path(meta)
+    in_range_units = meta.choice("RANGE_UNITS", ("KM", "S", "RU"), "KM") == "RU"
+    coherent = meta.choice("RANGE_MODE", ("COHERENT", "CONSTANT", "ONE_WAY"), "COHERENT") == "COHERENT"
+    if not (in_range_units and coherent and len(path) == 3):
+        return found.add_unfitted("range", len(times), "only coherent round-trip range in RU is fitted")
+    if _tagged_at_transmission(meta):
+        return found.add_unfitted("range", len(times), "data tagged at transmission are not fitted")
+    modulus_ru = meta.number("RANGE_MODULUS", 0.0, "RU")
+    if modulus_ru < 0:
+        raise meta.error("RANGE_MODULUS", "RANGE_MODULUS is negative. Correct it.")
+    link = replace(
+        _link(meta, "range", path), modulus_ru=modulus_ru, range_correction_ru=_unapplied(meta, "CORRECTION_RANGE", "RU")
+    )
+    return found.add_track(Track(link, times, np.zeros(len(times)), values, np.zeros(len(times))))
+
+
+def _read_ramps(
+    meta: kvn.Block, index: int, columns: dict[str, _Column], times: dict[str, Epochs], found: TrackingBuilder
+) -> None:
+    """A ramp begins at each frequency or rate record. The frequency, or the rate, that it leaves out carries on."""
+    frequency_key, rate_key = f"TRANSMIT_FREQ_{index}", f"TRANSMIT_FREQ_RATE_{index}"
+    keys = [key for key in (frequency_key, rate_key) if key in columns]
+    path = _path(meta)
+    if index in path[1:-1] or (len(path) == 2 and any(key.startswith("RECEIVE_FREQ") for key in columns)):
+        return found.add_unfitted("spacecraft_frequency", sum(len(times[key]) for key in keys))
+    events: dict[tuple[int, float], dict[str, tuple[float, float]]] = defaultdict(dict)
+    for key in keys:
+        tags = zip(times[key].whole_s.tolist(), times[key].fraction_s.tolist(), strict=True)
+        for tag, line, (whole, fraction) in zip(tags, columns[key].lines, columns[key].split_numbers(), strict=True):
+            if events[tag].setdefault(key, (whole, fraction)) != (whole, fraction):
+                raise InputError(f"{key} has two values for this time. Keep one.", place=f"line {line}")
+    correction_hz = _unapplied(meta, "CORRECTION_TRANSMIT", "Hz")
+    starts, rows, rate_hz_s = list[tuple[int, float]](), list[tuple[float, float, float]](), 0.0
+    for tag, given in sorted(events.items()):
+        rate_hz_s = sum(given[rate_key]) if rate_key in given else rate_hz_s
+        if frequency_key in given:
+            rows.append((given[frequency_key][0], given[frequency_key][1] + correction_hz, rate_hz_s))
+        elif rows:
+            elapsed_s = (tag[0] - starts[-1][0]) + (tag[1] - starts[-1][1])
+            rows.append((rows[-1][0], rows[-1][1] + rows[-1][2] * elapsed_s, rate_hz_s))
+        else:
+            continue
+        starts.append(tag)
+    if not rows:
+        found.skipped["ramp rate with no frequency"] += len(times[rate_key])
+        return None
+    whole_s, fraction_s = np.array(starts).T
+    spacecraft = _participant(meta, path[1]) if path[:1] == [index] else ""
+    epochs = Epochs(whole_s.astype(np.int64), fraction_s, "TAI")
+    found.ramps.append(Ramps.end_to_end(_participant(meta, index), spacecraft, epochs, np.array(rows)))
+    return found.counts.update({"ramp" if key == frequency_key else "ramp_rate": len(times[key]) for key in keys})
+
+
+def _read_segment(meta: kvn.Block, columns: dict[str, _Column], found: TrackingBuilder) -> list[Epochs]:
+    system = meta.time_system()
+    times = {key: kvn.parse_times(column.stamps, column.lines, system).to("TAI") for key, column in columns.items()}
+    transmitters = set()
+    for key, column in columns.items():
+        name, index = _split_index(key)
+        values = column.numbers()
+        if name == "RECEIVE_FREQ":
+            _read_doppler(meta, index, times[key], values, found)
+        elif key == "RANGE":
+            _read_range(meta, times[key], values, found)
+        elif name in ("TRANSMIT_FREQ", "TRANSMIT_FREQ_RATE") and index:
+            transmitters.add(index)
+        elif name in _UNFITTED_KINDS:
+            found.add_unfitted(_UNFITTED_KINDS[name], len(values))
+        else:
+            found.skipped[f"unknown keyword {key[:40]}"] += len(values)
+    for index in sorted(transmitters):
+        _read_ramps(meta, index, columns, times, found)
+    return list(times.values())
+
+
+def read_tdm(content: bytes) -> Tracking:
+    found = TrackingBuilder()
+    by_segment = [_read_segment(meta, columns, found) for meta, columns in _segments(content)]
+    tags = Epochs.join([times for segment in by_segment for times in segment], "TAI")
+    return found.finish("tdm", len(tags), tags, segments=len(by_segment))

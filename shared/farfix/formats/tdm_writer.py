@@ -1,0 +1,80 @@
+"""Writes ramps, Doppler and range as a CCSDS Tracking Data Message in keyword notation."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+
+from farfix.formats import kvn
+from farfix.formats.tracking import Ramps, Track
+from farfix.timekeeping.calendar import format_stamps
+from farfix.timekeeping.epochs import Epoch
+
+_DECIMALS = 9
+
+
+def _sum(whole: float, rest: float) -> str:
+    return f"{Decimal(whole) + Decimal(rest):.9f}"
+
+
+def _segment(participants: Sequence[str], metadata: dict[str, object], records: Sequence[str]) -> list[str]:
+    return [
+        "META_START",
+        "TIME_SYSTEM = UTC",
+        *(f"PARTICIPANT_{number} = {kvn.clean(name)}" for number, name in enumerate(participants, start=1)),
+        "MODE = SEQUENTIAL",
+        *(f"{key} = {value}" for key, value in metadata.items() if value),
+        "META_STOP",
+        "DATA_START",
+        *records,
+        "DATA_STOP",
+    ]
+
+
+def _ramp_segment(ramps: Ramps) -> list[str]:
+    """A TDM cannot end a ramp, so each is written to run on to the next."""
+    records = []
+    stamps = format_stamps(ramps.starts, "UTC", _DECIMALS)
+    columns = ramps.whole_hz.tolist(), ramps.fraction_hz.tolist(), ramps.rates_hz_s.tolist()
+    last_for_stamp = {stamp: row for stamp, *row in zip(stamps, *columns, strict=True)}
+    for stamp, (whole_hz, fraction_hz, rate_hz_s) in last_for_stamp.items():
+        records.append(f"TRANSMIT_FREQ_1 = {stamp} {_sum(whole_hz, fraction_hz)}")
+        records.append(f"TRANSMIT_FREQ_RATE_1 = {stamp} {rate_hz_s!r}")
+    return _segment([ramps.station, ramps.spacecraft], {"PATH": "1,2"}, records)
+
+
+def _track_segment(track: Track) -> list[str]:
+    link = track.link
+    if link.receiver_ramp_ratio or not link.transmitter:
+        raise ValueError("only two- and three-way data with a fixed reference can be written")
+    participants = list(dict.fromkeys([link.transmitter, link.spacecraft, link.receiver]))
+    receiver = participants.index(link.receiver) + 1
+    turnaround = Fraction(link.turnaround).limit_denominator(10_000)
+    metadata: dict[str, object] = {
+        "PATH": f"1,2,{receiver}",
+        "TRANSMIT_BAND": link.uplink_band,
+        "RECEIVE_BAND": link.downlink_band,
+        "TURNAROUND_NUMERATOR": turnaround.numerator,
+        "TURNAROUND_DENOMINATOR": turnaround and turnaround.denominator,
+        "TIMETAG_REF": "RECEIVE",
+    }
+    if link.kind == "range":
+        keyword = "RANGE"
+        metadata |= {"RANGE_MODE": "COHERENT", "RANGE_MODULUS": link.modulus_ru, "RANGE_UNITS": "RU"}
+    else:
+        keyword = f"RECEIVE_FREQ_{receiver}"
+        metadata |= {"INTEGRATION_INTERVAL": link.count_s, "INTEGRATION_REF": "MIDDLE"}
+    metadata |= {
+        "TRANSMIT_DELAY_1": link.uplink_delay_s,
+        "TRANSMIT_DELAY_2": link.transponder_delay_s / 2,
+        "RECEIVE_DELAY_2": link.transponder_delay_s / 2,
+        f"RECEIVE_DELAY_{receiver}": link.downlink_delay_s,
+        "CORRECTION_RANGE": link.range_correction_ru,
+        "CORRECTIONS_APPLIED": link.range_correction_ru and "NO",
+    }
+    rows = zip(format_stamps(track.times, "UTC", _DECIMALS), track.bases.tolist(), track.values.tolist(), strict=True)
+    return _segment(participants, metadata, [f"{keyword} = {stamp} {_sum(base, value)}" for stamp, base, value in rows])
+
+
+def write_tdm(tracks: Sequence[Track], ramps: Sequence[Ramps], created: Epoch, comments: Sequence[str]) -> bytes:
+    segments = [*map(_ramp_segment, ramps), *map(_track_segment, tracks)]
+    return kvn.encode([*kvn.header("TDM", created, comments), *(line for segment in segments for line in segment)])

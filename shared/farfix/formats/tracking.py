@@ -1,0 +1,157 @@
+"""Tracking data in one form, whatever file they came from. Readers convert to these conventions, once."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from farfix.core.arrays import Flags, Floats
+from farfix.core.constants import YEAR_S
+from farfix.timekeeping.epochs import Epoch, Epochs
+
+Kind: TypeAlias = Literal["doppler_1way", "doppler_2way", "doppler_3way", "range"]
+KINDS: tuple[Kind, ...] = ("doppler_2way", "doppler_3way", "doppler_1way", "range")
+
+# A standard turnaround ratio is the downlink band's number over the uplink band's (Moyer, 2000, chapter 13).
+UPLINK_NUMBER = {"S": 221, "X": 749, "Ka": 3599}
+DOWNLINK_NUMBER = {"S": 240, "X": 880, "Ka": 3344}
+_BAND_EDGES_HZ = {"S": (2.0e9, 2.4e9), "X": (7.1e9, 8.6e9), "Ka": (31.0e9, 35.0e9)}
+_INDEFINITE_S = 30 * YEAR_S
+
+
+def band_of(frequency_hz: float) -> str:
+    """Return 'S', 'X' or 'Ka', or '' for a frequency in none of them."""
+    return next((band for band, (low, high) in _BAND_EDGES_HZ.items() if low <= frequency_hz <= high), "")
+
+
+@dataclass(frozen=True)
+class Link:
+    """What a run of observations has in common."""
+
+    kind: Kind
+    spacecraft: str  # as the file names it; a DSN number in decimal
+    receiver: str
+    transmitter: str  # '' for one-way data
+    uplink_band: str  # '' where the file does not say
+    downlink_band: str
+    turnaround: float = 0.0  # 0 where the file does not say
+    count_s: float = 0.0
+    modulus_ru: float = 0.0  # 0 for unambiguous range
+    uplink_delay_s: float = 0.0  # from the transmitter's electronics to its antenna
+    downlink_delay_s: float = 0.0
+    transponder_delay_s: float = 0.0
+    receiver_ramp_ratio: float = 0.0  # this times the receiver's mean ramp frequency is still to be added to Doppler
+    range_correction_ru: float = 0.0  # stated by the file but not applied; providers differ on its sign
+
+
+@dataclass(frozen=True)
+class Track:
+    """Observations over one link. Each is `bases + values`, kept apart so that no digit of the file is lost.
+
+    Doppler is the mean received frequency in Hz, tagged at the middle of its count. Range is the round trip in range
+    units. Tags are reception times on the station's clock, in TAI.
+    """
+
+    link: Link
+    times: Epochs
+    bases: Floats
+    values: Floats
+    uplink_hz: Floats  # what to assume if the transmitter has no ramps at all; 0 where the file does not say
+
+
+@dataclass(frozen=True)
+class Ramps:
+    """A station's uplink: f(t) = whole_hz + fraction_hz + rate (t - start), from each start to its stop, in TAI.
+
+    A frequency of zero stands for a transmitter that is off.
+    """
+
+    station: str
+    spacecraft: str  # '' where the file does not say
+    starts: Epochs
+    stops: Epochs
+    whole_hz: Floats
+    fraction_hz: Floats
+    rates_hz_s: Floats
+    unclosed: Flags  # the file gives no end, and `stops` is merely as far as it vouches for the ramp
+
+    @staticmethod
+    def end_to_end(station: str, spacecraft: str, starts: Epochs, rows: Floats) -> "Ramps":
+        """Return ramps that each last until the next, from rows of whole Hz, fraction and rate in any order."""
+        order = starts.order()
+        whole_hz, fraction_hz, rates_hz_s = rows[order].T
+        stops = starts[np.append(order[1:], order[-1])]
+        return Ramps(station, spacecraft, starts[order], stops, whole_hz, fraction_hz, rates_hz_s, order == order[-1])
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a file holds. Every record is in `counts` or in `skipped`."""
+
+    format: str
+    records: int
+    start: Epoch | None
+    stop: Epoch | None
+    segments: int | None = None
+    counts: dict[str, int] = field(default_factory=dict)  # by kind
+    skipped: dict[str, int] = field(default_factory=dict)  # by reason
+    not_fitted: dict[str, int] = field(default_factory=dict)  # those of `counts` that make no track, by reason
+    spacecraft: tuple[str, ...] = ()
+    stations: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Tracking:
+    summary: Summary
+    tracks: tuple[Track, ...]
+    ramps: tuple[Ramps, ...]
+
+
+@dataclass
+class TrackingBuilder:
+    """Collects what a reader finds."""
+
+    tracks: list[Track] = field(default_factory=list)
+    ramps: list[Ramps] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+    skipped: Counter[str] = field(default_factory=Counter)
+    not_fitted: Counter[str] = field(default_factory=Counter)
+
+    def add_track(self, track: Track) -> None:
+        self.tracks.append(track)
+        self.counts[track.link.kind] += len(track.times)
+
+    def add_ramps(self, ramps: Ramps) -> None:
+        self.ramps.append(ramps)
+        self.counts["ramp"] += len(ramps.starts)
+
+    def add_unfitted(self, kind: str, count: int, reason: str = "") -> None:
+        self.counts[kind] += count
+        self.not_fitted[reason or f"{kind} data are not fitted"] += count
+
+    def _vouched(self, ramps: Ramps) -> Ramps:
+        """Let unclosed ramps run to the end of the file's observations or, in a file of ramps alone, indefinitely."""
+        ends = [track.times.span()[1] + track.link.count_s for track in self.tracks]
+        end = max(ends) if ends else ramps.starts.span()[1] + _INDEFINITE_S
+        more_s = np.ceil(np.maximum(-ramps.stops.since(end), 0.0))
+        return replace(ramps, stops=ramps.stops + ramps.unclosed * more_s)
+
+    def finish(self, format_name: str, records: int, tags: Epochs, segments: int | None = None) -> Tracking:
+        links = [track.link for track in self.tracks]
+        stations = {name for link in links for name in (link.receiver, link.transmitter)}
+        spacecraft = {link.spacecraft for link in links} | {ramps.spacecraft for ramps in self.ramps}
+        start, stop = tags.span() if len(tags) else (None, None)
+        summary = Summary(
+            format_name,
+            records,
+            start,
+            stop,
+            segments=segments,
+            counts=dict(+self.counts),
+            skipped=dict(+self.skipped),
+            not_fitted=dict(+self.not_fitted),
+            spacecraft=tuple(sorted(spacecraft - {""})),
+            stations=tuple(sorted((stations | {ramps.station for ramps in self.ramps}) - {""})),
+        )
+        return Tracking(summary, tuple(self.tracks), tuple(self._vouched(ramps) for ramps in self.ramps))

@@ -1,0 +1,1 @@
+"""Light time, Doppler, range and media, with their partials."""

@@ -1,0 +1,166 @@
+"""The round trip from a station to the spacecraft and back, on station clocks. Moyer (2000), chapters 8 and 11.
+
+Lengths are kept as a multiple of GRID_KM plus a rest, so the difference of two round trips, which is what Doppler
+measures, carries no rounding from the distance itself.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from farfix.core.arrays import Flags, Floats, Ints
+from farfix.core.compiled import kernel
+from farfix.core.constants import C_KM_S, TT_MINUS_TAI_S
+from farfix.core.series import Series, covers, locate, offset_at, origin_at, rate_at, value_at
+from farfix.core.vectors import Vector, add, dot, norm, scale, set_row, split_length, sub
+from farfix.dynamics.trajectory import Trajectory
+from farfix.measurements.ground import Ground
+from farfix.measurements.station_motion import Antenna, antenna_at
+from farfix.measurements.troposphere import niell_mapping, zenith_delays_m
+
+_MOST_STEPS = 10
+_SETTLED_S = 1e-7  # the last Newton step is still applied, so what it leaves is far below rounding
+_SHAPIRO_STEADY_S = 1e-5  # after a step this short the Shapiro delay has changed by under a micrometre
+
+
+class Receptions(NamedTuple):
+    """Instants at which a receiver's electronics see a signal, in TAI."""
+
+    whole_s: Floats
+    rest_s: Floats
+    receivers: Ints  # sites
+    transmitters: Ints
+    uplink_delays_s: Floats
+    downlink_delays_s: Floats
+    transponder_delays_s: Floats
+
+
+class RoundTrips(NamedTuple):
+    grid_km: Floats  # with `rest_km`, c times the time from the transmitter's electronics to the receiver's
+    rest_km: Floats
+    gradients: Floats  # (n, 3): the partial of that by the spacecraft's position
+    bounce_rest_s: Floats  # with the reception's whole seconds, TDB at the spacecraft
+    elevations_rad: Floats  # (n, 2): at the receiver and at the transmitter
+    solved: Flags  # false if the signal left the span of the trajectory or of the environment
+
+
+class _Leg(NamedTuple):
+    grid_km: float
+    rest_km: float
+    direction: Vector  # of travel
+    step_s: float  # by which the light time that was tried fell short
+
+
+@kernel
+def shapiro_km(ground: Ground, whole_s: float, start_s: float, start_km: Vector, end_s: float, end_km: Vector) -> float:
+    """Return the gravitational delay of one leg as a length, with the Sun's bending term: Moyer eq. 8-55."""
+    start_piece, start_x = locate(ground.ephemeris, whole_s, start_s)
+    end_piece, end_x = locate(ground.ephemeris, whole_s, end_s)
+    total_km = 0.0
+    for body in range(len(ground.shapiro_gms_km3_s2)):
+        radius_km = 2.0 * ground.shapiro_gms_km3_s2[body] / (C_KM_S * C_KM_S)
+        if radius_km > 0.0:
+            a = sub(start_km, value_at(ground.ephemeris, start_piece, start_x, body))
+            b = sub(end_km, value_at(ground.ephemeris, end_piece, end_x, body))
+            ends_km, length_km = norm(a) + norm(b) + (radius_km if body == ground.sun else 0.0), norm(sub(b, a))
+            total_km += radius_km * math.log((ends_km + length_km) / max(ends_km - length_km, radius_km))
+    return total_km
+
+
+@kernel
+def _newton(grid_km: Vector, rest_km: Vector, sender_km_s: Vector, extra_km: float, tried_s: float) -> _Leg:
+    """Return a leg, from the sender's offset to the receiver when the light time is `tried_s`, moved by one step."""
+    whole_km, part_km = split_length(grid_km, rest_km)
+    direction = scale(1.0 / (whole_km + part_km), add(grid_km, rest_km))
+    closing_km_s = dot(direction, sender_km_s)
+    step_s = ((whole_km - C_KM_S * tried_s) + part_km + extra_km) / (C_KM_S - closing_km_s)
+    return _Leg(whole_km, part_km + extra_km + closing_km_s * step_s, direction, step_s)
+
+
+@kernel
+def _spacecraft(
+    ground: Ground, path: Series, centers: Ints, whole_s: float, rest_s: float
+) -> tuple[Vector, Vector, Vector]:
+    """Return the barycentric position, as grid and rest, and velocity."""
+    piece, x = locate(path, whole_s, rest_s)
+    center = centers[piece]
+    body_piece, body_x = locate(ground.ephemeris, whole_s, rest_s)
+    return (
+        add(origin_at(path, piece, 0), origin_at(ground.ephemeris, body_piece, center)),
+        add(offset_at(path, piece, x, 0), offset_at(ground.ephemeris, body_piece, body_x, center)),
+        add(rate_at(path, piece, x, 0), rate_at(ground.ephemeris, body_piece, body_x, center)),
+    )
+
+
+@kernel
+def _local_path(ground: Ground, site: int, antenna: Antenna, towards: Vector, time_s: float) -> tuple[float, float]:
+    """Return the path in km that the troposphere and the antenna's mount add, and the elevation."""
+    sine = min(1.0, max(-1.0, dot(antenna.zenith, towards)))
+    dry_m, wet_m = zenith_delays_m(ground.zenith_delay_terms_m[site], time_s)
+    dry, wet = niell_mapping(ground.niell_terms[site], ground.heights_km[site], sine, time_s)
+    along_axis = dot(antenna.primary_axis, towards)
+    mount_km = -ground.axis_offsets_km[site] * math.sqrt(max(0.0, 1.0 - along_axis * along_axis))
+    return 1e-3 * (dry_m * dry + wet_m * wet) + mount_km, math.asin(sine)
+
+
+@kernel
+def _solve(ground: Ground, path: Series, centers: Ints, receptions: Receptions, i: int, out: RoundTrips) -> None:
+    whole_s, tai_3_s = receptions.whole_s[i], receptions.rest_s[i] - receptions.downlink_delays_s[i]
+    receiver = antenna_at(ground, receptions.receivers[i], whole_s, tai_3_s)
+    t3_s = tai_3_s + TT_MINUS_TAI_S + receiver.tdb_minus_tt_s
+
+    down_s, extra_km, last_step_s = 0.0, 0.0, 0.0
+    for step in range(_MOST_STEPS):
+        grid_km, rest_km, v2 = _spacecraft(ground, path, centers, whole_s, t3_s - down_s)
+        if abs(last_step_s) > _SHAPIRO_STEADY_S:
+            r2, r3 = add(grid_km, rest_km), add(receiver.grid_km, receiver.rest_km)
+            extra_km = shapiro_km(ground, whole_s, t3_s - down_s, r2, t3_s, r3)
+        down = _newton(sub(receiver.grid_km, grid_km), sub(receiver.rest_km, rest_km), v2, extra_km, down_s)
+        down_s, last_step_s = down_s + down.step_s, down.step_s
+        if step and not abs(last_step_s) > _SETTLED_S:
+            break
+
+    transponder_s = receptions.transponder_delays_s[i]
+    t2_s = t3_s - down_s - transponder_s
+    grid_km, rest_km, v2 = _spacecraft(ground, path, centers, whole_s, t2_s)
+    tai_1_s, last_step_s = tai_3_s - 2.0 * down_s - transponder_s, math.inf
+    for _ in range(_MOST_STEPS):
+        sender = antenna_at(ground, receptions.transmitters[i], whole_s, tai_1_s)
+        t1_s = tai_1_s + TT_MINUS_TAI_S + sender.tdb_minus_tt_s
+        if abs(last_step_s) > _SHAPIRO_STEADY_S:
+            extra_km = shapiro_km(ground, whole_s, t1_s, add(sender.grid_km, sender.rest_km), t2_s, add(grid_km, rest_km))
+        v1 = sender.velocity_km_s
+        up = _newton(sub(grid_km, sender.grid_km), sub(rest_km, sender.rest_km), v1, extra_km, t2_s - t1_s)
+        tai_1_s, last_step_s = tai_1_s - up.step_s, up.step_s
+        if not abs(last_step_s) > _SETTLED_S:
+            break
+
+    down_km, down_rad = _local_path(ground, receptions.receivers[i], receiver, scale(-1.0, down.direction), whole_s + t3_s)
+    up_km, up_rad = _local_path(ground, receptions.transmitters[i], sender, up.direction, whole_s + t1_s)
+    clocks_s = sender.tdb_minus_tt_s - receiver.tdb_minus_tt_s
+    delays_s = receptions.uplink_delays_s[i] + receptions.downlink_delays_s[i] + transponder_s
+    out.grid_km[i] = down.grid_km + up.grid_km
+    out.rest_km[i] = down.rest_km + up.rest_km + (C_KM_S * (clocks_s + delays_s) + down_km + up_km)
+
+    # Moving the spacecraft also moves the times at which the signal met it and left the transmitter.
+    up_gain = 1.0 / (1.0 - dot(up.direction, v1) / C_KM_S)
+    down_gain = (1.0 + up_gain * dot(up.direction, sub(v1, v2)) / C_KM_S) / (1.0 - dot(down.direction, v2) / C_KM_S)
+    set_row(out.gradients, i, sub(scale(up_gain, up.direction), scale(down_gain, down.direction)))
+    out.bounce_rest_s[i] = t2_s
+    out.elevations_rad[i, 0], out.elevations_rad[i, 1] = down_rad, up_rad
+    within = covers(path, whole_s, t2_s) and covers(ground.earth_axes, whole_s, t1_s)
+    out.solved[i] = within and abs(down.step_s) <= _SETTLED_S and abs(up.step_s) <= _SETTLED_S
+
+
+@kernel
+def _solve_all(ground: Ground, path: Series, centers: Ints, receptions: Receptions, out: RoundTrips) -> None:
+    for i in range(len(receptions.whole_s)):
+        _solve(ground, path, centers, receptions, i, out)
+
+
+def round_trips(ground: Ground, trajectory: Trajectory, receptions: Receptions) -> RoundTrips:
+    n = len(receptions.whole_s)
+    out = RoundTrips(np.empty(n), np.empty(n), np.empty((n, 3)), np.empty(n), np.empty((n, 2)), np.empty(n, np.bool_))
+    _solve_all(ground, trajectory.series, trajectory.centers, receptions, out)
+    return out

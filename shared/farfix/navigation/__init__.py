@@ -1,0 +1,1 @@
+"""The mission file, the fit of an arc, prediction and the B-plane."""

@@ -1,0 +1,1 @@
+"""Simulated tracking, for the demo and for tests."""

@@ -1,0 +1,1 @@
+"""Two-part epochs and the time scales UTC, TAI, TT and TDB."""
