@@ -21,11 +21,13 @@ _COVARIANCE = {
     for j in range(i + 1)
 }
 _MANEUVER = ("MAN_EPOCH_IGNITION", "MAN_DURATION", "MAN_DELTA_MASS", "MAN_REF_FRAME", "MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
+_DATA_END = "USER_DEFINED_FARFIX_DATA_END"
 _KEYWORDS = {
     *("CCSDS_OPM_VERS", "CLASSIFICATION", "CREATION_DATE", "ORIGINATOR", "MESSAGE_ID", "OBJECT_NAME", "OBJECT_ID"),
     *("CENTER_NAME", "REF_FRAME", "REF_FRAME_EPOCH", "TIME_SYSTEM", "EPOCH", "SEMI_MAJOR_AXIS", "ECCENTRICITY"),
     *("INCLINATION", "RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "TRUE_ANOMALY", "MEAN_ANOMALY", "GM", "MASS"),
     *("SOLAR_RAD_AREA", "SOLAR_RAD_COEFF", "DRAG_AREA", "DRAG_COEFF", "COV_REF_FRAME", *_AXES, *_COVARIANCE),
+    _DATA_END,
 }
 
 
@@ -53,6 +55,7 @@ class Opm:
     covariance: Floats | None = None
     covariance_frame: str = ""
     maneuvers: tuple[OpmManeuver, ...] = ()
+    data_end: Epoch | None = None  # in an OPM of ours, the end of the data that its covariance holds
 
     def summary(self) -> Summary:
         counts = {"state": 1, "covariance": int(self.covariance is not None), "maneuver": len(self.maneuvers)}
@@ -119,6 +122,7 @@ def read_opm(content: bytes) -> Opm:
             )
             for block in maneuvers
         ),
+        data_end=main.times(_DATA_END, system).at(0) if _DATA_END in main else None,
     )
 
 
@@ -145,4 +149,6 @@ def write_opm(opm: Opm, created: Epoch, comments: Sequence[str]) -> bytes:
             f"MAN_REF_FRAME = {maneuver.frame}",
             *(f"MAN_DV_{axis} = {value:.16e} [km/s]" for axis, value in enumerate(maneuver.delta_v_km_s, start=1)),
         ]
+    if opm.data_end is not None:
+        lines.append(f"{_DATA_END} = {stamp(opm.data_end)}")
     return kvn.encode(lines)

@@ -76,6 +76,10 @@ class Ramps:
     rates_hz_s: Floats
     unclosed: Flags  # the file gives no end, and `stops` is merely as far as it vouches for the ramp
 
+    def only(self, which: Flags) -> "Ramps":
+        arrays = self.whole_hz[which], self.fraction_hz[which], self.rates_hz_s[which], self.unclosed[which]
+        return Ramps(self.station, self.spacecraft, self.starts[which], self.stops[which], *arrays)
+
     @staticmethod
     def end_to_end(station: str, spacecraft: str, starts: Epochs, rows: Floats) -> "Ramps":
         """Return ramps that each last until the next, from rows of whole Hz, fraction and rate in any order."""

@@ -44,6 +44,7 @@ class Computed:
     residuals: Floats  # NaN where a ramp is missing or the light time has no solution
     partials: Floats  # (points, parameters)
     native_per_unit: Floats  # Hz per mm/s, which is negative, or RU per m
+    round_trips_s: Floats
     elevations_rad: Floats  # the lowest, over both stations and both ends of the count
     solved: Flags  # whether the light time has a solution
 
@@ -107,6 +108,7 @@ def compute(observations: Observations, ground: Ground, trajectory: Trajectory) 
         residuals=np.where(is_range, ranging[0], doppler[0]) / native_per_unit,
         partials=np.where(is_range[:, None], ranging[1], doppler[1]) / native_per_unit[:, None],
         native_per_unit=native_per_unit,
+        round_trips_s=round_trips_s,
         elevations_rad=np.minimum(lowest_rad[firsts], lowest_rad[lasts]),
         solved=trips.solved[firsts] & trips.solved[lasts],
     )

@@ -136,7 +136,12 @@ def format_stamps(epochs: Epochs, system: str, decimals: int = 3) -> list[str]:
 
 
 def format_epoch(epoch: Epoch, system: str, decimals: int | None = 3) -> str:
-    """Return a stamp, a space and the time system. With `decimals` None, as many as it takes, from 3 to 9."""
+    """Return a stamp, a space and the time system. With `decimals` None, as many as it takes, from 3 to 9.
+
+    An epoch too early to have a UTC is written in TDB.
+    """
+    if system == "UTC" and epoch < parse_epoch("1972-01-01 UTC"):
+        system = "TDB"
     (stamp,) = format_stamps(Epochs.of([epoch], epoch.scale), system, 9 if decimals is None else decimals)
     if decimals is None:
         stamp = stamp[:-6] + stamp[-6:].rstrip("0")

@@ -1,0 +1,59 @@
+"""The public Python API. See docs/python.md."""
+
+from collections.abc import Callable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from farfix.core.files import check_writable, read_file
+from farfix.core.outputs import deliver
+from farfix.formats.registry import summarise
+from farfix.reporting.inspection import summary_document
+
+__all__ = ["inspect", "solve"]
+
+
+def inspect(path: str | PathLike[str]) -> dict[str, Any]:
+    """Return what a file holds, as `farfix inspect --json` prints it. Raises InputError."""
+    return summary_document(summarise(read_file(Path(path))))
+
+
+def solve(
+    mission: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    data: str | PathLike[str] | None = None,
+    overrides: Sequence[str] = (),
+    progress: Callable[[str], None] = lambda _: None,
+) -> dict[str, Any]:
+    """Fit and predict in this process, as `farfix solve` does, and return the contents of solution.json.
+
+    Files are written only if `out` is given. `progress` is told of each stage, in words meant for people.
+    Raises InputError or ConvergenceError.
+    """
+    # Imported here so that `inspect` does not wait for the compiler and SPICE to load.
+    from farfix.environment.compiler import compile_environment
+    from farfix.navigation.arc import read_arc
+    from farfix.navigation.fit import fit_arc
+    from farfix.navigation.prediction import predict
+    from farfix.navigation.spans import environment_request
+    from farfix.navigation.submission import gather
+    from farfix.reporting.document import Result
+    from farfix.reporting.products import products
+    from farfix.simulation.warm_up import warm_up
+
+    folder = None if out is None else Path(out)
+    if folder:
+        check_writable(folder)
+    progress("Reading the files")
+    submission = gather(Path(mission), None if data is None else Path(data), overrides)
+    arc = read_arc(submission)
+    progress("Compiling the environment")
+    environment = compile_environment(environment_request(arc), submission.kernels)
+    warm_up(progress)
+    progress("Fitting")
+    solution = fit_arc(arc, environment, progress)
+    progress("Predicting")
+    prediction = predict(arc.mission, environment, solution) if solution.converged else None
+    progress("Writing the results")
+    return deliver(products(Result(arc, solution, prediction)), folder)

@@ -1,0 +1,22 @@
+"""The output folder."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from farfix.core.errors import ConvergenceError
+from farfix.core.files import write_folder
+
+OUTPUT_NAMES = ("solution.json", "residuals.csv", "report.html", "trajectory.oem", "trajectory.bsp", "state.opm")
+
+
+def deliver(files: Mapping[str, bytes], folder: Path | None) -> dict[str, Any]:
+    """Write a solution's files in place of an earlier one's, and return solution.json. Raise if it did not converge."""
+    if folder is not None:
+        write_folder(folder, files, replacing=OUTPUT_NAMES)
+    document: dict[str, Any] = json.loads(files["solution.json"])
+    if not document["converged"]:
+        where = f" The last iteration is in {folder / 'report.html'}." if folder else ""
+        raise ConvergenceError(f"No convergence. {document['alarms'][0]['message']}{where}")
+    return document

@@ -1,0 +1,133 @@
+"""Decides which points to believe, with no list of bad ones, and how much.
+
+Every point is judged afresh in each linearisation, so one rejected under a poor first guess comes back.
+
+1. Each pass's noise is measured. A noisy pass is down-weighted; a hopeless one is set aside.
+2. Cauchy weights, narrowed step by step, find the solution that most points agree on.
+3. Each point is tested against the solution made without it, and the kept ones get their plain weights.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfix.core.arrays import Flags, Floats, Ints, groups
+from farfix.estimation.problem import Problem, Step
+
+_MEDIAN_TO_SIGMA = 1.4826
+_CAUCHY_WIDTH = 2.385  # 95% efficient for Gaussian noise
+_FEWEST_FOR_NOISE = 6
+_HOPELESS = 30.0  # times the noise of the best pass of its kind
+_NARROWING = 3.0
+_MOST_NARROWINGS = 30
+_MOST_TESTS = 10
+_TESTS_THAT_READMIT = 5  # afterwards points only leave, which ends any cycle
+
+
+@dataclass(frozen=True)
+class Points:
+    """What editing knows of the points of a problem. Those of a pass are in time order."""
+
+    times_s: Floats
+    sigmas: Floats
+    passes: Ints
+    secondary: Flags  # of the kind that is trusted less, and may be mostly bad
+    noise_limits: Floats  # above which a pass says nothing at all
+    candidates: Flags
+
+
+@dataclass(frozen=True)
+class Verdict:
+    used: Flags
+    hopeless: Flags
+    sigmas: Floats
+    misfit: float  # the primary data's typical residual over its sigma, at least 1
+
+    @property
+    def weights(self) -> Floats:
+        return self.used / self.sigmas
+
+
+def spread(values: Floats) -> float:
+    """Return a standard deviation about zero that half the values can be wild without spoiling."""
+    return _MEDIAN_TO_SIGMA * float(np.median(np.abs(values))) if len(values) else 0.0
+
+
+def pass_noise(times_s: Floats, residuals: Floats) -> float:
+    """Return the smaller of the scatter about the median and that about each point's two neighbours.
+
+    The first is the more robust. The second does not see a smooth error of the orbit.
+    """
+    later = (times_s[1:-1] - times_s[:-2]) / np.maximum(times_s[2:] - times_s[:-2], 1e-9)
+    from_line = residuals[1:-1] - (1.0 - later) * residuals[:-2] - later * residuals[2:]
+    normalised = from_line / np.sqrt(1.0 + later**2 + (1.0 - later) ** 2)
+    return min(spread(residuals - np.median(residuals)), spread(normalised))
+
+
+def _judge_passes(points: Points, residuals: Floats) -> tuple[Floats, Flags]:
+    """Return the factor by which each point's pass is clearly noisier than its sigma, and which are hopeless."""
+    noise, clear = np.full(len(residuals), np.nan), np.zeros(len(residuals), dtype=np.bool_)
+    normalised = residuals / points.sigmas
+    for members in groups(points.passes):
+        judged = members[points.candidates[members]]
+        if len(judged) >= _FEWEST_FOR_NOISE:
+            noise[members] = pass_noise(points.times_s[judged], normalised[judged])
+            clear[members] = noise[members] > max(1.25, 1.0 + 4.0 / np.sqrt(len(judged)))
+    hopeless = noise * points.sigmas > points.noise_limits
+    factors = np.where(clear, noise, 1.0)
+    for kind in (points.secondary, ~points.secondary):
+        if np.any(measured := kind & ~np.isnan(noise) & ~hopeless):
+            hopeless |= kind & (noise > _HOPELESS * max(1.0, noise[measured].min()))
+            factors[kind & np.isnan(noise)] = np.median(factors[measured])
+    return factors, hopeless & points.candidates
+
+
+def _consensus(problem: Problem, sigmas: Floats, eligible: Flags, secondary: Flags) -> tuple[Floats, float]:
+    """Return each point's distance from the robust solution in sigmas, and the misfit of the primary data.
+
+    Biases count as error here, or a pass that is wrong as a whole would hide behind its own.
+    """
+    secondary = secondary & np.any(eligible & ~secondary)
+    wide_sigmas = np.hypot(sigmas, problem.point_biases(problem.bias_prior_sigmas))
+    distances = (problem.residuals + problem.point_biases(problem.bias_values)) / wide_sigmas
+    width, secondary_width = np.inf, np.inf
+    for _ in range(_MOST_NARROWINGS):
+        last_width, width = width, max(1.0, spread(distances[eligible & ~secondary]))
+        # The secondary data must fit as well as the primary, even if most of them have to go.
+        secondary_width = max(width, min(spread(distances[eligible & secondary]), secondary_width / _NARROWING))
+        widths = _CAUCHY_WIDTH * np.where(secondary, secondary_width, width)
+        step = problem.solve(eligible / sigmas / np.hypot(1.0, distances / widths))
+        last_distances = distances
+        distances = (step.residuals + problem.point_biases(problem.bias_values + step.bias_correction)) / wide_sigmas
+        moved = np.abs(distances - last_distances) > 0.1 * np.hypot(widths, distances)
+        if secondary_width == width and (width == 1.0 or width > 0.9 * last_width) and not np.any(moved & eligible):
+            break
+    return distances, max(1.0, spread(distances[eligible & ~secondary]))
+
+
+def _passes_test(problem: Problem, step: Step, sigmas: Floats, used: Flags, limit: float) -> Flags:
+    """A used point pulls the fit towards itself, and an unused one meets the fit's own uncertainty. Allow for both."""
+    variances = np.where(used, np.maximum(sigmas**2 - step.variances, 1e-4 * sigmas**2), sigmas**2 + step.variances)
+    bias = problem.point_biases((problem.bias_values + step.bias_correction) / problem.bias_prior_sigmas)
+    return np.less_equal(np.abs(step.residuals), limit * np.sqrt(variances)) & (np.abs(bias) <= limit)
+
+
+def edit(problem: Problem, points: Points, *, threshold: float, reweight: bool) -> tuple[Verdict, Step]:
+    """Return which points to use, and the step that they give. A threshold of infinity keeps every candidate."""
+    factors, hopeless = _judge_passes(points, problem.residuals)
+    sigmas = points.sigmas * factors if reweight else points.sigmas
+    if np.isinf(threshold):
+        step = problem.solve(points.candidates / sigmas)
+        misfit = max(1.0, spread((step.residuals / sigmas)[points.candidates]))
+        return Verdict(points.candidates, np.zeros_like(hopeless), sigmas, misfit), step
+    eligible = points.candidates & ~hopeless
+    distances, misfit = _consensus(problem, sigmas, eligible, points.secondary)
+    used = eligible & (np.abs(distances) <= threshold * misfit)
+    step = problem.solve(used / sigmas)
+    for test in range(_MOST_TESTS):
+        passed = _passes_test(problem, step, sigmas, used, threshold * misfit) & eligible
+        passed &= used | (test < _TESTS_THAT_READMIT)
+        if np.array_equal(passed, used) or not passed.any():
+            break
+        used, step = passed, problem.solve(passed / sigmas)
+    return Verdict(used, hopeless, sigmas, misfit), step

@@ -1,0 +1,137 @@
+"""An arc: a mission's settings and tracking, read and checked, and named by their content."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from pydantic import ValidationError
+
+from farfix.core.alarms import Alarm
+from farfix.core.errors import InputError
+from farfix.core.files import InputFile
+from farfix.core.packing import digest, pack
+from farfix.environment.model import Environment
+from farfix.formats.registry import read_orbit, read_tracking
+from farfix.formats.tracking import Tracking
+from farfix.navigation.apriori import answers_to, fold_in, state_prior
+from farfix.navigation.mission import Mission, Spacecraft
+from farfix.navigation.mission_file import parse_mission
+from farfix.navigation.submission import Submission
+from farfix.timekeeping.calendar import format_epoch, parse_epoch
+from farfix.timekeeping.epochs import Epoch
+
+# Raise this with any change that alters a solution's numbers, or stored solutions would be taken for current ones.
+MODEL_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """One tracking file."""
+
+    name: str
+    digest: str  # of the packed `tracking`, so the same for any encoding or layout of the file
+    tracking: Tracking
+
+
+@dataclass(frozen=True)
+class Arc:
+    mission: Mission  # with its OPM folded in
+    deliveries: tuple[Delivery, ...]  # in order of digest
+    alarms: tuple[Alarm, ...]
+
+
+def _own_data(file: InputFile, spacecraft: Spacecraft) -> Delivery:
+    """Read a file, and count out what belongs to other spacecraft. A file with nothing else is an error."""
+    tracking = read_tracking(file)
+    summary = tracking.summary
+    strangers = {name for name in summary.spacecraft if not answers_to(spacecraft, name)}
+    tracks = tuple(track for track in tracking.tracks if track.link.spacecraft not in strangers)
+    ramps = tuple(each for each in tracking.ramps if each.spacecraft not in strangers)
+    if strangers and not (tracks if tracking.tracks else ramps):
+        own = spacecraft.name + (f" (dsn_id {spacecraft.dsn_id})" if spacecraft.dsn_id else "")
+        key = "set spacecraft.dsn_id" if summary.format == "odf" else "add that name to spacecraft.aliases"
+        raise InputError(
+            f"holds data of spacecraft {', '.join(sorted(strangers))}, not of {own}. Take the file out of "
+            f"inputs.tracking or, if they are one spacecraft, {key}.",
+            file=file.name,
+        )
+    left_out = Counter(summary.not_fitted)
+    for name, count in (
+        *((track.link.spacecraft, len(track.times)) for track in tracking.tracks),
+        *((each.spacecraft, len(each.starts)) for each in tracking.ramps),
+    ):
+        left_out[f"data of another spacecraft, {name}"] += count * (name in strangers)
+    own_tracking = Tracking(replace(summary, not_fitted=dict(+left_out)), tracks, ramps)
+    return Delivery(file.name, digest(pack(own_tracking)), own_tracking)
+
+
+def _check_settings(mission: Mission) -> list[Alarm]:
+    """Refuse what no single key shows to be wrong."""
+    spacecraft = mission.spacecraft
+    try:
+        epoch = state_prior(mission.apriori).epoch
+    except InputError as error:
+        raise error.within(place="apriori.covariance") from error
+    if spacecraft.sphere and not spacecraft.mass_kg:
+        raise InputError("solar pressure needs spacecraft.mass_kg. Add it.")
+    loss_kg = sum(each.mass_loss_kg for each in mission.maneuvers if not parse_epoch(each.epoch) < epoch)
+    if spacecraft.mass_kg and loss_kg >= spacecraft.mass_kg:
+        raise InputError(f"the maneuvers use {loss_kg:g} kg, which is all of spacecraft.mass_kg. Correct one of them.")
+    if doubled := [name for name, count in Counter(each.name for each in mission.maneuvers).items() if count > 1]:
+        raise InputError(f"two maneuvers are named {doubled[0]!r}. Give each its own name.")
+    if mission.dynamics.solar_pressure and not spacecraft.sphere:
+        message = "Solar pressure is not modelled. Add spacecraft.sphere, or set dynamics.solar_pressure = false."
+        return [Alarm("no_solar_pressure", message)]
+    return []
+
+
+def _with_opm(mission: Mission, file: InputFile) -> tuple[Mission, list[Alarm], Epoch | None]:
+    """Return the mission with its OPM folded in, alarms, and the end of any data that are in its prior already."""
+    try:
+        opm = read_orbit(file)
+        folded, alarms = fold_in(mission, opm)
+    except InputError as error:
+        raise error.within(file.name) from error
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = f"its value for {first['loc'][0]}, {first['input']!r}, is out of range. Correct it."
+        raise InputError(problem, file=file.name) from error
+    return folded, alarms, opm.data_end if folded.apriori.covariance and not mission.apriori.covariance else None
+
+
+def _reuse_alarms(mission: Mission, deliveries: Iterable[Delivery], prior_data_end: Epoch | None) -> list[Alarm]:
+    if prior_data_end is None or (mission.arc.start and not parse_epoch(mission.arc.start) < prior_data_end):
+        return []
+    if not any(track.times.span()[0] < prior_data_end for each in deliveries for track in each.tracking.tracks):
+        return []
+    message = (
+        f"The OPM's covariance already holds the data up to {format_epoch(prior_data_end, 'UTC')}, so they count "
+        "twice and the sigmas are too small. Set arc.start to that time, or give the a priori sigmas."
+    )
+    return [Alarm("prior_reuses_data", message)]
+
+
+def read_arc(submission: Submission) -> Arc:
+    mission, alarms, prior_data_end = parse_mission(submission.mission, submission.overrides), list[Alarm](), None
+    if (submission.opm is None) != (mission.apriori.opm is None):
+        raise InputError("apriori.opm and an OPM file must come together.", file=submission.mission.name)
+    if submission.opm is not None:
+        mission, alarms, prior_data_end = _with_opm(mission, submission.opm)
+    try:
+        alarms += _check_settings(mission)
+    except InputError as error:
+        raise error.within(submission.mission.name) from error
+    deliveries: dict[str, Delivery] = {}
+    for file in submission.tracking:
+        delivery = _own_data(file, mission.spacecraft)
+        deliveries.setdefault(delivery.digest, delivery)  # a file that came twice, under whatever name, counts once
+    alarms += _reuse_alarms(mission, deliveries.values(), prior_data_end)
+    return Arc(mission, tuple(deliveries[key] for key in sorted(deliveries)), tuple(alarms))
+
+
+def solution_id(arc: Arc, environment: Environment) -> str:
+    """Return the hash of all that decides a solution. Names and places of files do not count."""
+    settings = arc.mission.model_dump(exclude={"inputs": {"tracking", "kernels"}}, exclude_defaults=True)
+    tracking = [delivery.digest for delivery in arc.deliveries]
+    kernels = [kernel.digest for kernel in environment.kernels]
+    return digest(pack((MODEL_VERSION, settings, arc.alarms, tracking, kernels)))

@@ -1,0 +1,80 @@
+"""Closest approaches along a trajectory, and how well one is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfix.core.arrays import Floats, Ints
+from farfix.dynamics.trajectory import Trajectory
+from farfix.navigation.b_plane import b_plane, b_plane_partials, is_hyperbolic, periapsis_radius_km
+from farfix.timekeeping.epochs import Epoch, Epochs
+
+_BISECTIONS = 45  # from a step of four days to 1e-8 s
+_RATE_STEP_S = 0.01
+
+
+@dataclass(frozen=True)
+class Encounter:
+    body: str
+    epoch: Epoch
+    sigma_time_s: float
+    state: Floats  # from the body, at periapsis
+    sigma_radius_km: float
+    b_plane_km: Floats | None  # B.R and B.T; None if the orbit about the body is closed
+    b_plane_covariance_km2: Floats | None
+    v_infinity_km_s: float | None
+
+    @property
+    def radius_km(self) -> float:
+        return float(np.linalg.norm(self.state[:3]))
+
+
+def _receding(states: Floats) -> Floats:
+    return np.asarray(np.einsum("ij,ij->i", states[:, :3], states[:, 3:]))
+
+
+def _pieces_with_periapsis(trajectory: Trajectory, body: int) -> Ints:
+    rates = _receding(trajectory.states(trajectory.breaks(), body))
+    return np.flatnonzero((rates[:-1] < 0.0) & (rates[1:] >= 0.0))
+
+
+def periapses(trajectory: Trajectory, body: int) -> Epochs:
+    """Return the time of every local minimum of the distance from a body."""
+    pieces = _pieces_with_periapsis(trajectory, body)
+    lows, widths_s = trajectory.breaks()[pieces], np.diff(trajectory.series.breaks_s)[pieces]
+    for _ in range(_BISECTIONS):
+        widths_s = 0.5 * widths_s
+        lows = lows + widths_s * (_receding(trajectory.states(lows + widths_s, body)) < 0.0)
+    return lows
+
+
+def first_impact(trajectory: Trajectory) -> tuple[int, Epoch] | None:
+    """Return the body and the time of the first periapsis that lies under a surface."""
+    found, breaks = [], trajectory.breaks()
+    for index in np.unique(trajectory.centers).tolist():
+        body = trajectory.environment.bodies[index]
+        approaches = trajectory.states(breaks[_pieces_with_periapsis(trajectory, index)], index)
+        if any(periapsis_radius_km(state, body.gm_km3_s2) < 1.1 * body.radius_km for state in approaches):
+            epochs = periapses(trajectory, index)
+            under = np.linalg.norm(trajectory.states(epochs, index)[:, :3], axis=1) < body.radius_km
+            found += [(index, epochs[under].at(0))] if under.any() else []
+    return min(found, key=lambda impact: impact[1], default=None)
+
+
+def encounter_at(trajectory: Trajectory, root: Floats, index: int, epoch: Epoch) -> Encounter:
+    """Describe a periapsis, given S with S S^T the covariance of the trajectory's parameters."""
+    body, when = trajectory.environment.bodies[index], Epochs.of([epoch], "TDB")
+    state, state_root = trajectory.states(when, index)[0], trajectory.partials(when)[0] @ root
+    r, v = state[:3], state[3:]
+    earlier = trajectory.states(when + -_RATE_STEP_S, index)[0]
+    motion = np.append(v, (v - earlier[3:]) / _RATE_STEP_S)
+    # Periapsis is where r.v = 0, so an error in the state moves its time, and the state there with it.
+    time_root = -(np.append(v, r) @ state_root) / (np.append(v, r) @ motion)
+    state_root = state_root + np.outer(motion, time_root)
+    plane_km, covariance_km2, v_infinity_km_s = None, None, None
+    if is_hyperbolic(state, body.gm_km3_s2):
+        values, plane_root = b_plane(state, body.gm_km3_s2), b_plane_partials(state, body.gm_km3_s2)[:2] @ state_root
+        plane_km, covariance_km2, v_infinity_km_s = values[:2], plane_root @ plane_root.T, float(values[2])
+    sigma_radius_km = float(np.linalg.norm(r @ state_root[:3]) / np.linalg.norm(r))
+    sigma_time_s = float(np.linalg.norm(time_root))
+    return Encounter(body.name, epoch, sigma_time_s, state, sigma_radius_km, plane_km, covariance_km2, v_infinity_km_s)

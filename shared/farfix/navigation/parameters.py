@@ -1,0 +1,121 @@
+"""What is estimated, and how a set of values becomes a trajectory."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from farfix.core.arrays import Floats, Ints, groups
+from farfix.core.errors import InputError
+from farfix.dynamics.propagation import Dynamics, Impulse
+from farfix.environment.bodies import SUN
+from farfix.environment.model import Environment
+from farfix.navigation.apriori import state_prior
+from farfix.navigation.mission import Mission
+from farfix.navigation.points import PointTable
+from farfix.timekeeping.calendar import format_epoch, parse_epoch
+
+STATE_NAMES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str  # ends in its unit, if it has one
+    apriori: float
+    apriori_sigma: float
+
+
+@dataclass(frozen=True)
+class DynamicParameters:
+    """The state, then Cr and the impulses if they are estimated."""
+
+    parameters: tuple[Parameter, ...]
+    prior_weights: Floats
+    nominal: Dynamics
+
+    @property
+    def apriori(self) -> Floats:
+        return np.array([parameter.apriori for parameter in self.parameters])
+
+    def dynamics(self, values: Floats) -> Dynamics:
+        nominal = self.nominal
+        impulses = tuple(
+            replace(each, delta_v_km_s=values[each.column : each.column + 3]) if each.column >= 0 else each
+            for each in nominal.impulses
+        )
+        cr = values[nominal.cr_column] if nominal.cr_column >= 0 else nominal.cr
+        return replace(nominal, state=values[:6], cr=float(cr), impulses=impulses)
+
+
+def impulse_names(maneuver: str) -> list[str]:
+    return [f"{maneuver}/dv{axis}_km_s" for axis in "xyz"]
+
+
+def check_bodies(mission: Mission, environment: Environment) -> None:
+    """Refuse settings that are wrong for the bodies that their names turned out to mean."""
+    settings, named = mission.dynamics, environment.named
+    center, omitted = named[state_prior(mission.apriori).center], [named[name] for name in settings.omit_bodies]
+    if environment.index(SUN) in omitted or center in omitted:
+        raise InputError("the Sun and the centre cannot be left out.", place="dynamics.omit_bodies")
+    if not (settings.change_center or environment.bodies[center].gm_km3_s2):
+        raise InputError("a barycentre cannot be kept as the centre. Set this to true.", place="dynamics.change_center")
+    target = mission.prediction.periapsis
+    if target and (named[target] in omitted or not environment.bodies[named[target]].gm_km3_s2):
+        raise InputError(f"{target} attracts nothing here. Name a body that does.", place="prediction.periapsis")
+
+
+def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicParameters:
+    prior, settings, spacecraft = state_prior(mission.apriori), mission.dynamics, mission.spacecraft
+    parameters = [Parameter(*each) for each in zip(STATE_NAMES, prior.state.tolist(), prior.sigmas.tolist(), strict=True)]
+    sphere, cr_column = spacecraft.sphere if settings.solar_pressure else None, -1
+    if sphere and sphere.sigma_cr:
+        cr_column = len(parameters)
+        parameters.append(Parameter("cr", sphere.cr, sphere.sigma_cr))
+    impulses = []
+    for maneuver in mission.maneuvers:
+        delta_v_km_s, column = 1e-3 * np.array(maneuver.delta_v_m_s), len(parameters) if maneuver.sigma_m_s else -1
+        impulses.append(Impulse(parse_epoch(maneuver.epoch).to("TDB"), delta_v_km_s, maneuver.mass_loss_kg, column))
+        if maneuver.sigma_m_s:
+            names = impulse_names(maneuver.name)
+            parameters += [Parameter(*each, 1e-3 * maneuver.sigma_m_s) for each in zip(names, delta_v_km_s.tolist(), strict=True)]
+    nominal = Dynamics(
+        prior.epoch,
+        environment.named[prior.center],
+        prior.state,
+        mass_kg=spacecraft.mass_kg or np.inf,
+        area_m2=sphere.area_m2 if sphere else 0.0,
+        cr=sphere.cr if sphere else 0.0,
+        cr_column=cr_column,
+        solar_flux_w_m2=settings.solar_flux_w_m2,
+        impulses=tuple(impulses),
+        parameter_count=len(parameters),
+        relativity=settings.relativity,
+        shadow=settings.shadow,
+        change_center=settings.change_center,
+        omitted=tuple(environment.named[name] for name in settings.omit_bodies),
+    )
+    weights = block_diag(prior.weights, np.diag([1.0 / parameter.apriori_sigma for parameter in parameters[6:]]))
+    return DynamicParameters(tuple(parameters), weights, nominal)
+
+
+def pass_name(table: PointTable, first_row: int) -> str:
+    link = table.links[table.link_numbers[first_row]]
+    stations = link.receiver + (f" from {link.transmitter}" if link.transmitter not in ("", link.receiver) else "")
+    return f"{stations} {link.downlink_band} {format_epoch(table.times.at(first_row), 'UTC', 0)}".replace("  ", " ")
+
+
+def pass_biases(mission: Mission, table: PointTable, rows: Ints) -> tuple[tuple[Parameter, ...], Ints]:
+    """Return a bias for each pass of range or three-way Doppler among these rows, and each row's bias or -1."""
+    settings = mission.filter
+    by_kind = {
+        "range": ("range_bias_m", settings.sigma_range_bias_m),
+        "doppler_3way": ("three_way_bias_mm_s", settings.sigma_three_way_bias_mm_s),
+    }
+    biases, numbers = list[Parameter](), np.full(len(rows), -1)
+    for members in groups(table.passes[rows]):
+        first = int(rows[members[0]])
+        name, sigma = by_kind.get(table.links[table.link_numbers[first]].kind, ("", 0.0))
+        if sigma:
+            numbers[members] = len(biases)
+            biases.append(Parameter(f"{pass_name(table, first)}/{name}", 0.0, sigma))
+    return tuple(biases), numbers

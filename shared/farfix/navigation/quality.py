@@ -1,0 +1,101 @@
+"""Looks a finished fit over, and says what a navigator should doubt."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from farfix.core.alarms import Alarm
+from farfix.core.arrays import Flags, Floats, groups
+from farfix.navigation.links import NO_RAMP
+from farfix.navigation.parameters import pass_name
+from farfix.navigation.solution import Solution
+
+OUTLIER = "outlier"
+HOPELESS = "its pass is too noisy to use"
+AMBIGUOUS = "the orbit is not known to within the range ambiguity"
+
+_POOR_RMS = 1.5  # residuals over their sigmas
+_USELESS_RMS = 30.0
+_MANY_REJECTED = 0.2
+_LOOSENED = 2.0
+_UNLIKELY = 1e-5
+_FEW_POINTS_PER_PARAMETER = 3
+_WEAK = 0.5  # of the a priori sigma that is left
+_MOST_NAMED = 6
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _left_out_as(solution: Solution, *texts: str) -> Flags:
+    reasons = solution.points.reasons
+    return np.isin(reasons.codes, [code for code, text in enumerate(reasons.texts) if text in texts])
+
+
+def _weak_names(solution: Solution) -> list[str]:
+    dynamic = zip(solution.parameters[: len(solution.root)], solution.sigmas, strict=False)
+    return [parameter.name for parameter, sigma in dynamic if sigma > _WEAK * parameter.apriori_sigma]
+
+
+def _data_alarms(solution: Solution, stated_sigmas: Floats) -> Iterator[Alarm]:
+    points, rejected = solution.points, _left_out_as(solution, OUTLIER, HOPELESS)
+    if waiting := int(_left_out_as(solution, NO_RAMP).sum()):
+        yield Alarm("ramps_missing", f"{waiting} points wait for ramps. Add the file that has them, often the one before.")
+    if ambiguous := int(_left_out_as(solution, AMBIGUOUS).sum()):
+        yield Alarm("range_ambiguous", f"{ambiguous} range points are left out, since {AMBIGUOUS}.")
+    lost, loosened = [], []
+    for members in groups(points.passes):
+        label = f"{points.links[points.link_numbers[members[0]]].kind} {pass_name(points, members[0])}"
+        used = members[solution.used[members]]
+        if rejected[members].sum() > len(used):
+            lost.append(label)
+        elif len(used) and (factor := np.median(points.sigmas[used] / stated_sigmas[used])) > _LOOSENED:
+            loosened.append(f"{label} (x {factor:.1f})")
+    if lost:
+        yield Alarm("pass_rejected", f"Most or all of these passes disagree with the other data: {_listed(lost)}.")
+    if loosened:
+        yield Alarm("weights_loosened", f"These passes are noisier than stated, and weighted so: {_listed(loosened)}.")
+    doppler = ~points.of_kind("range")
+    if (share := (rejected & doppler).sum() / max(1, ((rejected | solution.used) & doppler).sum())) > _MANY_REJECTED:
+        message = f"{share:.0%} of the Doppler is rejected. Look for a maneuver or a force that the mission file lacks."
+        yield Alarm("many_rejected", message)
+
+
+def _fit_alarms(solution: Solution, weighted_rms: float, prior_weights: Floats) -> Iterator[Alarm]:
+    count, used = len(solution.root), int(solution.used.sum())
+    if weighted_rms > _POOR_RMS and used * weighted_rms**2 > chdtri(used, _UNLIKELY):
+        message = (
+            f"Residuals are {weighted_rms:.3g} times their sigmas, so the covariance is too small. Look for a "
+            "maneuver, a force or a correction that the mission file lacks."
+        )
+        yield Alarm("poor_fit", message)
+    moved = solution.dynamic_values - [parameter.apriori for parameter in solution.parameters[:count]]
+    if (squares := float(np.sum(np.square(prior_weights @ moved)))) > chdtri(count, _UNLIKELY):
+        worst = solution.parameters[int(np.argmax(np.abs(moved) / [each.apriori_sigma for each in solution.parameters[:count]]))]
+        message = (
+            f"The estimate is {np.sqrt(squares):.3g} a priori sigmas from the a priori, most of all in {worst.name}. "
+            "A prior that is too tight biases the solution: loosen it."
+        )
+        yield Alarm("apriori_inconsistent", message)
+    if used < _FEW_POINTS_PER_PARAMETER * count and (weak := _weak_names(solution)):
+        message = f"Only {used} points are used, and they leave these near their a priori sigmas: {', '.join(weak)}."
+        yield Alarm("weak_parameters", message)
+
+
+def review(solution: Solution, stated_sigmas: Floats, prior_weights: Floats) -> Solution:
+    """Return the solution with its alarms, and as failed if it settled on nothing or on nonsense."""
+    weighted_rms = solution.weighted_rms
+    failure = solution.failure
+    if weighted_rms is None:
+        why = solution.points.reasons.in_words()
+        failure = f"No point could be used ({why}), so nothing determines {', '.join(_weak_names(solution))}."
+    elif not failure and weighted_rms > _USELESS_RMS:
+        failure = f"The fit settled with residuals {weighted_rms:.3g} times their sigmas, so its orbit is not the data's."
+    if failure:
+        failure += " Check the a priori and its sigmas, and look in the residuals for what the model lacks."
+    alarms = (*_data_alarms(solution, stated_sigmas), *_fit_alarms(solution, weighted_rms or 0.0, prior_weights))
+    return replace(solution, failure=failure, alarms=(*solution.alarms, *alarms))

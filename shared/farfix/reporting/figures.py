@@ -1,0 +1,130 @@
+"""The plots, as Plotly figure specifications: plain data that any page can draw."""
+
+import html
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from farfix.core.arrays import Flags, Floats, Ints
+from farfix.navigation.encounter import Encounter
+from farfix.navigation.prediction import Prediction
+from farfix.navigation.solution import Solution
+from farfix.timekeeping.calendar import format_stamps
+from farfix.timekeeping.epochs import Epoch, Epochs
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart; shapes differ too.
+_COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C7A00")
+_SYMBOLS = ("circle", "square", "diamond", "pentagon", "hexagon")
+_REJECTED_COLOR = "#444444"
+_MOST_POINTS = 4000  # in one trace
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    caption: str
+    spec: dict[str, Any]
+
+
+def _layout(x_title: str, y_title: str, **y_axis: Any) -> dict[str, Any]:
+    return {
+        "xaxis": {"title": {"text": x_title}, "gridcolor": "#e6e6e6", "automargin": True},
+        "yaxis": {"title": {"text": y_title}, "gridcolor": "#e6e6e6", "automargin": True, "exponentformat": "none", **y_axis},
+        "margin": {"l": 70, "r": 20, "t": 10, "b": 50},
+        "showlegend": True,
+        "hovermode": "closest",
+    }
+
+
+def _dates(epochs: Epochs) -> list[str]:
+    """Return UTC stamps that a browser accepts, which second 60 is not."""
+    return [stamp.replace("T23:59:60", "T23:59:59") for stamp in format_stamps(epochs, "UTC")]
+
+
+def thinned(rows: Ints, values: Floats) -> Ints:
+    """Return few enough rows to draw, among them the highest and lowest of every short run, so no outlier is lost."""
+    if len(rows) <= _MOST_POINTS:
+        return rows
+    runs = np.array_split(rows, _MOST_POINTS // 2)
+    return np.unique([run[pick(values[run])] for run in runs for pick in (np.argmin, np.argmax)])
+
+
+def _rejected_trace(solution: Solution, rows: Ints, values: Floats, low: float, high: float, unit: str) -> dict[str, Any]:
+    reasons = solution.points.reasons
+    symbols = np.select([values[rows] > high, values[rows] < low], ["triangle-up-open", "triangle-down-open"], "x-thin-open")
+    return {
+        "name": "left out",
+        "mode": "markers",
+        "x": _dates(solution.points.times[rows]),
+        "y": np.clip(values[rows], low, high).tolist(),
+        "text": [f"{values[row]:.6g} {unit}: {html.escape(reasons.texts[reasons.codes[row]])}" for row in rows],
+        "hoverinfo": "x+text",
+        "marker": {"color": _REJECTED_COLOR, "size": 6, "symbol": symbols.tolist()},
+    }
+
+
+def _residual_figure(solution: Solution, which: Flags, values: Floats, title: str, unit: str) -> Figure:
+    points, drawn, traces = solution.points, which & np.isfinite(values), []
+    receivers = sorted({link.receiver for link in points.links})
+    labels = [link.receiver + (" three-way" if link.kind == "doppler_3way" else "") for link in points.links]
+    for label in sorted(set(labels)):
+        links = [number for number, own in enumerate(labels) if own == label]
+        rows = thinned(np.flatnonzero(drawn & solution.used & np.isin(points.link_numbers, links)), values)
+        style = receivers.index(points.links[links[0]].receiver)
+        symbol = _SYMBOLS[style % len(_SYMBOLS)] + ("-open" if label.endswith(" three-way") else "")
+        marker = {"color": _COLORS[style % len(_COLORS)], "size": 5, "symbol": symbol}
+        trace = {"name": html.escape(label), "mode": "markers", "marker": marker}
+        traces += [{**trace, "x": _dates(points.times[rows]), "y": values[rows].round(6).tolist()}] if len(rows) else []
+    scaled_to = values[drawn & solution.used] if np.any(drawn & solution.used) else values[drawn]
+    margin = 0.25 * float(np.ptp(scaled_to)) or 1.0
+    low, high = float(scaled_to.min()) - margin, float(scaled_to.max()) + margin
+    caption = ""
+    if len(left_out := thinned(np.flatnonzero(drawn & ~solution.used), values)):
+        traces.append(_rejected_trace(solution, left_out, values, low, high, unit))
+        caption = "Triangles mark points left out that lie beyond the axis. Hover for the value and the reason."
+    if sum(len(trace["x"]) for trace in traces) < drawn.sum():
+        caption += " Long runs are thinned to their highest and lowest points; residuals.csv has them all."
+    layout = _layout("Reception time (UTC)", f"Observed \N{MINUS SIGN} computed, one-way ({unit})")
+    return Figure(title, caption.strip(), {"data": traces, "layout": layout})
+
+
+def residual_figures(solution: Solution) -> list[Figure]:
+    is_range = solution.points.of_kind("range")
+    return [
+        _residual_figure(solution, which, values, f"{name}, {stage}", unit)
+        for name, which, unit in (("Doppler", ~is_range, "mm/s"), ("Range", is_range, "m"))
+        for stage, values in (("post-fit", solution.postfit), ("pre-fit, against the a priori", solution.prefit))
+        if np.any(which & np.isfinite(values))
+    ]
+
+
+def uncertainty_figure(prediction: Prediction, data_end: Epoch) -> Figure:
+    ephemeris = prediction.ephemeris
+    axes_km = np.sqrt(np.maximum(np.linalg.eigvalsh(ephemeris.covariances[:, :3, :3]), 1e-18))
+    traces = [
+        {"name": name, "mode": "lines", "line": {"color": color, "dash": dash}, "y": axes_km[:, index].tolist()}
+        | {"x": _dates(ephemeris.covariance_epochs)}
+        for index, name, color, dash in zip((2, 1, 0), ("longest", "middle", "shortest"), _COLORS, ("solid", "dash", "dot"), strict=False)
+    ]
+    layout = _layout("Time (UTC)", "Axis of the 1-sigma position ellipsoid (km)", type="log", dtick=1)
+    (cut_off,) = _dates(Epochs.of([data_end], "TAI"))
+    layout["shapes"] = [{"type": "line", "x0": cut_off, "x1": cut_off, "yref": "paper", "y0": 0, "y1": 1, "line": {"width": 1}}]
+    return Figure("Position uncertainty", "The vertical line is the end of the data.", {"data": traces, "layout": layout})
+
+
+def b_plane_figure(encounter: Encounter) -> Figure | None:
+    if encounter.b_plane_km is None or encounter.b_plane_covariance_km2 is None:
+        return None
+    variances_km2, axes = np.linalg.eigh(encounter.b_plane_covariance_km2)
+    angles = np.linspace(0.0, 2.0 * np.pi, 121)
+    ellipse_km = (axes * np.sqrt(np.maximum(variances_km2, 0.0))) @ np.array([np.cos(angles), np.sin(angles)])
+    r_km, t_km = encounter.b_plane_km.tolist()
+    traces: list[dict[str, Any]] = [
+        {"name": f"{sigmas} sigma", "mode": "lines", "line": {"color": _COLORS[0], "dash": dash}}
+        | {"x": (t_km + sigmas * ellipse_km[1]).tolist(), "y": (r_km + sigmas * ellipse_km[0]).tolist()}
+        for sigmas, dash in ((1, "solid"), (3, "dash"))
+    ]
+    traces.append({"name": "estimate", "mode": "markers", "x": [t_km], "y": [r_km], "marker": {"color": _COLORS[5], "size": 8}})
+    layout = _layout("B\N{MIDDLE DOT}T (km)", "B\N{MIDDLE DOT}R (km)", autorange="reversed", scaleanchor="x")
+    return Figure(f"B-plane at {encounter.body}", "T lies in the J2000 equator, and R points down.", {"data": traces, "layout": layout})

@@ -1,0 +1,125 @@
+"""Simulates ramped two-way X-band Doppler and range of a trajectory, with the models that the filter uses.
+
+So it shows that the filter and its covariance are consistent, and cannot show that the models are right.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfix.core.arrays import Flags, Floats, Ints, groups
+from farfix.core.constants import DAY_S
+from farfix.dynamics.trajectory import Trajectory
+from farfix.formats.tracking import DOWNLINK_NUMBER, UPLINK_NUMBER, Link, Ramps, Summary, Track, Tracking
+from farfix.measurements.ground import Corrections, ground_segment
+from farfix.measurements.observables import compute
+from farfix.navigation.arc import Arc, Delivery
+from farfix.navigation.links import ArcData, arc_data
+from farfix.navigation.mission import Mission
+from farfix.timekeeping.epochs import Epoch, Epochs
+
+_UPLINK_HZ = 7.16e9
+_TURNAROUND = DOWNLINK_NUMBER["X"] / UPLINK_NUMBER["X"]
+_RAMP_S = 1800.0
+_RAMP_LEAD_S = 2.0 * DAY_S  # longer than any round trip
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each station tracks whenever the spacecraft is above its mask."""
+
+    start: Epoch
+    stop: Epoch
+    stations: Sequence[str] = ("DSS-14", "DSS-43", "DSS-63")
+    count_s: float = 60.0
+    doppler_step_s: float = 300.0
+    range_step_s: float = 1800.0
+    modulus_ru: float = 2.0**26
+    mask_deg: float = 15.0
+
+
+@dataclass(frozen=True)
+class Noise:
+    """One-way standard deviations. An outlier is 20 to 20,000 of them off."""
+
+    doppler_mm_s: float = 0.1
+    range_m: float = 2.0
+    range_bias_m: float = 5.0
+    outlier_share: float = 0.0
+
+
+NO_NOISE = Noise(0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class SimulatedPass:
+    tracks: tuple[Track, ...]
+    ramps: Ramps
+    outliers: int
+
+
+def _ramps(station: str, spacecraft: str, schedule: Schedule, random: np.random.Generator) -> Ramps:
+    first = Epoch(schedule.start.to("TAI").whole_s, 0.0, "TAI") + -_RAMP_LEAD_S
+    starts = Epochs.after(first, np.arange(0.0, schedule.stop - first + _RAMP_S, _RAMP_S))
+    offsets_hz = 3000.0 * np.sin(2.0 * np.pi * np.arange(len(starts) + 1) * _RAMP_S / DAY_S + random.uniform(0.0, 6.0))
+    rates_hz_s = np.round(np.diff(offsets_hz) / _RAMP_S, 5)
+    fractions_hz = np.round(np.append(0.0, np.cumsum(rates_hz_s * _RAMP_S)[:-1]), 3)
+    whole_hz, unclosed = np.full(len(starts), _UPLINK_HZ), np.zeros(len(starts), dtype=np.bool_)
+    return Ramps(station, spacecraft, starts, starts + _RAMP_S, whole_hz, fractions_hz, rates_hz_s, unclosed)
+
+
+def _blank_tracks(station: str, spacecraft: str, schedule: Schedule) -> list[Track]:
+    doppler = Link("doppler_2way", spacecraft, station, station, "X", "X", _TURNAROUND, count_s=schedule.count_s)
+    ranging = Link("range", spacecraft, station, station, "X", "X", modulus_ru=schedule.modulus_ru)
+    plans = (doppler, schedule.doppler_step_s, round(_TURNAROUND * _UPLINK_HZ)), (ranging, schedule.range_step_s, 0)
+    start, tracks = Epoch(schedule.start.to("TAI").whole_s, 0.0, "TAI"), []
+    for link, step_s, base in plans:
+        times = Epochs.after(start, np.arange(step_s, schedule.stop - start - schedule.count_s, step_s))
+        tracks.append(Track(link, times, np.full(len(times), float(base)), np.zeros(len(times)), np.zeros(len(times))))
+    return [track for track in tracks if len(track.times)]
+
+
+def _errors(data: ArcData, noise: Noise, pass_numbers: Ints, random: np.random.Generator) -> tuple[Floats, Flags]:
+    """Return each point's error, in mm/s or m, and which are outliers."""
+    is_range, count = data.observations.is_range, len(pass_numbers)
+    sigmas = np.where(is_range, noise.range_m, noise.doppler_mm_s * np.sqrt(60.0 / np.maximum(data.observations.counts_s, 1e-9)))
+    wild = random.random(count) < noise.outlier_share
+    sizes = np.where(wild, random.choice([-20.0, 20.0], count) * 10.0 ** random.uniform(0.0, 3.0, count), random.normal(size=count))
+    biases_m = random.normal(0.0, noise.range_bias_m, int(pass_numbers.max()) + 1)[pass_numbers]
+    return sigmas * sizes + is_range * biases_m, wild
+
+
+def _one_station(
+    mission: Mission, trajectory: Trajectory, station: str, schedule: Schedule, noise: Noise, random: np.random.Generator
+) -> list[SimulatedPass]:
+    name = mission.spacecraft.name
+    ramps, blanks = _ramps(station, name, schedule, random), _blank_tracks(station, name, schedule)
+    tracking = Tracking(Summary("simulated", 0, None, None), tuple(blanks), (ramps,))
+    data = arc_data(Arc(mission, (Delivery("", "", tracking),), ()))
+    ground = ground_segment(trajectory.environment, data.sites, Corrections(**dict(mission.corrections)))
+    computed = compute(data.observations, ground, trajectory)
+    table, visible = data.table, computed.elevations_rad > np.radians(schedule.mask_deg)
+    pass_numbers = np.where(visible, np.cumsum(visible & ~np.append(False, visible[:-1])), 0)
+    errors, wild = _errors(data, noise, pass_numbers, random)
+    values = (errors - computed.residuals) * computed.native_per_unit  # the residual of a blank is minus the value
+    if schedule.modulus_ru:
+        values = np.where(data.observations.is_range, values % schedule.modulus_ru, values)
+    passes = []
+    for members in groups(pass_numbers)[0 if visible.all() else 1 :]:
+        rows, tracks = data.modelled[members], []
+        for own in groups(table.link_numbers[rows]):
+            link = table.links[table.link_numbers[rows[own[0]]]]
+            tracks.append(Track(link, table.times[rows[own]], table.bases[rows[own]], values[members[own]], np.zeros(len(own))))
+        first, last = table.times[rows].span()
+        lead_s = computed.round_trips_s[members].max() + schedule.count_s
+        needed = (ramps.stops.since(first) > -lead_s) & (ramps.starts.since(last) < schedule.count_s)
+        passes.append(SimulatedPass(tuple(tracks), ramps.only(needed), int(wild[members].sum())))
+    return passes
+
+
+def simulate(mission: Mission, trajectory: Trajectory, schedule: Schedule, noise: Noise, seed: int) -> list[SimulatedPass]:
+    """Return passes in time order, each with the ramps that it needs. The mission gives the name and the corrections."""
+    random = np.random.default_rng(seed)
+    passes = [each for station in schedule.stations for each in _one_station(mission, trajectory, station, schedule, noise, random)]
+    return sorted(passes, key=lambda each: min(track.times.at(0) for track in each.tracks))
