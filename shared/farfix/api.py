@@ -1,12 +1,13 @@
 """The public Python API. See docs/python.md."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from farfix.core.files import check_writable, read_file
 from farfix.core.outputs import deliver
+from farfix.core.progress import Progress, silently
 from farfix.formats.registry import summarise
 from farfix.reporting.inspection import summary_document
 
@@ -24,11 +25,11 @@ def solve(
     *,
     data: str | PathLike[str] | None = None,
     overrides: Sequence[str] = (),
-    progress: Callable[[str], None] = lambda _: None,
+    progress: Progress = silently,
 ) -> dict[str, Any]:
     """Fit and predict in this process, as `farfix solve` does, and return the contents of solution.json.
 
-    Files are written only if `out` is given. `progress` is told of each stage, in words meant for people.
+    Files are written only if `out` is given. `progress` is told of each stage, in words and as a fraction.
     Raises InputError or ConvergenceError.
     """
     # Imported here so that `inspect` does not wait for the compiler and SPICE to load.
@@ -45,15 +46,15 @@ def solve(
     folder = None if out is None else Path(out)
     if folder:
         check_writable(folder)
-    progress("Reading the files")
+    progress("Reading the files", 0.0)
     submission = gather(Path(mission), None if data is None else Path(data), overrides)
     arc = read_arc(submission)
-    progress("Compiling the environment")
+    progress("Compiling the environment", 0.1)
     environment = compile_environment(environment_request(arc), submission.kernels)
     warm_up(progress)
-    progress("Fitting")
+    progress("Fitting", 0.4)
     solution = fit_arc(arc, environment, progress)
-    progress("Predicting")
+    progress("Predicting", 0.8)
     prediction = predict(arc.mission, environment, solution) if solution.converged else None
-    progress("Writing the results")
+    progress("Writing the results", 0.9)
     return deliver(products(Result(arc, solution, prediction)), folder)

@@ -28,7 +28,7 @@ class InputFile:
 
 def read_file(path: Path, name: str = "") -> InputFile:
     try:
-        return InputFile(name or str(path), path.read_bytes())
+        return InputFile((name or str(path)).encode(errors="replace").decode(), path.read_bytes())
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Check the path.", file=str(path)) from error
 

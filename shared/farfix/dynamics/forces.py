@@ -53,7 +53,9 @@ def _center_km_s2(model: ForceModel, center: int, piece: int, x: float, surround
         from_sun_km_s = sub(rate_at(ephemeris, piece, x, anchor), rate_at(ephemeris, piece, x, model.sun))
         total = add(total, schwarzschild_km_s2(model.gms_km3_s2[model.sun], from_sun, from_sun_km_s))
     if anchor != center:
-        total = add(total, sub(second_rate_at(ephemeris, piece, x, center), second_rate_at(ephemeris, piece, x, anchor)))
+        total = add(
+            total, sub(second_rate_at(ephemeris, piece, x, center), second_rate_at(ephemeris, piece, x, anchor))
+        )
     return total
 
 

@@ -75,7 +75,9 @@ def _force_model(environment: Environment, dynamics: Dynamics) -> ForceModel:
     else:
         influence_km = _EVERYWHERE_KM * (indices == dynamics.center)
     home = environment.bodies[dynamics.center]
-    at_home = [home.gm_km3_s2 > 0 and home.naif_id in (each.naif_id, primary_of(each.naif_id)) for each in environment.bodies]
+    at_home = [
+        home.gm_km3_s2 > 0 and home.naif_id in (each.naif_id, primary_of(each.naif_id)) for each in environment.bodies
+    ]
     return ForceModel(
         ephemeris=environment.ephemeris,
         gms_km3_s2=acts * environment.gms_km3_s2(),
@@ -102,7 +104,9 @@ def _room(rows: int) -> Pieces:
     return Pieces(np.empty(count), np.empty(count, dtype=np.int64), origins, coefficients)
 
 
-def _one_way(environment: Environment, dynamics: Dynamics, model: ForceModel, limit: Epoch, way: int) -> Iterator[Pieces]:
+def _one_way(
+    environment: Environment, dynamics: Dynamics, model: ForceModel, limit: Epoch, way: int
+) -> Iterator[Pieces]:
     """Yield the pieces from the epoch to `limit`, forwards for a `way` of 1 and backwards for -1."""
     epoch = dynamics.epoch.to("TDB")
     zero = Epoch(epoch.whole_s, 0.0, "TDB")
@@ -113,7 +117,9 @@ def _one_way(environment: Environment, dynamics: Dynamics, model: ForceModel, li
     state, work = _initial_state(dynamics), new_workspace(len(environment.bodies), dynamics.parameter_count)
     center, mass_kg, step_s, calls = dynamics.center, dynamics.mass_kg, LONGEST_STEP_S, 0
     for stop_s, impulse in stops:
-        model = model._replace(pressure_km3_s2=sphere_strength_km3_s2(dynamics.solar_flux_w_m2, dynamics.area_m2, mass_kg))
+        model = model._replace(
+            pressure_km3_s2=sphere_strength_km3_s2(dynamics.solar_flux_w_m2, dynamics.area_m2, mass_kg)
+        )
         while way * (stop_s - time_s) > 0:
             room, calls = _room(len(state.position)), calls + 1
             count, step_s = advance(model, state, work, center, float(zero.whole_s), time_s, stop_s, step_s, room)
@@ -144,4 +150,6 @@ def propagate(environment: Environment, dynamics: Dynamics, start: Epoch, stop: 
     forward = list(_one_way(environment, dynamics, model, stop, 1))
     breaks_s = [*(part.ends_s for part in backward), np.array([epoch.fraction_s]), *(part.ends_s for part in forward)]
     _, centers, origins, coefficients = (np.concatenate(arrays) for arrays in zip(*backward, *forward, strict=True))
-    return Trajectory(Series(float(epoch.whole_s), np.concatenate(breaks_s), origins, coefficients), centers, environment)
+    return Trajectory(
+        Series(float(epoch.whole_s), np.concatenate(breaks_s), origins, coefficients), centers, environment
+    )

@@ -52,12 +52,18 @@ class Problem:
         batches = [Batch(common, self.prior_weights, self.prior_weights @ self.prior_offsets)]
         for points, own, design in self._layout:
             priors = np.eye(len(own), design.shape[1], len(common)) / self.bias_prior_sigmas[own, None]
-            values = np.append(weights[points] * self.residuals[points], -self.bias_values[own] / self.bias_prior_sigmas[own])
+            values = np.append(
+                weights[points] * self.residuals[points], -self.bias_values[own] / self.bias_prior_sigmas[own]
+            )
             rows = np.vstack([weights[points, None] * design, priors])
             batches.append(Batch(np.append(common, len(common) + own), rows, values))
         smoothed = smooth(batches, len(common) + len(self.bias_values))
 
-        residuals, variances, bias_sigmas = self.residuals.copy(), np.zeros(len(weights)), np.zeros(len(self.bias_values))
+        residuals, variances, bias_sigmas = (
+            self.residuals.copy(),
+            np.zeros(len(weights)),
+            np.zeros(len(self.bias_values)),
+        )
         for (points, own, design), batch, root in zip(self._layout, batches[1:], smoothed.roots[1:], strict=True):
             residuals[points] -= design @ smoothed.values[batch.parameters]
             # Through the root: the covariance itself spans too many orders of magnitude to be multiplied out.

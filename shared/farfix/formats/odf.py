@@ -182,7 +182,9 @@ def _read_observations(words: Ints, numbers: Ints, reference_s: int, ramped: boo
             found.add_unfitted(_OTHER_KINDS[data_type], len(rows))
         elif data_type not in _KINDS:
             found.skipped[f"unknown data type {data_type}"] += len(rows)
-        elif isinstance(track := _track(shared, times[rows], fields["reference_mhz"][rows], observed[rows], ramped), str):
+        elif isinstance(
+            track := _track(shared, times[rows], fields["reference_mhz"][rows], observed[rows], ramped), str
+        ):
             found.skipped[track] += len(rows)
         else:
             found.add_track(track)

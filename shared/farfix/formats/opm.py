@@ -20,7 +20,15 @@ _COVARIANCE = {
     for i in range(6)
     for j in range(i + 1)
 }
-_MANEUVER = ("MAN_EPOCH_IGNITION", "MAN_DURATION", "MAN_DELTA_MASS", "MAN_REF_FRAME", "MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
+_MANEUVER = (
+    "MAN_EPOCH_IGNITION",
+    "MAN_DURATION",
+    "MAN_DELTA_MASS",
+    "MAN_REF_FRAME",
+    "MAN_DV_1",
+    "MAN_DV_2",
+    "MAN_DV_3",
+)
 _DATA_END = "USER_DEFINED_FARFIX_DATA_END"
 _KEYWORDS = {
     *("CCSDS_OPM_VERS", "CLASSIFICATION", "CREATION_DATE", "ORIGINATOR", "MESSAGE_ID", "OBJECT_NAME", "OBJECT_ID"),
@@ -136,7 +144,11 @@ def write_opm(opm: Opm, created: Epoch, comments: Sequence[str]) -> bytes:
         f"EPOCH = {stamp(opm.epoch)}",
         *(f"{axis} = {value:.16e} [{unit}]" for axis, value, unit in zip(_AXES, opm.state, _UNITS, strict=True)),
     ]
-    optional = ("MASS", opm.mass_kg, " [kg]"), ("SOLAR_RAD_AREA", opm.area_m2, " [m**2]"), ("SOLAR_RAD_COEFF", opm.cr, "")
+    optional = (
+        ("MASS", opm.mass_kg, " [kg]"),
+        ("SOLAR_RAD_AREA", opm.area_m2, " [m**2]"),
+        ("SOLAR_RAD_COEFF", opm.cr, ""),
+    )
     lines += [f"{key} = {float(value)!r}{unit}" for key, value, unit in optional if value is not None]
     if opm.covariance is not None:
         lines.append(f"COV_REF_FRAME = {opm.covariance_frame}")

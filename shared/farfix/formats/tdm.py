@@ -91,7 +91,9 @@ def _segments(content: bytes) -> Iterator[tuple[kvn.Block, dict[str, _Column]]]:
             raise InputError(f"{key[:40]} is not a TDM metadata keyword. The nearest is {nearest}.", place=place)
         elif marker or not value or _split_index(key)[0] in _METADATA or _is_record(value):
             expected = "'KEYWORD = time value' or " * (marker == "DATA_START") + _NEXT_MARKER[marker]
-            problem = f"expected {expected}, not {key[:40]!r}. Mend the line, or fetch the file again if it is truncated."
+            problem = (
+                f"expected {expected}, not {key[:40]!r}. Mend the line, or fetch the file again if it is truncated."
+            )
             raise InputError(problem, place=place)
     if marker or not seen:
         problem = f"the TDM is truncated: it ends where {_NEXT_MARKER[marker]} is still to come. Fetch it again."
@@ -192,7 +194,9 @@ def _read_range(meta: kvn.Block, times: Epochs, values: Floats, found: TrackingB
     if modulus_ru < 0:
         raise meta.error("RANGE_MODULUS", "RANGE_MODULUS is negative. Correct it.")
     link = replace(
-        _link(meta, "range", path), modulus_ru=modulus_ru, range_correction_ru=_unapplied(meta, "CORRECTION_RANGE", "RU")
+        _link(meta, "range", path),
+        modulus_ru=modulus_ru,
+        range_correction_ru=_unapplied(meta, "CORRECTION_RANGE", "RU"),
     )
     return found.add_track(Track(link, times, np.zeros(len(times)), values, np.zeros(len(times))))
 

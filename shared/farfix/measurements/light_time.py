@@ -129,14 +129,18 @@ def _solve(ground: Ground, path: Series, centers: Ints, receptions: Receptions, 
         sender = antenna_at(ground, receptions.transmitters[i], whole_s, tai_1_s)
         t1_s = tai_1_s + TT_MINUS_TAI_S + sender.tdb_minus_tt_s
         if abs(last_step_s) > _SHAPIRO_STEADY_S:
-            extra_km = shapiro_km(ground, whole_s, t1_s, add(sender.grid_km, sender.rest_km), t2_s, add(grid_km, rest_km))
+            extra_km = shapiro_km(
+                ground, whole_s, t1_s, add(sender.grid_km, sender.rest_km), t2_s, add(grid_km, rest_km)
+            )
         v1 = sender.velocity_km_s
         up = _newton(sub(grid_km, sender.grid_km), sub(rest_km, sender.rest_km), v1, extra_km, t2_s - t1_s)
         tai_1_s, last_step_s = tai_1_s - up.step_s, up.step_s
         if not abs(last_step_s) > _SETTLED_S:
             break
 
-    down_km, down_rad = _local_path(ground, receptions.receivers[i], receiver, scale(-1.0, down.direction), whole_s + t3_s)
+    down_km, down_rad = _local_path(
+        ground, receptions.receivers[i], receiver, scale(-1.0, down.direction), whole_s + t3_s
+    )
     up_km, up_rad = _local_path(ground, receptions.transmitters[i], sender, up.direction, whole_s + t1_s)
     clocks_s = sender.tdb_minus_tt_s - receiver.tdb_minus_tt_s
     delays_s = receptions.uplink_delays_s[i] + receptions.downlink_delays_s[i] + transponder_s

@@ -124,7 +124,9 @@ def fold_in(mission: Mission, opm: Opm) -> tuple[Mission, list[Alarm]]:
         )
     _require_inertial("REF_FRAME", opm.frame)
     if opm.frame == "EME2000":
-        message = "The OPM's EME2000 is taken as ICRF, as JPL does. Tools that apply the frame bias differ by 17 km at 1 AU."
+        message = (
+            "The OPM's EME2000 is taken as ICRF, as JPL does. Tools that apply the frame bias differ by 17 km at 1 AU."
+        )
         alarms.append(Alarm("frame_assumed", message))
     apriori = {
         "epoch": format_epoch(opm.epoch, opm.time_system, None),

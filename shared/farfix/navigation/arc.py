@@ -10,7 +10,6 @@ from farfix.core.alarms import Alarm
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile
 from farfix.core.packing import digest, pack
-from farfix.environment.model import Environment
 from farfix.formats.registry import read_orbit, read_tracking
 from farfix.formats.tracking import Tracking
 from farfix.navigation.apriori import answers_to, fold_in, state_prior
@@ -129,9 +128,8 @@ def read_arc(submission: Submission) -> Arc:
     return Arc(mission, tuple(deliveries[key] for key in sorted(deliveries)), tuple(alarms))
 
 
-def solution_id(arc: Arc, environment: Environment) -> str:
+def solution_id(arc: Arc, kernel_digests: Iterable[str]) -> str:
     """Return the hash of all that decides a solution. Names and places of files do not count."""
     settings = arc.mission.model_dump(exclude={"inputs": {"tracking", "kernels"}}, exclude_defaults=True)
     tracking = [delivery.digest for delivery in arc.deliveries]
-    kernels = [kernel.digest for kernel in environment.kernels]
-    return digest(pack((MODEL_VERSION, settings, arc.alarms, tracking, kernels)))
+    return digest(pack((MODEL_VERSION, settings, arc.alarms, tracking, list(kernel_digests))))

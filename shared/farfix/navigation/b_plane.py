@@ -25,7 +25,9 @@ def is_hyperbolic(state: Floats, gm_km3_s2: float) -> bool:
 
 def periapsis_radius_km(state: Floats, gm_km3_s2: float) -> float:
     momentum = np.cross(state[:3], state[3:])
-    return float(momentum @ momentum / gm_km3_s2 / (1.0 + np.linalg.norm(_eccentricity(state[:3], state[3:], gm_km3_s2))))
+    return float(
+        momentum @ momentum / gm_km3_s2 / (1.0 + np.linalg.norm(_eccentricity(state[:3], state[3:], gm_km3_s2)))
+    )
 
 
 def b_plane(state: NDArray[Any], gm_km3_s2: float, pole: Floats = J2000_POLE) -> NDArray[Any]:

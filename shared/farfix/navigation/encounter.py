@@ -14,15 +14,21 @@ _RATE_STEP_S = 0.01
 
 
 @dataclass(frozen=True)
+class BPlane:
+    b_dot_r_km: float
+    b_dot_t_km: float
+    v_infinity_km_s: float
+    covariance_km2: Floats  # of B.R and B.T
+
+
+@dataclass(frozen=True)
 class Encounter:
     body: str
     epoch: Epoch
     sigma_time_s: float
     state: Floats  # from the body, at periapsis
     sigma_radius_km: float
-    b_plane_km: Floats | None  # B.R and B.T; None if the orbit about the body is closed
-    b_plane_covariance_km2: Floats | None
-    v_infinity_km_s: float | None
+    b_plane: BPlane | None  # None if the orbit about the body is closed
 
     @property
     def radius_km(self) -> float:
@@ -71,10 +77,11 @@ def encounter_at(trajectory: Trajectory, root: Floats, index: int, epoch: Epoch)
     # Periapsis is where r.v = 0, so an error in the state moves its time, and the state there with it.
     time_root = -(np.append(v, r) @ state_root) / (np.append(v, r) @ motion)
     state_root = state_root + np.outer(motion, time_root)
-    plane_km, covariance_km2, v_infinity_km_s = None, None, None
+    plane = None
     if is_hyperbolic(state, body.gm_km3_s2):
-        values, plane_root = b_plane(state, body.gm_km3_s2), b_plane_partials(state, body.gm_km3_s2)[:2] @ state_root
-        plane_km, covariance_km2, v_infinity_km_s = values[:2], plane_root @ plane_root.T, float(values[2])
+        r_km, t_km, v_infinity_km_s = b_plane(state, body.gm_km3_s2).tolist()
+        plane_root = b_plane_partials(state, body.gm_km3_s2)[:2] @ state_root
+        plane = BPlane(r_km, t_km, v_infinity_km_s, plane_root @ plane_root.T)
     sigma_radius_km = float(np.linalg.norm(r @ state_root[:3]) / np.linalg.norm(r))
     sigma_time_s = float(np.linalg.norm(time_root))
-    return Encounter(body.name, epoch, sigma_time_s, state, sigma_radius_km, plane_km, covariance_km2, v_infinity_km_s)
+    return Encounter(body.name, epoch, sigma_time_s, state, sigma_radius_km, plane)

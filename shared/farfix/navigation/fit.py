@@ -1,12 +1,12 @@
 """The iterated fit of an arc. Each iteration relinearises about the last estimate; priors stay where they were put."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from farfix.core.arrays import Flags, Floats
 from farfix.core.errors import ConvergenceError
+from farfix.core.progress import Progress, silently
 from farfix.dynamics.propagation import PropagationError, propagate
 from farfix.environment.model import Environment
 from farfix.estimation.editing import Points, Verdict, edit, spread
@@ -54,7 +54,9 @@ class _ArcModel:
         self.data_start, self.data_end = self.table.span()
 
     def guess(self, values: Floats, biases: Floats) -> _Guess:
-        trajectory = propagate(self.environment, self.dynamic.dynamics(values), self.environment.start, self.data_end + 1.0)
+        trajectory = propagate(
+            self.environment, self.dynamic.dynamics(values), self.environment.start, self.data_end + 1.0
+        )
         computed = compute(self.data.observations, self.ground, trajectory)
         if not computed.solved.all():
             raise PropagationError("The trajectory is too far or too fast for the light time to be solved.")
@@ -122,7 +124,9 @@ def _take_step(model: _ArcModel, guess: _Guess, step: Step, verdict: Verdict, wo
 
 def _misfit(model: _ArcModel, guess: _Guess, verdict: Verdict) -> float:
     doppler = verdict.used & ~model.is_range
-    return spread(np.nan_to_num(guess.computed.residuals / verdict.sigmas, nan=1e30)[doppler if doppler.any() else verdict.used])
+    return spread(
+        np.nan_to_num(guess.computed.residuals / verdict.sigmas, nan=1e30)[doppler if doppler.any() else verdict.used]
+    )
 
 
 @dataclass(frozen=True)
@@ -135,7 +139,7 @@ class _Outcome:
     failure: str
 
 
-def _iterate(model: _ArcModel, guess: _Guess, progress: Callable[[str], None]) -> _Outcome:
+def _iterate(model: _ArcModel, guess: _Guess, progress: Progress) -> _Outcome:
     # Ambiguous range waits until the other data have pinned it to well within its modulus.
     admitted = np.isinf(model.moduli_m(guess.computed))
     iterations, edits_left, worst_misfit = list[Iteration](), _EDITS_WHEN_NEARLY_LINEAR, 0.0
@@ -158,12 +162,16 @@ def _iterate(model: _ArcModel, guess: _Guess, progress: Callable[[str], None]) -
         stalled = bool(iterations) and 0.5 * iterations[-1].step_sigmas < step.size < _ROUNDING_FLOOR
         weighted_rms = rms((problem.residuals / verdict.sigmas)[verdict.used]) or 0.0
         iterations.append(Iteration(int(verdict.used.sum()), weighted_rms, step.size))
-        progress(f"Fitting: iteration {len(iterations)}, {iterations[-1].used} points, weighted RMS {weighted_rms:.3g}")
+        progress(
+            f"Fitting: iteration {len(iterations)}, weighted RMS {weighted_rms:.3g}", 0.8 - 0.4 * 0.7 ** len(iterations)
+        )
         if step.size < _CONVERGED or stalled:
             failure = ""
             break
         if len(iterations) == model.mission.filter.max_iterations:
-            failure = f"After {len(iterations)} iterations (filter.max_iterations) a step is still {step.size:.3g} sigma."
+            failure = (
+                f"After {len(iterations)} iterations (filter.max_iterations) a step is still {step.size:.3g} sigma."
+            )
             break
         worst_misfit = max(worst_misfit, _misfit(model, guess, verdict))
         if (following := _take_step(model, guess, step, verdict, worst_misfit)) is None:
@@ -175,7 +183,7 @@ def _iterate(model: _ArcModel, guess: _Guess, progress: Callable[[str], None]) -
     return _Outcome(guess, reasons, verdict, step, tuple(iterations), failure)
 
 
-def fit_arc(arc: Arc, environment: Environment, progress: Callable[[str], None] = lambda _: None) -> Solution:
+def fit_arc(arc: Arc, environment: Environment, progress: Progress = silently) -> Solution:
     """Return the solution, converged or not. Residuals are those of its own trajectory, not a linear forecast."""
     model = _ArcModel(arc, environment)
     parameters = (*model.dynamic.parameters, *model.biases)
@@ -183,7 +191,9 @@ def fit_arc(arc: Arc, environment: Environment, progress: Callable[[str], None] 
         first = model.guess(model.dynamic.apriori, np.zeros(len(model.biases)))
         outcome = _iterate(model, first, progress)
     except PropagationError as error:
-        raise ConvergenceError(f"The fit cannot start. {error} Check the a priori state, its centre and its units.") from error
+        raise ConvergenceError(
+            f"The fit cannot start. {error} Check the a priori state, its centre and its units."
+        ) from error
     except Unobservable as error:
         names = ", ".join(parameters[index].name for index in error.parameters)
         raise ConvergenceError(
@@ -193,7 +203,7 @@ def fit_arc(arc: Arc, environment: Environment, progress: Callable[[str], None] 
     sigmas = table.sigmas.copy()
     sigmas[model.rows] = outcome.verdict.sigmas
     solution = Solution(
-        id=solution_id(arc, environment),
+        id=solution_id(arc, [kernel.digest for kernel in environment.kernels]),
         failure=outcome.failure,
         iterations=outcome.iterations,
         parameters=parameters,

@@ -62,7 +62,9 @@ def _ramp_tables(arc: Arc) -> tuple[dict[str, RampTable], list[Alarm]]:
         tables[station], conflicts = merge_ramps(by_station[station])
         if conflicts:
             message = f"Ramps of {station} overlap and disagree {len(conflicts)} times, first at "
-            alarms.append(Alarm("ramp_conflict", f"{message}{format_epoch(conflicts[0], 'UTC')}. The later ramp is used."))
+            alarms.append(
+                Alarm("ramp_conflict", f"{message}{format_epoch(conflicts[0], 'UTC')}. The later ramp is used.")
+            )
     return tables, alarms
 
 
@@ -100,7 +102,8 @@ def _receptions(table: PointTable, rows: Ints, sites: tuple[Ints, Ints], mission
     delays_s = (
         table.column("uplink_delay_s", np.float64) * mission.corrections.station_delays,
         table.column("downlink_delay_s", np.float64) * mission.corrections.station_delays,
-        np.where(stated_s > 0, stated_s, mission.spacecraft.transponder_delay_s) * mission.corrections.transponder_delay,
+        np.where(stated_s > 0, stated_s, mission.spacecraft.transponder_delay_s)
+        * mission.corrections.transponder_delay,
     )
     columns = np.array([*ends.parts(), *(np.tile(column[rows], 2) for column in (*sites, *delays_s))])
     order = np.lexsort(columns[::-1])
@@ -108,11 +111,17 @@ def _receptions(table: PointTable, rows: Ints, sites: tuple[Ints, Ints], mission
     numbers = np.empty(len(order), dtype=np.int64)
     numbers[order] = np.cumsum(is_new) - 1
     whole_s, rest_s, receivers, transmitters, *delays = np.ascontiguousarray(columns[:, order[is_new]])
-    return Receptions(whole_s, rest_s, receivers.astype(np.int64), transmitters.astype(np.int64), *delays), numbers.reshape(2, -1)
+    return Receptions(
+        whole_s, rest_s, receivers.astype(np.int64), transmitters.astype(np.int64), *delays
+    ), numbers.reshape(2, -1)
 
 
 def _data_alarms(table: PointTable, mission: Mission, sites: list[Station], unramped: Flags) -> list[Alarm]:
-    alarms = [Alarm("station_position", f"{site.name}: {site.caveat}. Give it in [[stations]].") for site in sites if site.caveat]
+    alarms = [
+        Alarm("station_position", f"{site.name}: {site.caveat}. Give it in [[stations]].")
+        for site in sites
+        if site.caveat
+    ]
     if np.any(unramped := unramped & table.reasons.clear):
         names = ", ".join(np.unique(table.column("transmitter", np.str_)[unramped]))
         message = f"There are no ramps for {names}, so the uplink is taken as constant, at the frequency in the data."

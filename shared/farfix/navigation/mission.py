@@ -12,7 +12,7 @@ from farfix.timekeeping.calendar import parse_epoch
 
 def _checked_time(text: object) -> str:
     if not isinstance(text, str):
-        raise ValueError("write the time in quotes with its scale, as in \"2007-06-05T00:00:00 TDB\"")
+        raise ValueError('write the time in quotes with its scale, as in "2007-06-05T00:00:00 TDB"')
     try:
         parse_epoch(text)
     except InputError as error:

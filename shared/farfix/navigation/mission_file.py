@@ -36,7 +36,9 @@ def _nearest_key(path: str) -> str:
     siblings = [key.rpartition(".")[2] for key in keys if key.rpartition(".")[0] == parent]
     close = difflib.get_close_matches(name, siblings, 1) + [key for key in siblings if key.startswith(name)]
     elsewhere = [key for key in keys if key.rpartition(".")[2] == name]
-    return f"{parent}.{close[0]}".lstrip(".") if close else (elsewhere or difflib.get_close_matches(path, keys, 1, 0.0))[0]
+    return (
+        f"{parent}.{close[0]}".lstrip(".") if close else (elsewhere or difflib.get_close_matches(path, keys, 1, 0.0))[0]
+    )
 
 
 def _line_of(text: str, path: Sequence[str]) -> str:
@@ -50,7 +52,9 @@ def _line_of(text: str, path: Sequence[str]) -> str:
 def _explain(error: ErrorDetails, text: str, overrides: Sequence[str]) -> InputError:
     names = [part for part in error["loc"] if isinstance(part, str) and part != "[key]"]
     path = ".".join(names)
-    place = next((f"--set {each}" for each in overrides if f"{path}.".startswith(each.partition("=")[0].strip() + ".")), "")
+    place = next(
+        (f"--set {each}" for each in overrides if f"{path}.".startswith(each.partition("=")[0].strip() + ".")), ""
+    )
     place = place or next((f"--set {each}" for each in overrides if each.startswith(f"{path}.")), "")
     if error["type"] == "extra_forbidden":
         problem = f"unknown key {path}. Did you mean {_nearest_key(path)}?"

@@ -66,7 +66,9 @@ def check_bodies(mission: Mission, environment: Environment) -> None:
 
 def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicParameters:
     prior, settings, spacecraft = state_prior(mission.apriori), mission.dynamics, mission.spacecraft
-    parameters = [Parameter(*each) for each in zip(STATE_NAMES, prior.state.tolist(), prior.sigmas.tolist(), strict=True)]
+    parameters = [
+        Parameter(*each) for each in zip(STATE_NAMES, prior.state.tolist(), prior.sigmas.tolist(), strict=True)
+    ]
     sphere, cr_column = spacecraft.sphere if settings.solar_pressure else None, -1
     if sphere and sphere.sigma_cr:
         cr_column = len(parameters)
@@ -77,7 +79,9 @@ def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicPar
         impulses.append(Impulse(parse_epoch(maneuver.epoch).to("TDB"), delta_v_km_s, maneuver.mass_loss_kg, column))
         if maneuver.sigma_m_s:
             names = impulse_names(maneuver.name)
-            parameters += [Parameter(*each, 1e-3 * maneuver.sigma_m_s) for each in zip(names, delta_v_km_s.tolist(), strict=True)]
+            parameters += [
+                Parameter(*each, 1e-3 * maneuver.sigma_m_s) for each in zip(names, delta_v_km_s.tolist(), strict=True)
+            ]
     nominal = Dynamics(
         prior.epoch,
         environment.named[prior.center],

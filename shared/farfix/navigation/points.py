@@ -65,7 +65,9 @@ class PointTable:
 
     def require_some(self) -> None:
         if not self.reasons.clear.any():
-            raise InputError(f"No point can be fitted ({self.reasons.in_words()}). Add the tracking or ramps that are missing, or ease those settings.")
+            raise InputError(
+                f"No point can be fitted ({self.reasons.in_words()}). Add the tracking or ramps that are missing, or ease those settings."
+            )
 
     def span(self) -> tuple[Epoch, Epoch]:
         """Return the first and last instants of the counts that are not left out."""

@@ -87,10 +87,14 @@ def predict(mission: Mission, environment: Environment, solution: Solution) -> P
     except PropagationError as error:
         stop, periapsis = max(data_end, dynamics.epoch), None
         trajectory = propagate(environment, dynamics, environment.start, stop)
-        alarms.append(Alarm("no_prediction", f"{error} The trajectory ends with the data. Set an earlier prediction.until."))
+        alarms.append(
+            Alarm("no_prediction", f"{error} The trajectory ends with the data. Set an earlier prediction.until.")
+        )
     if (impact := first_impact(trajectory)) and impact[1] < stop:
         body, when = environment.bodies[impact[0]].name, format_epoch(impact[1], "UTC")
-        alarms.append(Alarm("impact", f"The periapsis at {when} is under the surface of {body}. The prediction ends there."))
+        alarms.append(
+            Alarm("impact", f"The periapsis at {when} is under the surface of {body}. The prediction ends there.")
+        )
         stop = max(impact[1], data_end, dynamics.epoch)
         periapsis = periapsis if periapsis is not None and periapsis - stop < 1.0 else None
     encounter = None
@@ -101,7 +105,10 @@ def predict(mission: Mission, environment: Environment, solution: Solution) -> P
         alarms.append(Alarm("no_periapsis", message))
 
     start, center = environment.start, environment.bodies[dynamics.center]
-    epochs = Epochs.join([Epochs.after(start, np.linspace(0.0, stop - start, _COVARIANCE_COUNT)[:-1].round()), Epochs.of([stop], "TDB")], "TDB")
+    epochs = Epochs.join(
+        [Epochs.after(start, np.linspace(0.0, stop - start, _COVARIANCE_COUNT)[:-1].round()), Epochs.of([stop], "TDB")],
+        "TDB",
+    )
     roots = trajectory.partials(epochs, before=True) @ solution.root
     covariances = roots @ roots.transpose(0, 2, 1)
     impulses = [impulse.epoch for impulse in dynamics.impulses]

@@ -44,7 +44,9 @@ def _weak_names(solution: Solution) -> list[str]:
 def _data_alarms(solution: Solution, stated_sigmas: Floats) -> Iterator[Alarm]:
     points, rejected = solution.points, _left_out_as(solution, OUTLIER, HOPELESS)
     if waiting := int(_left_out_as(solution, NO_RAMP).sum()):
-        yield Alarm("ramps_missing", f"{waiting} points wait for ramps. Add the file that has them, often the one before.")
+        yield Alarm(
+            "ramps_missing", f"{waiting} points wait for ramps. Add the file that has them, often the one before."
+        )
     if ambiguous := int(_left_out_as(solution, AMBIGUOUS).sum()):
         yield Alarm("range_ambiguous", f"{ambiguous} range points are left out, since {AMBIGUOUS}.")
     lost, loosened = [], []
@@ -75,7 +77,9 @@ def _fit_alarms(solution: Solution, weighted_rms: float, prior_weights: Floats) 
         yield Alarm("poor_fit", message)
     moved = solution.dynamic_values - [parameter.apriori for parameter in solution.parameters[:count]]
     if (squares := float(np.sum(np.square(prior_weights @ moved)))) > chdtri(count, _UNLIKELY):
-        worst = solution.parameters[int(np.argmax(np.abs(moved) / [each.apriori_sigma for each in solution.parameters[:count]]))]
+        worst = solution.parameters[
+            int(np.argmax(np.abs(moved) / [each.apriori_sigma for each in solution.parameters[:count]]))
+        ]
         message = (
             f"The estimate is {np.sqrt(squares):.3g} a priori sigmas from the a priori, most of all in {worst.name}. "
             "A prior that is too tight biases the solution: loosen it."
@@ -94,8 +98,11 @@ def review(solution: Solution, stated_sigmas: Floats, prior_weights: Floats) -> 
         why = solution.points.reasons.in_words()
         failure = f"No point could be used ({why}), so nothing determines {', '.join(_weak_names(solution))}."
     elif not failure and weighted_rms > _USELESS_RMS:
-        failure = f"The fit settled with residuals {weighted_rms:.3g} times their sigmas, so its orbit is not the data's."
+        failure = (
+            f"The fit settled with residuals {weighted_rms:.3g} times their sigmas, so its orbit is not the data's."
+        )
     if failure:
         failure += " Check the a priori and its sigmas, and look in the residuals for what the model lacks."
+    first = [Alarm("not_converged", failure)] if failure else []
     alarms = (*_data_alarms(solution, stated_sigmas), *_fit_alarms(solution, weighted_rms or 0.0, prior_weights))
-    return replace(solution, failure=failure, alarms=(*solution.alarms, *alarms))
+    return replace(solution, failure=failure, alarms=(*first, *solution.alarms, *alarms))

@@ -83,4 +83,6 @@ class Solution:
         return ResidualSummary(len(used), len(rows) - len(used), rms(self.postfit[used]), unit_of(kind), reasons)
 
     def summaries(self) -> dict[str, ResidualSummary]:
-        return {kind: self.summary(rows, kind) for kind in KINDS if len(rows := np.flatnonzero(self.points.of_kind(kind)))}
+        return {
+            kind: self.summary(rows, kind) for kind in KINDS if len(rows := np.flatnonzero(self.points.of_kind(kind)))
+        }

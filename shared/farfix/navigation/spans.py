@@ -6,9 +6,9 @@ from farfix.core.constants import DAY_S
 from farfix.core.errors import InputError
 from farfix.environment.model import EnvironmentRequest
 from farfix.navigation.apriori import state_prior
-from farfix.navigation.mission import Mission
 from farfix.navigation.arc import Arc
 from farfix.navigation.links import arc_data
+from farfix.navigation.mission import Mission
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch
 

@@ -24,7 +24,9 @@ def _matching(patterns: Sequence[str], folder: Path, key: str, mission_name: str
     for pattern in patterns:
         spellings = dict.fromkeys((glob.escape(pattern), pattern, pattern.replace("\\", "/")))
         matches = (sorted(glob.glob(each, root_dir=folder, recursive=True)) for each in spellings if "\0" not in each)  # noqa: PTH207
-        names = next(filter(None, ([name for name in names if not (folder / name).is_dir()] for names in matches)), None)
+        names = next(
+            filter(None, ([name for name in names if not (folder / name).is_dir()] for names in matches)), None
+        )
         if not names:
             problem = f"no file in {folder} matches {pattern!r}. Correct it, or name the data's folder with --data."
             raise InputError(problem, file=mission_name, place=key)

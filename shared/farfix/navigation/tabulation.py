@@ -40,13 +40,19 @@ def _first_grid(trajectory: Trajectory, zero: Epoch, start_s: float, stop_s: flo
     lengths_s = np.diff(breaks_s)
     # Steps cut short by an edge say nothing of the orbit, so each piece goes by the longest near it.
     padded_s = np.pad(lengths_s, 2, mode="edge")
-    paces_s = np.clip(np.max([padded_s[i : i + len(lengths_s)] for i in range(5)], axis=0) / _SAMPLES_PER_PIECE, 1.0, step_s)
+    paces_s = np.clip(
+        np.max([padded_s[i : i + len(lengths_s)] for i in range(5)], axis=0) / _SAMPLES_PER_PIECE, 1.0, step_s
+    )
     counts = np.append(0.0, np.cumsum(lengths_s / paces_s))
     first, last = np.interp([start_s, stop_s], breaks_s, counts)
-    inner_s = np.interp(np.linspace(first, last, max(HERMITE_POINTS, int(np.ceil(last - first)) + 1))[1:-1], counts, breaks_s)
+    inner_s = np.interp(
+        np.linspace(first, last, max(HERMITE_POINTS, int(np.ceil(last - first)) + 1))[1:-1], counts, breaks_s
+    )
     tick_s = 1.0 if stop_s - start_s > 4 * HERMITE_POINTS else _TICK_S
     inner_s = np.unique(tick_s * np.round(inner_s / tick_s))
-    return np.concatenate([[start_s], inner_s[(inner_s > start_s + tick_s / 2) & (inner_s < stop_s - tick_s / 2)], [stop_s]])
+    return np.concatenate(
+        [[start_s], inner_s[(inner_s > start_s + tick_s / 2) & (inner_s < stop_s - tick_s / 2)], [stop_s]]
+    )
 
 
 def _segment(trajectory: Trajectory, center: int, start: Epoch, stop: Epoch, step_s: float) -> EphemerisSegment:
@@ -57,7 +63,9 @@ def _segment(trajectory: Trajectory, center: int, start: Epoch, stop: Epoch, ste
     end_states[:, :3] += (ends_s - ends.since(zero))[:, None] * end_states[:, 3:]
     times_s = _first_grid(trajectory, zero, ends_s[0], ends_s[1], step_s)
     while True:
-        states = np.vstack([end_states[:1], trajectory.states(Epochs.after(zero, times_s[1:-1]), center), end_states[1:]])
+        states = np.vstack(
+            [end_states[:1], trajectory.states(Epochs.after(zero, times_s[1:-1]), center), end_states[1:]]
+        )
         middles_s = _TICK_S * np.round(0.5 * (times_s[:-1] + times_s[1:]) / _TICK_S)
         wide = np.diff(times_s) > _SHORTEST_S
         truth_km = trajectory.states(Epochs.after(zero, middles_s[wide]), center)[:, :3]

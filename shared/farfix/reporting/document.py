@@ -31,23 +31,20 @@ class Result:
 
     @property
     def alarms(self) -> tuple[Alarm, ...]:
-        failure = () if self.solution.converged else (Alarm("not_converged", self.solution.failure),)
-        return (*failure, *self.solution.alarms, *(self.prediction.alarms if self.prediction else ()))
+        return (*self.solution.alarms, *(self.prediction.alarms if self.prediction else ()))
 
 
 def _encounter_document(encounter: Encounter) -> dict[str, Any]:
-    plane_km, covariance_km2 = encounter.b_plane_km, encounter.b_plane_covariance_km2
-    b_dot_r_km, b_dot_t_km = (None, None) if plane_km is None else plane_km.tolist()
-    sigma_r_km, sigma_t_km = (None, None) if covariance_km2 is None else np.sqrt(np.diag(covariance_km2)).tolist()
+    plane = encounter.b_plane
     return {
         "body": encounter.body,
-        "b_dot_r_km": b_dot_r_km,
-        "b_dot_t_km": b_dot_t_km,
-        "sigma_b_dot_r_km": sigma_r_km,
-        "sigma_b_dot_t_km": sigma_t_km,
-        "b_plane_covariance_km2": None if covariance_km2 is None else covariance_km2.tolist(),
+        "b_dot_r_km": plane and plane.b_dot_r_km,
+        "b_dot_t_km": plane and plane.b_dot_t_km,
+        "sigma_b_dot_r_km": plane and math.sqrt(plane.covariance_km2[0, 0]),
+        "sigma_b_dot_t_km": plane and math.sqrt(plane.covariance_km2[1, 1]),
+        "b_plane_covariance_km2": plane and plane.covariance_km2.tolist(),
         "b_plane_pole": "J2000",
-        "v_infinity_km_s": encounter.v_infinity_km_s,
+        "v_infinity_km_s": plane and plane.v_infinity_km_s,
         "periapsis_time": format_epoch(encounter.epoch, "UTC", 6),
         "periapsis_time_tdb": format_epoch(encounter.epoch, "TDB", 6),
         "sigma_periapsis_time_s": encounter.sigma_time_s,
@@ -91,10 +88,14 @@ def solution_document(result: Result) -> dict[str, Any]:
                 "apriori": parameter.apriori,
                 "apriori_sigma": None if math.isinf(parameter.apriori_sigma) else parameter.apriori_sigma,
             }
-            for parameter, value, sigma in zip(solution.parameters, solution.values.tolist(), solution.sigmas.tolist(), strict=True)
+            for parameter, value, sigma in zip(
+                solution.parameters, solution.values.tolist(), solution.sigmas.tolist(), strict=True
+            )
         },
         "prediction": prediction
-        and _state_document(format_epoch(prediction.stop, "TDB", None), prior.center, prediction.state, prediction.covariance),
+        and _state_document(
+            format_epoch(prediction.stop, "TDB", None), prior.center, prediction.state, prediction.covariance
+        ),
         "encounter": prediction and prediction.encounter and _encounter_document(prediction.encounter),
         "maneuvers": [dataclasses.asdict(maneuver) for maneuver in reconstruct(mission, solution)],
         "alarms": [dataclasses.asdict(alarm) for alarm in result.alarms],

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from farfix.core.arrays import Flags, Floats, Ints
-from farfix.navigation.encounter import Encounter
+from farfix.navigation.encounter import BPlane
 from farfix.navigation.prediction import Prediction
 from farfix.navigation.solution import Solution
 from farfix.timekeeping.calendar import format_stamps
@@ -30,7 +30,13 @@ class Figure:
 def _layout(x_title: str, y_title: str, **y_axis: Any) -> dict[str, Any]:
     return {
         "xaxis": {"title": {"text": x_title}, "gridcolor": "#e6e6e6", "automargin": True},
-        "yaxis": {"title": {"text": y_title}, "gridcolor": "#e6e6e6", "automargin": True, "exponentformat": "none", **y_axis},
+        "yaxis": {
+            "title": {"text": y_title},
+            "gridcolor": "#e6e6e6",
+            "automargin": True,
+            "exponentformat": "none",
+            **y_axis,
+        },
         "margin": {"l": 70, "r": 20, "t": 10, "b": 50},
         "showlegend": True,
         "hovermode": "closest",
@@ -50,9 +56,13 @@ def thinned(rows: Ints, values: Floats) -> Ints:
     return np.unique([run[pick(values[run])] for run in runs for pick in (np.argmin, np.argmax)])
 
 
-def _rejected_trace(solution: Solution, rows: Ints, values: Floats, low: float, high: float, unit: str) -> dict[str, Any]:
+def _rejected_trace(
+    solution: Solution, rows: Ints, values: Floats, low: float, high: float, unit: str
+) -> dict[str, Any]:
     reasons = solution.points.reasons
-    symbols = np.select([values[rows] > high, values[rows] < low], ["triangle-up-open", "triangle-down-open"], "x-thin-open")
+    symbols = np.select(
+        [values[rows] > high, values[rows] < low], ["triangle-up-open", "triangle-down-open"], "x-thin-open"
+    )
     return {
         "name": "left out",
         "mode": "markers",
@@ -105,26 +115,34 @@ def uncertainty_figure(prediction: Prediction, data_end: Epoch) -> Figure:
     traces = [
         {"name": name, "mode": "lines", "line": {"color": color, "dash": dash}, "y": axes_km[:, index].tolist()}
         | {"x": _dates(ephemeris.covariance_epochs)}
-        for index, name, color, dash in zip((2, 1, 0), ("longest", "middle", "shortest"), _COLORS, ("solid", "dash", "dot"), strict=False)
+        for index, name, color, dash in zip(
+            (2, 1, 0), ("longest", "middle", "shortest"), _COLORS, ("solid", "dash", "dot"), strict=False
+        )
     ]
     layout = _layout("Time (UTC)", "Axis of the 1-sigma position ellipsoid (km)", type="log", dtick=1)
     (cut_off,) = _dates(Epochs.of([data_end], "TAI"))
-    layout["shapes"] = [{"type": "line", "x0": cut_off, "x1": cut_off, "yref": "paper", "y0": 0, "y1": 1, "line": {"width": 1}}]
-    return Figure("Position uncertainty", "The vertical line is the end of the data.", {"data": traces, "layout": layout})
+    layout["shapes"] = [
+        {"type": "line", "x0": cut_off, "x1": cut_off, "yref": "paper", "y0": 0, "y1": 1, "line": {"width": 1}}
+    ]
+    return Figure(
+        "Position uncertainty", "The vertical line is the end of the data.", {"data": traces, "layout": layout}
+    )
 
 
-def b_plane_figure(encounter: Encounter) -> Figure | None:
-    if encounter.b_plane_km is None or encounter.b_plane_covariance_km2 is None:
-        return None
-    variances_km2, axes = np.linalg.eigh(encounter.b_plane_covariance_km2)
+def b_plane_figure(body: str, plane: BPlane) -> Figure:
+    variances_km2, axes = np.linalg.eigh(plane.covariance_km2)
     angles = np.linspace(0.0, 2.0 * np.pi, 121)
     ellipse_km = (axes * np.sqrt(np.maximum(variances_km2, 0.0))) @ np.array([np.cos(angles), np.sin(angles)])
-    r_km, t_km = encounter.b_plane_km.tolist()
+    r_km, t_km = plane.b_dot_r_km, plane.b_dot_t_km
     traces: list[dict[str, Any]] = [
         {"name": f"{sigmas} sigma", "mode": "lines", "line": {"color": _COLORS[0], "dash": dash}}
         | {"x": (t_km + sigmas * ellipse_km[1]).tolist(), "y": (r_km + sigmas * ellipse_km[0]).tolist()}
         for sigmas, dash in ((1, "solid"), (3, "dash"))
     ]
-    traces.append({"name": "estimate", "mode": "markers", "x": [t_km], "y": [r_km], "marker": {"color": _COLORS[5], "size": 8}})
+    traces.append(
+        {"name": "estimate", "mode": "markers", "x": [t_km], "y": [r_km], "marker": {"color": _COLORS[5], "size": 8}}
+    )
     layout = _layout("B\N{MIDDLE DOT}T (km)", "B\N{MIDDLE DOT}R (km)", autorange="reversed", scaleanchor="x")
-    return Figure(f"B-plane at {encounter.body}", "T lies in the J2000 equator, and R points down.", {"data": traces, "layout": layout})
+    return Figure(
+        f"B-plane at {body}", "T lies in the J2000 equator, and R points down.", {"data": traces, "layout": layout}
+    )

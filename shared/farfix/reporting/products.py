@@ -36,7 +36,9 @@ def _opm(result: Result, prediction: Prediction, naif_id: int) -> Opm:
         covariance=solution.state_covariance,
         covariance_frame="ICRF",
         maneuvers=tuple(
-            OpmManeuver(parse_epoch(design.epoch), 0.0, 0.0 - design.mass_loss_kg, "ICRF", 1e-3 * np.array(found.vector_m_s))
+            OpmManeuver(
+                parse_epoch(design.epoch), 0.0, 0.0 - design.mass_loss_kg, "ICRF", 1e-3 * np.array(found.vector_m_s)
+            )
             for design, found in zip(mission.maneuvers, reconstruct(mission, solution), strict=True)
         ),
         data_end=solution.data_end,

@@ -35,7 +35,11 @@ def _plotting_script() -> str:
 def _figures(value: float | None, count: int = 3) -> str:
     if value is None:
         return "\N{EN DASH}"
-    return str(np.format_float_positional(value, count, unique=False, fractional=False, trim="-")) if abs(value) >= 1e-4 else f"{value:.{count}g}"
+    return (
+        str(np.format_float_positional(value, count, unique=False, fractional=False, trim="-"))
+        if abs(value) >= 1e-4
+        else f"{value:.{count}g}"
+    )
 
 
 def _to_sigma(value: float | None, sigma: float | None) -> str:
@@ -83,8 +87,9 @@ def write_report(result: Result, document: dict[str, Any]) -> bytes:
     solution, prediction = result.solution, result.prediction
     outlook = []
     if prediction:
-        plane = prediction.encounter and b_plane_figure(prediction.encounter)
-        outlook = [*([plane] if plane else []), uncertainty_figure(prediction, solution.data_end)]
+        if (encounter := prediction.encounter) and encounter.b_plane:
+            outlook.append(b_plane_figure(encounter.body, encounter.b_plane))
+        outlook.append(uncertainty_figure(prediction, solution.data_end))
     page = _template().render(
         solution=document,
         residual_figures=residual_figures(solution),

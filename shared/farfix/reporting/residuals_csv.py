@@ -25,15 +25,31 @@ def _number(value: float, decimals: int) -> str:
 def write_residuals(solution: Solution) -> bytes:
     points, buffer = solution.points, io.StringIO()
     links = [
-        (link.kind, _text(link.receiver), _text(link.transmitter), link.downlink_band, f"{link.count_s:g}" if link.count_s else "")
+        (
+            link.kind,
+            _text(link.receiver),
+            _text(link.transmitter),
+            link.downlink_band,
+            f"{link.count_s:g}" if link.count_s else "",
+        )
         for link in points.links
     ]
     reasons = [_text(text) for text in points.reasons.texts]
-    columns = (points.link_numbers, points.passes, solution.elevations_deg, solution.prefit, solution.postfit, points.sigmas)
+    columns = (
+        points.link_numbers,
+        points.passes,
+        solution.elevations_deg,
+        solution.prefit,
+        solution.postfit,
+        points.sigmas,
+    )
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(COLUMNS)
     for stamp, code, link, number, elevation_deg, *values in zip(
-        format_stamps(points.times, "UTC"), points.reasons.codes.tolist(), *(column.tolist() for column in columns), strict=True
+        format_stamps(points.times, "UTC"),
+        points.reasons.codes.tolist(),
+        *(column.tolist() for column in columns),
+        strict=True,
     ):
         numbers = _number(elevation_deg, 2), *(_number(value, 6) for value in values)
         verdict = "false" if code else "true", reasons[code]

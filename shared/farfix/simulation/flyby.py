@@ -125,6 +125,8 @@ def simulate_flyby(flyby: Flyby, seed: int) -> SimulatedFlyby:
     mission = parse_mission(InputFile("mission.toml", files["mission.toml"]))
     passes = simulate(mission, trajectory, schedule, flyby.noise, int(random.integers(2**32)))
     for number, each in enumerate(passes, start=1):
-        files[f"pass_{number:03d}.tdm"] = write_tdm(each.tracks, [each.ramps], stop, ["SIMULATED by farfix. Not flight data."])
+        files[f"pass_{number:03d}.tdm"] = write_tdm(
+            each.tracks, [each.ramps], stop, ["SIMULATED by farfix. Not flight data."]
+        )
     plane_km = b_plane(at_periapsis, environment.bodies[body].gm_km3_s2)[:2]
     return SimulatedFlyby(files, state, cr, burn_m_s, periapsis, plane_km, sum(each.outliers for each in passes))

@@ -83,15 +83,24 @@ def _blank_tracks(station: str, spacecraft: str, schedule: Schedule) -> list[Tra
 def _errors(data: ArcData, noise: Noise, pass_numbers: Ints, random: np.random.Generator) -> tuple[Floats, Flags]:
     """Return each point's error, in mm/s or m, and which are outliers."""
     is_range, count = data.observations.is_range, len(pass_numbers)
-    sigmas = np.where(is_range, noise.range_m, noise.doppler_mm_s * np.sqrt(60.0 / np.maximum(data.observations.counts_s, 1e-9)))
+    sigmas = np.where(
+        is_range, noise.range_m, noise.doppler_mm_s * np.sqrt(60.0 / np.maximum(data.observations.counts_s, 1e-9))
+    )
     wild = random.random(count) < noise.outlier_share
-    sizes = np.where(wild, random.choice([-20.0, 20.0], count) * 10.0 ** random.uniform(0.0, 3.0, count), random.normal(size=count))
+    sizes = np.where(
+        wild, random.choice([-20.0, 20.0], count) * 10.0 ** random.uniform(0.0, 3.0, count), random.normal(size=count)
+    )
     biases_m = random.normal(0.0, noise.range_bias_m, int(pass_numbers.max()) + 1)[pass_numbers]
     return sigmas * sizes + is_range * biases_m, wild
 
 
 def _one_station(
-    mission: Mission, trajectory: Trajectory, station: str, schedule: Schedule, noise: Noise, random: np.random.Generator
+    mission: Mission,
+    trajectory: Trajectory,
+    station: str,
+    schedule: Schedule,
+    noise: Noise,
+    random: np.random.Generator,
 ) -> list[SimulatedPass]:
     name = mission.spacecraft.name
     ramps, blanks = _ramps(station, name, schedule, random), _blank_tracks(station, name, schedule)
@@ -110,7 +119,9 @@ def _one_station(
         rows, tracks = data.modelled[members], []
         for own in groups(table.link_numbers[rows]):
             link = table.links[table.link_numbers[rows[own[0]]]]
-            tracks.append(Track(link, table.times[rows[own]], table.bases[rows[own]], values[members[own]], np.zeros(len(own))))
+            tracks.append(
+                Track(link, table.times[rows[own]], table.bases[rows[own]], values[members[own]], np.zeros(len(own)))
+            )
         first, last = table.times[rows].span()
         lead_s = computed.round_trips_s[members].max() + schedule.count_s
         needed = (ramps.stops.since(first) > -lead_s) & (ramps.starts.since(last) < schedule.count_s)
@@ -118,8 +129,14 @@ def _one_station(
     return passes
 
 
-def simulate(mission: Mission, trajectory: Trajectory, schedule: Schedule, noise: Noise, seed: int) -> list[SimulatedPass]:
+def simulate(
+    mission: Mission, trajectory: Trajectory, schedule: Schedule, noise: Noise, seed: int
+) -> list[SimulatedPass]:
     """Return passes in time order, each with the ramps that it needs. The mission gives the name and the corrections."""
     random = np.random.default_rng(seed)
-    passes = [each for station in schedule.stations for each in _one_station(mission, trajectory, station, schedule, noise, random)]
+    passes = [
+        each
+        for station in schedule.stations
+        for each in _one_station(mission, trajectory, station, schedule, noise, random)
+    ]
     return sorted(passes, key=lambda each: min(track.times.at(0) for track in each.tracks))

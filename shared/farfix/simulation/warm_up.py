@@ -1,11 +1,10 @@
 """Compiles the kernels, once, by flying a toy case that needs no SPICE."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from farfix.core.compiled import cache_folder
 from farfix.core.constants import AU_KM
+from farfix.core.progress import Progress, silently
 from farfix.core.series import Series
 from farfix.dynamics.propagation import Dynamics, propagate
 from farfix.environment.bodies import DEFAULT_BODIES
@@ -23,17 +22,21 @@ def _constant(vectors: list[list[float]]) -> Series:
     return Series(0.0, np.array([0.0, 1e5]), np.zeros((1, len(vectors), 3)), coefficients)
 
 
-def warm_up(progress: Callable[[str], None] = lambda _: None) -> None:
+def warm_up(progress: Progress = silently) -> None:
     """Compile now, saying so, if this version has not been compiled here before."""
     marker = cache_folder() / "compiled"
     if marker.exists():
         return
-    progress("Compiling the dynamics (first use only)")
+    progress("Compiling the dynamics (first use only, about half a minute)", 0.15)
     ephemeris = _constant([[AU_KM * index, 0.0, 0.0] for index in range(len(DEFAULT_BODIES))])
-    environment = Environment(DEFAULT_BODIES, {}, ephemeris, _constant(np.eye(3).tolist()), _constant([[0.0] * 3]), (), ())
+    environment = Environment(
+        DEFAULT_BODIES, {}, ephemeris, _constant(np.eye(3).tolist()), _constant([[0.0] * 3]), (), ()
+    )
     epoch = Epoch(0, 0.0, "TDB")
-    trajectory = propagate(environment, Dynamics(epoch, 0, np.array([0.0, AU_KM, 0.0, 30.0, 0.0, 0.0])), epoch, epoch + 1e5)
-    progress("Compiling the measurement models (first use only)")
+    trajectory = propagate(
+        environment, Dynamics(epoch, 0, np.array([0.0, AU_KM, 0.0, 30.0, 0.0, 0.0])), epoch, epoch + 1e5
+    )
+    progress("Compiling the measurement models (first use only)", 0.3)
     one, site = np.ones(1), np.zeros(1, dtype=np.int64)
     ground = ground_segment(environment, DSN_STATIONS[:1], Corrections())
     trips = round_trips(ground, trajectory, Receptions(5e4 * one, one, site, site, one, one, one))

@@ -22,7 +22,9 @@ TIME_SYSTEMS: dict[str, tuple[Scale, int]] = {
     "TDB": ("TDB", 0),
 }
 _NOON_S = DAY_S // 2
-_STAMP = re.compile(r"(\d{4}-(?:\d\d-\d\d|\d{3}))(?:[T ](\d\d):(\d\d)(?::(\d\d)(\.\d*)?)?)?Z?", re.IGNORECASE | re.ASCII)
+_STAMP = re.compile(
+    r"(\d{4}-(?:\d\d-\d\d|\d{3}))(?:[T ](\d\d):(\d\d)(?::(\d\d)(\.\d*)?)?)?Z?", re.IGNORECASE | re.ASCII
+)
 
 
 class TimeError(InputError):

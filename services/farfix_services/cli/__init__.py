@@ -1,0 +1,1 @@
+"""The `farfix` command and the local supervisor."""

@@ -1,0 +1,59 @@
+"""The folder in which `farfix up` keeps the broker's data."""
+
+import contextlib
+import fcntl
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+from farfix.core.errors import InputError
+from farfix_services.runtime.settings import HOST
+
+FORMAT_VERSION = 1
+
+
+def write_broker_config(folder: Path, port: int) -> Path:
+    """The broker is started in the folder, so the folder can be moved, and no path needs quoting."""
+    path = folder / "nats.conf"
+    path.write_text(
+        "# Rewritten by every `farfix up`.\n"
+        f"listen: {HOST}:{port}\n"
+        "# Without sync_interval: always, acknowledged data reach the disk only every two minutes.\n"
+        'jetstream { store_dir: ".", sync_interval: always }\n'
+        'log_file: "nats.log"\n'
+        "logfile_size_limit: 10MB\n"
+        "logfile_max_num: 3\n"
+    )
+    return path
+
+
+def _check_version(text: str, marker: Path) -> None:
+    try:
+        newer = json.loads(text)["format_version"] > FORMAT_VERSION
+    except (ValueError, LookupError, TypeError):
+        raise InputError("is damaged. Restore it from a backup.", file=str(marker)) from None
+    if newer:
+        raise InputError("was written by a newer farfix. Upgrade this one.", file=str(marker))
+
+
+@contextlib.contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Create the folder if need be, check its format version, and hold it against a second `farfix up`."""
+    marker = folder / "farfix-state.json"
+    with contextlib.ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            file = stack.enter_context(marker.open("a+", errors="replace"))
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            file.seek(0)
+            if text := file.read():
+                _check_version(text, marker)
+            else:
+                print(json.dumps({"format_version": FORMAT_VERSION}), file=file, flush=True)
+        except BlockingIOError:
+            raise InputError(
+                "is in use by another `farfix up`. Stop it, or choose another --state.", file=str(folder)
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot be used ({error.strerror}). Choose another --state.", file=str(folder)) from error
+        yield

@@ -1,0 +1,1 @@
+"""Submits a mission to running services and fetches the result."""

@@ -1,0 +1,1 @@
+"""Compiles SPICE kernels into environments."""

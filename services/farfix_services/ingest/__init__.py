@@ -1,0 +1,1 @@
+"""Checks and stores what is submitted, and queues its fit."""

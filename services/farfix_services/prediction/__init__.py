@@ -1,0 +1,1 @@
+"""Predicts from solutions, and serves their output files."""

@@ -1,0 +1,1 @@
+"""What all services share: settings, the bus, the store, the job loop, the servers and metrics."""

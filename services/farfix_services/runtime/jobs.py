@@ -1,0 +1,123 @@
+"""The loop that takes jobs from a work queue. Delivery is at least once, so every step of a job can be repeated."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Awaitable, Callable
+
+import nats.errors
+from google.protobuf.message import DecodeError
+from nats.aio.msg import Msg
+from nats.js import api
+
+from farfix.core.errors import ConvergenceError, InputError
+from farfix_services.runtime.bus import JOB_STREAM, QUEUES, Bus, queue_subject
+from farfix_services.runtime.metrics import JOB_SECONDS, JOBS
+from farfix_services.runtime.store import Store, is_behind
+from farfix_services.wire.events_pb2 import Event
+from farfix_services.wire.job_pb2 import Failure, FailureKind, Job, JobState
+
+Handler = Callable[[Job], Awaitable[Job]]  # returns the job in its next state
+
+MOST_TRIES = 8
+_ACK_WAIT_S = 8.0  # after which the job of a worker that died goes to another
+_HEARTBEAT_S = 2.0
+_RETRY_S = 0.5
+_log = logging.getLogger(__name__)
+
+
+def changed(job: Job, **fields: object) -> Job:
+    copy = Job()
+    copy.CopyFrom(job)
+    copy.MergeFrom(Job(**fields))  # type: ignore[arg-type]
+    return copy
+
+
+def _failed(job: Job, kind: FailureKind, message: str) -> Job:
+    return changed(job, state=JobState.JOB_STATE_FAILED, failure=Failure(kind=kind, message=message))
+
+
+async def hand_on(bus: Bus, store: Store, job: Job) -> Job:
+    """Queue a job's next step and then record it. In that order, a crash between the two loses nothing."""
+    if job.state in QUEUES:
+        await bus.enqueue(job)
+    elif job.state == JobState.JOB_STATE_FAILED:
+        event_id = f"{job.solution_id}.{job.retries}"
+        await bus.publish(
+            Event(id=event_id, spacecraft=job.spacecraft, solution_id=job.solution_id, failure=job.failure)
+        )
+    return await store.advance(job)
+
+
+async def _heartbeat(message: Msg) -> None:
+    while True:
+        await asyncio.sleep(_HEARTBEAT_S)
+        with contextlib.suppress(nats.errors.Error):
+            await message.in_progress()
+
+
+async def _outcome(job: Job, tries: int, handle: Handler) -> Job:
+    internal = FailureKind.FAILURE_KIND_INTERNAL
+    if tries > MOST_TRIES:
+        return _failed(
+            job, internal, f"The job was cut off {MOST_TRIES} times. See the services' log, and submit it again."
+        )
+    try:
+        return await handle(job)
+    except InputError as error:
+        return _failed(job, FailureKind.FAILURE_KIND_BAD_INPUT, str(error))
+    except ConvergenceError as error:
+        return _failed(job, FailureKind.FAILURE_KIND_NO_CONVERGENCE, str(error))
+    except Exception as error:
+        if tries < MOST_TRIES:
+            raise
+        _log.exception("job %s failed for the last time", job.solution_id)
+        return _failed(job, internal, f"The job failed {tries} times, last with {error!r}. See the services' log.")
+
+
+async def _take(bus: Bus, store: Store, message: Msg, handle: Handler) -> str:
+    """Deal with one delivery, and return the outcome in a word."""
+    try:
+        job = Job.FromString(message.data)
+    except DecodeError:
+        job = Job()
+    if job.state not in QUEUES or len(job.solution_id) != 64:
+        _log.error("dropped a message on %s that is not a job", message.subject)
+        await message.term()
+        return "malformed"
+    heartbeat = asyncio.create_task(_heartbeat(message))
+    try:
+        known, outcome = await store.find_job(job.solution_id), "repeat"
+        if known is None or not is_behind(job, known):
+            following = await hand_on(bus, store, await _outcome(job, message.metadata.num_delivered, handle))
+            outcome = "failed" if following.state == JobState.JOB_STATE_FAILED else "done"
+        await message.ack()
+        _log.info("job %s: %s", job.solution_id, outcome)
+        return outcome
+    except Exception:
+        _log.exception("job %s will be tried again", job.solution_id)
+        await message.nak(delay=min(_RETRY_S * message.metadata.num_delivered, 60.0))
+        return "retry"
+    finally:
+        heartbeat.cancel()
+
+
+async def work(bus: Bus, store: Store, state: JobState, handle: Handler) -> None:
+    """Handle jobs that are in this state, one at a time, for ever."""
+    queue = QUEUES[state]
+    config = api.ConsumerConfig(ack_wait=_ACK_WAIT_S)
+    while True:
+        try:
+            subscription = await bus.jetstream.pull_subscribe(queue_subject(queue, "*"), queue, JOB_STREAM, config)
+            try:
+                while True:
+                    # Short pulls, since a pull that is open when the broker restarts is never answered.
+                    with contextlib.suppress(TimeoutError):
+                        for message in await subscription.fetch(1, timeout=1.0):
+                            with JOB_SECONDS.labels(queue).time():
+                                JOBS.labels(queue, await _take(bus, store, message, handle)).inc()
+            finally:
+                await subscription.unsubscribe()
+        except (nats.errors.Error, TimeoutError) as error:
+            _log.warning("the %s queue is out of reach (%r); trying again", queue, error)
+            await asyncio.sleep(_RETRY_S)

@@ -1,0 +1,65 @@
+"""The library's small records as protobuf, and back."""
+
+from collections.abc import Iterable
+
+from farfix.core.alarms import Alarm
+from farfix.core.arrays import Floats
+from farfix.core.errors import InputError
+from farfix.environment.model import EnvironmentRequest
+from farfix.timekeeping.epochs import Epoch, Scale
+from farfix_services.wire import common_pb2
+from farfix_services.wire.common_pb2 import BodyState, TimeScale
+from farfix_services.wire.ephemeris_pb2 import EnvironmentSpec
+
+_SCALES: dict[TimeScale, Scale] = {
+    TimeScale.TIME_SCALE_TAI: "TAI",
+    TimeScale.TIME_SCALE_TT: "TT",
+    TimeScale.TIME_SCALE_TDB: "TDB",
+}
+
+
+def epoch_message(epoch: Epoch) -> common_pb2.Epoch:
+    return common_pb2.Epoch(whole_s=epoch.whole_s, fraction_s=epoch.fraction_s, scale=f"TIME_SCALE_{epoch.scale}")
+
+
+def epoch_from(message: common_pb2.Epoch) -> Epoch:
+    if message.scale not in _SCALES or not 0.0 <= message.fraction_s <= 1.0 or abs(message.whole_s) > 10**12:
+        raise InputError("An epoch needs a time scale, a fraction from 0 to 1, and a date within 30,000 years.")
+    return Epoch(message.whole_s, message.fraction_s, _SCALES[message.scale])
+
+
+def alarm_messages(alarms: Iterable[Alarm]) -> list[common_pb2.Alarm]:
+    return [common_pb2.Alarm(kind=alarm.kind, message=alarm.message) for alarm in alarms]
+
+
+def state_message(body: str, epoch: Epoch, center: str, state: Floats, covariance: Floats) -> BodyState:
+    return BodyState(
+        body=body,
+        epoch=epoch_message(epoch),
+        center=center,
+        position_km=state[:3].tolist(),
+        velocity_km_s=state[3:6].tolist(),
+        covariance=covariance.ravel().tolist(),
+    )
+
+
+def spec_message(spacecraft: str, request: EnvironmentRequest) -> EnvironmentSpec:
+    return EnvironmentSpec(
+        spacecraft=spacecraft,
+        start=epoch_message(request.start),
+        stop=epoch_message(request.stop),
+        tracking_start=epoch_message(request.tracking_start),
+        tracking_stop=epoch_message(request.tracking_stop),
+        center=request.center,
+        reach_km=request.reach_km,
+        bodies=request.bodies,
+        gm_km3_s2=request.gm_km3_s2,
+    )
+
+
+def request_from(spec: EnvironmentSpec) -> EnvironmentRequest:
+    start, stop, first, last = map(epoch_from, (spec.start, spec.stop, spec.tracking_start, spec.tracking_stop))
+    if not spec.spacecraft or stop < start or last < first or not 0.0 <= spec.reach_km < 1e15:
+        raise InputError("An environment needs a spacecraft, spans that run forwards, and a reach.")
+    gms_km3_s2 = dict(sorted(spec.gm_km3_s2.items()))
+    return EnvironmentRequest(start, stop, first, last, spec.center, spec.reach_km, tuple(spec.bodies), gms_km3_s2)

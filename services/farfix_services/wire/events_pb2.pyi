@@ -1,0 +1,60 @@
+from farfix_services.wire import common_pb2 as _common_pb2
+from farfix_services.wire import filter_pb2 as _filter_pb2
+from farfix_services.wire import job_pb2 as _job_pb2
+from farfix_services.wire import prediction_pb2 as _prediction_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class TrackingStored(_message.Message):
+    __slots__ = ("name", "tracking_object", "start", "stop", "counts")
+    class CountsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    TRACKING_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    STOP_FIELD_NUMBER: _ClassVar[int]
+    COUNTS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    tracking_object: str
+    start: _common_pb2.Epoch
+    stop: _common_pb2.Epoch
+    counts: _containers.ScalarMap[str, int]
+    def __init__(self, name: _Optional[str] = ..., tracking_object: _Optional[str] = ..., start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., counts: _Optional[_Mapping[str, int]] = ...) -> None: ...
+
+class EnvironmentStored(_message.Message):
+    __slots__ = ("environment_object",)
+    ENVIRONMENT_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    environment_object: str
+    def __init__(self, environment_object: _Optional[str] = ...) -> None: ...
+
+class Event(_message.Message):
+    __slots__ = ("format_version", "id", "spacecraft", "solution_id", "tracking", "environment", "solution", "prediction", "failure")
+    FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
+    ID_FIELD_NUMBER: _ClassVar[int]
+    SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    TRACKING_FIELD_NUMBER: _ClassVar[int]
+    ENVIRONMENT_FIELD_NUMBER: _ClassVar[int]
+    SOLUTION_FIELD_NUMBER: _ClassVar[int]
+    PREDICTION_FIELD_NUMBER: _ClassVar[int]
+    FAILURE_FIELD_NUMBER: _ClassVar[int]
+    format_version: int
+    id: str
+    spacecraft: str
+    solution_id: str
+    tracking: TrackingStored
+    environment: EnvironmentStored
+    solution: _filter_pb2.Solution
+    prediction: _prediction_pb2.Prediction
+    failure: _job_pb2.Failure
+    def __init__(self, format_version: _Optional[int] = ..., id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., solution_id: _Optional[str] = ..., tracking: _Optional[_Union[TrackingStored, _Mapping]] = ..., environment: _Optional[_Union[EnvironmentStored, _Mapping]] = ..., solution: _Optional[_Union[_filter_pb2.Solution, _Mapping]] = ..., prediction: _Optional[_Union[_prediction_pb2.Prediction, _Mapping]] = ..., failure: _Optional[_Union[_job_pb2.Failure, _Mapping]] = ...) -> None: ...

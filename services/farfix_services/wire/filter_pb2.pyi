@@ -1,0 +1,104 @@
+from farfix_services.wire import common_pb2 as _common_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class ParameterRole(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    PARAMETER_ROLE_UNSPECIFIED: _ClassVar[ParameterRole]
+    PARAMETER_ROLE_CONSTANT: _ClassVar[ParameterRole]
+    PARAMETER_ROLE_STOCHASTIC: _ClassVar[ParameterRole]
+    PARAMETER_ROLE_CONSIDERED: _ClassVar[ParameterRole]
+PARAMETER_ROLE_UNSPECIFIED: ParameterRole
+PARAMETER_ROLE_CONSTANT: ParameterRole
+PARAMETER_ROLE_STOCHASTIC: ParameterRole
+PARAMETER_ROLE_CONSIDERED: ParameterRole
+
+class Parameter(_message.Message):
+    __slots__ = ("name", "role", "value", "sigma", "apriori", "apriori_sigma", "consider_sigma", "batch_start", "batch_stop", "correlation_time_s")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    ROLE_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    SIGMA_FIELD_NUMBER: _ClassVar[int]
+    APRIORI_FIELD_NUMBER: _ClassVar[int]
+    APRIORI_SIGMA_FIELD_NUMBER: _ClassVar[int]
+    CONSIDER_SIGMA_FIELD_NUMBER: _ClassVar[int]
+    BATCH_START_FIELD_NUMBER: _ClassVar[int]
+    BATCH_STOP_FIELD_NUMBER: _ClassVar[int]
+    CORRELATION_TIME_S_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    role: ParameterRole
+    value: float
+    sigma: float
+    apriori: float
+    apriori_sigma: float
+    consider_sigma: float
+    batch_start: _common_pb2.Epoch
+    batch_stop: _common_pb2.Epoch
+    correlation_time_s: float
+    def __init__(self, name: _Optional[str] = ..., role: _Optional[_Union[ParameterRole, str]] = ..., value: _Optional[float] = ..., sigma: _Optional[float] = ..., apriori: _Optional[float] = ..., apriori_sigma: _Optional[float] = ..., consider_sigma: _Optional[float] = ..., batch_start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., batch_stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., correlation_time_s: _Optional[float] = ...) -> None: ...
+
+class ResidualSummary(_message.Message):
+    __slots__ = ("used", "rejected", "rms", "unit", "reasons")
+    class ReasonsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
+    USED_FIELD_NUMBER: _ClassVar[int]
+    REJECTED_FIELD_NUMBER: _ClassVar[int]
+    RMS_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
+    REASONS_FIELD_NUMBER: _ClassVar[int]
+    used: int
+    rejected: int
+    rms: float
+    unit: str
+    reasons: _containers.ScalarMap[str, int]
+    def __init__(self, used: _Optional[int] = ..., rejected: _Optional[int] = ..., rms: _Optional[float] = ..., unit: _Optional[str] = ..., reasons: _Optional[_Mapping[str, int]] = ...) -> None: ...
+
+class Solution(_message.Message):
+    __slots__ = ("solution_id", "converged", "iterations", "states", "residuals", "parameters", "alarms", "data_end")
+    class ResidualsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: ResidualSummary
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[ResidualSummary, _Mapping]] = ...) -> None: ...
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    CONVERGED_FIELD_NUMBER: _ClassVar[int]
+    ITERATIONS_FIELD_NUMBER: _ClassVar[int]
+    STATES_FIELD_NUMBER: _ClassVar[int]
+    RESIDUALS_FIELD_NUMBER: _ClassVar[int]
+    PARAMETERS_FIELD_NUMBER: _ClassVar[int]
+    ALARMS_FIELD_NUMBER: _ClassVar[int]
+    DATA_END_FIELD_NUMBER: _ClassVar[int]
+    solution_id: str
+    converged: bool
+    iterations: int
+    states: _containers.RepeatedCompositeFieldContainer[_common_pb2.BodyState]
+    residuals: _containers.MessageMap[str, ResidualSummary]
+    parameters: _containers.RepeatedCompositeFieldContainer[Parameter]
+    alarms: _containers.RepeatedCompositeFieldContainer[_common_pb2.Alarm]
+    data_end: _common_pb2.Epoch
+    def __init__(self, solution_id: _Optional[str] = ..., converged: _Optional[bool] = ..., iterations: _Optional[int] = ..., states: _Optional[_Iterable[_Union[_common_pb2.BodyState, _Mapping]]] = ..., residuals: _Optional[_Mapping[str, ResidualSummary]] = ..., parameters: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., alarms: _Optional[_Iterable[_Union[_common_pb2.Alarm, _Mapping]]] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ...) -> None: ...
+
+class GetSolutionRequest(_message.Message):
+    __slots__ = ("solution_id",)
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    solution_id: str
+    def __init__(self, solution_id: _Optional[str] = ...) -> None: ...
+
+class GetSolutionResponse(_message.Message):
+    __slots__ = ("solution",)
+    SOLUTION_FIELD_NUMBER: _ClassVar[int]
+    solution: Solution
+    def __init__(self, solution: _Optional[_Union[Solution, _Mapping]] = ...) -> None: ...

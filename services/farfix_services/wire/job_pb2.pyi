@@ -1,0 +1,63 @@
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class JobState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    JOB_STATE_UNSPECIFIED: _ClassVar[JobState]
+    JOB_STATE_AWAITING_FIT: _ClassVar[JobState]
+    JOB_STATE_AWAITING_PREDICTION: _ClassVar[JobState]
+    JOB_STATE_DONE: _ClassVar[JobState]
+    JOB_STATE_FAILED: _ClassVar[JobState]
+
+class FailureKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    FAILURE_KIND_UNSPECIFIED: _ClassVar[FailureKind]
+    FAILURE_KIND_BAD_INPUT: _ClassVar[FailureKind]
+    FAILURE_KIND_NO_CONVERGENCE: _ClassVar[FailureKind]
+    FAILURE_KIND_INTERNAL: _ClassVar[FailureKind]
+JOB_STATE_UNSPECIFIED: JobState
+JOB_STATE_AWAITING_FIT: JobState
+JOB_STATE_AWAITING_PREDICTION: JobState
+JOB_STATE_DONE: JobState
+JOB_STATE_FAILED: JobState
+FAILURE_KIND_UNSPECIFIED: FailureKind
+FAILURE_KIND_BAD_INPUT: FailureKind
+FAILURE_KIND_NO_CONVERGENCE: FailureKind
+FAILURE_KIND_INTERNAL: FailureKind
+
+class Failure(_message.Message):
+    __slots__ = ("kind", "message")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    kind: FailureKind
+    message: str
+    def __init__(self, kind: _Optional[_Union[FailureKind, str]] = ..., message: _Optional[str] = ...) -> None: ...
+
+class Job(_message.Message):
+    __slots__ = ("format_version", "solution_id", "spacecraft", "state", "arc_object", "environment_object", "solution_object", "prediction_object", "failure", "retries")
+    FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    ARC_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    ENVIRONMENT_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    SOLUTION_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    PREDICTION_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    FAILURE_FIELD_NUMBER: _ClassVar[int]
+    RETRIES_FIELD_NUMBER: _ClassVar[int]
+    format_version: int
+    solution_id: str
+    spacecraft: str
+    state: JobState
+    arc_object: str
+    environment_object: str
+    solution_object: str
+    prediction_object: str
+    failure: Failure
+    retries: int
+    def __init__(self, format_version: _Optional[int] = ..., solution_id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., state: _Optional[_Union[JobState, str]] = ..., arc_object: _Optional[str] = ..., environment_object: _Optional[str] = ..., solution_object: _Optional[str] = ..., prediction_object: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., retries: _Optional[int] = ...) -> None: ...

@@ -1,0 +1,74 @@
+from farfix_services.wire import common_pb2 as _common_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class BPlane(_message.Message):
+    __slots__ = ("b_dot_r_km", "b_dot_t_km", "covariance_km2", "consider_covariance_km2", "v_infinity_km_s")
+    B_DOT_R_KM_FIELD_NUMBER: _ClassVar[int]
+    B_DOT_T_KM_FIELD_NUMBER: _ClassVar[int]
+    COVARIANCE_KM2_FIELD_NUMBER: _ClassVar[int]
+    CONSIDER_COVARIANCE_KM2_FIELD_NUMBER: _ClassVar[int]
+    V_INFINITY_KM_S_FIELD_NUMBER: _ClassVar[int]
+    b_dot_r_km: float
+    b_dot_t_km: float
+    covariance_km2: _containers.RepeatedScalarFieldContainer[float]
+    consider_covariance_km2: _containers.RepeatedScalarFieldContainer[float]
+    v_infinity_km_s: float
+    def __init__(self, b_dot_r_km: _Optional[float] = ..., b_dot_t_km: _Optional[float] = ..., covariance_km2: _Optional[_Iterable[float]] = ..., consider_covariance_km2: _Optional[_Iterable[float]] = ..., v_infinity_km_s: _Optional[float] = ...) -> None: ...
+
+class Encounter(_message.Message):
+    __slots__ = ("body", "periapsis_time", "sigma_periapsis_time_s", "periapsis_radius_km", "sigma_periapsis_radius_km", "b_plane")
+    BODY_FIELD_NUMBER: _ClassVar[int]
+    PERIAPSIS_TIME_FIELD_NUMBER: _ClassVar[int]
+    SIGMA_PERIAPSIS_TIME_S_FIELD_NUMBER: _ClassVar[int]
+    PERIAPSIS_RADIUS_KM_FIELD_NUMBER: _ClassVar[int]
+    SIGMA_PERIAPSIS_RADIUS_KM_FIELD_NUMBER: _ClassVar[int]
+    B_PLANE_FIELD_NUMBER: _ClassVar[int]
+    body: str
+    periapsis_time: _common_pb2.Epoch
+    sigma_periapsis_time_s: float
+    periapsis_radius_km: float
+    sigma_periapsis_radius_km: float
+    b_plane: BPlane
+    def __init__(self, body: _Optional[str] = ..., periapsis_time: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., sigma_periapsis_time_s: _Optional[float] = ..., periapsis_radius_km: _Optional[float] = ..., sigma_periapsis_radius_km: _Optional[float] = ..., b_plane: _Optional[_Union[BPlane, _Mapping]] = ...) -> None: ...
+
+class Prediction(_message.Message):
+    __slots__ = ("solution_id", "states", "encounter", "alarms")
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    STATES_FIELD_NUMBER: _ClassVar[int]
+    ENCOUNTER_FIELD_NUMBER: _ClassVar[int]
+    ALARMS_FIELD_NUMBER: _ClassVar[int]
+    solution_id: str
+    states: _containers.RepeatedCompositeFieldContainer[_common_pb2.BodyState]
+    encounter: Encounter
+    alarms: _containers.RepeatedCompositeFieldContainer[_common_pb2.Alarm]
+    def __init__(self, solution_id: _Optional[str] = ..., states: _Optional[_Iterable[_Union[_common_pb2.BodyState, _Mapping]]] = ..., encounter: _Optional[_Union[Encounter, _Mapping]] = ..., alarms: _Optional[_Iterable[_Union[_common_pb2.Alarm, _Mapping]]] = ...) -> None: ...
+
+class GetPredictionRequest(_message.Message):
+    __slots__ = ("solution_id",)
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    solution_id: str
+    def __init__(self, solution_id: _Optional[str] = ...) -> None: ...
+
+class GetPredictionResponse(_message.Message):
+    __slots__ = ("prediction",)
+    PREDICTION_FIELD_NUMBER: _ClassVar[int]
+    prediction: Prediction
+    def __init__(self, prediction: _Optional[_Union[Prediction, _Mapping]] = ...) -> None: ...
+
+class DownloadOutputsRequest(_message.Message):
+    __slots__ = ("solution_id",)
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    solution_id: str
+    def __init__(self, solution_id: _Optional[str] = ...) -> None: ...
+
+class DownloadOutputsResponse(_message.Message):
+    __slots__ = ("chunk",)
+    CHUNK_FIELD_NUMBER: _ClassVar[int]
+    chunk: _common_pb2.FileChunk
+    def __init__(self, chunk: _Optional[_Union[_common_pb2.FileChunk, _Mapping]] = ...) -> None: ...
