@@ -141,7 +141,7 @@ def running(
             brokers.append(_Child("nats", command, state))
         services = [_Child(name, [sys.executable, "-P", "-m", f"farfix_services.{name}"]) for name in SERVICES]
         stack = Stack(Settings(ports, nats_url or f"nats://{HOST}:{ports.nats}"), brokers, services)
-        # One thread starts every child and outlives them all, since a tethered child ends with the thread that began it.
+        # One thread starts every child and outlives them all, since a child ends with the thread that began it.
         supervisor = threading.Thread(target=stack.supervise, args=(log,))
         supervisor.start()
         try:

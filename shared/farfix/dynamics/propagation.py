@@ -125,7 +125,7 @@ def _one_way(
             count, step_s = advance(model, state, work, center, float(zero.whole_s), time_s, stop_s, step_s, room)
             if count:
                 time_s, center = float(room.ends_s[count - 1]), int(room.centers[count - 1])
-                yield Pieces(*(array[:count] for array in room))
+                yield Pieces(room.ends_s[:count], room.centers[:count], room.origins[:count], room.coefficients[:count])
             if not step_s or calls > _MOST_CALLS + len(stops):
                 what = "needs too many steps about" if step_s else "runs into the centre of"
                 when = format_epoch(zero + time_s, "TDB", 0)

@@ -120,7 +120,7 @@ def _body_states(pool: spice.Pool, bodies: Sequence[Body], span_s: tuple[int, in
 
 
 def _tdb_minus_tt_vectors(tt_s: Floats) -> Floats:
-    return tdb_minus_tt_s(tt_s)[:, None, None] * np.array([1.0, 0.0, 0.0])
+    return np.outer(tdb_minus_tt_s(tt_s), [1.0, 0.0, 0.0])[:, None]
 
 
 def _whole_span(start: Epoch, stop: Epoch) -> tuple[int, int]:

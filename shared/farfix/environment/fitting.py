@@ -27,7 +27,7 @@ def _from_rates(basis: Floats, values: Floats, rates: Floats) -> Floats:
 
     A polynomial through rounded positions has a velocity that is off by 1e-10 km/s, and by far more on a short piece.
     """
-    coefficients: Floats = chebint(np.linalg.pinv(basis[:, :, :-1]) @ rates, axis=1)
+    coefficients = np.asarray(chebint(np.linalg.pinv(basis[:, :, :-1]) @ rates, axis=1), dtype=np.float64)
     coefficients[:, 0] += np.mean(values - basis @ coefficients, axis=1)
     return coefficients
 

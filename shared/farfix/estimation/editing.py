@@ -2,8 +2,8 @@
 
 Every point is judged afresh in each linearisation, so one rejected under a poor first guess comes back.
 
-1. Each pass's noise is measured. A noisy pass is down-weighted; a hopeless one is set aside.
-2. Cauchy weights, narrowed step by step, find the solution that most points agree on.
+1. Cauchy weights, narrowed step by step, find the solution that most points agree on.
+2. Each pass's noise about it is measured. A noisy pass is down-weighted, a hopeless one set aside, and 1 is redone.
 3. Each point is tested against the solution made without it, and the kept ones get their plain weights.
 """
 
@@ -82,8 +82,8 @@ def _judge_passes(points: Points, residuals: Floats) -> tuple[Floats, Flags]:
     return factors, hopeless & points.candidates
 
 
-def _consensus(problem: Problem, sigmas: Floats, eligible: Flags, secondary: Flags) -> tuple[Floats, float]:
-    """Return each point's distance from the robust solution in sigmas, and the misfit of the primary data.
+def _consensus(problem: Problem, sigmas: Floats, eligible: Flags, secondary: Flags) -> tuple[Floats, Floats, float]:
+    """Return each point's residual from the robust solution, its distance in sigmas, and the primary data's misfit.
 
     Biases count as error here, or a pass that is wrong as a whole would hide behind its own.
     """
@@ -102,7 +102,7 @@ def _consensus(problem: Problem, sigmas: Floats, eligible: Flags, secondary: Fla
         moved = np.abs(distances - last_distances) > 0.1 * np.hypot(widths, distances)
         if secondary_width == width and (width == 1.0 or width > 0.9 * last_width) and not np.any(moved & eligible):
             break
-    return distances, max(1.0, spread(distances[eligible & ~secondary]))
+    return step.residuals, distances, max(1.0, spread(distances[eligible & ~secondary]))
 
 
 def _passes_test(problem: Problem, step: Step, sigmas: Floats, used: Flags, limit: float) -> Flags:
@@ -114,14 +114,16 @@ def _passes_test(problem: Problem, step: Step, sigmas: Floats, used: Flags, limi
 
 def edit(problem: Problem, points: Points, *, threshold: float, reweight: bool) -> tuple[Verdict, Step]:
     """Return which points to use, and the step that they give. A threshold of infinity keeps every candidate."""
-    factors, hopeless = _judge_passes(points, problem.residuals)
+    residuals, distances, misfit = _consensus(problem, points.sigmas, points.candidates, points.secondary)
+    factors, hopeless = _judge_passes(points, residuals)
     sigmas = points.sigmas * factors if reweight else points.sigmas
     if np.isinf(threshold):
-        step = problem.solve(points.candidates / sigmas)
-        misfit = max(1.0, spread((step.residuals / sigmas)[points.candidates]))
-        return Verdict(points.candidates, np.zeros_like(hopeless), sigmas, misfit), step
+        return Verdict(points.candidates, np.zeros_like(hopeless), sigmas, misfit), problem.solve(
+            points.candidates / sigmas
+        )
     eligible = points.candidates & ~hopeless
-    distances, misfit = _consensus(problem, sigmas, eligible, points.secondary)
+    if hopeless.any() or np.any(sigmas != points.sigmas):
+        _, distances, misfit = _consensus(problem, sigmas, eligible, points.secondary)
     used = eligible & (np.abs(distances) <= threshold * misfit)
     step = problem.solve(used / sigmas)
     for test in range(_MOST_TESTS):

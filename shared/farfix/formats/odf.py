@@ -206,8 +206,8 @@ def _read_ramps(words: Ints, numbers: Ints, reference_s: int, spacecraft: str, f
             Ramps(
                 station,
                 spacecraft,
-                starts=_epochs(reference_s + part[:, 0], 1e-9 * part[:, 1], numbers[rows]),
-                stops=_epochs(reference_s + np.maximum(part[:, 7], part[:, 0]), 1e-9 * part[:, 8], numbers[rows]),
+                starts=_epochs(reference_s + part[:, 0], part[:, 1] / 10**9, numbers[rows]),
+                stops=_epochs(reference_s + np.maximum(part[:, 7], part[:, 0]), part[:, 8] / 10**9, numbers[rows]),
                 whole_hz=factor * (1e9 * gigahertz[rows] + part[:, 5]) + offset_hz,
                 fraction_hz=factor * 1e-9 * part[:, 6],
                 rates_hz_s=factor * _signed_with_nano(part[:, 2], part[:, 3]),

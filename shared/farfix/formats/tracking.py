@@ -139,7 +139,7 @@ class TrackingBuilder:
         ends = [track.times.span()[1] + track.link.count_s for track in self.tracks]
         end = max(ends) if ends else ramps.starts.span()[1] + _INDEFINITE_S
         more_s = np.ceil(np.maximum(-ramps.stops.since(end), 0.0))
-        return replace(ramps, stops=ramps.stops + ramps.unclosed * more_s)
+        return replace(ramps, stops=ramps.stops + np.where(ramps.unclosed, more_s, 0.0))
 
     def finish(self, format_name: str, records: int, tags: Epochs, segments: int | None = None) -> Tracking:
         links = [track.link for track in self.tracks]

@@ -44,4 +44,4 @@ def b_plane(state: NDArray[Any], gm_km3_s2: float, pole: Floats = J2000_POLE) ->
 def b_plane_partials(state: Floats, gm_km3_s2: float, pole: Floats = J2000_POLE) -> Floats:
     """Return the partials of `b_plane` by the state, (3, 6). A complex step makes them exact to rounding."""
     steps = 1j * _IMAGINARY_STEP * np.eye(6)
-    return np.column_stack([b_plane(state + step, gm_km3_s2, pole).imag for step in steps]) / _IMAGINARY_STEP
+    return np.column_stack([b_plane(state + step, gm_km3_s2, pole).imag / _IMAGINARY_STEP for step in steps])

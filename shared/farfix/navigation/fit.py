@@ -169,9 +169,7 @@ def _iterate(model: _ArcModel, guess: _Guess, progress: Progress) -> _Outcome:
             failure = ""
             break
         if len(iterations) == model.mission.filter.max_iterations:
-            failure = (
-                f"After {len(iterations)} iterations (filter.max_iterations) a step is still {step.size:.3g} sigma."
-            )
+            failure = f"At filter.max_iterations, {len(iterations)}, the step is still {step.size:.3g} sigma."
             break
         worst_misfit = max(worst_misfit, _misfit(model, guess, verdict))
         if (following := _take_step(model, guess, step, verdict, worst_misfit)) is None:

@@ -74,7 +74,7 @@ def _override(settings: dict[str, Any], override: str) -> None:
     place = f"--set {override}"
     path, equals, text = override.partition("=")
     try:
-        nested = tomllib.loads(f"{path} = 0")
+        nested: Any = tomllib.loads(f"{path} = 0")
         (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
         way = "Text needs its own quotes, as in --set 'spacecraft.name=\"NEAR\"'" if equals else "Write key.path=VALUE"

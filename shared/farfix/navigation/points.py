@@ -37,7 +37,7 @@ class Reasons:
         return np.equal(self.codes, 0)
 
     def in_words(self) -> str:
-        return "; ".join(f"{count} x {text}" for text, count in self.counted().items())
+        return "; ".join(f"{text}: {count}" for text, count in self.counted().items())
 
     def counted(self, rows: Ints | None = None) -> dict[str, int]:
         counts = np.bincount(self.codes if rows is None else self.codes[rows], minlength=len(self.texts))
@@ -66,7 +66,8 @@ class PointTable:
     def require_some(self) -> None:
         if not self.reasons.clear.any():
             raise InputError(
-                f"No point can be fitted ({self.reasons.in_words()}). Add the tracking or ramps that are missing, or ease those settings."
+                f"No point can be fitted ({self.reasons.in_words()}). "
+                "Add the tracking or ramps that are missing, or ease those settings."
             )
 
     def span(self) -> tuple[Epoch, Epoch]:
@@ -87,7 +88,7 @@ def within(times: Epochs, span: Span) -> Flags:
 
 def _chosen(table: PointTable, choice: PassWeights | Exclusion) -> Flags:
     at_station = np.array([choice.station in (None, link.receiver) for link in table.links])[table.link_numbers]
-    return within(table.times, choice) & at_station
+    return np.logical_and(within(table.times, choice), at_station)
 
 
 def _sigmas(table: PointTable, mission: Mission) -> Floats:

@@ -37,7 +37,7 @@ def _layout(x_title: str, y_title: str, **y_axis: Any) -> dict[str, Any]:
             "exponentformat": "none",
             **y_axis,
         },
-        "margin": {"l": 70, "r": 20, "t": 10, "b": 50},
+        "margin": {"l": 70, "r": 20, "t": 28, "b": 50},
         "showlegend": True,
         "hovermode": "closest",
     }

@@ -132,7 +132,7 @@ def _one_station(
 def simulate(
     mission: Mission, trajectory: Trajectory, schedule: Schedule, noise: Noise, seed: int
 ) -> list[SimulatedPass]:
-    """Return passes in time order, each with the ramps that it needs. The mission gives the name and the corrections."""
+    """Return passes in time order, each with the ramps that it needs. The mission gives the name and corrections."""
     random = np.random.default_rng(seed)
     passes = [
         each

@@ -1,0 +1,223 @@
+import json
+import re
+from concurrent.futures import ThreadPoolExecutor
+
+import grpc
+import pytest
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
+from prometheus_client.parser import text_string_to_metric_families
+
+from farfix.core.files import write_folder
+from farfix.core.outputs import OUTPUT_NAMES
+from farfix.simulation.flyby import simulate_flyby
+from farfix_services.client.client import Client
+from farfix_services.runtime.settings import SERVICES, Ports
+from farfix_services.wire import (
+    filter_pb2,
+    filter_pb2_grpc,
+    ingest_pb2,
+    ingest_pb2_grpc,
+    prediction_pb2,
+    prediction_pb2_grpc,
+)
+from farfix_services.wire.events_pb2 import Event
+from support import EXAMPLES, NEAR, ROOT, farfix, needs_reference_data
+from unit.test_environment import text_kernel
+from unit.test_odf import odf, record
+from unit.test_prediction import SHORT_FLYBY
+from unit.test_text_formats import OPM
+
+
+def contents(folder):
+    return {path.name: re.sub(rb"CREATION_DATE.*", b"", path.read_bytes()) for path in folder.iterdir()}
+
+
+def assert_same_both_ways_and_stored_once(up, tmp_path, *arguments):
+    solved = farfix("solve", *arguments, "--out", tmp_path / "solved")
+    submitted = up.submit(*arguments, "--wait", "--out", tmp_path / "submitted")
+    assert (solved.returncode, submitted.returncode) == (0, 0), submitted.stderr
+    assert set(contents(tmp_path / "solved")) == set(OUTPUT_NAMES)
+    assert contents(tmp_path / "solved") == contents(tmp_path / "submitted")
+    stored = up.stored()
+    assert up.submit(*arguments, "--wait", "--out", tmp_path / "again").returncode == 0
+    assert up.stored() == stored
+    assert contents(tmp_path / "again") == contents(tmp_path / "solved")
+    return json.loads((tmp_path / "solved" / "solution.json").read_text())
+
+
+@needs_reference_data
+def test_near_is_the_same_through_the_services_and_stored_once(up, tmp_path):
+    assert_same_both_ways_and_stored_once(up, tmp_path, EXAMPLES / "near.toml", "--data", NEAR)
+
+
+def test_a_flyby_with_a_kernel_is_the_same_in_files_events_and_calls(up, tmp_path):
+    kernel = text_kernel("BODY4_GM = 42828.37", "\\begintext", *["A comment, to span several chunks."] * 70_000)
+    write_folder(tmp_path / "in", {**simulate_flyby(SHORT_FLYBY, 1).files, "gm.tpc": kernel.content})
+    name = "a.b *>é"
+    settings = 'inputs.kernels=["gm.tpc"]', f'spacecraft.name="{name}"', 'spacecraft.aliases=["DEMO-VENUS"]'
+    document = assert_same_both_ways_and_stored_once(
+        up, tmp_path, tmp_path / "in" / "mission.toml", *(f"--set={each}" for each in settings)
+    )
+
+    prefix = "farfix.v1.a%2Eb%20%2A%3E%C3%A9."
+    events = [
+        (each.subject.removeprefix(prefix), Event.FromString(each.data))
+        for each in up.messages("FARFIX_EVENTS")
+        if each.subject.startswith(prefix)
+    ]
+    assert [kind for kind, _ in events] == [
+        "environment",
+        *["tracking"] * len(document["inputs"]["tracking"]),
+        "solution",
+        "prediction",
+    ]
+    assert {(event.spacecraft, event.format_version) for _, event in events} == {(name, 1)}
+    assert list(events[-2][1].solution.states[0].position_km) == document["state"]["position_km"]
+
+    with up.channel("filter") as one, up.channel("prediction") as other:
+        solution = (
+            filter_pb2_grpc.FilterServiceStub(one)
+            .GetSolution(filter_pb2.GetSolutionRequest(solution_id=document["id"]))
+            .solution
+        )
+        request = prediction_pb2.GetPredictionRequest(solution_id=document["id"])
+        prediction = prediction_pb2_grpc.PredictionServiceStub(other).GetPrediction(request).prediction
+    assert {each.name: each.sigma for each in solution.parameters} == {
+        key: each["sigma"] for key, each in document["parameters"].items()
+    }
+    assert prediction == events[-1][1].prediction
+    assert prediction.encounter.b_plane.b_dot_r_km == document["encounter"]["b_dot_r_km"]
+
+
+def test_twins_that_arrive_together_make_one_job(up, plain_cruise):
+    submission, before = plain_cruise.submission("weights.range_m=2.1"), up.stored()
+    with Client(up.ports) as client, ThreadPoolExecutor(3) as threads:
+        outputs = list(threads.map(lambda _: client.outputs(client.submit(submission))["solution.json"], range(3)))
+    assert len(set(outputs)) == 1
+    assert up.stored()["FARFIX_JOBS"] - before["FARFIX_JOBS"] == 2  # one fit, one prediction
+
+
+BAD_INPUTS = {
+    "truncated TDM": ({"zz.tdm": lambda good: good[: len(good) // 2]}, [], r"zz\.tdm, line \d+: .*truncated"),
+    "truncated ODF": (
+        {"zz.tdm": lambda _: odf(record(), record())[:150]},
+        [],
+        r"zz\.tdm, record 4: the ODF is truncated",
+    ),
+    "a picture": (
+        {"zz.tdm": lambda _: b"\x89PNG\r\n\x1a\n" + bytes(range(256))},
+        [],
+        r"zz\.tdm: is of no known format",
+    ),
+    "an OPM": ({"zz.tdm": lambda _: OPM.encode()}, [], r"zz\.tdm: is an OPM, not tracking data"),
+    "another spacecraft's TDM": (
+        {"zz.tdm": lambda good: good.replace(b"PROBE", b"OTHER")},
+        [],
+        r"zz\.tdm: holds data of spacecraft OTHER, not of PROBE",
+    ),
+    "another spacecraft's ODF": (
+        {"zz.tdm": lambda _: odf(record())},
+        ["spacecraft.dsn_id=93"],
+        r"spacecraft 236, not of PROBE \(dsn_id 93\)",
+    ),
+    "a misspelt key": (
+        {},
+        ["spacecraft.mass_kgs=5"],
+        r"unknown key spacecraft\.mass_kgs\. Did you mean spacecraft\.mass_kg\?",
+    ),
+    "beyond the kernels": (
+        {},
+        ['prediction={until="2700-01-01T00:00:00 TDB"}'],
+        "kernels do not cover SUN after 2650-01-25",
+    ),
+    "an unknown body": ({}, ['apriori.center="VULCAN"'], "No body is called 'VULCAN'"),
+}
+
+
+@pytest.mark.parametrize("case", BAD_INPUTS)
+def test_bad_input_gets_one_message_and_status_2_and_leaves_nothing(up, plain_cruise, tmp_path, case):
+    makers, overrides, complaint = BAD_INPUTS[case]
+    mission = plain_cruise.write(tmp_path / "in")
+    write_folder(mission.parent, {name: make(plain_cruise.files["001.tdm"]) for name, make in makers.items()})
+    arguments, stored = [mission, "--out", tmp_path / "out", *(f"--set={each}" for each in overrides)], up.stored()
+    solved, submitted = farfix("solve", *arguments), up.submit(*arguments, "--wait")
+    assert (solved.returncode, solved.stdout) == (submitted.returncode, submitted.stdout) == (2, "")
+    assert re.fullmatch(f"farfix: .*{complaint}.*\n", solved.stderr)
+    assert submitted.stderr == solved.stderr
+    assert not (tmp_path / "out").exists()
+    assert up.stored() == stored
+
+
+@pytest.mark.parametrize("command", ["solve", "submit"])
+def test_no_convergence_is_status_3_with_a_report_and_no_trajectory(up, plain_cruise, tmp_path, command):
+    run = up.submit if command == "submit" else lambda *arguments: farfix("solve", *arguments)
+    mission, out = plain_cruise.write(tmp_path / "in"), tmp_path / "out"
+    assert run(mission, "--out", out).returncode == 0
+    failed = run(mission, "--out", out, "--set", "filter.max_iterations=1")
+    assert (failed.returncode, "No convergence" in failed.stderr) == (3, True)
+    assert set(contents(out)) == {"solution.json", "residuals.csv", "report.html"}
+    assert json.loads((out / "solution.json").read_text())["converged"] is False
+    burn = 'maneuvers=[{name="TCM", epoch="2025-01-13T12:00:00 TDB", delta_v_m_s=[1,0,0], sigma_m_s=inf}]'
+    failed = run(mission, "--out", out, "--set", burn)
+    assert (failed.returncode, "do not determine TCM/dvx_km_s" in failed.stderr) == (3, True)
+
+
+@pytest.mark.parametrize("service", SERVICES)
+def test_each_service_is_its_own_process_with_health_metrics_and_reflection(up, service):
+    assert len({up.pid(child) for child in ("nats", *SERVICES)}) == 5
+    assert up.addresses[service] == f"grpc://127.0.0.1:{up.ports.grpc(service)}"
+    with up.channel(service) as channel:
+        status = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest()).status
+        reflected = ProtoReflectionDescriptorDatabase(channel)
+        assert (
+            reflected.FindFileContainingSymbol(f"farfix.v1.{service.capitalize()}Service").name
+            == f"farfix/v1/{service}.proto"
+        )
+    assert status == health_pb2.HealthCheckResponse.SERVING
+    assert [up.get(service, path)[0] for path in ("/healthz", "/readyz", "/other")] == [200, 200, 404]
+    assert "farfix_ready 1.0" in up.get(service, "/metrics")[1]
+
+
+def test_metrics_count_the_work_done(up, plain_cruise):
+    def fits_done():
+        samples = [
+            sample
+            for family in text_string_to_metric_families(up.get("filter", "/metrics")[1])
+            for sample in family.samples
+        ]
+        return sum(
+            each.value for each in samples if each.name == "farfix_jobs_total" and each.labels["outcome"] == "done"
+        )
+
+    before = fits_done()
+    with Client(up.ports) as client:
+        client.outputs(client.submit(plain_cruise.submission("weights.range_m=2.2")))
+    assert fits_done() == before + 1
+
+
+def test_the_shipped_scrape_configuration_names_every_service():
+    targets = re.findall(r"127\.0\.0\.1:(\d+)", (ROOT / "deploy" / "prometheus.yml").read_text())
+    assert targets == [str(Ports().http(service)) for service in SERVICES]
+
+
+def test_calls_that_make_no_sense_get_a_status_and_do_no_harm(up, plain_cruise):
+    with up.channel("ingest") as channel:
+        stub = ingest_pb2_grpc.IngestServiceStub(channel)
+        for call, code in [
+            (lambda: stub.GetJob(ingest_pb2.GetJobRequest(solution_id="> *")), grpc.StatusCode.NOT_FOUND),
+            (lambda: stub.Submit(iter([])), grpc.StatusCode.INVALID_ARGUMENT),
+        ]:
+            with pytest.raises(grpc.RpcError) as caught:
+                call()
+            assert caught.value.code() == code
+    up.on_broker(lambda jetstream: jetstream.publish("farfix.jobs.v1.fit.X", b"\xff not a job"))
+    with Client(up.ports) as client:
+        assert "solution.json" in client.outputs(client.submit(plain_cruise.submission("weights.range_m=2.3")))
+
+
+def test_a_second_up_is_refused_the_state_folder_and_the_ports(up, tmp_path):
+    for state, complaint in ((up.state, "in use by another"), (tmp_path, "choose another --port-base")):
+        second = farfix("up", "--state", state, "--port-base", up.ports.base)
+        assert (second.returncode, complaint in second.stderr) == (2, True)
+    assert "sync_interval: always" in (up.state / "nats.conf").read_text()

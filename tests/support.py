@@ -1,0 +1,141 @@
+"""What the tests share: the reference data's place, the command, and a small simulated mission."""
+
+import functools
+import os
+import subprocess
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from farfix.core.constants import DAY_S
+from farfix.core.files import InputFile, write_folder
+from farfix.dynamics.propagation import Dynamics, propagate
+from farfix.dynamics.trajectory import Trajectory
+from farfix.environment.compiler import compile_environment
+from farfix.environment.model import EnvironmentRequest
+from farfix.formats.tdm_writer import write_tdm
+from farfix.navigation.arc import read_arc
+from farfix.navigation.fit import fit_arc
+from farfix.navigation.mission_file import parse_mission
+from farfix.navigation.prediction import predict
+from farfix.navigation.spans import environment_request
+from farfix.navigation.submission import Submission
+from farfix.reporting.document import Result
+from farfix.simulation.tracking import Noise, Schedule, simulate
+from farfix.timekeeping.calendar import parse_epoch
+from farfix.timekeeping.epochs import Epoch, Epochs
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
+DATA = ROOT.parent / "shared" / "data"
+NEAR = DATA / "flight" / "near_1998_cruise"
+MESSENGER = DATA / "flight" / "messenger_2007_venus"
+FARFIX = str(Path(sys.executable).with_name("farfix"))
+
+needs_reference_data = pytest.mark.skipif(
+    not DATA.is_dir() and os.environ.get("CI") != "true", reason="the reference data, ../shared/data, are not here"
+)
+
+
+def farfix(*arguments, **options):
+    return subprocess.run([FARFIX, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+
+
+def one_time(epoch):
+    return Epochs.of([epoch], "TDB")
+
+
+@functools.cache
+def environment_for(start_text, days, center="SUN", reach_km=6e8, bodies=()):
+    start = parse_epoch(start_text).to("TDB")
+    stop = start + days * DAY_S
+    return compile_environment(EnvironmentRequest(start, stop, start, stop, center, reach_km, bodies, {}))
+
+
+def fitted(submission, *, with_prediction=False):
+    arc = read_arc(submission)
+    environment = compile_environment(environment_request(arc), submission.kernels)
+    solution = fit_arc(arc, environment)
+    return Result(arc, solution, predict(arc.mission, environment, solution) if with_prediction else None)
+
+
+def alarm_kinds(result):
+    return [alarm.kind for alarm in result.alarms]
+
+
+def sigmas_apart(one, other):
+    """Return the largest difference of two solutions' dynamic parameters, in sigmas."""
+    count = len(one.root)
+    return np.max(np.abs(one.values - other.values)[:count] / one.sigmas[:count])
+
+
+CRUISE_STATE = np.array([-1.2e8, 1.7e8, 8.0e7, -19.5, -11.0, -4.5])  # 1.5 AU from the Sun
+CRUISE_MISSION = """
+simulated = true
+[spacecraft]
+name = "PROBE"
+mass_kg = 700
+sphere = {{ area_m2 = 12, cr = 1.3 }}
+[apriori]
+epoch = "{epoch}"
+center = "SUN"
+position_km = {position_km}
+velocity_km_s = {velocity_km_s}
+sigma_position_km = 100
+sigma_velocity_km_s = 1e-4
+[inputs]
+tracking = ["*.tdm"]
+[prediction]
+days = 1
+"""
+
+
+@dataclass(frozen=True)
+class Cruise:
+    """Simulated tracking of a spacecraft whose a priori is its true state."""
+
+    epoch: Epoch
+    trajectory: Trajectory
+    mission: str
+    files: dict[str, bytes]
+    passes: list
+
+    def with_passes(self, passes):
+        files = {f"{n:03d}.tdm": write_tdm(each.tracks, [each.ramps], self.epoch, []) for n, each in enumerate(passes)}
+        return replace(self, passes=passes, files=files)
+
+    def changing(self, change):
+        """Return the same mission with `change(pass number, track)` in place of each track."""
+        return self.with_passes(
+            [
+                replace(each, tracks=tuple(filter(None, (change(number, track) for track in each.tracks))))
+                for number, each in enumerate(self.passes)
+            ]
+        )
+
+    def submission(self, *overrides):
+        tracking = tuple(InputFile(*each) for each in self.files.items())
+        return Submission(InputFile("mission.toml", self.mission.encode()), overrides, tracking, (), None)
+
+    def fit(self, *overrides, **options):
+        return fitted(self.submission(*overrides), **options)
+
+    def write(self, folder):
+        write_folder(folder, {"mission.toml": self.mission.encode(), **self.files})
+        return folder / "mission.toml"
+
+
+def cruise(start="2025-01-10T00:00:00 TDB", days=3, noise=None, seed=1, truth=None, overrides=(), **schedule):
+    epoch, environment = parse_epoch(start).to("TDB"), environment_for(start, days)
+    dynamics = replace(Dynamics(epoch, 0, CRUISE_STATE, 700.0, 12.0, 1.3), **(truth or {}))
+    trajectory = propagate(environment, dynamics, environment.start, epoch + days * DAY_S)
+    text = CRUISE_MISSION.format(
+        epoch=start, position_km=CRUISE_STATE[:3].tolist(), velocity_km_s=CRUISE_STATE[3:].tolist()
+    )
+    mission = parse_mission(InputFile("", text.encode()), overrides)
+    plan = Schedule(epoch, epoch + (days * DAY_S - 60.0), **{"doppler_step_s": 600.0, **schedule})
+    passes = simulate(mission, trajectory, plan, noise or Noise(), seed)
+    return Cruise(epoch, trajectory, text, {}, []).with_passes(passes)

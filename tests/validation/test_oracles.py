@@ -1,0 +1,98 @@
+"""Cases computed by Orekit and GMAT, each held to the tolerances in its own case.json."""
+
+import json
+
+import numpy as np
+import pytest
+
+from farfix import api
+from farfix.dynamics.propagation import Dynamics, Impulse, propagate
+from farfix.navigation.encounter import encounter_at, periapses
+from farfix.navigation.submission import gather
+from farfix.timekeeping.calendar import parse_epoch
+from farfix.timekeeping.epochs import Epochs
+from support import DATA, EXAMPLES, environment_for, fitted, needs_reference_data
+
+pytestmark = needs_reference_data
+CRUISE, DSN_CRUISE = DATA / "oracle" / "cruise", DATA / "oracle" / "dsn-cruise"
+HZ_PER_MM_S, RU_PER_M = 0.05609, 7.043
+
+
+@pytest.mark.parametrize("change_center", [True, False])
+def test_the_cruise_to_mars_is_orekits(change_center):
+    case = json.loads((CRUISE / "case.json").read_text())
+    limits, epoch, environment = (
+        case["tolerances"],
+        parse_epoch(f"{case['epoch']} TDB"),
+        environment_for(f"{case['epoch']} TDB", 200),
+    )
+    impulse = Impulse(epoch + case["impulse"]["t_s"], np.array(case["impulse"]["dv_km_s"]))
+    pressure = case["solar_pressure"]
+    dynamics = Dynamics(
+        epoch,
+        0,
+        np.array(case["state_km_km_s"]),
+        case["mass_kg"],
+        pressure["area_m2"],
+        pressure["Cr"],
+        impulses=(impulse,),
+        shadow=False,
+        change_center=change_center,
+    )
+    trajectory = propagate(environment, dynamics, epoch, epoch + case["duration_s"])
+
+    table = np.loadtxt(CRUISE / "states.csv", delimiter=",", skiprows=1)
+    epochs = Epochs.after(epoch, table[:, 0])
+    errors = np.linalg.norm((trajectory.states(epochs, 0) - table[:, 1:]).reshape(-1, 2, 3), axis=2) * [1e3, 1e6]
+    assert np.all(errors[:191] <= [limits["position_to_day190_m"], limits["velocity_to_day190_mm_s"]])
+    assert np.all(errors[191:] <= [limits["position_after_day190_m"], limits["velocity_after_day190_mm_s"]])
+
+    def block_norms(matrix):
+        return np.linalg.norm(matrix.reshape(2, 3, 2, 3), axis=(1, 3))
+
+    for day, name in ((190, "stm_day190.csv"), (200, "stm_final.csv")):
+        expected = np.loadtxt(CRUISE / name, delimiter=",")
+        assert np.all(block_norms(trajectory.partials(epochs)[day] - expected) <= limits["stm"] * block_norms(expected))
+
+    mars, expected = environment.index(4), case["b_plane"]
+    encounter = encounter_at(trajectory, np.eye(6), mars, periapses(trajectory, mars).at(-1))
+    plane = encounter.b_plane
+    assert (plane.b_dot_r_km, plane.b_dot_t_km, encounter.radius_km) == pytest.approx(
+        (expected["B_dot_R_km"], expected["B_dot_T_km"], expected["periapsis_radius_km"]),
+        abs=1e-3 * limits["b_plane_m"],
+    )
+    assert encounter.epoch - epoch == pytest.approx(expected["closest_approach_t_s"], abs=limits["closest_approach_s"])
+    assert plane.v_infinity_km_s == pytest.approx(expected["v_inf_km_s"], abs=1e-6 * limits["v_inf_mm_s"])
+
+
+def test_noise_free_observables_are_gmats():
+    case = json.loads((DSN_CRUISE / "case.json").read_text())
+    state, limits = case["state_km_km_s"], case["tolerances"]
+    overrides = [
+        'inputs.tracking=["tracking_noise_free.gmd", "ramps.rmp"]',
+        f"apriori.position_km={state[:3]}",
+        f"apriori.velocity_km_s={state[3:]}",
+        f"spacecraft.sphere.cr={case['solar_pressure']['Cr']}",
+    ]
+    solution = fitted(gather(EXAMPLES / "dsn_cruise.toml", DSN_CRUISE, overrides)).solution
+    is_range = solution.points.of_kind("range")
+    doppler_hz = HZ_PER_MM_S * solution.prefit[~is_range]
+    assert RU_PER_M * np.abs(solution.prefit[is_range]).max() <= limits["noise_free_range_max_RU"]
+    assert np.sqrt(np.mean(doppler_hz**2)) <= limits["noise_free_doppler_rms_Hz"]
+    assert np.abs(doppler_hz).max() <= limits["noise_free_doppler_max_Hz"]
+
+
+def test_the_estimate_and_its_sigmas_are_gmats():
+    limits = json.loads((DSN_CRUISE / "case.json").read_text())["tolerances"]
+    reference = json.loads((DSN_CRUISE / "estimate.json").read_text())
+    gmat, solution = reference["gmat"], api.solve(EXAMPLES / "dsn_cruise.toml", data=DSN_CRUISE)
+    values, sigmas = np.array([(each["value"], each["sigma"]) for each in solution["parameters"].values()]).T
+    assert [(each["used"], each["rejected"]) for each in solution["residuals"].values()] == [(3225, 0), (3233, 0)]
+    assert np.all(
+        np.abs(values - gmat["estimate"]) <= limits["estimate_vs_gmat_sigmas_each_component"] * np.array(gmat["sigma"])
+    )
+    assert np.all(np.abs(values - reference["truth"]) <= limits["estimate_vs_truth_sigmas_each_component"] * sigmas)
+    assert sigmas == pytest.approx(gmat["sigma"], rel=limits["sigma_vs_gmat_relative"], abs=0)
+    assert solution["weighted_rms"] == pytest.approx(
+        gmat["weighted_rms_by_iteration"][-1], abs=limits["weighted_rms_vs_gmat"]
+    )
