@@ -256,7 +256,8 @@ def test_an_unknown_station_is_left_out_until_the_mission_file_places_it(plain_c
     )
     assert alarm_kinds(renamed.fit()) == ["unknown_station"]
     position_m = np.array([4849092.518, -360180.3480, 4115109.251]) + 10 * np.array([-0.0100, 0.0242, 0.0156])
-    station = f'{{name="our dish", position_m={position_m.tolist()}, velocity_m_year=[-0.01,0.0242,0.0156], epoch="2013-01-01 TT"}}'
+    motion = 'velocity_m_year=[-0.01,0.0242,0.0156], epoch="2013-01-01 TT"'
+    station = f'{{name="our dish", position_m={position_m.tolist()}, {motion}}}'
     assert sigmas_apart(renamed.fit(f"stations=[{station}]").solution, plain_result.solution) < 0.01
 
 

@@ -15,7 +15,15 @@ MISSION = CRUISE_MISSION.format(
 )
 WITH_OPM = '[spacecraft]\nname = "PROBE"\n[apriori]\nopm = "a.opm"\n[inputs]\ntracking = "*.tdm"\n'
 AXES = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
-BURN = "MAN_EPOCH_IGNITION = 2025-01-11T00:00:00\nMAN_DURATION = 10 [s]\nMAN_DELTA_MASS = -2\nMAN_REF_FRAME = ICRF\nMAN_DV_1 = 0.001\nMAN_DV_2 = 0\nMAN_DV_3 = 0\n"
+BURN = """\
+MAN_EPOCH_IGNITION = 2025-01-11T00:00:00
+MAN_DURATION = 10 [s]
+MAN_DELTA_MASS = -2
+MAN_REF_FRAME = ICRF
+MAN_DV_1 = 0.001
+MAN_DV_2 = 0
+MAN_DV_3 = 0
+"""
 
 
 def mission(text=MISSION, *overrides):

@@ -78,6 +78,12 @@ def test_dropping_a_correction_moves_messengers_doppler_as_it_did_in_the_other_i
     assert np.sqrt(np.mean(changes**2)) == pytest.approx(change_mm_s, rel=0.1)
 
 
+@pytest.mark.parametrize(("override", "alarmed"), [("corrections.troposphere=false", True), ("simulated=false", False)])
+def test_a_missing_correction_that_the_weights_would_hide_raises_an_alarm(override, alarmed):
+    solution = api.solve(EXAMPLES / "messenger_venus.toml", data=MESSENGER, overrides=[override])
+    assert ("residual_signature" in [alarm["kind"] for alarm in solution["alarms"]]) == alarmed
+
+
 @pytest.mark.parametrize(
     ("name", "records", "counts"),
     [

@@ -1,6 +1,7 @@
 """The `farfix` command. Each command imports what it needs, so that `--help` is quick."""
 
 import contextlib
+import io
 import json
 import logging
 import os
@@ -151,6 +152,8 @@ def demo(
 def main() -> None:
     # The matrices are small, so more threads only cost time; and one thread gives the services' numbers exactly.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name must not fail to print in an ASCII locale
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)  # so that either stops children and removes temporary files
     try:

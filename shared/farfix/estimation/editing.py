@@ -53,15 +53,16 @@ def spread(values: Floats) -> float:
     return _MEDIAN_TO_SIGMA * float(np.median(np.abs(values))) if len(values) else 0.0
 
 
-def pass_noise(times_s: Floats, residuals: Floats) -> float:
-    """Return the smaller of the scatter about the median and that about each point's two neighbours.
-
-    The first is the more robust. The second does not see a smooth error of the orbit.
-    """
+def jitter(times_s: Floats, residuals: Floats) -> Floats:
+    """Return how far each point is from the line through its neighbours, scaled to have white noise's variance."""
     later = (times_s[1:-1] - times_s[:-2]) / np.maximum(times_s[2:] - times_s[:-2], 1e-9)
     from_line = residuals[1:-1] - (1.0 - later) * residuals[:-2] - later * residuals[2:]
-    normalised = from_line / np.sqrt(1.0 + later**2 + (1.0 - later) ** 2)
-    return min(spread(residuals - np.median(residuals)), spread(normalised))
+    return np.asarray(from_line / np.sqrt(1.0 + later**2 + (1.0 - later) ** 2))
+
+
+def _pass_noise(times_s: Floats, residuals: Floats) -> float:
+    """Scatter about the median is the more robust to wild points; jitter does not see a smooth error of the orbit."""
+    return min(spread(residuals - np.median(residuals)), spread(jitter(times_s, residuals)))
 
 
 def _judge_passes(points: Points, residuals: Floats) -> tuple[Floats, Flags]:
@@ -71,7 +72,7 @@ def _judge_passes(points: Points, residuals: Floats) -> tuple[Floats, Flags]:
     for members in groups(points.passes):
         judged = members[points.candidates[members]]
         if len(judged) >= _FEWEST_FOR_NOISE:
-            noise[members] = pass_noise(points.times_s[judged], normalised[judged])
+            noise[members] = _pass_noise(points.times_s[judged], normalised[judged])
             clear[members] = noise[members] > max(1.25, 1.0 + 4.0 / np.sqrt(len(judged)))
     hopeless = noise * points.sigmas > points.noise_limits
     factors = np.where(clear, noise, 1.0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from farfix.core.arrays import Flags, Floats
-from farfix.core.errors import ConvergenceError
+from farfix.core.errors import ConvergenceError, InputError
 from farfix.core.progress import Progress, silently
 from farfix.dynamics.propagation import PropagationError, propagate
 from farfix.environment.model import Environment
@@ -147,7 +147,11 @@ def _iterate(model: _ArcModel, guess: _Guess, progress: Progress) -> _Outcome:
         problem = model.problem(guess)
         if edits_left:
             reasons = model.screened(guess.computed)
-            replace(model.table, reasons=reasons).require_some()
+            if not reasons.clear.any():
+                raise InputError(
+                    f"No point can be fitted ({reasons.in_words()}) to an orbit with a round-trip light time of "
+                    f"{np.median(guess.computed.round_trips_s):.6g} s. Check the a priori, the ramps and the mask."
+                )
             usable = reasons.clear[model.rows]
             verdict, step = model.edit(problem, guess.computed, usable & admitted)
         else:
@@ -169,7 +173,7 @@ def _iterate(model: _ArcModel, guess: _Guess, progress: Progress) -> _Outcome:
             failure = ""
             break
         if len(iterations) == model.mission.filter.max_iterations:
-            failure = f"At filter.max_iterations, {len(iterations)}, the step is still {step.size:.3g} sigma."
+            failure = f"At filter.max_iterations the step is still {step.size:.3g} sigma."
             break
         worst_misfit = max(worst_misfit, _misfit(model, guess, verdict))
         if (following := _take_step(model, guess, step, verdict, worst_misfit)) is None:
@@ -195,7 +199,7 @@ def fit_arc(arc: Arc, environment: Environment, progress: Progress = silently) -
     except Unobservable as error:
         names = ", ".join(parameters[index].name for index in error.parameters)
         raise ConvergenceError(
-            f"The data and priors do not determine {names}. Give them finite a priori sigmas, hold them fixed, or add data."
+            f"The data and priors do not determine {names}. Give them finite sigmas, fix them, or add data."
         ) from error
     guess, step, table = outcome.guess, outcome.step, model.table
     sigmas = table.sigmas.copy()

@@ -1,5 +1,6 @@
 """The mission file's keys, their limits and their defaults. docs/mission-file.md explains each."""
 
+import unicodedata
 from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -21,7 +22,7 @@ def _checked_time(text: object) -> str:
 
 
 def _checked_name(text: str) -> str:
-    if not text.strip() or not text.isprintable():
+    if not text.strip() or any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in text):
         raise ValueError("a name needs at least one letter, and no line breaks or control characters")
     return text.strip()
 

@@ -87,7 +87,7 @@ def within(times: Epochs, span: Span) -> Flags:
 
 
 def _chosen(table: PointTable, choice: PassWeights | Exclusion) -> Flags:
-    at_station = np.array([choice.station in (None, link.receiver) for link in table.links])[table.link_numbers]
+    at_station: Flags = np.array([choice.station in (None, link.receiver) for link in table.links])[table.link_numbers]
     return np.logical_and(within(table.times, choice), at_station)
 
 

@@ -8,9 +8,10 @@ from scipy.special import chdtri
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Flags, Floats, groups
+from farfix.estimation.editing import jitter
 from farfix.navigation.links import NO_RAMP
 from farfix.navigation.parameters import pass_name
-from farfix.navigation.solution import Solution
+from farfix.navigation.solution import Solution, rms
 
 OUTLIER = "outlier"
 HOPELESS = "its pass is too noisy to use"
@@ -18,6 +19,7 @@ AMBIGUOUS = "the orbit is not known to within the range ambiguity"
 
 _POOR_RMS = 1.5  # residuals over their sigmas
 _USELESS_RMS = 30.0
+_SIGNATURE, _SMALLEST_SIGNATURE, _FEWEST_FOR_SIGNATURE = 2.0, 0.3, 30
 _MANY_REJECTED = 0.2
 _LOOSENED = 2.0
 _UNLIKELY = 1e-5
@@ -67,6 +69,23 @@ def _data_alarms(solution: Solution, stated_sigmas: Floats) -> Iterator[Alarm]:
         yield Alarm("many_rejected", message)
 
 
+def _signature_alarms(solution: Solution) -> Iterator[Alarm]:
+    """Loose weights can hide a missing model from the weighted RMS, but not from the data's own noise."""
+    points = solution.points
+    rows = np.flatnonzero(solution.used & ~points.of_kind("range"))
+    if len(rows) < _FEWEST_FOR_SIGNATURE:
+        return
+    normalised, times_s = (solution.postfit / points.sigmas)[rows], points.times.since(solution.data_start)[rows]
+    noise = rms(np.concatenate([jitter(times_s[own], normalised[own]) for own in groups(points.passes[rows])]))
+    whole = rms(normalised) or 0.0
+    if noise and whole > max(_SIGNATURE * noise, _SMALLEST_SIGNATURE):
+        message = (
+            f"Doppler residuals are {whole / noise:.2g} times their point-to-point noise, so they hold a signal that "
+            "the model lacks. The orbit may be off by many sigmas."
+        )
+        yield Alarm("residual_signature", message)
+
+
 def _fit_alarms(solution: Solution, weighted_rms: float, prior_weights: Floats) -> Iterator[Alarm]:
     count, used = len(solution.root), int(solution.used.sum())
     if weighted_rms > _POOR_RMS and used * weighted_rms**2 > chdtri(used, _UNLIKELY):
@@ -104,5 +123,9 @@ def review(solution: Solution, stated_sigmas: Floats, prior_weights: Floats) -> 
     if failure:
         failure += " Check the a priori and its sigmas, and look in the residuals for what the model lacks."
     first = [Alarm("not_converged", failure)] if failure else []
-    alarms = (*_data_alarms(solution, stated_sigmas), *_fit_alarms(solution, weighted_rms or 0.0, prior_weights))
+    alarms = (
+        *_data_alarms(solution, stated_sigmas),
+        *_signature_alarms(solution),
+        *_fit_alarms(solution, weighted_rms or 0.0, prior_weights),
+    )
     return replace(solution, failure=failure, alarms=(*first, *solution.alarms, *alarms))

@@ -1,0 +1,71 @@
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from farfix import api
+from farfix.core.files import InputFile, read_file
+from farfix.navigation.mission_file import all_keys, parse_mission
+from support import EXAMPLES, ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def first_block(name, language):
+    return re.search(f"```{language}\n(.*?)```", page(name), re.DOTALL).group(1)
+
+
+def test_every_key_of_the_mission_file_is_documented():
+    text = page("mission-file.md")
+    assert [key for key in all_keys() if not re.search(rf"[`\[.]{key.rpartition('.')[2]}[`\]]", text)] == []
+
+
+def test_every_alarm_is_documented():
+    source = "".join(path.read_text() for path in (ROOT / "shared").rglob("*.py"))
+    kinds = set(re.findall(r'Alarm\(\s*"(\w+)"', source))
+    assert kinds == set(
+        re.findall(r"`(\w+)`(?=[^|\n]*\|[^|\n]*\|$)", page("outputs.md").partition("## Alarms")[2], re.MULTILINE)
+    )
+
+
+def test_the_sample_mission_files_are_valid():
+    files = [
+        InputFile("docs", first_block("mission-file.md", "toml").encode()),
+        *map(read_file, EXAMPLES.glob("*.toml")),
+    ]
+    assert all(parse_mission(file).inputs.tracking for file in files)
+
+
+def test_the_python_example_runs(plain_cruise, tmp_path, monkeypatch):
+    monkeypatch.chdir(plain_cruise.write(tmp_path).parent)
+    exec(first_block("python.md", "python"), {})
+    assert (tmp_path / "results" / "report.html").exists()
+    assert all(f"farfix.api.{name}(" in page("python.md") for name in api.__all__)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    assert [link for link in re.findall(r"\]\(([^)#]+)", path.read_text()) if not (path.parent / link).exists()] == []
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, farfix_services.cli.main; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert not loaded & {"numpy", "numba", "grpc", "spiceypy", "pydantic"}
+
+
+def test_every_dependency_is_pinned():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    pinned = {
+        line.partition("==")[0].lower().replace("_", "-")
+        for line in (ROOT / "constraints.txt").read_text().splitlines()
+    }
+    assert {
+        each.partition(">")[0] for each in project["dependencies"] + project["optional-dependencies"]["dev"]
+    } <= pinned
