@@ -7,3 +7,4 @@ scrape_configs:
       - { targets: ["127.0.0.1:8111"], labels: { service: ephemeris } }
       - { targets: ["127.0.0.1:8112"], labels: { service: filter } }
       - { targets: ["127.0.0.1:8113"], labels: { service: prediction } }
+      - { targets: ["127.0.0.1:8114"], labels: { service: smallforces } }

@@ -4,7 +4,7 @@ import functools
 import os
 import subprocess
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +17,12 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.compiler import compile_environment
 from farfix.environment.model import EnvironmentRequest
 from farfix.formats.tdm_writer import write_tdm
-from farfix.navigation.arc import read_arc
+from farfix.navigation.arc import read_arc, read_attitude
 from farfix.navigation.fit import fit_arc
+from farfix.navigation.job import Result, solve_arc
 from farfix.navigation.mission_file import parse_mission
-from farfix.navigation.prediction import predict
 from farfix.navigation.spans import environment_request
 from farfix.navigation.submission import Submission
-from farfix.reporting.document import Result
 from farfix.simulation.tracking import Noise, Schedule, simulate
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
@@ -33,6 +32,7 @@ EXAMPLES = ROOT / "examples"
 DATA = ROOT.parent / "shared" / "data"
 NEAR = DATA / "flight" / "near_1998_cruise"
 MESSENGER = DATA / "flight" / "messenger_2007_venus"
+STARDUST = DATA / "independent" / "stardust_cruise"
 FARFIX = str(Path(sys.executable).with_name("farfix"))
 
 needs_reference_data = pytest.mark.skipif(
@@ -55,11 +55,16 @@ def environment_for(start_text, days, center="SUN", reach_km=6e8, bodies=()):
     return compile_environment(EnvironmentRequest(start, stop, start, stop, center, reach_km, bodies, {}))
 
 
-def fitted(submission, *, with_prediction=False):
+def prepared(submission):
     arc = read_arc(submission)
-    environment = compile_environment(environment_request(arc), submission.kernels)
-    solution = fit_arc(arc, environment)
-    return Result(arc, solution, predict(arc.mission, environment, solution) if with_prediction else None)
+    return arc, compile_environment(environment_request(arc), submission.kernels, read_attitude(submission.attitude))
+
+
+def fitted(submission, *, with_prediction=False):
+    arc, environment = prepared(submission)
+    if with_prediction or arc.telemetry:
+        return solve_arc(arc, environment)
+    return Result(arc, fit_arc(arc, environment), None)
 
 
 def alarm_kinds(result):
@@ -102,6 +107,7 @@ class Cruise:
     mission: str
     files: dict[str, bytes]
     passes: list
+    others: dict = field(default_factory=dict)  # more fields of the submission
 
     def with_passes(self, passes):
         files = {f"{n:03d}.tdm": write_tdm(each.tracks, [each.ramps], self.epoch, []) for n, each in enumerate(passes)}
@@ -118,7 +124,9 @@ class Cruise:
 
     def submission(self, *overrides):
         tracking = tuple(InputFile(*each) for each in self.files.items())
-        return Submission(InputFile("mission.toml", self.mission.encode()), overrides, tracking, (), None)
+        return Submission(
+            InputFile("mission.toml", self.mission.encode()), overrides, tracking, (), None, **self.others
+        )
 
     def fit(self, *overrides, **options):
         return fitted(self.submission(*overrides), **options)
@@ -139,3 +147,12 @@ def cruise(start="2025-01-10T00:00:00 TDB", days=3, noise=None, seed=1, truth=No
     plan = Schedule(epoch, epoch + (days * DAY_S - 60.0), **{"doppler_step_s": 600.0, **schedule})
     passes = simulate(mission, trajectory, plan, noise or Noise(), seed)
     return Cruise(epoch, trajectory, text, {}, []).with_passes(passes)
+
+
+def scaled_small_forces(submission, factor):
+    def scaled(line):
+        cells = line.split(",")
+        return ",".join([*cells[:7], *(repr(factor * float(cell)) for cell in cells[7:10]), *cells[10:]])
+
+    texts = {file.name: "\n".join(map(scaled, file.content.decode().split("\n"))) for file in submission.small_forces}
+    return replace(submission, small_forces=tuple(InputFile(name, text.encode()) for name, text in texts.items()))

@@ -5,13 +5,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from farfix.core.files import check_writable, read_file
+from farfix.core.files import check_writable, read_file, write_folder
 from farfix.core.outputs import deliver
 from farfix.core.progress import Progress, silently
 from farfix.formats.registry import summarise
 from farfix.reporting.inspection import summary_document
 
-__all__ = ["inspect", "solve"]
+__all__ = ["inspect", "passthrough", "solve"]
 
 
 def inspect(path: str | PathLike[str]) -> dict[str, Any]:
@@ -34,12 +34,10 @@ def solve(
     """
     # Imported here so that `inspect` does not wait for the compiler and SPICE to load.
     from farfix.environment.compiler import compile_environment
-    from farfix.navigation.arc import read_arc
-    from farfix.navigation.fit import fit_arc
-    from farfix.navigation.prediction import predict
+    from farfix.navigation.arc import read_arc, read_attitude
+    from farfix.navigation.job import solve_arc
     from farfix.navigation.spans import environment_request
     from farfix.navigation.submission import gather
-    from farfix.reporting.document import Result
     from farfix.reporting.products import products
     from farfix.simulation.warm_up import warm_up
 
@@ -50,11 +48,39 @@ def solve(
     submission = gather(Path(mission), None if data is None else Path(data), overrides)
     arc = read_arc(submission)
     progress("Compiling the environment", 0.1)
-    environment = compile_environment(environment_request(arc), submission.kernels)
+    environment = compile_environment(environment_request(arc), submission.kernels, read_attitude(submission.attitude))
     warm_up(progress)
-    progress("Fitting", 0.4)
-    solution = fit_arc(arc, environment, progress)
-    progress("Predicting", 0.8)
-    prediction = predict(arc.mission, environment, solution) if solution.converged else None
+    result = solve_arc(arc, environment, progress)
     progress("Writing the results", 0.9)
-    return deliver(products(Result(arc, solution, prediction)), folder)
+    return deliver(products(result), folder)
+
+
+def passthrough(
+    mission: str | PathLike[str],
+    trajectory: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    data: str | PathLike[str] | None = None,
+    overrides: Sequence[str] = (),
+) -> dict[str, Any]:
+    """Return the residuals of a mission's tracking against an OEM, with no fit, as `farfix passthrough` does.
+
+    Files are written only if `out` is given. Raises InputError.
+    """
+    from farfix.environment.compiler import compile_environment
+    from farfix.navigation.arc import read_arc
+    from farfix.navigation.passthrough import pass_through, read_trajectory, request_for
+    from farfix.navigation.submission import gather
+    from farfix.reporting.passthrough import passthrough_products
+
+    submission, file = (
+        gather(Path(mission), None if data is None else Path(data), overrides),
+        read_file(Path(trajectory)),
+    )
+    arc = read_arc(submission)
+    oem = read_trajectory(file, arc.mission.spacecraft)
+    residuals, alarms = pass_through(arc, compile_environment(request_for(arc, oem), submission.kernels), oem)
+    document, files = passthrough_products(arc, file.name, residuals, alarms)
+    if out is not None:
+        write_folder(Path(out), files)
+    return document

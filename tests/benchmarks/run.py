@@ -4,6 +4,7 @@ import json
 import statistics
 import sys
 import time
+import tracemalloc
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -12,13 +13,12 @@ import numpy as np
 
 from farfix.core.constants import DAY_S
 from farfix.dynamics.propagation import Dynamics, Impulse, propagate
-from farfix.environment.compiler import compile_environment
-from farfix.navigation.arc import read_arc
 from farfix.navigation.fit import fit_arc
-from farfix.navigation.spans import environment_request
+from farfix.navigation.job import plan_arc, solve_arc
 from farfix.navigation.submission import gather
+from farfix.simulation.stardust import simulate_stardust
 from farfix.timekeeping.calendar import parse_epoch
-from support import DATA, EXAMPLES, NEAR, cruise, environment_for
+from support import DATA, EXAMPLES, NEAR, STARDUST, cruise, environment_for, prepared
 
 
 def cpu_s(work):
@@ -32,9 +32,8 @@ def cpu_s(work):
 
 
 def fit_s(submission):
-    arc = read_arc(submission)
-    environment = compile_environment(environment_request(arc))
-    return cpu_s(lambda: fit_arc(arc, environment))
+    arc, environment = prepared(submission)
+    return cpu_s(lambda: fit_arc(arc, environment, plan_arc(arc, environment)))
 
 
 def cruise_s():
@@ -43,6 +42,18 @@ def cruise_s():
     impulses = (Impulse(epoch + case["impulse"]["t_s"], np.array(case["impulse"]["dv_km_s"])),)
     dynamics = Dynamics(epoch, 0, np.array(case["state_km_km_s"]), 730.0, 11.0, 1.3, impulses=impulses, shadow=False)
     return cpu_s(lambda: propagate(environment, dynamics, epoch, epoch + 200 * DAY_S))
+
+
+def small_forces_cost(days):
+    """Return the firings, the batches, and the CPU seconds and peak bytes of planning, fitting and predicting."""
+    simulated = simulate_stardust(1, tracked_days=days, predicted_days=days // 6, sigma_position_km=100.0)
+    arc, environment = prepared(simulated.submission())
+    seconds = cpu_s(lambda: solve_arc(arc, environment))
+    tracemalloc.start()
+    plan = solve_arc(arc, environment).plan
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return np.array([len(plan.records), plan.batches.max() + 1, seconds, peak])
 
 
 def row(claim, measured, target=None):
@@ -59,10 +70,15 @@ def rows():
         fit_s(cruise(days=10, doppler_step_s=60.0 * k, range_step_s=300.0 * k).submission()) for k in (10, 1)
     )
     yield row("Time of a fit with ten times the observations, as a ratio", large_s / small_s, 12.0)
+    firings, batches, seconds, memory = (small_forces_cost(300) / small_forces_cost(30)).tolist()
+    size = f"with {firings:.1f} times the firings and {batches:.1f} times the batches, as a ratio"
+    yield row(f"Time of a solution {size}", seconds, 12.0)
+    yield row(f"Peak memory of a solution {size}", memory, 12.0)
     if not DATA.is_dir():
         print("The reference data, ../shared/data, are not here, so their cases are not timed.", file=sys.stderr)
         return
     yield row("200-day cruise with its transition matrix, s", cruise_s())
+    yield row("Stardust plan and fit, s", fit_s(gather(EXAMPLES / "stardust.toml", STARDUST)))
     yield row("NEAR fit, s", fit_s(gather(EXAMPLES / "near.toml", NEAR)))
     yield row("dsn-cruise fit, s", fit_s(gather(EXAMPLES / "dsn_cruise.toml", DATA / "oracle" / "dsn-cruise")))
 

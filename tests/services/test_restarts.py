@@ -8,13 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from farfix.core.errors import FarfixError
+from farfix.simulation.stardust import simulate_stardust
 from farfix_services.cli.demo import free_ports
 from farfix_services.cli.supervisor import busy_port
 from farfix_services.client.client import Client
 from farfix_services.runtime.settings import HOST, SERVICES
 from farfix_services.wire.events_pb2 import Event
 from services.stack import Up, eventually
-from support import FARFIX, farfix
+from support import FARFIX, farfix, fitted
 
 
 def solution_of(client, submission):
@@ -22,17 +23,18 @@ def solution_of(client, submission):
 
 
 @pytest.mark.parametrize("child", ["nats", *SERVICES])
-def test_a_submission_rides_out_the_death_of_any_child(up, plain_cruise, child):
-    override = f'spacecraft.aliases=["{child}"]'
+def test_a_submission_rides_out_the_death_of_any_child(up, child):
+    simulated = simulate_stardust(1, tracked_days=4, predicted_days=1, sigma_position_km=100.0)
+    submission = simulated.submission(f'spacecraft.aliases=["{child}"]')
     pid = up.pid(child)
     os.kill(pid, signal.SIGSTOP)  # so that the work is certain to be caught in it
     with Client(up.ports) as client, ThreadPoolExecutor(1) as threads:
-        pending = threads.submit(solution_of, client, plain_cruise.submission(override))
+        pending = threads.submit(solution_of, client, submission)
         with pytest.raises(TimeoutError):
             pending.result(timeout=1.0)
         os.kill(pid, signal.SIGKILL)
         solution = pending.result(timeout=120)
-    expected = plain_cruise.fit(override).solution
+    expected = fitted(submission).solution
     assert (solution["id"], solution["state"]["position_km"]) == (expected.id, expected.values[:3].tolist())
     assert up.pid(child) != pid
     kinds = [
@@ -40,7 +42,7 @@ def test_a_submission_rides_out_the_death_of_any_child(up, plain_cruise, child):
         for each in up.messages("FARFIX_EVENTS")
         if Event.FromString(each.data).solution_id == expected.id
     ]
-    assert kinds == ["solution", "prediction"]
+    assert kinds == ["batch_plan", "solution", "calibration", "prediction"]
 
 
 def test_a_job_that_keeps_failing_stops_with_its_reason_and_can_be_submitted_again(up, plain_cruise):

@@ -11,6 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from farfix.core.files import write_folder
 from farfix.core.outputs import OUTPUT_NAMES
 from farfix.simulation.flyby import simulate_flyby
+from farfix.simulation.stardust import simulate_stardust
 from farfix_services.client.client import Client
 from farfix_services.runtime.settings import SERVICES, Ports
 from farfix_services.wire import (
@@ -20,6 +21,8 @@ from farfix_services.wire import (
     ingest_pb2_grpc,
     prediction_pb2,
     prediction_pb2_grpc,
+    smallforces_pb2,
+    smallforces_pb2_grpc,
 )
 from farfix_services.wire.events_pb2 import Event
 from support import EXAMPLES, NEAR, ROOT, farfix, needs_reference_data
@@ -30,14 +33,16 @@ from unit.test_text_formats import OPM
 
 
 def contents(folder):
-    return {path.name: re.sub(rb"CREATION_DATE.*", b"", path.read_bytes()) for path in folder.iterdir()}
+    """Return the files, less the times at which they were written."""
+    written = rb"(CREATION_DATE|PRODUCTION_TIME).*|(?<=,[RP],)[^,]*"
+    return {path.name: re.sub(written, b"", path.read_bytes()) for path in folder.iterdir()}
 
 
 def assert_same_both_ways_and_stored_once(up, tmp_path, *arguments):
     solved = farfix("solve", *arguments, "--out", tmp_path / "solved")
     submitted = up.submit(*arguments, "--wait", "--out", tmp_path / "submitted")
     assert (solved.returncode, submitted.returncode) == (0, 0), submitted.stderr
-    assert set(contents(tmp_path / "solved")) == set(OUTPUT_NAMES)
+    assert set(contents(tmp_path / "solved")) >= set(OUTPUT_NAMES[:6])
     assert contents(tmp_path / "solved") == contents(tmp_path / "submitted")
     stored = up.stored()
     assert up.submit(*arguments, "--wait", "--out", tmp_path / "again").returncode == 0
@@ -165,7 +170,7 @@ def test_no_convergence_is_status_3_with_a_report_and_no_trajectory(up, plain_cr
 
 @pytest.mark.parametrize("service", SERVICES)
 def test_each_service_is_its_own_process_with_health_metrics_and_reflection(up, service):
-    assert len({up.pid(child) for child in ("nats", *SERVICES)}) == 5
+    assert len({up.pid(child) for child in ("nats", *SERVICES)}) == 6
     assert up.addresses[service] == f"grpc://127.0.0.1:{up.ports.grpc(service)}"
     with up.channel(service) as channel:
         status = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest()).status
@@ -221,3 +226,44 @@ def test_a_second_up_is_refused_the_state_folder_and_the_ports(up, tmp_path):
         second = farfix("up", "--state", state, "--port-base", up.ports.base)
         assert (second.returncode, complaint in second.stderr) == (2, True)
     assert "sync_interval: always" in (up.state / "nats.conf").read_text()
+
+
+def test_small_forces_go_through_their_service_and_alarms_reach_the_bus(up, tmp_path):
+    simulated = simulate_stardust(1, tracked_days=12, predicted_days=2, sigma_position_km=100.0, unreported_mm_s=5.0)
+    write_folder(tmp_path / "in", simulated.files)
+    document = assert_same_both_ways_and_stored_once(up, tmp_path, tmp_path / "in" / "mission.toml")
+    assert set(contents(tmp_path / "submitted")) == set(OUTPUT_NAMES)
+
+    events = [
+        event
+        for each in up.messages("FARFIX_EVENTS")
+        if (event := Event.FromString(each.data)).solution_id == document["id"]
+    ]
+    assert [event.WhichOneof("detail") for event in events] == [
+        "batch_plan",
+        "solution",
+        "alarm",
+        "calibration",
+        "prediction",
+    ]
+    alarm = events[2].alarm
+    assert [
+        {"kind": alarm.kind, "message": alarm.message, "time": alarm.time, "size_mm_s": alarm.size_mm_s}
+    ] == document["alarms"]
+    with up.channel("smallforces") as channel:
+        request = smallforces_pb2.GetCalibrationRequest(solution_id=document["id"])
+        calibration = smallforces_pb2_grpc.SmallforcesServiceStub(channel).GetCalibration(request).calibration
+    assert calibration == events[3].calibration
+    assert calibration.modes["EARTH_POINT"].mean_scale == document["small_forces"]["modes"]["EARTH_POINT"]["mean_scale"]
+    assert list(events[4].prediction.states[0].consider_covariance) == sum(
+        document["prediction"]["consider_covariance"], []
+    )  # noqa: RUF017
+
+    later = farfix(
+        "passthrough",
+        tmp_path / "in" / "mission.toml",
+        "--trajectory",
+        tmp_path / "submitted" / "trajectory.oem",
+        '--set=inputs.tracking="later_*"',
+    )
+    assert (later.returncode, later.stdout[:12]) == (0, "doppler_2way")

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import chi2
 
 from farfix.estimation.editing import Points, edit
-from farfix.estimation.problem import Problem
+from farfix.estimation.problem import Locals, Problem
 from farfix.estimation.srif import Batch, Unobservable, smooth
 
 
@@ -14,10 +14,10 @@ def test_the_smoother_is_dense_least_squares_whatever_comes_and_goes(seed, count
     random = np.random.default_rng(seed)
     subsets = [random.permutation(count)[: random.integers(1, count + 1)] for _ in range(batch_count)]
     batches = [
-        Batch(own, random.normal(size=(rows := random.integers(0, 6), len(own))), random.normal(size=rows))
+        Batch(own, random.normal(size=(rows := random.integers(0, 6), len(own))), random.normal(size=(rows, 2)))
         for own in subsets
     ]
-    batches += [Batch(np.array([index]), np.array([[0.3]]), random.normal(size=1)) for index in range(count)]
+    batches += [Batch(np.array([index]), np.array([[0.3]]), random.normal(size=(1, 2))) for index in range(count)]
     batches = [batches[index] for index in random.permutation(len(batches))]
     design = np.vstack([batch.design @ np.eye(count)[batch.parameters] for batch in batches])
     covariance, smoothed = np.linalg.inv(design.T @ design), smooth(batches, count)
@@ -30,7 +30,7 @@ def test_the_smoother_is_dense_least_squares_whatever_comes_and_goes(seed, count
 
 def test_a_problem_that_ruins_the_normal_equations_is_solved():  # Läuchli's matrix
     design = np.vstack([np.ones(3), 1e-9 * np.eye(3)])
-    assert smooth([Batch(np.arange(3), design, design @ [1.0, 2.0, 3.0])], 3).values == pytest.approx(
+    assert smooth([Batch(np.arange(3), design, design @ [[1.0], [2.0], [3.0]])], 3).values[:, 0] == pytest.approx(
         [1, 2, 3], abs=1e-5
     )
 
@@ -39,7 +39,7 @@ def test_undetermined_parameters_are_named():
     design = np.random.default_rng(1).normal(size=(20, 5))
     design[:, 3] = 1e6 * design[:, 1]
     with pytest.raises(Unobservable) as caught:
-        smooth([Batch(np.arange(5), design, np.ones(20))], 5)
+        smooth([Batch(np.arange(5), design, np.ones((20, 1)))], 5)
     assert caught.value.parameters == (1, 3)
 
 
@@ -51,13 +51,16 @@ TRUTH = np.array([3e4, -2e4, 1e4, 5e3])
 
 def line_problem(errors, biases=np.full(600, -1)):  # noqa: B008
     count = biases.max() + 1
-    return Problem(
-        DESIGN @ TRUTH + errors, DESIGN, biases, 1e-9 * np.eye(4), np.zeros(4), np.full(count, 2.0), np.zeros(count)
-    )
+    own = Locals.biases(np.zeros(count), np.full(count, 2.0))
+    return Problem(DESIGN @ TRUTH + errors, DESIGN, TIMES_S, TIMES_S, biases, 1e-9 * np.eye(4), np.zeros(4), own)
+
+
+def common_root(problem, weights):
+    return problem.covariance(weights).of_first(problem.partials.shape[1]).formal
 
 
 def edited(problem, secondary=np.zeros(600, dtype=bool)):  # noqa: B008
-    points = Points(TIMES_S, np.ones(600), PASSES, secondary, np.full(600, np.inf), np.ones(600, dtype=bool))
+    points = Points(np.ones(600), PASSES, secondary, np.full(600, np.inf), np.ones(600, dtype=bool))
     return edit(problem, points, threshold=4.0, reweight=True)
 
 
@@ -65,9 +68,10 @@ def test_errors_with_pass_biases_scatter_as_the_covariance_says():
     random, squares, bias_squares = np.random.default_rng(1), 0.0, 0.0
     for _ in range(300):
         biases = random.normal(0.0, 2.0, 20)
-        step = line_problem(random.normal(size=600) + biases[PASSES], PASSES).solve(np.ones(600))
-        squares += np.sum(np.linalg.solve(step.root, step.correction - TRUTH) ** 2)
-        bias_squares += ((step.bias_correction - biases) / step.bias_sigmas)[7] ** 2
+        problem, weights = line_problem(random.normal(size=600) + biases[PASSES], PASSES), np.ones(600)
+        step = problem.solve(weights)
+        squares += np.sum(np.linalg.solve(common_root(problem, weights), step.correction - TRUTH) ** 2)
+        bias_squares += ((step.local_correction - biases) / step.local_sigmas)[7] ** 2
     assert chi2.ppf(1e-4, 1200) < squares < chi2.isf(1e-4, 1200)
     assert chi2.ppf(1e-4, 300) < bias_squares < chi2.isf(1e-4, 300)
 
@@ -77,10 +81,11 @@ def test_wild_points_of_any_size_are_found(seed, share):
     random = np.random.default_rng(seed)
     wild = random.random(600) < share
     errors = np.where(wild, random.choice([-1, 1], 600) * 10 ** random.uniform(1.7, 9.0, 600), random.normal(size=600))
-    verdict, step = edited(line_problem(errors))
+    verdict, step = edited(problem := line_problem(errors))
+    weights = verdict.weights
     assert not np.any(verdict.used & wild)
     assert np.sum(~verdict.used & ~wild) <= 3
-    assert np.linalg.norm(np.linalg.solve(step.root, step.correction - TRUTH)) < 6.0
+    assert np.linalg.norm(np.linalg.solve(common_root(problem, weights), step.correction - TRUTH)) < 6.0
 
 
 @pytest.mark.parametrize("bad", [0, 9, 19])

@@ -51,7 +51,7 @@ def test_errors_over_many_runs_scatter_as_the_covariance_says():
     for seed in range(runs):
         truth = random.normal([*CRUISE_STATE, 1.3], [100.0] * 3 + [1e-4] * 3 + [0.3])
         solution = cruise(days=2, seed=seed, truth={"state": truth[:6], "cr": truth[6]}).fit().solution
-        squares += np.sum(np.linalg.solve(solution.root, solution.dynamic_values - truth) ** 2)
+        squares += np.sum(np.linalg.solve(solution.root, solution.values[:7] - truth) ** 2)
     assert chi2.ppf(1e-4, 7 * runs) < squares < chi2.isf(1e-4, 7 * runs)
 
 
@@ -213,10 +213,10 @@ def test_a_burn_within_a_count_is_reconstructed_and_no_point_is_lost(with_burn):
         '{name="TCM", epoch="2025-01-11T12:03:10 TDB", delta_v_m_s=[0.5,-0.3,0.2], sigma_m_s=0.05, mass_loss_kg=200}'
     )
     result = with_burn.fit(f"maneuvers=[{design}]")
-    (burn,) = reconstruct(result.arc.mission, result.solution)
-    assert abs(burn.delta_v_m_s - 0.63757) < 3 * burn.sigma_delta_v_m_s < 0.1
-    assert abs(burn.ra_deg - 329.199) < 3 * burn.sigma_ra_deg
-    assert abs(burn.dec_deg - 18.282) < 3 * burn.sigma_dec_deg
+    (burn,) = reconstruct(result.solution)
+    sigmas = np.linalg.norm(burn.spread.formal, axis=1)
+    assert np.all(np.abs(np.array(burn.values) - [0.63757, 329.199, 18.282, 0.63757 / 0.61644]) < 3 * sigmas)
+    assert sigmas[0] < 0.03
     summaries = result.solution.summaries().values()
     assert sum(each.used + each.rejected for each in summaries) == sum(
         len(t.times) for p in with_burn.passes for t in p.tracks
@@ -225,7 +225,11 @@ def test_a_burn_within_a_count_is_reconstructed_and_no_point_is_lost(with_burn):
 
 
 def test_a_burn_that_the_mission_file_lacks_is_never_silent(with_burn):
-    assert {"not_converged", "poor_fit", "many_rejected"} & set(alarm_kinds(with_burn.fit()))
+    assert {"not_converged", "poor_fit", "many_rejected"} & set(
+        alarm_kinds(with_burn.fit("filter.find_unmodelled_delta_v=false"))
+    )
+    (alarm,) = (each for each in with_burn.fit().alarms if each.kind == "unmodelled_delta_v")
+    assert abs(parse_epoch(alarm.time) - parse_epoch("2025-01-11T12:03:10 TDB")) < 2.0
 
 
 def test_a_prior_that_is_wrong_and_tight_raises_an_alarm(plain_cruise):

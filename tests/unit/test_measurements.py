@@ -112,13 +112,16 @@ def test_partials_match_finite_differences(plain_cruise):
 
     def computed(values):
         dynamics = Dynamics(epoch, 0, values[:6], 700.0, 12.0, values[6], 6, parameter_count=7)
-        return compute(
-            data.observations, ground, propagate(environment, dynamics, environment.start, epoch + 3.0 * DAY_S)
+        trajectory = propagate(environment, dynamics, environment.start, epoch + 3.0 * DAY_S)
+        found = compute(data.observations, ground, trajectory)
+        by_reception = trajectory.project(
+            data.observations.receptions.whole_s, found.trips.bounce_rest_s, found.trips.gradients
         )
+        return found.residuals, found.partials(by_reception)
 
     values = np.append(CRUISE_STATE, 1.3)
-    for step, analytic in zip(np.diag([300.0] * 3 + [1e-3] * 3 + [10.0]), computed(values).partials.T, strict=True):
-        numeric = (computed(values - step).residuals - computed(values + step).residuals) / (2 * step.sum())
+    for step, analytic in zip(np.diag([300.0] * 3 + [1e-3] * 3 + [10.0]), computed(values)[1].T, strict=True):
+        numeric = (computed(values - step)[0] - computed(values + step)[0]) / (2 * step.sum())
         for kind in (data.observations.is_range, ~data.observations.is_range):
             assert np.abs(numeric - analytic)[kind].max() < 1e-5 * np.abs(analytic[kind]).max()
 

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile
-from farfix.formats.registry import read_tracking
+from farfix.formats.registry import read_as
+from farfix.formats.tracking import Tracking
 from farfix.timekeeping.calendar import format_epoch
 
 JUNE_4_2007_S = 1812067200  # from 1950, at 86400 s a day
@@ -49,7 +50,7 @@ def odf(*records, ramps=()):
 
 
 def read(content):
-    return read_tracking(InputFile("pass.odf", content))
+    return read_as(Tracking, InputFile("pass.odf", content))
 
 
 def received_hz(track):

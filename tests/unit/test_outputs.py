@@ -16,8 +16,8 @@ from farfix.core.packing import pack, unpack
 from farfix.dynamics.propagation import Dynamics, Impulse, propagate
 from farfix.formats.ephemeris import Ephemeris
 from farfix.formats.spk import write_spk
+from farfix.navigation.job import Result
 from farfix.navigation.tabulation import tabulate
-from farfix.reporting.document import Result
 from farfix.reporting.figures import thinned
 from farfix.reporting.products import products
 from farfix.timekeeping.calendar import parse_epoch
@@ -68,7 +68,9 @@ def test_spice_reads_our_spk_to_a_millimetre(tmp_path, center, state, impulse_co
         environment, Dynamics(epoch, center, np.array(state), 700.0, 12.0, 1.3, impulses=impulses), start, stop
     )
     body = environment.bodies[center]
-    ephemeris = Ephemeris(body.name, body.naif_id, tabulate(trajectory, center, start, stop, times, 3600.0), None, None)
+    ephemeris = Ephemeris(
+        body.name, body.naif_id, tabulate(trajectory, center, start, stop, times, 3600.0, 2e-7), None, None
+    )
     (path := tmp_path / "t.bsp").write_bytes(write_spk(ephemeris, "PROBE", -77, ["x" * 70] * 20))
     epochs = Epochs.after(
         replace(epoch, fraction_s=0.0), np.append(random.integers(-259000, 259000, 4000), np.arange(990, 1010, 0.125))
@@ -89,9 +91,9 @@ def test_an_independent_library_reads_our_oem_and_opm(files, result):
     assert before[-1].epoch == after[0].epoch
     assert after[0].z_dot - before[-1].z_dot == pytest.approx(0.003, abs=1e-12)
     assert [after[-1].x, after[-1].y, after[-1].z] == pytest.approx(result.prediction.state[:3], abs=1e-5)
-    assert oem.segments[1].data.covariance_matrix[-1].cy_x == result.prediction.covariance[1, 0]
+    assert oem.segments[1].data.covariance_matrix[-1].cy_x == result.prediction.spread.covariance[1, 0]
     assert opm.segment.data.state_vector.x == result.solution.values[0]
-    assert opm.segment.data.covariance_matrix.cz_dot_x == result.solution.state_covariance[5, 0]
+    assert opm.segment.data.covariance_matrix.cz_dot_x == result.solution.state.covariance[5, 0]
 
 
 def test_our_opm_serves_as_the_next_first_guess_and_as_a_prior_only_with_an_alarm(plain_cruise, files, result):

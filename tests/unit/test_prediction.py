@@ -7,14 +7,23 @@ from scipy.stats import chi2
 from farfix.core.constants import DAY_S
 from farfix.core.files import InputFile
 from farfix.dynamics.propagation import Dynamics, propagate
+from farfix.estimation.covariance import Spread
 from farfix.navigation.b_plane import b_plane
 from farfix.navigation.encounter import encounter_at, periapses
 from farfix.navigation.submission import Submission
-from farfix.simulation.flyby import DEMO_FLYBYS, simulate_flyby
+from farfix.simulation.flyby import Flyby, simulate_flyby
 from farfix.timekeeping.calendar import parse_epoch
 from support import alarm_kinds, environment_for, fitted, one_time
 
-SHORT_FLYBY = replace(DEMO_FLYBYS[1], tracked_days=4.0, predicted_days=2.0, doppler_step_s=1200.0)
+SHORT_FLYBY = Flyby(
+    "DEMO-VENUS",
+    "VENUS",
+    "2025-02-10T06:00:00 TDB",
+    (0.0, 7200.0, -2100.0, 9.0, 1.4, 4.8),
+    tracked_days=4.0,
+    predicted_days=2.0,
+    doppler_step_s=1200.0,
+)
 
 
 def predicted(simulated, *overrides):
@@ -37,17 +46,18 @@ def test_encounter_sigmas_match_the_scatter_of_perturbed_orbits():
 
     def encounter(offset):
         trajectory = propagate(environment, Dynamics(start, 0, state + offset), start, periapsis + 3600.0)
-        return encounter_at(trajectory, root, venus, periapses(trajectory, venus).at(0))
+        when = periapses(trajectory, venus)[:1]
+        return encounter_at(trajectory, Spread(trajectory.partials(when)[0] @ root, root[:, :0]), venus, when.at(0))
 
     def figures(found):
         return np.array([found.b_plane.b_dot_r_km, found.b_plane.b_dot_t_km, found.epoch - periapsis, found.radius_km])
 
     nominal, runs = encounter(0.0), 300
     errors = np.array([figures(encounter(root @ random.normal(size=6))) for _ in range(runs)]) - figures(nominal)
-    plane_squares = np.sum(errors[:, :2] * np.linalg.solve(nominal.b_plane.covariance_km2, errors[:, :2].T).T)
+    plane_squares = np.sum(errors[:, :2] * np.linalg.solve(nominal.b_plane.spread.covariance, errors[:, :2].T).T)
     assert chi2.ppf(1e-4, 2 * runs) < plane_squares < chi2.isf(1e-4, 2 * runs)
     assert np.sqrt(np.mean(errors[:, 2:] ** 2, axis=0)) == pytest.approx(
-        [nominal.sigma_time_s, nominal.sigma_radius_km], rel=0.15
+        np.linalg.norm(nominal.spread.formal, axis=1), rel=0.15
     )
 
 
@@ -57,7 +67,7 @@ def test_predicted_b_planes_miss_their_truths_as_their_covariances_say():
         truth = simulate_flyby(SHORT_FLYBY, seed)
         plane = predicted(truth).prediction.encounter.b_plane
         miss_km = [plane.b_dot_r_km, plane.b_dot_t_km] - truth.b_plane_km
-        squares += miss_km @ np.linalg.solve(plane.covariance_km2, miss_km)
+        squares += miss_km @ np.linalg.solve(plane.spread.covariance, miss_km)
     assert chi2.ppf(1e-4, 2 * runs) < squares < chi2.isf(1e-4, 2 * runs)
 
 
@@ -65,12 +75,15 @@ def test_a_prediction_to_a_time_ends_there_and_holds_the_truth(plain_cruise):
     prediction = plain_cruise.fit('prediction={until="2025-01-13T00:00:00 TDB"}', with_prediction=True).prediction
     assert prediction.stop == parse_epoch("2025-01-13T00:00:00 TDB")
     error = prediction.state - plain_cruise.trajectory.states(one_time(prediction.stop), 0)[0]
-    assert np.all(np.abs(error) < 4.0 * np.sqrt(np.diag(prediction.covariance)))
+    assert np.all(np.abs(error) < 4.0 * np.sqrt(np.diag(prediction.spread.covariance)))
 
 
 def test_a_future_burns_uncertainty_enters_the_prediction(plain_cruise, plain_result):
     burn = 'maneuvers=[{name="TCM", epoch="2025-01-13T12:00:00 TDB", delta_v_m_s=[0,0,0], sigma_m_s=1}]'
-    added = plain_cruise.fit(burn, with_prediction=True).prediction.covariance - plain_result.prediction.covariance
+    added = (
+        plain_cruise.fit(burn, with_prediction=True).prediction.spread.covariance
+        - plain_result.prediction.spread.covariance
+    )
     assert np.diag(added)[3:] == pytest.approx([1e-6] * 3, rel=1e-3)
 
 

@@ -7,6 +7,7 @@ import pytest
 
 from farfix import api
 from farfix.dynamics.propagation import Dynamics, Impulse, propagate
+from farfix.estimation.covariance import Spread
 from farfix.navigation.encounter import encounter_at, periapses
 from farfix.navigation.submission import gather
 from farfix.timekeeping.calendar import parse_epoch
@@ -55,7 +56,7 @@ def test_the_cruise_to_mars_is_orekits(change_center):
         assert np.all(block_norms(trajectory.partials(epochs)[day] - expected) <= limits["stm"] * block_norms(expected))
 
     mars, expected = environment.index(4), case["b_plane"]
-    encounter = encounter_at(trajectory, np.eye(6), mars, periapses(trajectory, mars).at(-1))
+    encounter = encounter_at(trajectory, Spread(np.eye(6), np.zeros((6, 0))), mars, periapses(trajectory, mars).at(-1))
     plane = encounter.b_plane
     assert (plane.b_dot_r_km, plane.b_dot_t_km, encounter.radius_km) == pytest.approx(
         (expected["B_dot_R_km"], expected["B_dot_T_km"], expected["periapsis_radius_km"]),

@@ -11,7 +11,9 @@ from farfix.core.errors import FarfixError
 from farfix.core.files import check_writable, write_folder
 from farfix.core.outputs import deliver
 from farfix.navigation.submission import gather
-from farfix.simulation.flyby import DEMO_FLYBYS, SimulatedFlyby, simulate_flyby
+from farfix.simulation.flyby import MARS_FLYBY, SimulatedFlyby, simulate_flyby
+from farfix.simulation.stardust import NAME as STARDUST
+from farfix.simulation.stardust import SimulatedCruise, simulate_stardust
 from farfix.simulation.warm_up import warm_up
 from farfix_services.cli.display import progress_bar, show_solution
 from farfix_services.cli.supervisor import busy_port, running
@@ -29,25 +31,33 @@ def free_ports() -> Ports:
     raise FarfixError("No block of ports is free. Name one with --port-base.")
 
 
-def _miss(solution: dict[str, Any], truth: SimulatedFlyby) -> tuple[float, float]:
-    """Return how far the predicted B-plane point is from the true one, in km and in sigmas."""
+def _flyby_verdict(solution: dict[str, Any], truth: SimulatedFlyby) -> tuple[str, float]:
     encounter = solution["encounter"]
     miss_km = np.array([encounter["b_dot_r_km"], encounter["b_dot_t_km"]]) - truth.b_plane_km
-    return float(np.linalg.norm(miss_km)), float(
-        np.sqrt(miss_km @ np.linalg.solve(encounter["b_plane_covariance_km2"], miss_km))
+    sigmas = float(np.sqrt(miss_km @ np.linalg.solve(encounter["b_plane_covariance_km2"], miss_km)))
+    return f"{np.linalg.norm(miss_km):.1f} km away in the B-plane, and held {truth.outliers} bad points", sigmas
+
+
+def _cruise_verdict(solution: dict[str, Any], truth: SimulatedCruise) -> tuple[str, float]:
+    updated, true_m_s = solution["small_forces"]["updated"], truth.true_total_m_s(truth.in_arc)
+    words = (
+        f"{true_m_s:.3f} m/s of small forces; the spacecraft reported {updated['stated_m_s']:.3f}, and tracking gives"
     )
+    return f"{words} {updated['calibrated_m_s']:.3f}", abs(updated["calibrated_m_s"] - true_m_s) / updated["sigma_m_s"]
 
 
 def run_demo(out: Path, seed: int, ports: Ports | None) -> None:
     check_writable(out)
-    folders, truths = [out / flyby.name.lower() for flyby in DEMO_FLYBYS], []
+    folders = [out / name.lower() for name in (STARDUST, MARS_FLYBY.name)]
     with progress_bar() as progress:
         warm_up(progress)
-        for number, (flyby, folder) in enumerate(zip(DEMO_FLYBYS, folders, strict=True)):
-            progress(f"Simulating {flyby.name}", 0.2)
-            truths.append(simulate_flyby(flyby, seed + number))
-            earlier = [path.name for path in (folder / "input").glob("pass_*.tdm")]
-            write_folder(folder / "input", truths[-1].files, replacing=earlier)
+        progress("Simulating", 0.2)
+        cruise, flyby = simulate_stardust(seed), simulate_flyby(MARS_FLYBY, seed)
+        for folder, files in zip(folders, (cruise.files, flyby.files), strict=True):
+            earlier = [
+                path.name for pattern in ("pass_*.tdm", "later_*.tdm") for path in (folder / "input").glob(pattern)
+            ]
+            write_folder(folder / "input", files, replacing=earlier)
         progress("Starting the broker and the services", 0.3)
         ports = ports or free_ports()
         with (
@@ -58,10 +68,9 @@ def run_demo(out: Path, seed: int, ports: Ports | None) -> None:
         ):
             jobs = [client.submit(gather(folder / "input" / "mission.toml")) for folder in folders]
             solutions = [deliver(client.outputs(job), folder) for job, folder in zip(jobs, folders, strict=True)]
-    for solution, truth, folder in zip(solutions, truths, folders, strict=True):
+    verdicts = _cruise_verdict(solutions[0], cruise), _flyby_verdict(solutions[1], flyby)
+    for solution, folder, (words, sigmas) in zip(solutions, folders, verdicts, strict=True):
         show_solution(solution, folder)
-        miss_km, miss_sigmas = _miss(solution, truth)
-        print(f"The simulated truth is {miss_km:.1f} km away in the B-plane, or {miss_sigmas:.1f} sigma.")
-        print(f"The simulation held {truth.outliers} bad points.\n")
-        if miss_sigmas > _WORST_MISS_SIGMAS:
+        print(f"The simulated truth is {words}. The miss is {sigmas:.1f} sigma.\n")
+        if sigmas > _WORST_MISS_SIGMAS:
             raise FarfixError(f"{solution['spacecraft']} missed its truth by far more than its covariance allows.")

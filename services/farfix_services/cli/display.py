@@ -49,6 +49,7 @@ def show_summary(summary: dict[str, Any]) -> None:
         (key, summary[key]) for key in ("format", "start", "stop", "records", "segments") if summary[key] is not None
     ]
     lines += [(key, ", ".join(summary[key])) for key in ("spacecraft", "stations") if summary[key]]
+    lines += [("note", "the file states no time scale")] * summary["time_scale_assumed"]
     lines += summary["counts"].items()
     lines += [
         (key.replace("_", " "), f"{count}: {why}")
@@ -58,21 +59,51 @@ def show_summary(summary: dict[str, Any]) -> None:
     _show(lines)
 
 
+def _residual_lines(document: dict[str, Any]) -> list[tuple[str, object]]:
+    lines: list[tuple[str, object]] = []
+    for kind, row in document["residuals"].items():
+        rms = f", RMS {row['rms']:.3g} {row['unit']}" if row["used"] else ""
+        hertz = f" ({row['rms_hz']:.3g} Hz)" if row["rms_hz"] else ""
+        lines.append((kind, f"{row['used']} used, {row['rejected']} left out{rms}{hertz}"))
+    return lines
+
+
+def _closing_lines(document: dict[str, Any], report: Path | None) -> list[tuple[str, object]]:
+    alarms: list[tuple[str, object]] = [("alarm", f"{each['kind']}: {each['message']}") for each in document["alarms"]]
+    return alarms + ([("report", report)] if report else [])
+
+
+def _with_sigma(values: dict[str, Any], key: str) -> str:
+    return f"{values[key]:.2f} +- {values.get('consider_sigma_' + key, values['sigma_' + key]):.2g} km"
+
+
 def show_solution(solution: dict[str, Any], folder: Path | None) -> None:
     name = solution["spacecraft"] + (" (simulated data)" if solution["simulated"] else "")
-    lines: list[tuple[str, object]] = [
-        ("solution", solution["id"]),
-        ("spacecraft", name),
-        ("iterations", solution["iterations"]),
-    ]
-    for kind, row in solution["residuals"].items():
-        rms = f", RMS {row['rms']:.3g} {row['unit']}" if row["used"] else ""
-        lines.append((kind, f"{row['used']} used, {row['rejected']} left out{rms}"))
+    lines = [("solution", solution["id"]), ("spacecraft", name), ("iterations", solution["iterations"])]
+    lines += _residual_lines(solution)
     if encounter := solution["encounter"]:
-        radius = f"{encounter['periapsis_radius_km']:.2f} +- {encounter['sigma_periapsis_radius_km']:.2g} km"
+        radius = _with_sigma(encounter, "periapsis_radius_km")
         lines.append(("periapsis", f"{encounter['periapsis_time']}, {radius} from {encounter['body']}"))
-        for label, key in (("B.R", "b_dot_r_km"), ("B.T", "b_dot_t_km")):
-            if encounter[key] is not None:
-                lines.append((label, f"{encounter[key]:.2f} +- {encounter['sigma_' + key]:.2g} km"))
-    lines += [("alarm", f"{alarm['kind']}: {alarm['message']}") for alarm in solution["alarms"]]
-    _show(lines + ([("report", folder / "report.html")] if folder else []))
+        if encounter["b_dot_r_km"] is not None:
+            lines += [("B.R", _with_sigma(encounter, "b_dot_r_km")), ("B.T", _with_sigma(encounter, "b_dot_t_km"))]
+    for mode, row in (solution["small_forces"] or {"modes": {}})["modes"].items():
+        lines.append(
+            ("mean scale", f"{row['mean_scale']:.3f} +- {row.get('consider_sigma', row['sigma']):.3f} in {mode}")
+        )
+    _show(lines + _closing_lines(solution, folder and folder / "report.html"))
+
+
+def show_passthrough(document: dict[str, Any], folder: Path | None) -> None:
+    _show(_residual_lines(document) + _closing_lines(document, folder and folder / "passthrough.html"))
+
+
+def show_study(rows: list[dict[str, Any]], folder: Path) -> None:
+    verdicts = {True: "holds", False: "FAILS", None: ""}
+    lines: list[tuple[str, object]] = [
+        (
+            verdicts[row["holds"]],
+            f"{row['claim']}: {row['ours']}" + ("" if row["paper"] is None else f" (the paper: {row['paper']})"),
+        )
+        for row in rows
+    ]
+    _show([*lines, ("report", folder / "report.html")])

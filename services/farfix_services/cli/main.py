@@ -1,6 +1,7 @@
 """The `farfix` command. Each command imports what it needs, so that `--help` is quick."""
 
 import contextlib
+import importlib
 import io
 import json
 import logging
@@ -8,12 +9,19 @@ import os
 import signal
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from farfix.core.errors import FarfixError
-from farfix_services.cli.display import printable, progress_bar, show_solution, show_summary
+from farfix_services.cli.display import (
+    printable,
+    progress_bar,
+    show_passthrough,
+    show_solution,
+    show_study,
+    show_summary,
+)
 from farfix_services.runtime.settings import DEFAULT_PORT_BASE, HOST, PORT_COUNT, SERVICES, Ports
 
 app = typer.Typer(
@@ -55,7 +63,7 @@ def inspect(
     file: Annotated[Path, typer.Argument(help="Its format is told from its content.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """Say what a tracking file, a ramp table or an OPM holds."""
+    """Say what an input file holds."""
     from farfix import api
 
     summary = api.inspect(file)
@@ -75,6 +83,24 @@ def solve(
 
         solution = api.solve(mission, out, data=data, overrides=overrides or (), progress=progress)
     show_solution(solution, out)
+
+
+@app.command()
+def passthrough(
+    mission: MissionFile,
+    trajectory: Annotated[Path, typer.Option(metavar="OEM", help="Such as an earlier solution's trajectory.oem.")],
+    out: Annotated[Path | None, _OUT] = None,
+    data: DataFolder = None,
+    overrides: Overrides = None,
+) -> None:
+    """Compute the residuals of a mission's tracking against a trajectory, with no fit."""
+    with progress_bar() as progress:
+        from farfix import api
+        from farfix.simulation.warm_up import warm_up
+
+        warm_up(progress)
+        document = api.passthrough(mission, trajectory, out, data=data, overrides=overrides or ())
+    show_passthrough(document, out)
 
 
 @app.command()
@@ -147,6 +173,25 @@ def demo(
     from farfix_services.cli.demo import run_demo
 
     run_demo(out, seed, Ports(port_base) if port_base else None)
+
+
+@app.command()
+def study(
+    name: Annotated[Literal["stardust"], typer.Argument(help="The paper to repeat.")],
+    out: Annotated[Path, _OUT] = Path("build/study"),
+    seed: Annotated[int, typer.Option(min=0, help="The first seed.")] = 1,
+    runs: Annotated[int, typer.Option(min=1, help="How many seeds the statistics are over.")] = 20,
+) -> None:
+    """Repeat a paper on a simulation, and set its figures beside ours."""
+    from farfix.core.files import check_writable, write_folder
+    from farfix.simulation.warm_up import warm_up
+
+    check_writable(out)
+    with progress_bar() as progress:
+        warm_up(progress)
+        files = importlib.import_module(f"farfix.studies.{name}").study(seed, runs, progress).files()
+    write_folder(out, files)
+    show_study(json.loads(files["study.json"])["rows"], out)
 
 
 def main() -> None:

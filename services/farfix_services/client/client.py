@@ -28,6 +28,8 @@ _ERRORS: dict[FailureKind, Callable[[str], FarfixError]] = {
     FailureKind.FAILURE_KIND_NO_CONVERGENCE: ConvergenceError,
 }
 _STAGES = {
+    JobState.JOB_STATE_AWAITING_PLAN: ("Planning the small forces", 0.3),
+    JobState.JOB_STATE_AWAITING_CALIBRATION: ("Calibrating the small forces", 0.7),
     JobState.JOB_STATE_AWAITING_FIT: ("Fitting", 0.4),
     JobState.JOB_STATE_AWAITING_PREDICTION: ("Predicting", 0.8),
 }
@@ -41,6 +43,9 @@ def _requests(submission: Submission) -> Iterator[SubmitRequest]:
         (FileRole.FILE_ROLE_OPM, [submission.opm] if submission.opm else []),
         (FileRole.FILE_ROLE_TRACKING, submission.tracking),
         (FileRole.FILE_ROLE_KERNEL, submission.kernels),
+        (FileRole.FILE_ROLE_ATTITUDE, submission.attitude),
+        (FileRole.FILE_ROLE_SMALL_FORCES, submission.small_forces),
+        (FileRole.FILE_ROLE_MODES, [submission.modes] if submission.modes else []),
     ):
         yield from (SubmitRequest(chunk=chunk) for chunk in chunks(role, files))
 

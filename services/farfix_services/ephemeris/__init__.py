@@ -1,1 +1,1 @@
-"""Compiles SPICE kernels into environments."""
+"""Compiles SPICE kernels and attitude into environments."""

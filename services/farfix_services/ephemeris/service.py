@@ -3,7 +3,8 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
 from farfix.environment.compiler import compile_environment
-from farfix_services.runtime.host import Host
+from farfix.navigation.arc import read_attitude
+from farfix_services.runtime.host import Host, JobLoops
 from farfix_services.runtime.messages import request_from
 from farfix_services.runtime.rpc import Context, answering
 from farfix_services.runtime.transfer import Assembler
@@ -26,7 +27,8 @@ class EphemerisService:
                 spec.MergeFrom(request.spec)
                 files.add(request.chunk)
             kernels = files.files(FileRole.FILE_ROLE_KERNEL)
-            environment = await asyncio.to_thread(compile_environment, request_from(spec), kernels)
+            attitude = await asyncio.to_thread(read_attitude, files.files(FileRole.FILE_ROLE_ATTITUDE))
+            environment = await asyncio.to_thread(compile_environment, request_from(spec), kernels, attitude)
             name, is_new = await self.host.store.put(environment)
             if is_new:
                 stored = EnvironmentStored(environment_object=name)
@@ -35,5 +37,6 @@ class EphemerisService:
             return CompileEnvironmentResponse(environment_object=name, kernel_digests=digests)
 
 
-def attach(host: Host) -> None:
+def attach(host: Host) -> JobLoops:
     add_EphemerisServiceServicer_to_server(EphemerisService(host), host.server)
+    return []

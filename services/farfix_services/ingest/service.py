@@ -9,7 +9,7 @@ from farfix.navigation.arc import Arc, Delivery, read_arc, solution_id
 from farfix.navigation.spans import environment_request
 from farfix.navigation.submission import Submission
 from farfix_services.runtime.bus import FORMAT_VERSION
-from farfix_services.runtime.host import Host
+from farfix_services.runtime.host import Host, JobLoops
 from farfix_services.runtime.jobs import hand_on
 from farfix_services.runtime.messages import epoch_message, spec_message
 from farfix_services.runtime.rpc import Context, answering
@@ -32,17 +32,27 @@ async def _submission(requests: AsyncIterator[SubmitRequest]) -> Submission:
     async for request in requests:
         files.add(request.chunk)
         overrides += request.overrides
-    missions, opms = files.files(FileRole.FILE_ROLE_MISSION), files.files(FileRole.FILE_ROLE_OPM)
-    if len(missions) != 1 or len(opms) > 1:
-        raise InputError("A submission holds one mission file and at most one OPM.")
-    tracking, kernels = files.files(FileRole.FILE_ROLE_TRACKING), files.files(FileRole.FILE_ROLE_KERNEL)
-    return Submission(missions[0], tuple(overrides), tracking, kernels, next(iter(opms), None))
+    if (mission := files.at_most_one(FileRole.FILE_ROLE_MISSION)) is None:
+        raise InputError("A submission needs a mission file.")
+    return Submission(
+        mission,
+        tuple(overrides),
+        tracking=files.files(FileRole.FILE_ROLE_TRACKING),
+        kernels=files.files(FileRole.FILE_ROLE_KERNEL),
+        opm=files.at_most_one(FileRole.FILE_ROLE_OPM),
+        attitude=files.files(FileRole.FILE_ROLE_ATTITUDE),
+        small_forces=files.files(FileRole.FILE_ROLE_SMALL_FORCES),
+        modes=files.at_most_one(FileRole.FILE_ROLE_MODES),
+    )
 
 
 def _compile_requests(spec: EnvironmentSpec, submission: Submission) -> Iterator[CompileEnvironmentRequest]:
     yield CompileEnvironmentRequest(spec=spec)
-    for chunk in chunks(FileRole.FILE_ROLE_KERNEL, submission.kernels):
-        yield CompileEnvironmentRequest(chunk=chunk)
+    for role, files in (
+        (FileRole.FILE_ROLE_KERNEL, submission.kernels),
+        (FileRole.FILE_ROLE_ATTITUDE, submission.attitude),
+    ):
+        yield from (CompileEnvironmentRequest(chunk=chunk) for chunk in chunks(role, files))
 
 
 def _tracking_event(spacecraft: str, delivery: Delivery) -> Event:
@@ -68,7 +78,9 @@ class IngestService:
             if (await self.host.store.put(delivery.tracking))[1]:
                 await self.host.bus.publish(_tracking_event(arc.mission.spacecraft.name, delivery))
         names, objects = tuple(each.name for each in arc.deliveries), tuple(each.digest for each in arc.deliveries)
-        return (await self.host.store.put(StoredArc(arc.mission, names, objects, arc.alarms)))[0]
+        telemetry = tuple([(await self.host.store.put(each))[0] for each in arc.telemetry])
+        stored = StoredArc(arc.mission, names, objects, arc.alarms, telemetry, arc.timeline, arc.sources)
+        return (await self.host.store.put(stored))[0]
 
     async def Submit(self, requests: AsyncIterator[SubmitRequest], context: Context) -> SubmitResponse:
         async with answering(context, "Submit"):
@@ -88,7 +100,7 @@ class IngestService:
                     format_version=FORMAT_VERSION,
                     solution_id=identity,
                     spacecraft=spec.spacecraft,
-                    state=JobState.JOB_STATE_AWAITING_FIT,
+                    state=JobState.JOB_STATE_AWAITING_PLAN if arc.telemetry else JobState.JOB_STATE_AWAITING_FIT,
                     arc_object=await self._store(arc),
                     environment_object=compiled.environment_object,
                     retries=0 if known is None else known.retries + 1,
@@ -100,6 +112,7 @@ class IngestService:
             return GetJobResponse(job=await self.host.store.job(request.solution_id))
 
 
-def attach(host: Host) -> None:
+def attach(host: Host) -> JobLoops:
     channel = grpc.aio.insecure_channel(host.settings.ports.address("ephemeris"), CHANNEL_OPTIONS)
     add_IngestServiceServicer_to_server(IngestService(host, EphemerisServiceStub(channel)), host.server)
+    return []

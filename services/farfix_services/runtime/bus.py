@@ -1,4 +1,4 @@
-"""The connection to NATS JetStream: events, and the two work queues."""
+"""The connection to NATS JetStream: events, and the work queues."""
 
 import logging
 import string
@@ -14,7 +14,12 @@ from farfix_services.wire.job_pb2 import Job, JobState
 
 FORMAT_VERSION = 1  # of events and job records
 EVENT_STREAM, JOB_STREAM = "FARFIX_EVENTS", "FARFIX_JOBS"
-QUEUES = {JobState.JOB_STATE_AWAITING_FIT: "fit", JobState.JOB_STATE_AWAITING_PREDICTION: "predict"}
+QUEUES = {
+    JobState.JOB_STATE_AWAITING_PLAN: "plan",
+    JobState.JOB_STATE_AWAITING_FIT: "fit",
+    JobState.JOB_STATE_AWAITING_CALIBRATION: "calibrate",
+    JobState.JOB_STATE_AWAITING_PREDICTION: "predict",
+}
 _DUPLICATE_WINDOW_S = 3600.0
 _TIMEOUT_S = 10.0
 _PLAIN = frozenset((string.ascii_letters + string.digits + "-_").encode())

@@ -32,8 +32,8 @@ class Host:
     server: grpc.aio.Server
 
 
-# Adds a service's RPCs to the server, and returns its job loop if it has one.
-Attach = Callable[[Host], Coroutine[Any, Any, None] | None]
+JobLoops = list[Coroutine[Any, Any, None]]
+Attach = Callable[[Host], JobLoops]  # adds a service's calls to the server
 
 
 async def _report_health(probes: Any, names: list[str], bus: Bus) -> None:
@@ -49,7 +49,7 @@ async def _serve(service: str, attach: Attach, settings: Settings) -> None:
     serve_http(settings.ports.http(service), lambda: any(bus.client.is_connected for bus in started))
     bus = await connect(settings.nats_url, service)
     server = grpc.aio.server(options=[("grpc.so_reuseport", 0)])
-    job_loop = attach(Host(settings, bus, await Store.open(bus.jetstream), server))
+    job_loops = attach(Host(settings, bus, await Store.open(bus.jetstream), server))
     probes, own_name = health.aio.HealthServicer(), f"farfix.v1.{service.capitalize()}Service"
     health_pb2_grpc.add_HealthServicer_to_server(probes, server)
     reflection.enable_server_reflection([own_name, health.SERVICE_NAME, reflection.SERVICE_NAME], server)
@@ -57,7 +57,7 @@ async def _serve(service: str, attach: Attach, settings: Settings) -> None:
     await server.start()
     started.append(bus)
     try:
-        await asyncio.gather(_report_health(probes, [own_name], bus), *([job_loop] if job_loop else []))
+        await asyncio.gather(_report_health(probes, [own_name], bus), *job_loops)
     finally:
         await server.stop(_GRACE_S)
 

@@ -3,7 +3,8 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
+from typing import Any
 
 import nats.errors
 from google.protobuf.message import DecodeError
@@ -14,6 +15,7 @@ from farfix.core.errors import ConvergenceError, InputError
 from farfix_services.runtime.bus import JOB_STREAM, QUEUES, Bus, queue_subject
 from farfix_services.runtime.metrics import JOB_SECONDS, JOBS
 from farfix_services.runtime.store import Store, is_behind
+from farfix_services.wire.common_pb2 import Alarm
 from farfix_services.wire.events_pb2 import Event
 from farfix_services.wire.job_pb2 import Failure, FailureKind, Job, JobState
 
@@ -26,11 +28,21 @@ _RETRY_S = 0.5
 _log = logging.getLogger(__name__)
 
 
-def changed(job: Job, **fields: object) -> Job:
+def changed(job: Job, **fields: Any) -> Job:
     copy = Job()
     copy.CopyFrom(job)
-    copy.MergeFrom(Job(**fields))  # type: ignore[arg-type]
+    copy.MergeFrom(Job(**fields))
     return copy
+
+
+def event_of(job: Job, number: int | str = 0, **detail: Any) -> Event:
+    """Return an event about a job. `number` tells apart several of one kind."""
+    return Event(id=f"{job.solution_id}.{number}", spacecraft=job.spacecraft, solution_id=job.solution_id, **detail)
+
+
+async def publish_alarms(bus: Bus, job: Job, alarms: Iterable[Alarm]) -> None:
+    for number, alarm in enumerate(alarms):
+        await bus.publish(event_of(job, f"{job.state}.{number}", alarm=alarm))
 
 
 def _failed(job: Job, kind: FailureKind, message: str) -> Job:
@@ -42,10 +54,7 @@ async def hand_on(bus: Bus, store: Store, job: Job) -> Job:
     if job.state in QUEUES:
         await bus.enqueue(job)
     elif job.state == JobState.JOB_STATE_FAILED:
-        event_id = f"{job.solution_id}.{job.retries}"
-        await bus.publish(
-            Event(id=event_id, spacecraft=job.spacecraft, solution_id=job.solution_id, failure=job.failure)
-        )
+        await bus.publish(event_of(job, job.retries, failure=job.failure))
     return await store.advance(job)
 
 

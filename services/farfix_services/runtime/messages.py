@@ -6,6 +6,7 @@ from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
 from farfix.environment.model import EnvironmentRequest
+from farfix.estimation.covariance import Spread
 from farfix.timekeeping.epochs import Epoch, Scale
 from farfix_services.wire import common_pb2
 from farfix_services.wire.common_pb2 import BodyState, TimeScale
@@ -29,17 +30,22 @@ def epoch_from(message: common_pb2.Epoch) -> Epoch:
 
 
 def alarm_messages(alarms: Iterable[Alarm]) -> list[common_pb2.Alarm]:
-    return [common_pb2.Alarm(kind=alarm.kind, message=alarm.message) for alarm in alarms]
+    return [common_pb2.Alarm(**vars(alarm)) for alarm in alarms]
 
 
-def state_message(body: str, epoch: Epoch, center: str, state: Floats, covariance: Floats) -> BodyState:
+def flat(matrix: Floats | None) -> list[float]:
+    return [] if matrix is None else list(matrix.ravel().tolist())
+
+
+def state_message(body: str, epoch: Epoch, center: str, state: Floats, spread: Spread) -> BodyState:
     return BodyState(
         body=body,
         epoch=epoch_message(epoch),
         center=center,
         position_km=state[:3].tolist(),
         velocity_km_s=state[3:6].tolist(),
-        covariance=covariance.ravel().tolist(),
+        covariance=flat(spread.covariance),
+        consider_covariance=flat(spread.consider_covariance),
     )
 
 
@@ -54,6 +60,7 @@ def spec_message(spacecraft: str, request: EnvironmentRequest) -> EnvironmentSpe
         reach_km=request.reach_km,
         bodies=request.bodies,
         gm_km3_s2=request.gm_km3_s2,
+        attitude_frame=request.attitude_frame,
     )
 
 
@@ -62,4 +69,6 @@ def request_from(spec: EnvironmentSpec) -> EnvironmentRequest:
     if not spec.spacecraft or stop < start or last < first or not 0.0 <= spec.reach_km < 1e15:
         raise InputError("An environment needs a spacecraft, spans that run forwards, and a reach.")
     gms_km3_s2 = dict(sorted(spec.gm_km3_s2.items()))
-    return EnvironmentRequest(start, stop, first, last, spec.center, spec.reach_km, tuple(spec.bodies), gms_km3_s2)
+    return EnvironmentRequest(
+        start, stop, first, last, spec.center, spec.reach_km, tuple(spec.bodies), gms_km3_s2, spec.attitude_frame
+    )

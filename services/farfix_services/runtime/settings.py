@@ -6,7 +6,7 @@ from dataclasses import dataclass
 HOST = "127.0.0.1"  # there is no authentication, so nothing listens anywhere else
 DEFAULT_PORT_BASE = 8080
 PORT_COUNT = 50
-SERVICES = ("ingest", "ephemeris", "filter", "prediction")
+SERVICES = ("ingest", "ephemeris", "filter", "prediction", "smallforces")  # new ones go last, so that ports never move
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,11 @@ from nats.js.object_store import ObjectStore
 from farfix.core.alarms import Alarm
 from farfix.core.errors import FarfixError
 from farfix.core.packing import digest, pack, unpack
+from farfix.formats.timeline import Timeline
 from farfix.formats.tracking import Tracking
-from farfix.navigation.arc import Arc, Delivery
+from farfix.navigation.arc import Arc, Delivery, Source
 from farfix.navigation.mission import Mission
+from farfix.navigation.smallforces.telemetry import Telemetry
 from farfix_services.runtime.bus import FORMAT_VERSION
 from farfix_services.runtime.metrics import STORED_BYTES
 from farfix_services.wire.job_pb2 import Job
@@ -32,12 +34,15 @@ class NotStored(FarfixError):
 
 @dataclass(frozen=True)
 class StoredArc:
-    """An arc with its tracking by name, so that a pass is stored once however many arcs use it."""
+    """An arc with its tracking and telemetry by name, so that a file is stored once however many arcs use it."""
 
     mission: Mission
     file_names: tuple[str, ...]
     tracking_objects: tuple[str, ...]
     alarms: tuple[Alarm, ...]
+    telemetry_objects: tuple[str, ...]
+    timeline: Timeline | None
+    sources: tuple[Source, ...]
 
 
 def is_behind(job: Job, other: Job) -> bool:
@@ -85,11 +90,15 @@ class Store:
             raise FarfixError(f"The stored object {name} is corrupt. Restore the state folder from a backup.")
         return await asyncio.to_thread(unpack, kind, content)
 
+    async def get_if_any(self, kind: type[_Record], name: str) -> _Record | None:
+        return await self.get(kind, name) if name else None
+
     async def get_arc(self, name: str) -> Arc:
         stored = await self.get(StoredArc, name)
         pairs = zip(stored.file_names, stored.tracking_objects, strict=True)
         deliveries = [Delivery(file_name, each, await self.get(Tracking, each)) for file_name, each in pairs]
-        return Arc(stored.mission, tuple(deliveries), stored.alarms)
+        telemetry = [await self.get(Telemetry, each) for each in stored.telemetry_objects]
+        return Arc(stored.mission, tuple(deliveries), stored.alarms, tuple(telemetry), stored.timeline, stored.sources)
 
     async def _entry(self, solution_id: str) -> tuple[Job | None, int]:
         if not re.fullmatch("[0-9a-f]{64}", solution_id):

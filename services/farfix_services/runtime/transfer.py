@@ -38,3 +38,8 @@ class Assembler:
 
     def files(self, role: FileRole) -> tuple[InputFile, ...]:
         return tuple(InputFile(name, b"".join(parts)) for own, name, parts in self._files if own == role)
+
+    def at_most_one(self, role: FileRole) -> InputFile | None:
+        if len(files := self.files(role)) > 1:
+            raise InputError(f"A call holds at most one file of {FileRole.Name(role)}.")
+        return next(iter(files), None)

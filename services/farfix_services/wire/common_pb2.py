@@ -24,23 +24,23 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x66\x61rfix/v1/common.proto\x12\tfarfix.v1\"Q\n\x05\x45poch\x12\x0f\n\x07whole_s\x18\x01 \x01(\x03\x12\x12\n\nfraction_s\x18\x02 \x01(\x01\x12#\n\x05scale\x18\x03 \x01(\x0e\x32\x14.farfix.v1.TimeScale\"&\n\x05\x41larm\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\"\xa7\x01\n\tBodyState\x12\x0c\n\x04\x62ody\x18\x01 \x01(\t\x12\x1f\n\x05\x65poch\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x0e\n\x06\x63\x65nter\x18\x03 \x01(\t\x12\x13\n\x0bposition_km\x18\x04 \x03(\x01\x12\x15\n\rvelocity_km_s\x18\x05 \x03(\x01\x12\x12\n\ncovariance\x18\x06 \x03(\x01\x12\x1b\n\x13\x63onsider_covariance\x18\x07 \x03(\x01\"M\n\tFileChunk\x12!\n\x04role\x18\x01 \x01(\x0e\x32\x13.farfix.v1.FileRole\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x03 \x01(\x0c*b\n\tTimeScale\x12\x1a\n\x16TIME_SCALE_UNSPECIFIED\x10\x00\x12\x12\n\x0eTIME_SCALE_TAI\x10\x01\x12\x11\n\rTIME_SCALE_TT\x10\x02\x12\x12\n\x0eTIME_SCALE_TDB\x10\x03*\x93\x01\n\x08\x46ileRole\x12\x19\n\x15\x46ILE_ROLE_UNSPECIFIED\x10\x00\x12\x15\n\x11\x46ILE_ROLE_MISSION\x10\x01\x12\x16\n\x12\x46ILE_ROLE_TRACKING\x10\x02\x12\x14\n\x10\x46ILE_ROLE_KERNEL\x10\x03\x12\x11\n\rFILE_ROLE_OPM\x10\x04\x12\x14\n\x10\x46ILE_ROLE_OUTPUT\x10\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x66\x61rfix/v1/common.proto\x12\tfarfix.v1\"Q\n\x05\x45poch\x12\x0f\n\x07whole_s\x18\x01 \x01(\x03\x12\x12\n\nfraction_s\x18\x02 \x01(\x01\x12#\n\x05scale\x18\x03 \x01(\x0e\x32\x14.farfix.v1.TimeScale\"h\n\x05\x41larm\x12\x0c\n\x04kind\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x11\n\x04time\x18\x03 \x01(\tH\x00\x88\x01\x01\x12\x16\n\tsize_mm_s\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\x07\n\x05_timeB\x0c\n\n_size_mm_s\"\xa7\x01\n\tBodyState\x12\x0c\n\x04\x62ody\x18\x01 \x01(\t\x12\x1f\n\x05\x65poch\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x0e\n\x06\x63\x65nter\x18\x03 \x01(\t\x12\x13\n\x0bposition_km\x18\x04 \x03(\x01\x12\x15\n\rvelocity_km_s\x18\x05 \x03(\x01\x12\x12\n\ncovariance\x18\x06 \x03(\x01\x12\x1b\n\x13\x63onsider_covariance\x18\x07 \x03(\x01\"M\n\tFileChunk\x12!\n\x04role\x18\x01 \x01(\x0e\x32\x13.farfix.v1.FileRole\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x0f\n\x07\x63ontent\x18\x03 \x01(\x0c*b\n\tTimeScale\x12\x1a\n\x16TIME_SCALE_UNSPECIFIED\x10\x00\x12\x12\n\x0eTIME_SCALE_TAI\x10\x01\x12\x11\n\rTIME_SCALE_TT\x10\x02\x12\x12\n\x0eTIME_SCALE_TDB\x10\x03*\xdc\x01\n\x08\x46ileRole\x12\x19\n\x15\x46ILE_ROLE_UNSPECIFIED\x10\x00\x12\x15\n\x11\x46ILE_ROLE_MISSION\x10\x01\x12\x16\n\x12\x46ILE_ROLE_TRACKING\x10\x02\x12\x14\n\x10\x46ILE_ROLE_KERNEL\x10\x03\x12\x11\n\rFILE_ROLE_OPM\x10\x04\x12\x14\n\x10\x46ILE_ROLE_OUTPUT\x10\x05\x12\x16\n\x12\x46ILE_ROLE_ATTITUDE\x10\x06\x12\x1a\n\x16\x46ILE_ROLE_SMALL_FORCES\x10\x07\x12\x13\n\x0f\x46ILE_ROLE_MODES\x10\x08\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'farfix.v1.common_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_TIMESCALE']._serialized_start=409
-  _globals['_TIMESCALE']._serialized_end=507
-  _globals['_FILEROLE']._serialized_start=510
-  _globals['_FILEROLE']._serialized_end=657
+  _globals['_TIMESCALE']._serialized_start=475
+  _globals['_TIMESCALE']._serialized_end=573
+  _globals['_FILEROLE']._serialized_start=576
+  _globals['_FILEROLE']._serialized_end=796
   _globals['_EPOCH']._serialized_start=37
   _globals['_EPOCH']._serialized_end=118
   _globals['_ALARM']._serialized_start=120
-  _globals['_ALARM']._serialized_end=158
-  _globals['_BODYSTATE']._serialized_start=161
-  _globals['_BODYSTATE']._serialized_end=328
-  _globals['_FILECHUNK']._serialized_start=330
-  _globals['_FILECHUNK']._serialized_end=407
+  _globals['_ALARM']._serialized_end=224
+  _globals['_BODYSTATE']._serialized_start=227
+  _globals['_BODYSTATE']._serialized_end=394
+  _globals['_FILECHUNK']._serialized_start=396
+  _globals['_FILECHUNK']._serialized_end=473
 # @@protoc_insertion_point(module_scope)

@@ -22,6 +22,9 @@ class FileRole(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     FILE_ROLE_KERNEL: _ClassVar[FileRole]
     FILE_ROLE_OPM: _ClassVar[FileRole]
     FILE_ROLE_OUTPUT: _ClassVar[FileRole]
+    FILE_ROLE_ATTITUDE: _ClassVar[FileRole]
+    FILE_ROLE_SMALL_FORCES: _ClassVar[FileRole]
+    FILE_ROLE_MODES: _ClassVar[FileRole]
 TIME_SCALE_UNSPECIFIED: TimeScale
 TIME_SCALE_TAI: TimeScale
 TIME_SCALE_TT: TimeScale
@@ -32,6 +35,9 @@ FILE_ROLE_TRACKING: FileRole
 FILE_ROLE_KERNEL: FileRole
 FILE_ROLE_OPM: FileRole
 FILE_ROLE_OUTPUT: FileRole
+FILE_ROLE_ATTITUDE: FileRole
+FILE_ROLE_SMALL_FORCES: FileRole
+FILE_ROLE_MODES: FileRole
 
 class Epoch(_message.Message):
     __slots__ = ("whole_s", "fraction_s", "scale")
@@ -44,12 +50,16 @@ class Epoch(_message.Message):
     def __init__(self, whole_s: _Optional[int] = ..., fraction_s: _Optional[float] = ..., scale: _Optional[_Union[TimeScale, str]] = ...) -> None: ...
 
 class Alarm(_message.Message):
-    __slots__ = ("kind", "message")
+    __slots__ = ("kind", "message", "time", "size_mm_s")
     KIND_FIELD_NUMBER: _ClassVar[int]
     MESSAGE_FIELD_NUMBER: _ClassVar[int]
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    SIZE_MM_S_FIELD_NUMBER: _ClassVar[int]
     kind: str
     message: str
-    def __init__(self, kind: _Optional[str] = ..., message: _Optional[str] = ...) -> None: ...
+    time: str
+    size_mm_s: float
+    def __init__(self, kind: _Optional[str] = ..., message: _Optional[str] = ..., time: _Optional[str] = ..., size_mm_s: _Optional[float] = ...) -> None: ...
 
 class BodyState(_message.Message):
     __slots__ = ("body", "epoch", "center", "position_km", "velocity_km_s", "covariance", "consider_covariance")

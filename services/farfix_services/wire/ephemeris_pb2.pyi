@@ -8,7 +8,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class EnvironmentSpec(_message.Message):
-    __slots__ = ("spacecraft", "start", "stop", "tracking_start", "tracking_stop", "center", "reach_km", "bodies", "gm_km3_s2")
+    __slots__ = ("spacecraft", "start", "stop", "tracking_start", "tracking_stop", "center", "reach_km", "bodies", "gm_km3_s2", "attitude_frame")
     class GmKm3S2Entry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -25,6 +25,7 @@ class EnvironmentSpec(_message.Message):
     REACH_KM_FIELD_NUMBER: _ClassVar[int]
     BODIES_FIELD_NUMBER: _ClassVar[int]
     GM_KM3_S2_FIELD_NUMBER: _ClassVar[int]
+    ATTITUDE_FRAME_FIELD_NUMBER: _ClassVar[int]
     spacecraft: str
     start: _common_pb2.Epoch
     stop: _common_pb2.Epoch
@@ -34,7 +35,8 @@ class EnvironmentSpec(_message.Message):
     reach_km: float
     bodies: _containers.RepeatedScalarFieldContainer[str]
     gm_km3_s2: _containers.ScalarMap[str, float]
-    def __init__(self, spacecraft: _Optional[str] = ..., start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., tracking_start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., tracking_stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., center: _Optional[str] = ..., reach_km: _Optional[float] = ..., bodies: _Optional[_Iterable[str]] = ..., gm_km3_s2: _Optional[_Mapping[str, float]] = ...) -> None: ...
+    attitude_frame: str
+    def __init__(self, spacecraft: _Optional[str] = ..., start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., tracking_start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., tracking_stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., center: _Optional[str] = ..., reach_km: _Optional[float] = ..., bodies: _Optional[_Iterable[str]] = ..., gm_km3_s2: _Optional[_Mapping[str, float]] = ..., attitude_frame: _Optional[str] = ...) -> None: ...
 
 class CompileEnvironmentRequest(_message.Message):
     __slots__ = ("spec", "chunk")

@@ -45,7 +45,7 @@ class EphemerisServiceServicer:
     """Missing associated documentation comment in .proto file."""
 
     def CompileEnvironment(self, request_iterator, context):
-        """Compiles the packaged kernels, and any that are sent, into a stored environment.
+        """Compiles the packaged kernels, and any kernels and AEM files that are sent, into a stored environment.
         A span that they do not cover gets INVALID_ARGUMENT, and nothing is stored.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)

@@ -44,7 +44,7 @@ class Parameter(_message.Message):
     def __init__(self, name: _Optional[str] = ..., role: _Optional[_Union[ParameterRole, str]] = ..., value: _Optional[float] = ..., sigma: _Optional[float] = ..., apriori: _Optional[float] = ..., apriori_sigma: _Optional[float] = ..., consider_sigma: _Optional[float] = ..., batch_start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., batch_stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., correlation_time_s: _Optional[float] = ...) -> None: ...
 
 class ResidualSummary(_message.Message):
-    __slots__ = ("used", "rejected", "rms", "unit", "reasons")
+    __slots__ = ("used", "rejected", "rms", "unit", "reasons", "rms_hz")
     class ReasonsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -57,12 +57,14 @@ class ResidualSummary(_message.Message):
     RMS_FIELD_NUMBER: _ClassVar[int]
     UNIT_FIELD_NUMBER: _ClassVar[int]
     REASONS_FIELD_NUMBER: _ClassVar[int]
+    RMS_HZ_FIELD_NUMBER: _ClassVar[int]
     used: int
     rejected: int
     rms: float
     unit: str
     reasons: _containers.ScalarMap[str, int]
-    def __init__(self, used: _Optional[int] = ..., rejected: _Optional[int] = ..., rms: _Optional[float] = ..., unit: _Optional[str] = ..., reasons: _Optional[_Mapping[str, int]] = ...) -> None: ...
+    rms_hz: float
+    def __init__(self, used: _Optional[int] = ..., rejected: _Optional[int] = ..., rms: _Optional[float] = ..., unit: _Optional[str] = ..., reasons: _Optional[_Mapping[str, int]] = ..., rms_hz: _Optional[float] = ...) -> None: ...
 
 class Solution(_message.Message):
     __slots__ = ("solution_id", "converged", "iterations", "states", "residuals", "parameters", "alarms", "data_end")
@@ -92,13 +94,17 @@ class Solution(_message.Message):
     def __init__(self, solution_id: _Optional[str] = ..., converged: _Optional[bool] = ..., iterations: _Optional[int] = ..., states: _Optional[_Iterable[_Union[_common_pb2.BodyState, _Mapping]]] = ..., residuals: _Optional[_Mapping[str, ResidualSummary]] = ..., parameters: _Optional[_Iterable[_Union[Parameter, _Mapping]]] = ..., alarms: _Optional[_Iterable[_Union[_common_pb2.Alarm, _Mapping]]] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ...) -> None: ...
 
 class GetSolutionRequest(_message.Message):
-    __slots__ = ("solution_id",)
+    __slots__ = ("solution_id", "first_parameter")
     SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    FIRST_PARAMETER_FIELD_NUMBER: _ClassVar[int]
     solution_id: str
-    def __init__(self, solution_id: _Optional[str] = ...) -> None: ...
+    first_parameter: int
+    def __init__(self, solution_id: _Optional[str] = ..., first_parameter: _Optional[int] = ...) -> None: ...
 
 class GetSolutionResponse(_message.Message):
-    __slots__ = ("solution",)
+    __slots__ = ("solution", "parameter_count")
     SOLUTION_FIELD_NUMBER: _ClassVar[int]
+    PARAMETER_COUNT_FIELD_NUMBER: _ClassVar[int]
     solution: Solution
-    def __init__(self, solution: _Optional[_Union[Solution, _Mapping]] = ...) -> None: ...
+    parameter_count: int
+    def __init__(self, solution: _Optional[_Union[Solution, _Mapping]] = ..., parameter_count: _Optional[int] = ...) -> None: ...

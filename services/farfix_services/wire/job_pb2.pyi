@@ -9,7 +9,9 @@ DESCRIPTOR: _descriptor.FileDescriptor
 class JobState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     JOB_STATE_UNSPECIFIED: _ClassVar[JobState]
+    JOB_STATE_AWAITING_PLAN: _ClassVar[JobState]
     JOB_STATE_AWAITING_FIT: _ClassVar[JobState]
+    JOB_STATE_AWAITING_CALIBRATION: _ClassVar[JobState]
     JOB_STATE_AWAITING_PREDICTION: _ClassVar[JobState]
     JOB_STATE_DONE: _ClassVar[JobState]
     JOB_STATE_FAILED: _ClassVar[JobState]
@@ -21,7 +23,9 @@ class FailureKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     FAILURE_KIND_NO_CONVERGENCE: _ClassVar[FailureKind]
     FAILURE_KIND_INTERNAL: _ClassVar[FailureKind]
 JOB_STATE_UNSPECIFIED: JobState
+JOB_STATE_AWAITING_PLAN: JobState
 JOB_STATE_AWAITING_FIT: JobState
+JOB_STATE_AWAITING_CALIBRATION: JobState
 JOB_STATE_AWAITING_PREDICTION: JobState
 JOB_STATE_DONE: JobState
 JOB_STATE_FAILED: JobState
@@ -39,7 +43,7 @@ class Failure(_message.Message):
     def __init__(self, kind: _Optional[_Union[FailureKind, str]] = ..., message: _Optional[str] = ...) -> None: ...
 
 class Job(_message.Message):
-    __slots__ = ("format_version", "solution_id", "spacecraft", "state", "arc_object", "environment_object", "solution_object", "prediction_object", "failure", "retries")
+    __slots__ = ("format_version", "solution_id", "spacecraft", "state", "arc_object", "environment_object", "solution_object", "prediction_object", "failure", "retries", "plan_object", "calibration_object")
     FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
     SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
     SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
@@ -50,6 +54,8 @@ class Job(_message.Message):
     PREDICTION_OBJECT_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
     RETRIES_FIELD_NUMBER: _ClassVar[int]
+    PLAN_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    CALIBRATION_OBJECT_FIELD_NUMBER: _ClassVar[int]
     format_version: int
     solution_id: str
     spacecraft: str
@@ -60,4 +66,6 @@ class Job(_message.Message):
     prediction_object: str
     failure: Failure
     retries: int
-    def __init__(self, format_version: _Optional[int] = ..., solution_id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., state: _Optional[_Union[JobState, str]] = ..., arc_object: _Optional[str] = ..., environment_object: _Optional[str] = ..., solution_object: _Optional[str] = ..., prediction_object: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., retries: _Optional[int] = ...) -> None: ...
+    plan_object: str
+    calibration_object: str
+    def __init__(self, format_version: _Optional[int] = ..., solution_id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., state: _Optional[_Union[JobState, str]] = ..., arc_object: _Optional[str] = ..., environment_object: _Optional[str] = ..., solution_object: _Optional[str] = ..., prediction_object: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., retries: _Optional[int] = ..., plan_object: _Optional[str] = ..., calibration_object: _Optional[str] = ...) -> None: ...

@@ -22,20 +22,24 @@ class BPlane(_message.Message):
     def __init__(self, b_dot_r_km: _Optional[float] = ..., b_dot_t_km: _Optional[float] = ..., covariance_km2: _Optional[_Iterable[float]] = ..., consider_covariance_km2: _Optional[_Iterable[float]] = ..., v_infinity_km_s: _Optional[float] = ...) -> None: ...
 
 class Encounter(_message.Message):
-    __slots__ = ("body", "periapsis_time", "sigma_periapsis_time_s", "periapsis_radius_km", "sigma_periapsis_radius_km", "b_plane")
+    __slots__ = ("body", "periapsis_time", "sigma_periapsis_time_s", "periapsis_radius_km", "sigma_periapsis_radius_km", "b_plane", "consider_sigma_periapsis_time_s", "consider_sigma_periapsis_radius_km")
     BODY_FIELD_NUMBER: _ClassVar[int]
     PERIAPSIS_TIME_FIELD_NUMBER: _ClassVar[int]
     SIGMA_PERIAPSIS_TIME_S_FIELD_NUMBER: _ClassVar[int]
     PERIAPSIS_RADIUS_KM_FIELD_NUMBER: _ClassVar[int]
     SIGMA_PERIAPSIS_RADIUS_KM_FIELD_NUMBER: _ClassVar[int]
     B_PLANE_FIELD_NUMBER: _ClassVar[int]
+    CONSIDER_SIGMA_PERIAPSIS_TIME_S_FIELD_NUMBER: _ClassVar[int]
+    CONSIDER_SIGMA_PERIAPSIS_RADIUS_KM_FIELD_NUMBER: _ClassVar[int]
     body: str
     periapsis_time: _common_pb2.Epoch
     sigma_periapsis_time_s: float
     periapsis_radius_km: float
     sigma_periapsis_radius_km: float
     b_plane: BPlane
-    def __init__(self, body: _Optional[str] = ..., periapsis_time: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., sigma_periapsis_time_s: _Optional[float] = ..., periapsis_radius_km: _Optional[float] = ..., sigma_periapsis_radius_km: _Optional[float] = ..., b_plane: _Optional[_Union[BPlane, _Mapping]] = ...) -> None: ...
+    consider_sigma_periapsis_time_s: float
+    consider_sigma_periapsis_radius_km: float
+    def __init__(self, body: _Optional[str] = ..., periapsis_time: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., sigma_periapsis_time_s: _Optional[float] = ..., periapsis_radius_km: _Optional[float] = ..., sigma_periapsis_radius_km: _Optional[float] = ..., b_plane: _Optional[_Union[BPlane, _Mapping]] = ..., consider_sigma_periapsis_time_s: _Optional[float] = ..., consider_sigma_periapsis_radius_km: _Optional[float] = ...) -> None: ...
 
 class Prediction(_message.Message):
     __slots__ = ("solution_id", "states", "encounter", "alarms")

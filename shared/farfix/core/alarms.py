@@ -7,3 +7,5 @@ from dataclasses import dataclass
 class Alarm:
     kind: str  # stable, for scripts; listed in docs/outputs.md
     message: str
+    time: str | None = None  # of the event, where there is one
+    size_mm_s: float | None = None

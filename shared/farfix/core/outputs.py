@@ -8,7 +8,16 @@ from typing import Any
 from farfix.core.errors import ConvergenceError
 from farfix.core.files import write_folder
 
-OUTPUT_NAMES = ("solution.json", "residuals.csv", "report.html", "trajectory.oem", "trajectory.bsp", "state.opm")
+OUTPUT_NAMES = (
+    "solution.json",
+    "residuals.csv",
+    "report.html",
+    "trajectory.oem",
+    "trajectory.bsp",
+    "state.opm",
+    "small_forces_updated.sff",
+    "small_forces_predicted.sff",
+)
 
 
 def deliver(files: Mapping[str, bytes], folder: Path | None) -> dict[str, Any]:
@@ -20,3 +29,7 @@ def deliver(files: Mapping[str, bytes], folder: Path | None) -> dict[str, Any]:
         where = f" The last iteration is in {folder / 'report.html'}." if folder else ""
         raise ConvergenceError(f"No convergence. {document['alarms'][0]['message']}{where}")
     return document
+
+
+def json_bytes(document: Mapping[str, Any]) -> bytes:
+    return (json.dumps(document, indent=2, allow_nan=False) + "\n").encode()

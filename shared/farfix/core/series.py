@@ -34,17 +34,22 @@ def argument(series: Series, piece: int, whole_s: float, rest_s: float) -> float
 
 
 @kernel
-def locate(series: Series, whole_s: float, rest_s: float) -> tuple[int, float]:
-    """Return the piece that holds a time, and its argument. Outside the series, the nearest piece: check `covers`."""
-    elapsed_s = (whole_s - series.reference_s) + rest_s
-    low, high = 0, len(series.breaks_s) - 1
+def last_not_after(times_s: Floats, low: int, high: int, time_s: float) -> int:
+    """Return the last index from `low` to before `high` whose time is not after this one, or else `low`."""
     while high - low > 1:
         middle = (low + high) // 2
-        if series.breaks_s[middle] <= elapsed_s:
+        if times_s[middle] <= time_s:
             low = middle
         else:
             high = middle
-    return low, argument(series, low, whole_s, rest_s)
+    return low
+
+
+@kernel
+def locate(series: Series, whole_s: float, rest_s: float) -> tuple[int, float]:
+    """Return the piece that holds a time, and its argument. Outside the series, the nearest piece: check `covers`."""
+    piece = last_not_after(series.breaks_s, 0, len(series.breaks_s) - 1, (whole_s - series.reference_s) + rest_s)
+    return piece, argument(series, piece, whole_s, rest_s)
 
 
 @kernel

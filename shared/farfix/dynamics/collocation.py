@@ -14,6 +14,7 @@ from farfix.core.arrays import Floats
 from farfix.core.compiled import kernel
 from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, sub
 from farfix.dynamics.forces import EXTRA_ROWS, ForceModel, acceleration_km_s2, fill_partials, fill_surroundings
+from farfix.dynamics.kicks import Drift, drift_at, fill_smooth_drift
 
 NODE_COUNT = 12
 TERMS = NODE_COUNT + 2
@@ -34,12 +35,15 @@ class State(NamedTuple):
     """Row 0 of `position` and `velocity` is the state from the centre; row 1 + j is its partial by parameter j."""
 
     grid_km: Floats  # (1, 3): the part of the position that is a multiple of GRID_KM
-    position: Floats
+    position: Floats  # row 0 is less the drift, too
     velocity: Floats
+    drift: Drift
 
 
 class Workspace(NamedTuple):
     surroundings: Floats  # at each node, at the end, and one to spare
+    offsets_km: Floats  # (nodes, 3): the grid and the drift
+    offsets_km_s: Floats
     accelerations: Floats  # (rows, nodes, 3)
     by_position: Floats  # (nodes, 3, 3)
     by_velocity: Floats
@@ -49,6 +53,8 @@ class Workspace(NamedTuple):
 def new_workspace(body_count: int, parameter_count: int) -> Workspace:
     return Workspace(
         np.zeros((NODE_COUNT + 2, body_count + EXTRA_ROWS, 3)),
+        np.zeros((NODE_COUNT, 3)),
+        np.zeros((NODE_COUNT, 3)),
         np.zeros((1 + parameter_count, NODE_COUNT, 3)),
         np.zeros((NODE_COUNT, 3, 3)),
         np.zeros((NODE_COUNT, 3, 3)),
@@ -58,7 +64,7 @@ def new_workspace(body_count: int, parameter_count: int) -> Workspace:
 
 @kernel
 def at_point(state: State, work: Workspace, vector: int, half_s: float, point: int) -> tuple[Vector, Vector]:
-    """Return one row's position, less the grid, and velocity at one of POINTS."""
+    """Return one row's position, less the grid and the drift, and velocity at one of POINTS."""
     twice, once = ZERO, ZERO
     for node in range(NODE_COUNT):
         acceleration = row(work.accelerations[vector], node)
@@ -67,6 +73,11 @@ def at_point(state: State, work: Workspace, vector: int, half_s: float, point: i
     velocity = row(state.velocity, vector)
     moved = add(scale(half_s * (POINTS[point] + 1.0), velocity), scale(half_s * half_s, twice))
     return add(row(state.position, vector), moved), add(velocity, scale(half_s, once))
+
+
+@kernel
+def _whole_state(work: Workspace, node: int, r: Vector, v: Vector) -> tuple[Vector, Vector]:
+    return add(row(work.offsets_km, node), r), add(row(work.offsets_km_s, node), v)
 
 
 @kernel
@@ -85,7 +96,8 @@ def _settle(model: ForceModel, state: State, work: Workspace, vector: int, half_
         for node in range(NODE_COUNT):
             r, v = at_point(state, work, vector, half_s, node)
             if vector == 0:
-                new = acceleration_km_s2(model, work.surroundings[node], add(row(state.grid_km, 0), r), v)
+                r, v = _whole_state(work, node, r, v)
+                new = acceleration_km_s2(model, work.surroundings[node], r, v)
             else:
                 new = add(_times(work.by_position[node], r), _times(work.by_velocity[node], v))
                 new = add(new, row(work.by_parameter[node], vector - 1))
@@ -126,6 +138,10 @@ def try_step(
     """Solve for the orbit over a step, write its `terms`, and return an estimate of their error in km."""
     for point in range(NODE_COUNT + 1):
         fill_surroundings(model, center, whole_s, start_s + half_s * (POINTS[point] + 1.0), work.surroundings[point])
+    fill_smooth_drift(state.drift, start_s, half_s, _NODES, work.offsets_km_s, work.offsets_km)
+    for node in range(NODE_COUNT):
+        set_row(work.offsets_km, node, add(row(work.offsets_km, node), row(state.grid_km, 0)))
+        set_row(work.offsets_km_s, node, drift_at(state.drift, start_s + half_s * (_NODES[node] + 1.0))[1])
     if not _settle(model, state, work, 0, half_s):
         return np.inf
     _write_terms(state, work, 0, half_s, terms)
@@ -139,7 +155,8 @@ def finish_step(model: ForceModel, state: State, work: Workspace, half_s: float,
         for node in range(NODE_COUNT):
             r, v = at_point(state, work, 0, half_s, node)
             partials = work.by_position[node], work.by_velocity[node], work.by_parameter[node]
-            fill_partials(model, work.surroundings[node], add(row(state.grid_km, 0), r), v, *partials)
+            r, v = _whole_state(work, node, r, v)
+            fill_partials(model, work.surroundings[node], r, v, *partials)
     for vector in range(len(state.position)):
         if vector > 0:
             _settle(model, state, work, vector, half_s)  # as surely as the orbit did: the iteration is the same

@@ -5,8 +5,9 @@ import numpy as np
 from farfix.core.arrays import Floats
 from farfix.core.compiled import kernel
 from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, sub
-from farfix.dynamics.collocation import END, POINTS, TERMS, State, Workspace, at_point
+from farfix.dynamics.collocation import END, POINTS, TERMS, State, Workspace
 from farfix.dynamics.forces import ForceModel, fill_surroundings, sunlight
+from farfix.dynamics.kicks import drift_at
 from farfix.dynamics.shadow import can_shade, off_axis
 
 EDGE_S = 2.0**-10  # how closely an edge is found
@@ -30,11 +31,12 @@ def _regime(model: ForceModel, surroundings: Floats, r: Vector) -> tuple[int, in
 
 
 @kernel
-def _position(state: State, terms: Floats, x: float) -> Vector:
+def _position(state: State, terms: Floats, start_s: float, half_s: float, x: float) -> Vector:
     b1, b2 = ZERO, ZERO
     for degree in range(TERMS - 1, 0, -1):
         b1, b2 = add(sub(row(terms, degree), b2), scale(2.0 * x, b1)), b1
-    return add(row(state.grid_km, 0), add(sub(row(terms, 0), b2), scale(x, b1)))
+    offset_km = add(row(state.grid_km, 0), drift_at(state.drift, start_s + half_s * (x + 1.0))[0])
+    return add(offset_km, add(sub(row(terms, 0), b2), scale(x, b1)))
 
 
 @kernel
@@ -64,19 +66,19 @@ def first_edge(
     terms: Floats,
 ) -> float:
     """Return the argument, from -1 to 1, just past the first edge in the step last tried, or NO_EDGE."""
-    spare, grid_km = work.surroundings[END + 1], row(state.grid_km, 0)
+    spare = work.surroundings[END + 1]
     fill_surroundings(model, center, whole_s, start_s, spare)
-    low, r_low = -1.0, add(grid_km, row(state.position, 0))
+    low, r_low = -1.0, _position(state, terms, start_s, half_s, -1.0)
     regime, high = _regime(model, spare, r_low), NO_EDGE
     for point in range(END + 1):
-        r = add(grid_km, at_point(state, work, 0, half_s, point)[0])
+        r = _position(state, terms, start_s, half_s, POINTS[point])
         # A short eclipse can fall between two nodes.
         before = work.surroundings[point - 1 if point else END + 1]
         fraction = _nearest_shadow(model, before, r_low, work.surroundings[point], r)
         if fraction < 1.0:
             x = low + fraction * (POINTS[point] - low)
             fill_surroundings(model, center, whole_s, start_s + half_s * (x + 1.0), spare)
-            if _regime(model, spare, _position(state, terms, x)) != regime:
+            if _regime(model, spare, _position(state, terms, start_s, half_s, x)) != regime:
                 high = x
                 break
         if _regime(model, work.surroundings[point], r) != regime:
@@ -86,7 +88,7 @@ def first_edge(
     while high != NO_EDGE and (high - low) * abs(half_s) > EDGE_S:
         x = 0.5 * (low + high)
         fill_surroundings(model, center, whole_s, start_s + half_s * (x + 1.0), spare)
-        if _regime(model, spare, _position(state, terms, x)) == regime:
+        if _regime(model, spare, _position(state, terms, start_s, half_s, x)) == regime:
             low = x
         else:
             high = x

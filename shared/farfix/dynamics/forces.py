@@ -87,6 +87,22 @@ def sunlight(model: ForceModel, surroundings: Floats, r: Vector) -> tuple[int, f
 
 
 @kernel
+def fill_lit_shares(
+    model: ForceModel,
+    centers: Ints,
+    whole_s: float,
+    times_s: Floats,
+    positions_km: Floats,
+    surroundings: Floats,
+    out: Floats,
+) -> None:
+    """Write the share of sunlight at positions from their centres. `surroundings` is scratch."""
+    for i in range(len(out)):
+        fill_surroundings(model, centers[i], whole_s, times_s[i], surroundings)
+        out[i] = sunlight(model, surroundings, row(positions_km, i))[1]
+
+
+@kernel
 def acceleration_km_s2(model: ForceModel, surroundings: Floats, r: Vector, v: Vector) -> Vector:
     total = scale(-1.0, row(surroundings, _CENTER_ACCELERATION))
     for body in range(len(model.gms_km3_s2)):

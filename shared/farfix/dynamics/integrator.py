@@ -11,6 +11,7 @@ from farfix.core.vectors import add, norm, on_grid, row, set_row, sub
 from farfix.dynamics.collocation import END, TERMS, State, Workspace, finish_step, try_step
 from farfix.dynamics.edges import EDGE_S, NO_EDGE, best_center, first_edge
 from farfix.dynamics.forces import ForceModel, fill_surroundings
+from farfix.dynamics.kicks import drift_at
 
 TOLERANCE_KM = 2e-8  # on the last two terms of each piece; the error at a step's end is far smaller
 LONGEST_STEP_S = 4.0 * DAY_S
@@ -31,7 +32,7 @@ def _recenter(model: ForceModel, state: State, work: Workspace, center: int, who
     spare, ephemeris = work.surroundings[END + 1], model.ephemeris
     grid_km, rest_km = row(state.grid_km, 0), row(state.position, 0)
     fill_surroundings(model, center, whole_s, time_s, spare)
-    best = best_center(model, spare, add(grid_km, rest_km))
+    best = best_center(model, spare, add(add(grid_km, rest_km), drift_at(state.drift, time_s)[0]))
     if best != center:
         piece, x = locate(ephemeris, whole_s, time_s)
         grid_km = add(grid_km, sub(origin_at(ephemeris, piece, center), origin_at(ephemeris, piece, best)))
@@ -50,7 +51,7 @@ def _safe_step_s(model: ForceModel, state: State, center: int, whole_s: float, t
     ephemeris, step_s = model.ephemeris, LONGEST_STEP_S
     piece, x = locate(ephemeris, whole_s, time_s)
     r = add(add(row(state.grid_km, 0), origin_at(ephemeris, piece, center)), row(state.position, 0))
-    r = add(r, offset_at(ephemeris, piece, x, center))
+    r = add(add(r, offset_at(ephemeris, piece, x, center)), drift_at(state.drift, time_s)[0])
     v = add(row(state.velocity, 0), rate_at(ephemeris, piece, x, center))
     for body in range(len(model.gms_km3_s2)):
         if body != center and model.gms_km3_s2[body] > 0.0:

@@ -11,6 +11,7 @@ from farfix.core.series import Series
 from farfix.dynamics.collocation import TERMS, State, new_workspace
 from farfix.dynamics.forces import ForceModel
 from farfix.dynamics.integrator import LONGEST_STEP_S, Pieces, advance
+from farfix.dynamics.kicks import NO_DRIFT, Drift
 from farfix.dynamics.solar_pressure import sphere_strength_km3_s2
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import SUN, primary_of
@@ -53,6 +54,7 @@ class Dynamics:
     shadow: bool = True
     change_center: bool = True
     omitted: tuple[int, ...] = ()  # bodies that neither attract nor shade
+    drift: Drift = NO_DRIFT  # of the small velocity changes
 
 
 def influence_radii_km(environment: Environment, epoch: Epoch) -> Floats:
@@ -66,7 +68,7 @@ def influence_radii_km(environment: Environment, epoch: Epoch) -> Floats:
     return radii_km
 
 
-def _force_model(environment: Environment, dynamics: Dynamics) -> ForceModel:
+def force_model(environment: Environment, dynamics: Dynamics) -> ForceModel:
     sun, indices = environment.index(SUN), np.arange(len(environment.bodies))
     acts = ~np.isin(indices, dynamics.omitted)
     radii_km = np.array([body.radius_km for body in environment.bodies])
@@ -81,7 +83,7 @@ def _force_model(environment: Environment, dynamics: Dynamics) -> ForceModel:
     return ForceModel(
         ephemeris=environment.ephemeris,
         gms_km3_s2=acts * environment.gms_km3_s2(),
-        shadow_radii_km=radii_km * acts * (indices != sun) * (dynamics.shadow and dynamics.area_m2 > 0.0),
+        shadow_radii_km=radii_km * acts * (indices != sun) * dynamics.shadow,
         influence_radii_km=influence_km,
         anchors=np.where(at_home, dynamics.center, sun),
         sun=sun,
@@ -95,7 +97,7 @@ def _force_model(environment: Environment, dynamics: Dynamics) -> ForceModel:
 
 def _initial_state(dynamics: Dynamics) -> State:
     rows = np.vstack([dynamics.state, np.eye(dynamics.parameter_count, 6)])
-    return State(np.zeros((1, 3)), np.ascontiguousarray(rows[:, :3]), np.ascontiguousarray(rows[:, 3:]))
+    return State(np.zeros((1, 3)), np.ascontiguousarray(rows[:, :3]), np.ascontiguousarray(rows[:, 3:]), dynamics.drift)
 
 
 def _room(rows: int) -> Pieces:
@@ -139,7 +141,7 @@ def _one_way(
 
 def propagate(environment: Environment, dynamics: Dynamics, start: Epoch, stop: Epoch) -> Trajectory:
     """Return the trajectory over a span, which is widened to hold the epoch."""
-    epoch, model = dynamics.epoch.to("TDB"), _force_model(environment, dynamics)
+    epoch, model = dynamics.epoch.to("TDB"), force_model(environment, dynamics)
     if not np.all(np.isfinite(dynamics.state)):
         raise PropagationError("The state is not finite.")
     mirror = (-1.0) ** np.arange(TERMS)[:, None]  # T_k(-x) = (-1)^k T_k(x)
@@ -151,5 +153,8 @@ def propagate(environment: Environment, dynamics: Dynamics, start: Epoch, stop: 
     breaks_s = [*(part.ends_s for part in backward), np.array([epoch.fraction_s]), *(part.ends_s for part in forward)]
     _, centers, origins, coefficients = (np.concatenate(arrays) for arrays in zip(*backward, *forward, strict=True))
     return Trajectory(
-        Series(float(epoch.whole_s), np.concatenate(breaks_s), origins, coefficients), centers, environment
+        Series(float(epoch.whole_s), np.concatenate(breaks_s), origins, coefficients),
+        centers,
+        environment,
+        dynamics.drift,
     )

@@ -1,5 +1,8 @@
-"""Solar radiation pressure on a sphere."""
+"""Solar radiation pressure on a sphere and on flat plates."""
 
+import numpy as np
+
+from farfix.core.arrays import Floats
 from farfix.core.constants import AU_KM, C_KM_S
 
 
@@ -7,3 +10,22 @@ def sphere_strength_km3_s2(flux_w_m2: float, area_m2: float, mass_kg: float) -> 
     """Return the GM of a repelling Sun that would push as sunlight does, for Cr = 1 and the flux at 1 AU."""
     at_1_au_m_s2 = flux_w_m2 / (1e3 * C_KM_S) * area_m2 / mass_kg
     return 1e-3 * at_1_au_m_s2 * AU_KM**2
+
+
+def plate_coefficients(gamma: float, beta: float, kappa: float) -> tuple[float, float]:
+    """Return mu and nu from the share reflected, the share of that which is specular, and the thermal coefficient.
+
+    You, Ellis and McElrath (2000), eqs. 2 and 3.
+    """
+    return 0.5 * beta * gamma, (gamma * (1.0 - beta) + kappa * (1.0 - gamma)) / 3.0
+
+
+def plate_terms(sunward: Floats, normals: Floats) -> Floats:
+    """Return three vectors for each instant, (3, n, 3), from unit vectors to the Sun and along a plate's normal.
+
+    The force on the plate is pressure x area x (first + mu x second + nu x third). Both of its sides are alike, and it
+    shades nothing.
+    """
+    cosines = np.einsum("ij,ij->i", sunward, normals)[:, None]
+    absorbed, diffuse = -np.abs(cosines) * sunward, -2.0 * cosines * normals
+    return np.array([absorbed, 2.0 * (np.abs(cosines) * diffuse - absorbed), diffuse])

@@ -8,6 +8,7 @@ from farfix.core.arrays import Floats, Ints
 from farfix.core.compiled import kernel
 from farfix.core.series import Series, evaluate, locate, offset_at, pieces_at
 from farfix.core.vectors import dot, row
+from farfix.dynamics.kicks import NO_DRIFT, Drift
 from farfix.environment.model import Environment
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -27,26 +28,35 @@ class Trajectory:
     series: Series  # by TDB; vector 0 is the position from the piece's centre, and 1 + j its partial by parameter j
     centers: Ints  # of each piece, as an index in the environment
     environment: Environment
+    drift: Drift = NO_DRIFT  # adds to vector 0
 
     @property
     def parameter_count(self) -> int:
         return int(self.series.origins.shape[1]) - 1
 
+    @property
+    def zero(self) -> Epoch:
+        """The whole second from which the series, the drift and kicks count time."""
+        return Epoch(int(self.series.reference_s), 0.0, "TDB")
+
+    def epochs(self, times_s: Floats) -> Epochs:
+        return Epochs.after(self.zero, times_s)
+
     def breaks(self) -> Epochs:
-        return Epochs.after(Epoch(int(self.series.reference_s), 0.0, "TDB"), self.series.breaks_s)
+        return self.epochs(self.series.breaks_s)
 
     def states(self, epochs: Epochs, center: int, *, before: bool = False) -> Floats:
         """Return states in km and km/s, (n, 6), J2000, from a body given by its index."""
         epochs = epochs.to("TDB")
         own_centers = self.centers[pieces_at(self.series, *epochs.parts(), before=before)]
-        own = evaluate(self.series, *epochs.parts(), 0, before=before)
+        own = evaluate(self.series, *epochs.parts(), 0, before=before) + self.drift.states(epochs.since(self.zero))
         return own + self.environment.states(epochs, own_centers, center)
 
-    def partials(self, epochs: Epochs, *, before: bool = False) -> Floats:
-        """Return the state's partials by the parameters, (n, 6, parameters)."""
+    def partials(self, epochs: Epochs, *, before: bool = False, columns: int = 0) -> Floats:
+        """Return the state's partials, (n, 6, parameters), by the first `columns` parameters or else by all."""
         parts = epochs.to("TDB").parts()
-        columns = [evaluate(self.series, *parts, 1 + column, before=before) for column in range(self.parameter_count)]
-        return np.stack(columns, axis=2)
+        vectors = range(1, 1 + (columns or self.parameter_count))
+        return np.stack([evaluate(self.series, *parts, vector, before=before) for vector in vectors], axis=2)
 
     def project(self, whole_s: Floats, rest_s: Floats, gradients: Floats) -> Floats:
         """Return the partials by the parameters of quantities whose partials by position are `gradients`, (n, 3)."""

@@ -15,6 +15,7 @@ from farfix.core.files import InputFile
 from farfix.core.series import Series
 from farfix.core.vectors import GRID_KM
 from farfix.environment import spice
+from farfix.environment.attitude import AttitudeTable
 from farfix.environment.bodies import (
     BARYCENTER,
     DEFAULT_BODIES,
@@ -25,9 +26,10 @@ from farfix.environment.bodies import (
     planet_of,
     system_of,
 )
+from farfix.environment.ck import ck_attitude
 from farfix.environment.fitting import fit_series
 from farfix.environment.model import Environment, EnvironmentRequest
-from farfix.timekeeping.calendar import format_epoch
+from farfix.timekeeping.calendar import format_seconds
 from farfix.timekeeping.epochs import Epoch, tdb_minus_tt_s
 
 _MOONLESS_BARYCENTERS = {1: 199, 2: 299}
@@ -36,16 +38,8 @@ _LONGEST_S = 50 * YEAR_S
 _ROUGH_KM = 1e-4
 
 
-def _tdb(seconds: float) -> str:
-    return format_epoch(Epoch(round(seconds), 0.0, "TDB"), "TDB", 0)
-
-
-def _covered(sample: Callable[[Floats], Floats], tdb_s: Floats) -> bool:
-    try:
-        sample(tdb_s)
-    except spice.NotCovered:
-        return False
-    return True
+def _spanning(span_s: tuple[int, int]) -> str:
+    return f"The a priori, tracking and prediction span {format_seconds(span_s[0])} to {format_seconds(span_s[1])}"
 
 
 def _sample_or_explain(sample: Callable[[Floats], Floats], what: str, span_s: tuple[int, int], tdb_s: Floats) -> Floats:
@@ -55,18 +49,18 @@ def _sample_or_explain(sample: Callable[[Floats], Floats], what: str, span_s: tu
     except spice.NotCovered:
         pass
     times_s = np.sort(tdb_s)
-    has = np.array([_covered(sample, times_s[index : index + 1]) for index in range(len(times_s))])
+    has = np.array([spice.covers(sample, times_s[index : index + 1]) for index in range(len(times_s))])
     gap = "at any time in it"
     if has.any():
         edge = int(np.argmax(has[1:] != has[:-1]))
         low_s, high_s = times_s[edge], times_s[edge + 1]
         while high_s - low_s > 0.5:
             middle_s = 0.5 * (low_s + high_s)
-            same_as_low = _covered(sample, np.array([middle_s])) == has[edge]
+            same_as_low = spice.covers(sample, np.array([middle_s])) == has[edge]
             low_s, high_s = (middle_s, high_s) if same_as_low else (low_s, middle_s)
-        gap = f"{'after' if has[edge] else 'before'} {_tdb(low_s)}"
+        gap = f"{'after' if has[edge] else 'before'} {format_seconds(low_s)}"
     raise InputError(
-        f"The a priori, tracking and prediction span {_tdb(span_s[0])} to {_tdb(span_s[1])}, but the kernels do not "
+        f"{_spanning(span_s)}, but the kernels do not "
         f"cover {what} {gap}. Add a kernel that does to inputs.kernels, or change apriori.epoch, arc.start, arc.stop "
         "or prediction.until."
     )
@@ -77,7 +71,7 @@ def _naif_id(pool: spice.Pool, name: str, tdb_s: float) -> int:
     if naif_id is None:
         raise InputError(f"No body is called {name!r}. Give its NAIF name or number, such as 'VENUS' or '606'.")
     # DE440 has only the barycentre of Mars, which lies within 0.3 m of the planet's centre.
-    if naif_id == MARS and not _covered(functools.partial(pool.states, MARS), np.array([tdb_s])):
+    if naif_id == MARS and not spice.covers(functools.partial(pool.states, MARS), np.array([tdb_s])):
         return MARS // 100
     return _MOONLESS_BARYCENTERS.get(naif_id, naif_id)
 
@@ -130,12 +124,12 @@ def _whole_span(start: Epoch, stop: Epoch) -> tuple[int, int]:
 def _alarms(pool: spice.Pool, ephemeris: Series, misfit_km: Floats, tracking_stop_s: int) -> tuple[Alarm, ...]:
     alarms = []
     if misfit_km.max() > _ROUGH_KM:
-        when = _tdb(ephemeris.reference_s + ephemeris.breaks_s[np.argmax(misfit_km)])
+        when = format_seconds(ephemeris.reference_s + ephemeris.breaks_s[np.argmax(misfit_km)])
         message = f"The kernels' positions jump or are rough near {when}: they are followed only to "
         alarms.append(Alarm("rough_ephemeris", f"{message}{1e3 * misfit_km.max():.2g} m there."))
     if tracking_stop_s > (measured_s := pool.earth_measured_until_s()):
         message = (
-            f"Earth orientation is measured only to {_tdb(measured_s)[:10]} and predicted for the tracking after "
+            f"Earth orientation is measured only to {format_seconds(measured_s)[:10]}, and predicted after "
             "that. Each ms of error in UT1 moves a station 0.4 m, which the covariance leaves out. Add a newer Earth "
             "PCK to inputs.kernels or upgrade naif-eop-high-prec."
         )
@@ -143,8 +137,13 @@ def _alarms(pool: spice.Pool, ephemeris: Series, misfit_km: Floats, tracking_sto
     return tuple(alarms)
 
 
-def compile_environment(request: EnvironmentRequest, kernels: Sequence[InputFile] = ()) -> Environment:
-    """Return the environment for a request, from the packaged kernels with the user's on top."""
+def compile_environment(
+    request: EnvironmentRequest, kernels: Sequence[InputFile] = (), attitude: Sequence[AttitudeTable] = ()
+) -> Environment:
+    """Return the environment for a request, from the packaged kernels with the user's on top.
+
+    Tables of attitude win over the C-kernels.
+    """
     with spice.loaded(kernels) as pool:
         asked_s = _whole_span(request.start, request.stop)
         first_s = float(request.tracking_start.to("TDB").whole_s)
@@ -161,7 +160,7 @@ def compile_environment(request: EnvironmentRequest, kernels: Sequence[InputFile
         axes(np.linspace(*tracking_s, 64))
         if span_s[1] - span_s[0] > _LONGEST_S:
             raise InputError(
-                f"The a priori, tracking and prediction span {_tdb(span_s[0])} to {_tdb(span_s[1])}, more than "
+                f"{_spanning(span_s)}, more than "
                 f"{_LONGEST_S / YEAR_S:.0f} years. Check apriori.epoch and prediction.until, or set arc.start and "
                 "arc.stop."
             )
@@ -174,6 +173,7 @@ def compile_environment(request: EnvironmentRequest, kernels: Sequence[InputFile
             ephemeris=ephemeris,
             earth_axes=fit_series(axes, *tracking_s, piece_s=DAY_S // 2, tolerance=3e-11)[0],
             tdb_minus_tt=fit_series(_tdb_minus_tt_vectors, *tracking_s, piece_s=16 * DAY_S, tolerance=1e-13)[0],
+            attitude=(*ck_attitude(pool, request.attitude_frame, span_s), *attitude),
             kernels=pool.records,
             alarms=_alarms(pool, ephemeris, misfit_km, tracking_s[1]),
         )

@@ -7,6 +7,7 @@ import numpy as np
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
 from farfix.core.series import Series, evaluate
+from farfix.environment.attitude import AttitudeTable
 from farfix.environment.bodies import Body
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -21,6 +22,7 @@ class EnvironmentRequest:
     reach_km: float  # a bound on the spacecraft's distance from the centre at `tracking_start`
     bodies: tuple[str, ...]  # beyond the Sun, planets and Moon
     gm_km3_s2: dict[str, float]
+    attitude_frame: str = ""  # a frame's name or a CK number; '' for the C-kernels' only one
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Environment:
     tdb_minus_tt: Series  # s at the geocentre, in the first component; by TT
     kernels: tuple[KernelRecord, ...]
     alarms: tuple[Alarm, ...]
+    attitude: tuple[AttitudeTable, ...] = ()  # later ones win
 
     @property
     def start(self) -> Epoch:

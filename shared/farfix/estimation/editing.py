@@ -28,7 +28,6 @@ _TESTS_THAT_READMIT = 5  # afterwards points only leave, which ends any cycle
 class Points:
     """What editing knows of the points of a problem. Those of a pass are in time order."""
 
-    times_s: Floats
     sigmas: Floats
     passes: Ints
     secondary: Flags  # of the kind that is trusted less, and may be mostly bad
@@ -65,14 +64,14 @@ def _pass_noise(times_s: Floats, residuals: Floats) -> float:
     return min(spread(residuals - np.median(residuals)), spread(jitter(times_s, residuals)))
 
 
-def _judge_passes(points: Points, residuals: Floats) -> tuple[Floats, Flags]:
+def _judge_passes(points: Points, times_s: Floats, residuals: Floats) -> tuple[Floats, Flags]:
     """Return the factor by which each point's pass is clearly noisier than its sigma, and which are hopeless."""
     noise, clear = np.full(len(residuals), np.nan), np.zeros(len(residuals), dtype=np.bool_)
     normalised = residuals / points.sigmas
     for members in groups(points.passes):
         judged = members[points.candidates[members]]
         if len(judged) >= _FEWEST_FOR_NOISE:
-            noise[members] = _pass_noise(points.times_s[judged], normalised[judged])
+            noise[members] = _pass_noise(times_s[judged], normalised[judged])
             clear[members] = noise[members] > max(1.25, 1.0 + 4.0 / np.sqrt(len(judged)))
     hopeless = noise * points.sigmas > points.noise_limits
     factors = np.where(clear, noise, 1.0)
@@ -89,8 +88,8 @@ def _consensus(problem: Problem, sigmas: Floats, eligible: Flags, secondary: Fla
     Biases count as error here, or a pass that is wrong as a whole would hide behind its own.
     """
     secondary = secondary & np.any(eligible & ~secondary)
-    wide_sigmas = np.hypot(sigmas, problem.point_biases(problem.bias_prior_sigmas))
-    distances = (problem.residuals + problem.point_biases(problem.bias_values)) / wide_sigmas
+    wide_sigmas = np.hypot(sigmas, problem.point_biases(problem.locals.prior_sigmas))
+    distances = (problem.residuals + problem.point_biases(problem.locals.values)) / wide_sigmas
     width, secondary_width = np.inf, np.inf
     for _ in range(_MOST_NARROWINGS):
         last_width, width = width, max(1.0, spread(distances[eligible & ~secondary]))
@@ -99,7 +98,7 @@ def _consensus(problem: Problem, sigmas: Floats, eligible: Flags, secondary: Fla
         widths = _CAUCHY_WIDTH * np.where(secondary, secondary_width, width)
         step = problem.solve(eligible / sigmas / np.hypot(1.0, distances / widths))
         last_distances = distances
-        distances = (step.residuals + problem.point_biases(problem.bias_values + step.bias_correction)) / wide_sigmas
+        distances = (step.residuals + problem.point_biases(problem.locals.values + step.local_correction)) / wide_sigmas
         moved = np.abs(distances - last_distances) > 0.1 * np.hypot(widths, distances)
         if secondary_width == width and (width == 1.0 or width > 0.9 * last_width) and not np.any(moved & eligible):
             break
@@ -109,14 +108,14 @@ def _consensus(problem: Problem, sigmas: Floats, eligible: Flags, secondary: Fla
 def _passes_test(problem: Problem, step: Step, sigmas: Floats, used: Flags, limit: float) -> Flags:
     """A used point pulls the fit towards itself, and an unused one meets the fit's own uncertainty. Allow for both."""
     variances = np.where(used, np.maximum(sigmas**2 - step.variances, 1e-4 * sigmas**2), sigmas**2 + step.variances)
-    bias = problem.point_biases((problem.bias_values + step.bias_correction) / problem.bias_prior_sigmas)
+    bias = problem.point_biases((problem.locals.values + step.local_correction) / problem.locals.prior_sigmas)
     return np.less_equal(np.abs(step.residuals), limit * np.sqrt(variances)) & (np.abs(bias) <= limit)
 
 
 def edit(problem: Problem, points: Points, *, threshold: float, reweight: bool) -> tuple[Verdict, Step]:
     """Return which points to use, and the step that they give. A threshold of infinity keeps every candidate."""
     residuals, distances, misfit = _consensus(problem, points.sigmas, points.candidates, points.secondary)
-    factors, hopeless = _judge_passes(points, residuals)
+    factors, hopeless = _judge_passes(points, problem.lasts_s, residuals)
     sigmas = points.sigmas * factors if reweight else points.sigmas
     if np.isinf(threshold):
         return Verdict(points.candidates, np.zeros_like(hopeless), sigmas, misfit), problem.solve(

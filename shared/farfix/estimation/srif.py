@@ -2,10 +2,13 @@
 
 A parameter is in the information array only from the first batch that names it to the last, so the cost grows
 linearly with the number of short-lived parameters. Priors and process noise are rows like any others.
+
+The first parameters are a *pseudo-epoch state*. Once a force has stopped acting, all that later data see of it is a
+fixed shift of that state. Folding the shift into the state, by a change of variables, lets its parameter leave.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -25,25 +28,47 @@ class Unobservable(Exception):
 
 @dataclass(frozen=True)
 class Batch:
-    """Equations design @ x[parameters] = values, each with unit variance."""
+    """Equations design @ x[parameters] = values, each with unit variance. Each column of `values` is a problem."""
 
     parameters: Ints
     design: Floats
     values: Floats
+    # After these equations, the state gains x[folded] @ shifts. The state and `folded` must be among `parameters`.
+    folded: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    shifts: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+
+
+@dataclass(frozen=True)
+class Front:
+    """What one batch leaves for the smoother."""
+
+    parameters: Ints  # those that leave the array here, then those that stay
+    rows: Floats  # that leave with them: the triangular factor, then the right-hand sides
+    folded: Ints
+    shifts: Floats
+
+    def places(self, parameters: Ints) -> Ints:
+        order = np.argsort(self.parameters)
+        return order[np.searchsorted(self.parameters, parameters, sorter=order)]
+
+    def fold(self, equations: Floats) -> None:
+        """Rewrite equations, whose columns are `parameters`, for the shifted state."""
+        if len(self.folded):
+            state = self.places(np.arange(self.shifts.shape[1]))
+            equations[:, self.places(self.folded)] -= equations[:, state] @ self.shifts.T
+
+    def unfold(self, values: Floats) -> None:
+        """Take the shift back out of values, whose rows are `parameters`."""
+        if len(self.folded):
+            values[self.places(np.arange(self.shifts.shape[1]))] -= self.shifts.T @ values[self.places(self.folded)]
 
 
 @dataclass(frozen=True)
 class Smoothed:
-    values: Floats
-    roots: tuple[Floats, ...]  # for each batch, S with S S^T the covariance of its parameters, given all the data
-
-
-@dataclass(frozen=True)
-class _Retired:
-    """The rows that leave the array with the parameters that a batch names for the last time."""
-
-    front: list[int]  # those parameters, then the ones that stay
-    rows: Floats
+    values: Floats  # (parameters, problems); the state is that before any folding
+    fitted: tuple[Floats, ...]  # for each batch, the values of its parameters as it sees them
+    roots: tuple[Floats, ...]  # and S with S S^T their covariance, given all the data
+    fronts: tuple[Front, ...]
 
 
 def _triangle(matrix: Floats) -> Floats:
@@ -55,51 +80,66 @@ def _triangle(matrix: Floats) -> Floats:
     return square
 
 
-def _check_determined(front: list[int], information: Floats, leaving: int, lengths: Floats) -> None:
+def _check_determined(front: Ints, information: Floats, leaving: int, lengths: Floats) -> None:
     lengths = np.where(lengths > 0.0, lengths, 1.0)[:leaving]
     scaled = information[:leaving, :leaving] / lengths
     if np.any(np.abs(np.diag(scaled)) <= _SINGULAR):
         _, singular_values, directions = np.linalg.svd(scaled)
         share = np.linalg.norm(directions[singular_values <= max(10 * _SINGULAR, singular_values[-1])], axis=0)
-        raise Unobservable([front[index] for index in np.flatnonzero(share > 0.01 * share.max())])
+        raise Unobservable(front[:leaving][share > 0.01 * share.max()].tolist())
 
 
-def _filter(batches: Sequence[Batch], count: int) -> list[_Retired]:
+def _filter(batches: Sequence[Batch], count: int) -> list[Front]:
     last, squares = np.full(count, -1), np.zeros(count)
     for number, batch in enumerate(batches):
         last[batch.parameters] = number
     if np.any(last < 0):
         raise Unobservable(np.flatnonzero(last < 0).tolist())
-    live, carried, retired = list[int](), np.zeros((0, 1)), []
+    problems = batches[0].values.shape[1]
+    live, carried, fronts = np.zeros(0, dtype=np.int64), np.zeros((0, problems)), []
     for number, batch in enumerate(batches):
-        front = sorted({*live, *batch.parameters.tolist()}, key=lambda parameter: (last[parameter], parameter))
-        place = {parameter: column for column, parameter in enumerate(front)}
-        stacked = np.zeros((len(carried) + len(batch.values), len(front) + 1))
-        stacked[: len(carried), [*(place[parameter] for parameter in live), -1]] = carried
-        stacked[len(carried) :, [place[parameter] for parameter in batch.parameters.tolist()]] = batch.design
-        stacked[len(carried) :, -1] = batch.values
-        information = _triangle(stacked)[:-1]
-        leaving = int(np.sum(last[front] == number))
+        present = np.union1d(live, batch.parameters)
+        size, old = len(present), len(carried)
+        front = Front(present[np.argsort(last[present] > number, kind="stable")], carried, batch.folded, batch.shifts)
+        stacked = np.zeros((old + len(batch.values), size + problems))
+        stacked[:old, front.places(live)], stacked[:old, size:] = carried[:, :-problems], carried[:, -problems:]
+        stacked[old:, front.places(batch.parameters)], stacked[old:, size:] = batch.design, batch.values
+        front.fold(stacked)
+        information, leaving = _triangle(stacked)[:size], int(np.sum(last[present] == number))
         squares[batch.parameters] += np.einsum("ij,ij->j", batch.design, batch.design)
-        _check_determined(front, information, leaving, np.sqrt(squares[front]))
-        retired.append(_Retired(front, information[:leaving]))
-        live, carried = front[leaving:], information[leaving:, leaving:]
-    return retired
+        _check_determined(front.parameters, information, leaving, np.sqrt(squares[front.parameters]))
+        fronts.append(replace(front, rows=information[:leaving].copy()))
+        live, carried = front.parameters[leaving:], information[leaving:, leaving:]
+    return fronts
 
 
 def smooth(batches: Sequence[Batch], count: int) -> Smoothed:
     """Return the least-squares values of `count` parameters, and their covariance batch by batch."""
-    values, roots = np.zeros(count), []
-    place, root = dict[int, int](), np.zeros((0, 0))
-    for batch, step in zip(batches[::-1], _filter(batches, count)[::-1], strict=True):
-        size, leaving = len(step.front), len(step.rows)
-        staying = step.front[leaving:]
-        staying_root = _triangle(root[[place[parameter] for parameter in staying]].T).T
-        own, coupling, data = step.rows[:, :leaving], step.rows[:, leaving:size], step.rows[:, size]
-        right = np.column_stack([data - coupling @ values[staying], np.eye(leaving), -coupling @ staying_root])
-        solved = solve_triangular(own, right, check_finite=False) if leaving else right
-        values[step.front[:leaving]] = solved[:, 0]
-        root = np.vstack([solved[:, 1:], np.hstack([np.zeros((len(staying), leaving)), staying_root])])
-        place = {parameter: row for row, parameter in enumerate(step.front)}
-        roots.append(root[[place[parameter] for parameter in batch.parameters.tolist()]])
-    return Smoothed(values, tuple(roots[::-1]))
+    fronts, problems = _filter(batches, count), batches[0].values.shape[1]
+    values, fitted, roots, root = np.zeros((count, problems)), [], [], np.zeros((0, 0))
+    for batch, front, later in zip(batches[::-1], fronts[::-1], [fronts[-1], *fronts[:0:-1]], strict=True):
+        size, leaving = len(front.parameters), len(front.rows)
+        staying = front.parameters[leaving:]
+        # Values and root side by side, since both go through the same back-substitution.
+        kept = np.hstack(
+            [values[staying], np.zeros((len(staying), leaving)), _triangle(root[later.places(staying)].T).T]
+        )
+        right = np.hstack([front.rows[:, size:], np.eye(leaving, size)]) - front.rows[:, leaving:size] @ kept
+        solved = np.vstack([solve_triangular(front.rows[:, :leaving], right, check_finite=False), kept])
+        front.unfold(solved)
+        values[front.parameters], root = solved[:, :problems], solved[:, problems:]
+        fitted.append(values[batch.parameters])
+        roots.append(root[front.places(batch.parameters)])
+    return Smoothed(values, tuple(fitted[::-1]), tuple(roots[::-1]), tuple(fronts))
+
+
+def root_of(fronts: Sequence[Front], combinations: Floats) -> Floats:
+    """Return a square S with S S^T the covariance of `combinations` @ x, which may span any number of batches."""
+    remaining, pieces = combinations.copy(), []
+    for front in fronts:
+        size, leaving, own = len(front.parameters), len(front.rows), remaining[:, front.parameters]
+        front.fold(own)
+        piece = solve_triangular(front.rows[:, :leaving], own[:, :leaving].T, trans="T", check_finite=False)
+        remaining[:, front.parameters[leaving:]] = own[:, leaving:] - piece.T @ front.rows[:, leaving:size]
+        pieces.append(piece)
+    return _triangle(np.vstack(pieces)).T

@@ -10,7 +10,7 @@ HERMITE_POINTS = 4  # so the interpolating polynomial has degree 7
 
 @dataclass(frozen=True)
 class EphemerisSegment:
-    """States between two impulses. Each epoch, in TDB, is exactly one float64 past J2000, as SPK files store it."""
+    """States between two impulses, by TDB. For an SPK file, each epoch must be exactly one float64 past J2000."""
 
     epochs: Epochs
     states: Floats  # (n, 6), km and km/s, J2000

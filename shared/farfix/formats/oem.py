@@ -1,16 +1,53 @@
-"""Writes CCSDS Orbit Ephemeris Messages (502.0-B-2) in keyword notation."""
+"""CCSDS Orbit Ephemeris Messages (502.0-B-3 and earlier) in keyword notation."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from farfix.formats import kvn
-from farfix.formats.ephemeris import Ephemeris
+from farfix.formats.ephemeris import Ephemeris, EphemerisSegment
+from farfix.formats.tables import tables
+from farfix.formats.tracking import Summary
 from farfix.timekeeping.calendar import format_stamps
-from farfix.timekeeping.epochs import Epoch
+from farfix.timekeeping.epochs import Epoch, Epochs
 
 _DECIMALS = 9
 _STATE = "{} {:.9f} {:.9f} {:.9f} {:.14f} {:.14f} {:.14f}"
+
+
+@dataclass(frozen=True)
+class OemSegment:
+    object_names: tuple[str, str]  # its name and id
+    center: str
+    frame: str
+    samples: EphemerisSegment
+    usable_s: tuple[float, float]  # from the first sample
+
+
+@dataclass(frozen=True)
+class Oem:
+    summary: Summary
+    segments: tuple[OemSegment, ...]
+
+
+def recognises(content: bytes) -> bool:
+    return kvn.opens_with(content, "CCSDS_OEM_VERS")
+
+
+def read_oem(content: bytes) -> Oem:
+    segments = []
+    for table in tables(content, has_data_markers=False):
+        meta, epochs = table.meta, table.epochs()
+        names = meta.text("OBJECT_NAME").upper(), meta.text("OBJECT_ID", "").upper()
+        center, frame = meta.text("CENTER_NAME").upper(), meta.text("REF_FRAME").upper()
+        segments.append(
+            OemSegment(names, center, frame, EphemerisSegment(epochs, table.numbers(6)), table.usable(epochs))
+        )
+    epochs = Epochs.join([segment.samples.epochs for segment in segments], "TDB")
+    spacecraft = tuple(sorted({segment.object_names[0] for segment in segments}))
+    summary = Summary("oem", len(epochs), *epochs.span(), len(segments), {"state": len(epochs)}, spacecraft=spacecraft)
+    return Oem(summary, tuple(segments))
 
 
 def write_oem(ephemeris: Ephemeris, name: str, object_id: str, created: Epoch, comments: Sequence[str]) -> bytes:

@@ -65,6 +65,7 @@ class Opm:
     maneuvers: tuple[OpmManeuver, ...] = ()
     data_end: Epoch | None = None  # in an OPM of ours, the end of the data that its covariance holds
 
+    @property
     def summary(self) -> Summary:
         counts = {"state": 1, "covariance": int(self.covariance is not None), "maneuver": len(self.maneuvers)}
         counts = {kind: count for kind, count in counts.items() if count}

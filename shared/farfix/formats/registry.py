@@ -2,33 +2,47 @@
 
 import re
 from collections.abc import Callable
+from typing import TypeAlias, TypeVar
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, opening_text
-from farfix.formats import gmd, odf, opm, tdm
-from farfix.formats.opm import Opm
+from farfix.formats import aem, gmd, odf, oem, opm, sff, tdm, timeline
 from farfix.formats.tracking import Summary, Tracking
 
-_READERS: tuple[tuple[str, Callable[[bytes], bool], Callable[[bytes], Tracking | Opm]], ...] = (
+Contents: TypeAlias = Tracking | opm.Opm | oem.Oem | aem.Aem | sff.SmallForcesFile | timeline.Timeline
+_Contents = TypeVar("_Contents", bound=Contents)
+
+_READERS: tuple[tuple[str, Callable[[bytes], bool], Callable[[bytes], Contents]], ...] = (
     ("TRK-2-18 ODF", odf.recognises, odf.read_odf),
-    ("CCSDS TDM (KVN)", tdm.recognises, tdm.read_tdm),
-    ("CCSDS OPM (KVN)", opm.recognises, opm.read_opm),
+    ("CCSDS TDM", tdm.recognises, tdm.read_tdm),
+    ("CCSDS OPM", opm.recognises, opm.read_opm),
+    ("CCSDS OEM", oem.recognises, oem.read_oem),
+    ("CCSDS AEM", aem.recognises, aem.read_aem),
     ("GMAT measurements", gmd.recognises_measurements, gmd.read_gmd),
     ("GMAT ramp table", gmd.recognises_ramps, gmd.read_ramp_table),
+    ("small forces", sff.recognises, sff.read_sff),
+    ("mode timeline (columns start, stop, mode)", timeline.recognises, timeline.read_timeline),
 )
+# What each is called, and where it belongs.
+_PLACES: dict[type, tuple[str, str]] = {
+    Tracking: ("tracking data", "inputs.tracking"),
+    opm.Opm: ("an OPM", "apriori.opm"),
+    oem.Oem: ("an OEM", "--trajectory of `farfix passthrough`"),
+    aem.Aem: ("an AEM", "inputs.attitude"),
+    sff.SmallForcesFile: ("a small forces file", "inputs.small_forces"),
+    timeline.Timeline: ("a mode timeline", "inputs.modes"),
+}
 _STRANGERS = {
     r"\A\s*\Z": "is empty",
     r"\A(\x1f.\x08|PK\x03\x04)": "is compressed, and must be unpacked first",
     r"NJPL2I00C12": "looks like a TRK-2-34 file",
-    r"\A\s*<": "looks like XML or HTML",
+    r"\A\s*<": "looks like XML or HTML, and CCSDS messages are read only as KVN",
     r"PDS_VERSION_ID": "looks like a PDS label, not the data file that it describes",
     r"\A(DAF/|NAIF/DAF|KPL/)": "looks like a SPICE kernel, which belongs in inputs.kernels",
-    r"\A\s*CCSDS_OEM_VERS": "looks like a CCSDS OEM",
-    r"\A\s*CCSDS_AEM_VERS": "looks like a CCSDS AEM",
 }
 
 
-def read(file: InputFile) -> Tracking | Opm:
+def read(file: InputFile) -> Contents:
     for _, recognises, reader in _READERS:
         if recognises(file.content):
             try:
@@ -40,18 +54,15 @@ def read(file: InputFile) -> Tracking | Opm:
     raise InputError(f"{guess}. farfix reads: {', '.join(name for name, _, _ in _READERS)}.", file=file.name)
 
 
-def read_tracking(file: InputFile) -> Tracking:
-    if not isinstance(found := read(file), Tracking):
-        raise InputError("is an OPM, not tracking data. Name it in apriori.opm instead.", file=file.name)
-    return found
-
-
-def read_orbit(file: InputFile) -> Opm:
-    if not isinstance(found := read(file), Opm):
-        raise InputError("holds tracking data, not an OPM. Name it in inputs.tracking instead.", file=file.name)
+def read_as(kind: type[_Contents], file: InputFile) -> _Contents:
+    if not isinstance(found := read(file), kind):
+        name, place = _PLACES[type(found)]
+        raise InputError(f"is {name}, not {_PLACES[kind][0]}. Name it in {place} instead.", file=file.name)
     return found
 
 
 def summarise(file: InputFile) -> Summary:
-    found = read(file)
-    return found.summary if isinstance(found, Tracking) else found.summary()
+    try:
+        return read(file).summary
+    except InputError as error:
+        raise error.within(file.name) from error

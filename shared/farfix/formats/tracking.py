@@ -103,6 +103,7 @@ class Summary:
     not_fitted: dict[str, int] = field(default_factory=dict)  # those of `counts` that make no track, by reason
     spacecraft: tuple[str, ...] = ()
     stations: tuple[str, ...] = ()
+    time_scale_assumed: str = ""  # for a format that states none
 
 
 @dataclass(frozen=True)

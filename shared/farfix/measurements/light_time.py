@@ -14,6 +14,7 @@ from farfix.core.compiled import kernel
 from farfix.core.constants import C_KM_S, TT_MINUS_TAI_S
 from farfix.core.series import Series, covers, locate, offset_at, origin_at, rate_at, value_at
 from farfix.core.vectors import Vector, add, dot, norm, scale, set_row, split_length, sub
+from farfix.dynamics.kicks import Drift, drift_at
 from farfix.dynamics.trajectory import Trajectory
 from farfix.measurements.ground import Ground
 from farfix.measurements.station_motion import Antenna, antenna_at
@@ -42,7 +43,14 @@ class RoundTrips(NamedTuple):
     gradients: Floats  # (n, 3): the partial of that by the spacecraft's position
     bounce_rest_s: Floats  # with the reception's whole seconds, TDB at the spacecraft
     elevations_rad: Floats  # (n, 2): at the receiver and at the transmitter
+    directions: Floats  # (n, 2, 3): to the spacecraft from each of the two, J2000
     solved: Flags  # false if the signal left the span of the trajectory or of the environment
+
+
+class _Path(NamedTuple):
+    series: Series
+    centers: Ints
+    drift: Drift
 
 
 class _Leg(NamedTuple):
@@ -79,17 +87,18 @@ def _newton(grid_km: Vector, rest_km: Vector, sender_km_s: Vector, extra_km: flo
 
 
 @kernel
-def _spacecraft(
-    ground: Ground, path: Series, centers: Ints, whole_s: float, rest_s: float
-) -> tuple[Vector, Vector, Vector]:
+def _spacecraft(ground: Ground, path: _Path, whole_s: float, rest_s: float) -> tuple[Vector, Vector, Vector]:
     """Return the barycentric position, as grid and rest, and velocity."""
-    piece, x = locate(path, whole_s, rest_s)
-    center = centers[piece]
+    piece, x = locate(path.series, whole_s, rest_s)
+    x, center = min(1.01, max(-1.01, x)), path.centers[piece]  # a first try may lie past the end, where series run wild
+    drift_km, drift_km_s = drift_at(path.drift, (whole_s - path.series.reference_s) + rest_s)
     body_piece, body_x = locate(ground.ephemeris, whole_s, rest_s)
     return (
-        add(origin_at(path, piece, 0), origin_at(ground.ephemeris, body_piece, center)),
-        add(offset_at(path, piece, x, 0), offset_at(ground.ephemeris, body_piece, body_x, center)),
-        add(rate_at(path, piece, x, 0), rate_at(ground.ephemeris, body_piece, body_x, center)),
+        add(origin_at(path.series, piece, 0), origin_at(ground.ephemeris, body_piece, center)),
+        add(
+            add(offset_at(path.series, piece, x, 0), drift_km), offset_at(ground.ephemeris, body_piece, body_x, center)
+        ),
+        add(add(rate_at(path.series, piece, x, 0), drift_km_s), rate_at(ground.ephemeris, body_piece, body_x, center)),
     )
 
 
@@ -105,14 +114,14 @@ def _local_path(ground: Ground, site: int, antenna: Antenna, towards: Vector, ti
 
 
 @kernel
-def _solve(ground: Ground, path: Series, centers: Ints, receptions: Receptions, i: int, out: RoundTrips) -> None:
+def _solve(ground: Ground, path: _Path, receptions: Receptions, i: int, out: RoundTrips) -> None:
     whole_s, tai_3_s = receptions.whole_s[i], receptions.rest_s[i] - receptions.downlink_delays_s[i]
     receiver = antenna_at(ground, receptions.receivers[i], whole_s, tai_3_s)
     t3_s = tai_3_s + TT_MINUS_TAI_S + receiver.tdb_minus_tt_s
 
     down_s, extra_km, last_step_s = 0.0, 0.0, 0.0
     for step in range(_MOST_STEPS):
-        grid_km, rest_km, v2 = _spacecraft(ground, path, centers, whole_s, t3_s - down_s)
+        grid_km, rest_km, v2 = _spacecraft(ground, path, whole_s, t3_s - down_s)
         if abs(last_step_s) > _SHAPIRO_STEADY_S:
             r2, r3 = add(grid_km, rest_km), add(receiver.grid_km, receiver.rest_km)
             extra_km = shapiro_km(ground, whole_s, t3_s - down_s, r2, t3_s, r3)
@@ -123,7 +132,7 @@ def _solve(ground: Ground, path: Series, centers: Ints, receptions: Receptions, 
 
     transponder_s = receptions.transponder_delays_s[i]
     t2_s = t3_s - down_s - transponder_s
-    grid_km, rest_km, v2 = _spacecraft(ground, path, centers, whole_s, t2_s)
+    grid_km, rest_km, v2 = _spacecraft(ground, path, whole_s, t2_s)
     tai_1_s, last_step_s = tai_3_s - 2.0 * down_s - transponder_s, math.inf
     for _ in range(_MOST_STEPS):
         sender = antenna_at(ground, receptions.transmitters[i], whole_s, tai_1_s)
@@ -153,18 +162,28 @@ def _solve(ground: Ground, path: Series, centers: Ints, receptions: Receptions, 
     set_row(out.gradients, i, sub(scale(up_gain, up.direction), scale(down_gain, down.direction)))
     out.bounce_rest_s[i] = t2_s
     out.elevations_rad[i, 0], out.elevations_rad[i, 1] = down_rad, up_rad
-    within = covers(path, whole_s, t2_s) and covers(ground.earth_axes, whole_s, t1_s)
+    set_row(out.directions[i], 0, scale(-1.0, down.direction))
+    set_row(out.directions[i], 1, up.direction)
+    within = covers(path.series, whole_s, t2_s) and covers(ground.earth_axes, whole_s, t1_s)
     out.solved[i] = within and abs(down.step_s) <= _SETTLED_S and abs(up.step_s) <= _SETTLED_S
 
 
 @kernel
-def _solve_all(ground: Ground, path: Series, centers: Ints, receptions: Receptions, out: RoundTrips) -> None:
+def _solve_all(ground: Ground, path: _Path, receptions: Receptions, out: RoundTrips) -> None:
     for i in range(len(receptions.whole_s)):
-        _solve(ground, path, centers, receptions, i, out)
+        _solve(ground, path, receptions, i, out)
 
 
 def round_trips(ground: Ground, trajectory: Trajectory, receptions: Receptions) -> RoundTrips:
     n = len(receptions.whole_s)
-    out = RoundTrips(np.empty(n), np.empty(n), np.empty((n, 3)), np.empty(n), np.empty((n, 2)), np.empty(n, np.bool_))
-    _solve_all(ground, trajectory.series, trajectory.centers, receptions, out)
+    out = RoundTrips(
+        np.empty(n),
+        np.empty(n),
+        np.empty((n, 3)),
+        np.empty(n),
+        np.empty((n, 2)),
+        np.empty((n, 2, 3)),
+        np.empty(n, np.bool_),
+    )
+    _solve_all(ground, _Path(trajectory.series, trajectory.centers, trajectory.drift), receptions, out)
     return out

@@ -42,11 +42,18 @@ class Observations:
 @dataclass(frozen=True)
 class Computed:
     residuals: Floats  # NaN where a ramp is missing or the light time has no solution
-    partials: Floats  # (points, parameters)
     native_per_unit: Floats  # Hz per mm/s, which is negative, or RU per m
     round_trips_s: Floats
     elevations_rad: Floats  # the lowest, over both stations and both ends of the count
-    solved: Flags  # whether the light time has a solution
+    trips: RoundTrips
+    ends: Ints  # (2, points): each point's first and last reception
+    gains: Floats  # (2, points): the partials of its computed value by those two round trips in km; 0 with no residual
+
+    def partials(self, by_reception: Floats) -> Floats:
+        """Return the points' partials, given those of the round trips in km, (receptions, parameters)."""
+        return np.asarray(
+            sum(gains[:, None] * by_reception[ends] for gains, ends in zip(self.gains, self.ends, strict=True))
+        )
 
 
 def _uplink(observations: Observations, whole_s: Floats, rest_s: Floats, widths_s: Floats) -> Uplink:
@@ -60,39 +67,31 @@ def _uplink(observations: Observations, whole_s: Floats, rest_s: Floats, widths_
     return uplink
 
 
-def _doppler(
-    observations: Observations, uplink: Uplink, growth_s: Floats, first_partials: Floats, last_partials: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return residuals and partials in Hz, and Hz per mm/s. `growth_s` is that of the round trip over the count."""
-    ratio, count_s = observations.factors, np.where(observations.is_range, 1.0, observations.counts_s)
-    above_base_hz = ratio / count_s * (uplink.excess_cycles - uplink.base_hz * growth_s)
-    residuals_hz = (observations.bases - ratio * uplink.base_hz) + (observations.values - above_base_hz)
-    cycles = uplink.last_hz[:, None] * last_partials - uplink.first_hz[:, None] * first_partials
-    return residuals_hz, -(ratio / count_s)[:, None] * cycles, -2e-6 * ratio * uplink.first_hz / C_KM_S
+def _doppler(observations: Observations, uplink: Uplink, growth_s: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return residuals in Hz, Hz per second of each round trip, and Hz per mm/s.
+
+    `growth_s` is that of the round trip over the count.
+    """
+    per_cycle_hz = observations.factors / np.where(observations.is_range, 1.0, observations.counts_s)
+    above_base_hz = per_cycle_hz * (uplink.excess_cycles - uplink.base_hz * growth_s)
+    residuals_hz = (observations.bases - observations.factors * uplink.base_hz) + (observations.values - above_base_hz)
+    gains_hz_s = per_cycle_hz * np.array([uplink.first_hz, -uplink.last_hz])
+    return residuals_hz, gains_hz_s, -2e-6 * observations.factors * uplink.first_hz / C_KM_S
 
 
-def _range(
-    observations: Observations, uplink: Uplink, round_trips_s: Floats, partials: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """Return residuals, wrapped to within half a modulus, and partials in RU, and RU per m."""
+def _range(observations: Observations, uplink: Uplink, round_trips_s: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return residuals in RU, wrapped to within half a modulus, RU per second of each round trip, and RU per m."""
     computed_ru = observations.factors * (uplink.base_hz * round_trips_s + uplink.excess_cycles)
     residuals_ru, moduli_ru = (observations.bases - computed_ru) + observations.values, observations.moduli_ru
     residuals_ru -= moduli_ru * np.floor(residuals_ru / np.where(moduli_ru > 0, moduli_ru, np.inf) + 0.5)
     ru_per_s = observations.factors * uplink.first_hz
-    return residuals_ru, ru_per_s[:, None] * partials, 2e-3 * ru_per_s / C_KM_S
-
-
-def _only_solved(trips: RoundTrips, receptions: Receptions, trajectory: Trajectory) -> tuple[Floats, Floats, Floats]:
-    """Return the round trips, as grid and rest in km, and their partials in s, with NaN where there is none."""
-    partials_s = trajectory.project(receptions.whole_s, trips.bounce_rest_s, trips.gradients / C_KM_S)
-    partials_s[~trips.solved] = np.nan
-    return np.where(trips.solved, trips.grid_km, np.nan), np.where(trips.solved, trips.rest_km, np.nan), partials_s
+    return residuals_ru, np.array([ru_per_s, 0.0 * ru_per_s]), 2e-3 * ru_per_s / C_KM_S
 
 
 def compute(observations: Observations, ground: Ground, trajectory: Trajectory) -> Computed:
     receptions, firsts, lasts = observations.receptions, observations.firsts, observations.lasts
     trips = round_trips(ground, trajectory, receptions)
-    grid_km, rest_km, partials_s = _only_solved(trips, receptions, trajectory)
+    grid_km, rest_km = (np.where(trips.solved, part_km, np.nan) for part_km in (trips.grid_km, trips.rest_km))
     round_trips_s = (grid_km[firsts] + rest_km[firsts]) / C_KM_S
     growth_s = ((grid_km[lasts] - grid_km[firsts]) + (rest_km[lasts] - rest_km[firsts])) / C_KM_S
 
@@ -100,15 +99,15 @@ def compute(observations: Observations, ground: Ground, trajectory: Trajectory) 
     is_range = observations.is_range
     widths_s = np.where(is_range, round_trips_s, observations.counts_s - growth_s)
     uplink = _uplink(observations, receptions.whole_s[firsts], receptions.rest_s[firsts] - round_trips_s, widths_s)
-    doppler = _doppler(observations, uplink, growth_s, partials_s[firsts], partials_s[lasts])
-    ranging = _range(observations, uplink, round_trips_s, partials_s[firsts])
-    native_per_unit = np.where(is_range, ranging[2], doppler[2])
+    both = zip(_range(observations, uplink, round_trips_s), _doppler(observations, uplink, growth_s), strict=True)
+    residuals, gains, native_per_unit = (np.where(is_range, ranging, doppler) for ranging, doppler in both)
     lowest_rad = trips.elevations_rad.min(axis=1)
     return Computed(
-        residuals=np.where(is_range, ranging[0], doppler[0]) / native_per_unit,
-        partials=np.where(is_range[:, None], ranging[1], doppler[1]) / native_per_unit[:, None],
+        residuals=residuals / native_per_unit,
         native_per_unit=native_per_unit,
         round_trips_s=round_trips_s,
         elevations_rad=np.minimum(lowest_rad[firsts], lowest_rad[lasts]),
-        solved=trips.solved[firsts] & trips.solved[lasts],
+        trips=trips,
+        ends=np.array([firsts, lasts]),
+        gains=np.where(np.isnan(residuals), 0.0, gains / (C_KM_S * native_per_unit)),
     )

@@ -10,12 +10,12 @@ from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
 from farfix.environment.stations import station_name
 from farfix.formats.opm import Opm, OpmManeuver
+from farfix.formats.tables import INERTIAL_FRAMES
 from farfix.navigation.mission import Apriori, Maneuver, Mission, Spacecraft, Sphere
 from farfix.timekeeping.calendar import format_epoch, parse_epoch, split_system
 from farfix.timekeeping.epochs import Epoch
 
 DEFAULT_SIGMA_POSITION_KM, DEFAULT_SIGMA_VELOCITY_KM_S = 1000.0, 0.01
-_INERTIAL_FRAMES = ("ICRF", "ICRF2", "ICRF3", "GCRF", "J2000", "EME2000")
 _ORBIT_FRAMES = ("RTN", "RSW", "RIC", "QSW")
 
 
@@ -37,6 +37,15 @@ def answers_to(spacecraft: Spacecraft, name: str) -> bool:
 
     numbers = [str(number) for number in (spacecraft.dsn_id, spacecraft.naif_id) if number]
     return plain(name) in {plain(own) for own in (spacecraft.name, *spacecraft.aliases, *numbers)}
+
+
+def require_own(spacecraft: Spacecraft, what: str, *names: str) -> None:
+    """Refuse a file unless one of the names that it gives its spacecraft means this one."""
+    if names and not any(answers_to(spacecraft, name) for name in names if name):
+        raise InputError(
+            f"is {what} of {names[0]!r}, not of {spacecraft.name!r}. Name the right file or, if they are one "
+            "spacecraft, add that name to spacecraft.aliases."
+        )
 
 
 def _weights(covariance: Floats) -> Floats:
@@ -70,7 +79,7 @@ def state_prior(apriori: Apriori) -> StatePrior:
 
 
 def _require_inertial(key: str, frame: str) -> None:
-    if frame not in _INERTIAL_FRAMES:
+    if frame not in INERTIAL_FRAMES:
         raise InputError(f"{key} = {frame} is not supported. Give the vectors in ICRF or EME2000.")
 
 
@@ -117,11 +126,7 @@ def _impulse(number: int, burn: OpmManeuver, system: str) -> Maneuver:
 def fold_in(mission: Mission, opm: Opm) -> tuple[Mission, list[Alarm]]:
     """Return the mission with the OPM's values as its own keys. What the mission file states wins."""
     spacecraft, alarms = mission.spacecraft, []
-    if not (answers_to(spacecraft, opm.object_name) or answers_to(spacecraft, opm.object_id or opm.object_name)):
-        raise InputError(
-            f"is the orbit of {opm.object_name!r}, not of {spacecraft.name!r}. Name the right file or, if they are "
-            "one spacecraft, add that name to spacecraft.aliases."
-        )
+    require_own(spacecraft, "the orbit", opm.object_name, opm.object_id)
     _require_inertial("REF_FRAME", opm.frame)
     if opm.frame == "EME2000":
         message = (
@@ -136,7 +141,7 @@ def fold_in(mission: Mission, opm: Opm) -> tuple[Mission, list[Alarm]]:
         **_uncertainty(mission.apriori, opm),
     }
     sphere = spacecraft.sphere
-    if sphere is None and opm.area_m2:
+    if sphere is None and not spacecraft.plates and opm.area_m2:
         sphere = Sphere(area_m2=opm.area_m2) if opm.cr is None else Sphere(area_m2=opm.area_m2, cr=opm.cr)
     maneuvers = mission.maneuvers
     if opm.maneuvers and maneuvers:

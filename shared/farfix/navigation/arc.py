@@ -10,17 +10,23 @@ from farfix.core.alarms import Alarm
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile
 from farfix.core.packing import digest, pack
-from farfix.formats.registry import read_orbit, read_tracking
+from farfix.environment.attitude import AttitudeTable
+from farfix.formats.aem import Aem
+from farfix.formats.opm import Opm
+from farfix.formats.registry import read_as
+from farfix.formats.timeline import Timeline
 from farfix.formats.tracking import Tracking
-from farfix.navigation.apriori import answers_to, fold_in, state_prior
+from farfix.navigation.apriori import answers_to, fold_in, require_own, state_prior
 from farfix.navigation.mission import Mission, Spacecraft
 from farfix.navigation.mission_file import parse_mission
+from farfix.navigation.smallforces.telemetry import Telemetry, read_telemetry
 from farfix.navigation.submission import Submission
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch
 
 # Raise this with any change that alters a solution's numbers, or stored solutions would be taken for current ones.
 MODEL_VERSION = 1
+_PATH_KEYS = {"tracking", "kernels", "attitude", "small_forces", "modes"}
 
 
 @dataclass(frozen=True)
@@ -33,15 +39,27 @@ class Delivery:
 
 
 @dataclass(frozen=True)
+class Source:
+    """A file of another kind than tracking."""
+
+    role: str  # its key in [inputs]
+    name: str
+    digest: str  # of what was read from it
+
+
+@dataclass(frozen=True)
 class Arc:
     mission: Mission  # with its OPM folded in
     deliveries: tuple[Delivery, ...]  # in order of digest
     alarms: tuple[Alarm, ...]
+    telemetry: tuple[Telemetry, ...] = ()  # in order of digest
+    timeline: Timeline | None = None
+    sources: tuple[Source, ...] = ()
 
 
 def _own_data(file: InputFile, spacecraft: Spacecraft) -> Delivery:
     """Read a file, and count out what belongs to other spacecraft. A file with nothing else is an error."""
-    tracking = read_tracking(file)
+    tracking = read_as(Tracking, file)
     summary = tracking.summary
     strangers = {name for name in summary.spacecraft if not answers_to(spacecraft, name)}
     tracks = tuple(track for track in tracking.tracks if track.link.spacecraft not in strangers)
@@ -71,15 +89,16 @@ def _check_settings(mission: Mission) -> list[Alarm]:
         epoch = state_prior(mission.apriori).epoch
     except InputError as error:
         raise error.within(place="apriori.covariance") from error
-    if spacecraft.sphere and not spacecraft.mass_kg:
+    if (spacecraft.sphere or spacecraft.plates) and not spacecraft.mass_kg:
         raise InputError("solar pressure needs spacecraft.mass_kg. Add it.")
     loss_kg = sum(each.mass_loss_kg for each in mission.maneuvers if not parse_epoch(each.epoch) < epoch)
     if spacecraft.mass_kg and loss_kg >= spacecraft.mass_kg:
         raise InputError(f"the maneuvers use {loss_kg:g} kg, which is all of spacecraft.mass_kg. Correct one of them.")
-    if doubled := [name for name, count in Counter(each.name for each in mission.maneuvers).items() if count > 1]:
-        raise InputError(f"two maneuvers are named {doubled[0]!r}. Give each its own name.")
-    if mission.dynamics.solar_pressure and not spacecraft.sphere:
-        message = "Solar pressure is not modelled. Add spacecraft.sphere, or set dynamics.solar_pressure = false."
+    for things in (mission.maneuvers, spacecraft.plates, mission.accelerations):
+        if doubled := [name for name, count in Counter(each.name for each in things).items() if count > 1]:
+            raise InputError(f"the name {doubled[0]!r} is given twice. Give each its own name.")
+    if mission.dynamics.solar_pressure and not (spacecraft.sphere or spacecraft.plates):
+        message = "Solar pressure is not modelled. Add a sphere or plates, or set dynamics.solar_pressure = false."
         return [Alarm("no_solar_pressure", message)]
     return []
 
@@ -87,7 +106,7 @@ def _check_settings(mission: Mission) -> list[Alarm]:
 def _with_opm(mission: Mission, file: InputFile) -> tuple[Mission, list[Alarm], Epoch | None]:
     """Return the mission with its OPM folded in, alarms, and the end of any data that are in its prior already."""
     try:
-        opm = read_orbit(file)
+        opm = read_as(Opm, file)
         folded, alarms = fold_in(mission, opm)
     except InputError as error:
         raise error.within(file.name) from error
@@ -110,6 +129,45 @@ def _reuse_alarms(mission: Mission, deliveries: Iterable[Delivery], prior_data_e
     return [Alarm("prior_reuses_data", message)]
 
 
+def read_attitude(files: Iterable[InputFile], spacecraft: Spacecraft | None = None) -> list[AttitudeTable]:
+    """Return the tables of AEM files, all of which must be usable and, if one is given, of this spacecraft."""
+    found: list[AttitudeTable] = []
+    for file in files:
+        aem = read_as(Aem, file)
+        try:
+            for names in aem.object_names:
+                if spacecraft:
+                    require_own(spacecraft, "the attitude", *names)
+            if aem.summary.not_fitted:
+                raise InputError(f"{'; '.join(aem.summary.not_fitted)}. Convert or remove those segments.")
+        except InputError as error:
+            raise error.within(file.name) from error
+        found += aem.tables
+    return found
+
+
+def _force_inputs(
+    submission: Submission, mission: Mission
+) -> tuple[tuple[Telemetry, ...], Timeline | None, tuple[Source, ...]]:
+    read = [(file.name, read_telemetry(file, mission)) for file in reversed(submission.small_forces)]
+    telemetry = dict(sorted({digest(pack(each)): (name, each) for name, each in read}.items()))
+    sources = [Source("small_forces", name, key) for key, (name, _) in telemetry.items()]
+    sources += [
+        Source("attitude", file.name, digest(pack(read_attitude([file], mission.spacecraft))))
+        for file in submission.attitude
+    ]
+    timeline = None
+    if submission.modes is not None:
+        timeline = read_as(Timeline, submission.modes)
+        sources.append(Source("modes", submission.modes.name, digest(pack(timeline))))
+    elif any(law.mode for law in mission.attitude.pointing):
+        raise InputError(
+            "a pointing law goes by mode, so it needs a timeline. Name one in inputs.modes.",
+            file=submission.mission.name,
+        )
+    return tuple(each for _, each in telemetry.values()), timeline, tuple(sources)
+
+
 def read_arc(submission: Submission) -> Arc:
     mission, alarms, prior_data_end = parse_mission(submission.mission, submission.overrides), list[Alarm](), None
     if (submission.opm is None) != (mission.apriori.opm is None):
@@ -125,11 +183,14 @@ def read_arc(submission: Submission) -> Arc:
         delivery = _own_data(file, mission.spacecraft)
         deliveries.setdefault(delivery.digest, delivery)  # a file that came twice, under whatever name, counts once
     alarms += _reuse_alarms(mission, deliveries.values(), prior_data_end)
-    return Arc(mission, tuple(deliveries[key] for key in sorted(deliveries)), tuple(alarms))
+    telemetry, timeline, sources = _force_inputs(submission, mission)
+    return Arc(
+        mission, tuple(deliveries[key] for key in sorted(deliveries)), tuple(alarms), telemetry, timeline, sources
+    )
 
 
 def solution_id(arc: Arc, kernel_digests: Iterable[str]) -> str:
     """Return the hash of all that decides a solution. Names and places of files do not count."""
-    settings = arc.mission.model_dump(exclude={"inputs": {"tracking", "kernels"}}, exclude_defaults=True)
-    tracking = [delivery.digest for delivery in arc.deliveries]
-    return digest(pack((MODEL_VERSION, settings, arc.alarms, tracking, list(kernel_digests))))
+    settings = arc.mission.model_dump(exclude={"inputs": _PATH_KEYS}, exclude_defaults=True)
+    files = [each.digest for each in arc.deliveries] + [each.digest for each in arc.sources]
+    return digest(pack((MODEL_VERSION, settings, arc.alarms, files, list(kernel_digests))))

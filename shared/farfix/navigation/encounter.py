@@ -6,6 +6,7 @@ import numpy as np
 
 from farfix.core.arrays import Floats, Ints
 from farfix.dynamics.trajectory import Trajectory
+from farfix.estimation.covariance import Spread
 from farfix.navigation.b_plane import b_plane, b_plane_partials, is_hyperbolic, periapsis_radius_km
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -18,16 +19,15 @@ class BPlane:
     b_dot_r_km: float
     b_dot_t_km: float
     v_infinity_km_s: float
-    covariance_km2: Floats  # of B.R and B.T
+    spread: Spread  # of B.R and B.T
 
 
 @dataclass(frozen=True)
 class Encounter:
     body: str
     epoch: Epoch
-    sigma_time_s: float
     state: Floats  # from the body, at periapsis
-    sigma_radius_km: float
+    spread: Spread  # of the time in s and the radius in km
     b_plane: BPlane | None  # None if the orbit about the body is closed
 
     @property
@@ -67,21 +67,18 @@ def first_impact(trajectory: Trajectory) -> tuple[int, Epoch] | None:
     return min(found, key=lambda impact: impact[1], default=None)
 
 
-def encounter_at(trajectory: Trajectory, root: Floats, index: int, epoch: Epoch) -> Encounter:
-    """Describe a periapsis, given S with S S^T the covariance of the trajectory's parameters."""
+def encounter_at(trajectory: Trajectory, spread: Spread, index: int, epoch: Epoch) -> Encounter:
+    """Describe a periapsis, given the uncertainty of the state at that time."""
     body, when = trajectory.environment.bodies[index], Epochs.of([epoch], "TDB")
-    state, state_root = trajectory.states(when, index)[0], trajectory.partials(when)[0] @ root
+    state, earlier = trajectory.states(when, index)[0], trajectory.states(when + -_RATE_STEP_S, index)[0]
     r, v = state[:3], state[3:]
-    earlier = trajectory.states(when + -_RATE_STEP_S, index)[0]
     motion = np.append(v, (v - earlier[3:]) / _RATE_STEP_S)
     # Periapsis is where r.v = 0, so an error in the state moves its time, and the state there with it.
-    time_root = -(np.append(v, r) @ state_root) / (np.append(v, r) @ motion)
-    state_root = state_root + np.outer(motion, time_root)
-    plane = None
+    delay = -np.append(v, r) / (np.append(v, r) @ motion)
+    moved, plane = np.eye(6) + np.outer(motion, delay), None
     if is_hyperbolic(state, body.gm_km3_s2):
         r_km, t_km, v_infinity_km_s = b_plane(state, body.gm_km3_s2).tolist()
-        plane_root = b_plane_partials(state, body.gm_km3_s2)[:2] @ state_root
-        plane = BPlane(r_km, t_km, v_infinity_km_s, plane_root @ plane_root.T)
-    sigma_radius_km = float(np.linalg.norm(r @ state_root[:3]) / np.linalg.norm(r))
-    sigma_time_s = float(np.linalg.norm(time_root))
-    return Encounter(body.name, epoch, sigma_time_s, state, sigma_radius_km, plane)
+        plane = BPlane(r_km, t_km, v_infinity_km_s, spread.mapped(b_plane_partials(state, body.gm_km3_s2)[:2] @ moved))
+    return Encounter(
+        body.name, epoch, state, spread.mapped(np.array([delay, r @ moved[:3] / np.linalg.norm(r)])), plane
+    )

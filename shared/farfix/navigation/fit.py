@@ -1,224 +1,169 @@
-"""The iterated fit of an arc. Each iteration relinearises about the last estimate; priors stay where they were put."""
+"""Fits an arc, and fits it again if the result shows wrong units in the small forces, or a firing that they lack."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from farfix.core.arrays import Flags, Floats
+from farfix.core.alarms import Alarm
 from farfix.core.errors import ConvergenceError, InputError
 from farfix.core.progress import Progress, silently
-from farfix.dynamics.propagation import PropagationError, propagate
+from farfix.dynamics.propagation import PropagationError
 from farfix.environment.model import Environment
-from farfix.estimation.editing import Points, Verdict, edit, spread
-from farfix.estimation.problem import Problem, Step
 from farfix.estimation.srif import Unobservable
-from farfix.measurements.ground import Corrections, ground_segment
-from farfix.measurements.observables import Computed, compute
 from farfix.navigation.arc import Arc, solution_id
-from farfix.navigation.links import NO_RAMP, arc_data
-from farfix.navigation.parameters import check_bodies, dynamic_parameters, pass_biases
-from farfix.navigation.points import Reasons
-from farfix.navigation.quality import AMBIGUOUS, HOPELESS, OUTLIER, review
-from farfix.navigation.solution import Iteration, Solution, rms
+from farfix.navigation.iteration import Outcome, iterate
+from farfix.navigation.linearisation import ArcModel
+from farfix.navigation.mission import Maneuver, Mission
+from farfix.navigation.parameters import impulse_names
+from farfix.navigation.quality import review
+from farfix.navigation.smallforces.calibration import calibrate
+from farfix.navigation.smallforces.plan import Plan
+from farfix.navigation.smallforces.plausibility import is_implausible, scale_alarms
+from farfix.navigation.solution import Solution
+from farfix.navigation.spans import cannot_start
+from farfix.navigation.steps import Jump, largest_jump
+from farfix.timekeeping.calendar import format_epoch
 
-# Sizes of a step, in standard deviations of the solution.
-_CONVERGED = 1e-3
-_ROUNDING_FLOOR = 0.05  # below this, a step that no longer shrinks is numerical noise
-_NEARLY_LINEAR = 10.0
-
-_EDITS_WHEN_NEARLY_LINEAR = 5  # then the choice of points is frozen, so that one on the threshold cannot flip for ever
-_AMBIGUITY_SIGMAS = 4.0  # of the predicted range, that must fit within half the modulus
-_NOISE_OF_MODULUS = 0.02  # range that scatters over this much of its modulus was never acquired
-_MOST_HALVINGS = 12
+_LOOSE_SCALE = 10.0
+_SUSPICIOUS, _SUSPICIOUS_IF_WHITE = 1.5, 1.1  # mean scales; white batches alone take up little of an error
+_MOST_JUMPS = 5
+_CLIPPED_SIGMAS = 5.0
+_WORTH_A_FIRING = 60.0  # fall in the sum of squares; chance gives 60 with three parameters once in 1e12
 
 
 @dataclass(frozen=True)
-class _Guess:
-    values: Floats
-    biases: Floats
-    computed: Computed
+class _Fit:
+    solution: Solution
+    outcome: Outcome
+
+    def cost(self, like: "_Fit") -> float:
+        """Return the squares of priors and points, summed on another fit's terms. An outlier counts a fixed amount."""
+        normalised = np.nan_to_num(self.outcome.guess.residuals / like.outcome.verdict.sigmas)[like.outcome.judged]
+        return float(np.sum(np.minimum(normalised**2, _CLIPPED_SIGMAS**2)) + self.outcome.guess.problem.prior_squares())
 
 
-class _ArcModel:
-    """What stays the same from one iteration to the next."""
+@dataclass(frozen=True)
+class _Fitter:
+    arc: Arc
+    environment: Environment
+    plan: Plan | None
+    progress: Progress
 
-    def __init__(self, arc: Arc, environment: Environment) -> None:
-        self.mission, self.environment = arc.mission, environment
-        check_bodies(arc.mission, environment)
-        self.data = arc_data(arc)
-        self.table, self.rows = self.data.table, self.data.modelled
-        self.dynamic = dynamic_parameters(arc.mission, environment)
-        self.biases, self.bias_numbers = pass_biases(arc.mission, self.table, self.rows)
-        self.ground = ground_segment(environment, self.data.sites, Corrections(**dict(arc.mission.corrections)))
-        self.is_range = self.data.observations.is_range
-        self.data_start, self.data_end = self.table.span()
-
-    def guess(self, values: Floats, biases: Floats) -> _Guess:
-        trajectory = propagate(
-            self.environment, self.dynamic.dynamics(values), self.environment.start, self.data_end + 1.0
-        )
-        computed = compute(self.data.observations, self.ground, trajectory)
-        if not computed.solved.all():
-            raise PropagationError("The trajectory is too far or too fast for the light time to be solved.")
-        return _Guess(values, biases, computed)
-
-    def every_point(self, values: Floats | Flags, otherwise: float) -> Floats:
-        spread_out = np.full(len(self.table.times), otherwise)
-        spread_out[self.rows] = values
-        return spread_out
-
-    def excluding(self, reasons: Reasons, which: Flags, text: str) -> Reasons:
-        return reasons.adding(self.every_point(which, 0.0) > 0.0, text)
-
-    def screened(self, computed: Computed) -> Reasons:
-        """Return the reasons that depend on the orbit but not on the residuals."""
-        reasons = self.excluding(self.table.reasons, np.isnan(computed.residuals), NO_RAMP)
-        low = np.degrees(computed.elevations_rad) < self.mission.editing.elevation_mask_deg
-        return self.excluding(reasons, low, "below editing.elevation_mask_deg")
-
-    def problem(self, guess: _Guess) -> Problem:
-        return Problem(
-            residuals=np.nan_to_num(guess.computed.residuals) - np.append(guess.biases, 0.0)[self.bias_numbers],
-            partials=np.nan_to_num(guess.computed.partials),
-            biases=self.bias_numbers,
-            prior_weights=self.dynamic.prior_weights,
-            prior_offsets=self.dynamic.apriori - guess.values,
-            bias_prior_sigmas=np.array([bias.apriori_sigma for bias in self.biases]),
-            bias_values=guess.biases,
-        )
-
-    def moduli_m(self, computed: Computed) -> Floats:
-        moduli_ru = self.data.observations.moduli_ru
-        return np.where(moduli_ru > 0.0, moduli_ru / np.nan_to_num(computed.native_per_unit, nan=1.0), np.inf)
-
-    def edit(self, problem: Problem, computed: Computed, candidates: Flags) -> tuple[Verdict, Step]:
-        times, editing = self.table.times[self.rows], self.mission.editing
-        points = Points(
-            times_s=times.since(times.at(0)),
-            sigmas=self.table.sigmas[self.rows],
-            passes=self.table.passes[self.rows],
-            secondary=self.is_range,
-            noise_limits=_NOISE_OF_MODULUS * self.moduli_m(computed),
-            candidates=candidates,
-        )
-        threshold = editing.threshold_sigma if editing.enabled else np.inf
-        return edit(problem, points, threshold=threshold, reweight=self.mission.weights.loosen_noisy_passes)
-
-
-def _take_step(model: _ArcModel, guess: _Guess, step: Step, verdict: Verdict, worst_misfit: float) -> _Guess | None:
-    """Return the next guess, with the step halved until it leads somewhere no worse than the fit has already been.
-
-    Demanding an improvement would be too strict: the valley of good fits curves, and a full step often leaves it
-    for one iteration.
-    """
-    for halvings in range(_MOST_HALVINGS):
-        share = 0.5**halvings
+    def fit(self, mission: Mission) -> _Fit:
+        model = ArcModel(replace(self.arc, mission=mission), self.environment, self.plan)
         try:
-            trial = model.guess(guess.values + share * step.correction, guess.biases + share * step.bias_correction)
-        except PropagationError:
-            continue
-        if _misfit(model, trial, verdict) <= max(2.0 * worst_misfit, 1e3):
-            return trial
-    return None
-
-
-def _misfit(model: _ArcModel, guess: _Guess, verdict: Verdict) -> float:
-    doppler = verdict.used & ~model.is_range
-    return spread(
-        np.nan_to_num(guess.computed.residuals / verdict.sigmas, nan=1e30)[doppler if doppler.any() else verdict.used]
-    )
-
-
-@dataclass(frozen=True)
-class _Outcome:
-    guess: _Guess
-    reasons: Reasons
-    verdict: Verdict
-    step: Step
-    iterations: tuple[Iteration, ...]
-    failure: str
-
-
-def _iterate(model: _ArcModel, guess: _Guess, progress: Progress) -> _Outcome:
-    # Ambiguous range waits until the other data have pinned it to well within its modulus.
-    admitted = np.isinf(model.moduli_m(guess.computed))
-    iterations, edits_left, worst_misfit = list[Iteration](), _EDITS_WHEN_NEARLY_LINEAR, 0.0
-    while True:
-        problem = model.problem(guess)
-        if edits_left:
-            reasons = model.screened(guess.computed)
-            if not reasons.clear.any():
-                raise InputError(
-                    f"No point can be fitted ({reasons.in_words()}) to an orbit with a round-trip light time of "
-                    f"{np.median(guess.computed.round_trips_s):.6g} s. Check the a priori, the ramps and the mask."
+            first = model.guess(model.apriori)
+            sigmas = model.observer.sigmas(first.computed)
+            outcome = iterate(first, sigmas, self.progress)
+        except PropagationError as error:
+            raise cannot_start(error) from error
+        except Unobservable as error:
+            names = ", ".join(model.parameters[index].name for index in error.parameters)
+            raise ConvergenceError(
+                f"The data and priors do not determine {names}. Give them finite sigmas, fix them, or add data."
+            ) from error
+        guess, verdict, observer = outcome.guess, outcome.verdict, model.observer
+        covariance = guess.covariance(verdict.weights)
+        root = covariance.of_first(model.locals.start).formal
+        solution = Solution(
+            **vars(
+                observer.residuals(
+                    guess.computed, first.computed.residuals, guess.residuals, verdict.sigmas, outcome.reasons
                 )
-            usable = reasons.clear[model.rows]
-            verdict, step = model.edit(problem, guess.computed, usable & admitted)
-        else:
-            step = problem.solve(verdict.weights)
-        if step.size < _NEARLY_LINEAR:
-            edits_left = max(0, edits_left - 1)
-            safe = _AMBIGUITY_SIGMAS * verdict.misfit * np.sqrt(step.variances) < 0.5 * model.moduli_m(guess.computed)
-            if np.any(safe & usable & ~admitted):
-                admitted, edits_left = admitted | safe, _EDITS_WHEN_NEARLY_LINEAR
-                verdict, step = model.edit(problem, guess.computed, usable & admitted)
-
-        stalled = bool(iterations) and 0.5 * iterations[-1].step_sigmas < step.size < _ROUNDING_FLOOR
-        weighted_rms = rms((problem.residuals / verdict.sigmas)[verdict.used]) or 0.0
-        iterations.append(Iteration(int(verdict.used.sum()), weighted_rms, step.size))
-        progress(
-            f"Fitting: iteration {len(iterations)}, weighted RMS {weighted_rms:.3g}", 0.8 - 0.4 * 0.7 ** len(iterations)
+            ),
+            id=solution_id(self.arc, [kernel.digest for kernel in self.environment.kernels]),
+            mission=mission,
+            failure=outcome.failure,
+            iterations=outcome.iterations,
+            parameters=model.parameters,
+            values=guess.values,
+            sigmas=np.concatenate(
+                [np.linalg.norm(root, axis=1), outcome.step.local_sigmas, model.sigmas[model.locals.stop :]]
+            ),
+            root=root,
+            covariance=covariance,
+            spans=model.spans,
+            kernels=self.environment.kernels,
+            alarms=(
+                *self.arc.alarms,
+                *self.environment.alarms,
+                *observer.data.alarms,
+                *(self.plan.alarms if self.plan else ()),
+            ),
         )
-        if step.size < _CONVERGED or stalled:
-            failure = ""
-            break
-        if len(iterations) == model.mission.filter.max_iterations:
-            failure = f"At filter.max_iterations the step is still {step.size:.3g} sigma."
-            break
-        worst_misfit = max(worst_misfit, _misfit(model, guess, verdict))
-        if (following := _take_step(model, guess, step, verdict, worst_misfit)) is None:
-            failure = f"At iteration {len(iterations)} no step along the filter's correction gives a better orbit."
-            break
-        guess = following
-    for which, text in ((~admitted, AMBIGUOUS), (verdict.hopeless, HOPELESS), (~verdict.used, OUTLIER)):
-        reasons = model.excluding(reasons, which, text)
-    return _Outcome(guess, reasons, verdict, step, tuple(iterations), failure)
+        return _Fit(review(solution, observer.every_point(sigmas), model.motion.prior_weights), outcome)
+
+    def attempt(self, mission: Mission) -> _Fit | None:
+        """Return the fit of a hypothesis, if it comes to anything."""
+        try:
+            return self.fit(mission)
+        except (ConvergenceError, InputError):
+            return None
 
 
-def fit_arc(arc: Arc, environment: Environment, progress: Progress = silently) -> Solution:
-    """Return the solution, converged or not. Residuals are those of its own trajectory, not a linear forecast."""
-    model = _ArcModel(arc, environment)
-    parameters = (*model.dynamic.parameters, *model.biases)
-    try:
-        first = model.guess(model.dynamic.apriori, np.zeros(len(model.biases)))
-        outcome = _iterate(model, first, progress)
-    except PropagationError as error:
-        raise ConvergenceError(
-            f"The fit cannot start. {error} Check the a priori state, its centre and its units."
-        ) from error
-    except Unobservable as error:
-        names = ", ".join(parameters[index].name for index in error.parameters)
-        raise ConvergenceError(
-            f"The data and priors do not determine {names}. Give them finite sigmas, fix them, or add data."
-        ) from error
-    guess, step, table = outcome.guess, outcome.step, model.table
-    sigmas = table.sigmas.copy()
-    sigmas[model.rows] = outcome.verdict.sigmas
-    solution = Solution(
-        id=solution_id(arc, [kernel.digest for kernel in environment.kernels]),
-        failure=outcome.failure,
-        iterations=outcome.iterations,
-        parameters=parameters,
-        values=np.append(guess.values, guess.biases),
-        sigmas=np.append(np.linalg.norm(step.root, axis=1), step.bias_sigmas),
-        root=step.root,
-        data_start=model.data_start,
-        data_end=model.data_end,
-        points=replace(table, sigmas=sigmas, reasons=outcome.reasons),
-        prefit=model.every_point(first.computed.residuals, np.nan),
-        postfit=model.every_point(guess.computed.residuals - np.append(guess.biases, 0.0)[model.bias_numbers], np.nan),
-        elevations_deg=model.every_point(np.degrees(guess.computed.elevations_rad), np.nan),
-        kernels=environment.kernels,
-        alarms=(*arc.alarms, *environment.alarms, *model.data.alarms),
+def _rescaled(mission: Mission, scale: float) -> Mission:
+    settings = mission.small_forces.model_copy(update={"scale": scale, "sigma_scale": _LOOSE_SCALE * scale})
+    return mission.model_copy(update={"small_forces": settings})
+
+
+def _with_right_units(fitter: _Fitter, plan: Plan, fit: _Fit) -> _Fit:
+    """If the priors on the scales are strained, free an overall scale. If that is implausible, centre them on it."""
+    solution, nominal = fit.solution, fit.solution.mission.small_forces.scale
+    calibration = calibrate(plan, solution)
+    doubts = {"not_converged", "poor_fit", "apriori_inconsistent", "many_rejected"} & {
+        each.kind for each in solution.alarms
+    }
+    strained = fit.outcome.guess.problem.prior_squares() > len(solution.parameters)
+    suspicious = _SUSPICIOUS_IF_WHITE if solution.mission.small_forces.strategy == "revised" else _SUSPICIOUS
+    expected = 1.0 / suspicious < calibration.mean_scale / nominal < suspicious
+    if not calibration.modes or (expected and not doubts and not strained):
+        return fit
+    if (probe := fitter.attempt(_rescaled(solution.mission, nominal))) is None or not probe.solution.converged:
+        return fit
+    calibration = calibrate(plan, probe.solution)
+    if not is_implausible(calibration.mean_scale / nominal, calibration.sigma_mean_scale / nominal):
+        return fit
+    return (
+        fitter.attempt(_rescaled(solution.mission, calibration.mean_scale)) if calibration.mean_scale > 0.0 else None
+    ) or probe
+
+
+def _jump_alarm(solution: Solution, name: str, jump: Jump) -> Alarm:
+    rows = solution.indices(impulse_names(name))
+    size_mm_s, sigma_mm_s = (
+        1e6 * jump.direction @ solution.values[rows],
+        1e6 * np.linalg.norm(jump.direction @ solution.root[rows]),
     )
-    return review(solution, table.sigmas, model.dynamic.prior_weights)
+    when = format_epoch(solution.spans.zero + jump.time_s, "UTC", 0)
+    message = (
+        f"Tracking shows a velocity change at {when} that no maneuver or small force accounts for: {size_mm_s:.3g} "
+        f"+- {sigma_mm_s:.2g} mm/s along the line of sight, positive away from Earth. It is fitted as {name!r}."
+    )
+    return Alarm("unmodelled_delta_v", message, when, abs(float(size_mm_s)))
+
+
+def _with_missing_firings(fitter: _Fitter, fit: _Fit) -> tuple[_Fit, list[Alarm]]:
+    """Add an impulse at each step in the Doppler, for as long as one explains much more than chance would."""
+    found: dict[str, Jump] = {}
+    while len(found) < _MOST_JUMPS and (jump := largest_jump(fit.outcome)):
+        mission, name = fit.solution.mission, f"unmodelled {len(found) + 1}"
+        epoch = format_epoch(fit.solution.spans.zero + jump.time_s, "TDB")
+        impulse = Maneuver(name=name, epoch=epoch, delta_v_m_s=[0.0, 0.0, 0.0], sigma_m_s=2e-3 * abs(jump.size_mm_s))
+        better = fitter.attempt(mission.model_copy(update={"maneuvers": [*mission.maneuvers, impulse]}))
+        if better is None or better.outcome.failure or better.cost(better) > fit.cost(better) - _WORTH_A_FIRING:
+            break
+        fit, found[name] = better, jump
+    return fit, [_jump_alarm(fit.solution, name, jump) for name, jump in found.items()]
+
+
+def fit_arc(arc: Arc, environment: Environment, plan: Plan | None = None, progress: Progress = silently) -> Solution:
+    """Return the solution, converged or not. Residuals are those of its own trajectory, not a linear forecast."""
+    fitter = _Fitter(arc, environment, plan, progress)
+    fit, alarms = fitter.fit(arc.mission), list[Alarm]()
+    if plan:
+        fit = _with_right_units(fitter, plan, fit)
+    if arc.mission.filter.find_unmodelled_delta_v and not fit.outcome.failure:
+        fit, alarms = _with_missing_firings(fitter, fit)
+    if plan and fit.solution.converged:
+        alarms += scale_alarms(calibrate(plan, fit.solution), fit.solution, arc.mission.small_forces.scale)
+    return replace(fit.solution, alarms=(*fit.solution.alarms, *alarms))

@@ -1,66 +1,30 @@
 """The mission file's keys, their limits and their defaults. docs/mission-file.md explains each."""
 
-import unicodedata
-from typing import Annotated, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
-from farfix.core.errors import InputError
-from farfix.environment.stations import Mount, station_name
-from farfix.formats.tracking import DOWNLINK_NUMBER, UPLINK_NUMBER, Kind
-from farfix.timekeeping.calendar import parse_epoch
-
-
-def _checked_time(text: object) -> str:
-    if not isinstance(text, str):
-        raise ValueError('write the time in quotes with its scale, as in "2007-06-05T00:00:00 TDB"')
-    try:
-        parse_epoch(text)
-    except InputError as error:
-        raise ValueError(error.problem) from error
-    return " ".join(text.upper().split())
-
-
-def _checked_name(text: str) -> str:
-    if not text.strip() or any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in text):
-        raise ValueError("a name needs at least one letter, and no line breaks or control characters")
-    return text.strip()
-
-
-def _band_pair(text: str) -> str:
-    up, _, down = (part.strip().capitalize() for part in text.partition("/"))
-    if up not in UPLINK_NUMBER or down not in DOWNLINK_NUMBER:
-        raise ValueError('write the uplink and downlink bands (S, X or Ka) as in "X/Ka"')
-    return f"{up}/{down}"
-
-
-def _listed(value: object) -> object:
-    return [value] if isinstance(value, str) else value
-
-
-def _thrice(value: object) -> object:
-    return value if isinstance(value, list) else [value] * 3
-
-
-Time: TypeAlias = Annotated[str, BeforeValidator(_checked_time)]
-Name: TypeAlias = Annotated[str, Field(max_length=120), AfterValidator(_checked_name)]
-BodyName: TypeAlias = Annotated[Name, AfterValidator(lambda text: " ".join(text.upper().split()))]
-StationName: TypeAlias = Annotated[Name, AfterValidator(station_name)]
-Number: TypeAlias = Annotated[float, Field(ge=-1e12, le=1e12)]
-Positive: TypeAlias = Annotated[float, Field(ge=1e-30, le=1e12)]
-NotNegative: TypeAlias = Annotated[float, Field(ge=0.0, le=1e12)]
-Sigma: TypeAlias = Annotated[float, Field(ge=1e-30)]  # inf for no prior at all
-SigmaOrFixed: TypeAlias = Annotated[float, Field(ge=0.0)]  # 0 holds the parameter at its value
-Triple: TypeAlias = Annotated[list[Number], Field(min_length=3, max_length=3)]
-SigmaTriple: TypeAlias = Annotated[list[Sigma], BeforeValidator(_thrice), Field(min_length=3, max_length=3)]
-Patterns: TypeAlias = Annotated[list[Annotated[str, Field(min_length=1)]], BeforeValidator(_listed)]
-_Six = Field(min_length=6, max_length=6)
-Covariance: TypeAlias = Annotated[list[Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], _Six]], _Six]
-Ratio: TypeAlias = Annotated[list[Annotated[int, Field(gt=0, lt=10**9)]], Field(min_length=2, max_length=2)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+from farfix.environment.stations import Mount
+from farfix.formats.tracking import Kind
+from farfix.navigation.mission_forces import Acceleration, AttitudeSettings, Consider, Plate, SmallForcesSettings
+from farfix.navigation.mission_values import (
+    BandPair,
+    BodyName,
+    Covariance,
+    Name,
+    Names,
+    NotNegative,
+    Patterns,
+    Positive,
+    Ratio,
+    SigmaOrFixed,
+    SigmaTriple,
+    Span,
+    StationName,
+    Table,
+    Time,
+    Triple,
+)
 
 
 class Sphere(Table):
@@ -73,11 +37,12 @@ class Spacecraft(Table):
     name: Name
     dsn_id: Annotated[int, Field(gt=0, lt=1024)] | None = None
     naif_id: Annotated[int, Field(gt=-(2**31), lt=0)] | None = None
-    aliases: Annotated[list[Name], BeforeValidator(_listed)] = []
+    aliases: Names = []
     mass_kg: Positive | None = None
     sphere: Sphere | None = None
+    plates: list[Plate] = []
     transponder_delay_s: Annotated[float, Field(ge=0.0, le=1.0)] = 0.0
-    turnaround_ratios: dict[Annotated[str, AfterValidator(_band_pair)], Ratio] = {}
+    turnaround_ratios: dict[BandPair, Ratio] = {}
 
 
 class Apriori(Table):
@@ -105,18 +70,10 @@ class Apriori(Table):
 class Inputs(Table):
     tracking: Annotated[Patterns, Field(min_length=1)]
     kernels: Patterns = []
+    attitude: Patterns = []
+    small_forces: Patterns = []
+    modes: str | None = None
     range_correction: Literal["add", "subtract"] | None = None
-
-
-class Span(Table):
-    start: Time | None = None
-    stop: Time | None = None
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.start and self.stop and not parse_epoch(self.start) < parse_epoch(self.stop):
-            raise ValueError("stop must come after start")
-        return self
 
 
 class ArcSettings(Span):
@@ -164,6 +121,8 @@ class PassWeights(Span):
 class Weights(Table):
     doppler_mm_s: Positive = 0.1
     range_m: Positive = 2.0
+    conjunction_sep_deg: Annotated[float, Field(ge=0.0, le=180.0)] = 10.0
+    conjunction_exponent: Annotated[float, Field(gt=0.0, le=10.0)] = 3.0
     loosen_noisy_passes: bool = True
     passes: list[PassWeights] = []
 
@@ -172,6 +131,7 @@ class FilterSettings(Table):
     max_iterations: Annotated[int, Field(ge=1, le=1000)] = 40
     sigma_range_bias_m: NotNegative = 5.0
     sigma_three_way_bias_mm_s: NotNegative = 0.1
+    find_unmodelled_delta_v: bool = True
 
 
 class Exclusion(Span):
@@ -191,6 +151,7 @@ class PredictionSettings(Table):
     days: Annotated[float, Field(ge=0.0, le=36525.0)] | None = None
     periapsis: BodyName | None = None
     step_s: Annotated[float, Field(ge=1.0, le=1e7)] = 3600.0
+    tolerance_m: Annotated[float, Field(ge=1e-4, le=1e6)] | None = None
 
     @model_validator(mode="after")
     def _one_end(self) -> Self:
@@ -225,6 +186,10 @@ class Mission(Table):
     arc: ArcSettings = ArcSettings()
     dynamics: DynamicsSettings = DynamicsSettings()
     maneuvers: list[Maneuver] = []
+    attitude: AttitudeSettings = AttitudeSettings()
+    small_forces: SmallForcesSettings = SmallForcesSettings()
+    accelerations: list[Acceleration] = []
+    consider: Consider = Consider()
     corrections: CorrectionSettings = CorrectionSettings()
     weights: Weights = Weights()
     filter: FilterSettings = FilterSettings()

@@ -1,6 +1,7 @@
 """What is estimated, and how a set of values becomes a trajectory."""
 
 from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -15,6 +16,8 @@ from farfix.navigation.mission import Mission
 from farfix.navigation.points import PointTable
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 
+Role: TypeAlias = Literal["constant", "stochastic", "considered"]
+ROLES: tuple[Role, ...] = ("constant", "stochastic", "considered")
 STATE_NAMES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 
 
@@ -23,11 +26,17 @@ class Parameter:
     name: str  # ends in its unit, if it has one
     apriori: float
     apriori_sigma: float
+    role: Role = "constant"
+    # Of a stochastic parameter: the series that it is a batch of, and its span in TDB seconds past J2000.
+    series: str = ""
+    start_s: float = 0.0
+    stop_s: float = 0.0
+    correlation_s: float = 0.0  # 0 for white noise
 
 
 @dataclass(frozen=True)
 class DynamicParameters:
-    """The state, then Cr and the impulses if they are estimated."""
+    """Those of the variational equations: the state, then Cr and the impulses if they are estimated."""
 
     parameters: tuple[Parameter, ...]
     prior_weights: Floats
@@ -51,7 +60,7 @@ def impulse_names(maneuver: str) -> list[str]:
     return [f"{maneuver}/dv{axis}_km_s" for axis in "xyz"]
 
 
-def check_bodies(mission: Mission, environment: Environment) -> None:
+def _check_bodies(mission: Mission, environment: Environment) -> None:
     """Refuse settings that are wrong for the bodies that their names turned out to mean."""
     settings, named = mission.dynamics, environment.named
     center, omitted = named[state_prior(mission.apriori).center], [named[name] for name in settings.omit_bodies]
@@ -65,6 +74,7 @@ def check_bodies(mission: Mission, environment: Environment) -> None:
 
 
 def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicParameters:
+    _check_bodies(mission, environment)
     prior, settings, spacecraft = state_prior(mission.apriori), mission.dynamics, mission.spacecraft
     parameters = [
         Parameter(*each) for each in zip(STATE_NAMES, prior.state.tolist(), prior.sigmas.tolist(), strict=True)
@@ -94,7 +104,7 @@ def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicPar
         impulses=tuple(impulses),
         parameter_count=len(parameters),
         relativity=settings.relativity,
-        shadow=settings.shadow,
+        shadow=settings.shadow and settings.solar_pressure and bool(sphere or spacecraft.plates),
         change_center=settings.change_center,
         omitted=tuple(environment.named[name] for name in settings.omit_bodies),
     )

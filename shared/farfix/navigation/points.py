@@ -10,7 +10,8 @@ from farfix.core.arrays import Flags, Floats, Ints, groups
 from farfix.core.errors import InputError
 from farfix.formats.tracking import Link
 from farfix.navigation.arc import Arc
-from farfix.navigation.mission import Exclusion, Mission, PassWeights, Span
+from farfix.navigation.mission import Exclusion, Mission, PassWeights
+from farfix.navigation.mission_values import Span
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 

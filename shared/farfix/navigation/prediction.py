@@ -5,21 +5,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from farfix.core.alarms import Alarm
-from farfix.core.arrays import Floats
+from farfix.core.arrays import Floats, Ints
 from farfix.core.constants import DAY_S
-from farfix.dynamics.propagation import Dynamics, PropagationError, influence_radii_km, propagate
+from farfix.dynamics.propagation import PropagationError, influence_radii_km
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment
+from farfix.estimation.covariance import Spread
 from farfix.formats.ephemeris import Ephemeris
+from farfix.formats.timeline import Timeline
 from farfix.navigation.encounter import Encounter, encounter_at, first_impact, periapses
-from farfix.navigation.mission import Mission
-from farfix.navigation.parameters import dynamic_parameters
+from farfix.navigation.motion import Flight, Motion
+from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Solution
-from farfix.navigation.spans import prediction_limit
 from farfix.navigation.tabulation import tabulate
-from farfix.timekeeping.calendar import format_epoch
-from farfix.timekeeping.epochs import Epoch, Epochs
+from farfix.timekeeping.calendar import format_epoch, format_seconds
+from farfix.timekeeping.epochs import J2000_TDB, Epoch, Epochs
 
+# How closely the OEM and SPK follow the trajectory by default. Every firing is a kink that costs samples.
+_TOLERANCE_M, _TOLERANCE_WITH_KICKS_M = 2e-4, 0.01
+_SHORT_FORECAST_S = 3600.0
 _FIRST_SEARCH_S = 4.0 * DAY_S
 _PAST_PERIAPSIS_S = 3600.0
 _COVARIANCE_COUNT = 41
@@ -29,7 +33,7 @@ _COVARIANCE_COUNT = 41
 class Prediction:
     stop: Epoch
     state: Floats  # at `stop`, from the a priori's centre
-    covariance: Floats
+    spread: Spread
     ephemeris: Ephemeris  # of the arc and the prediction
     encounter: Encounter | None
     alarms: tuple[Alarm, ...]
@@ -50,69 +54,91 @@ def _choose_periapsis(trajectory: Trajectory, body: int, data_end: Epoch) -> tup
     return (epochs[close].at(-1) if close.any() else epochs.at(int(np.argmin(distances_km)))), False
 
 
-def _search(
-    environment: Environment, dynamics: Dynamics, body: int, data_end: Epoch, limit: Epoch
-) -> tuple[Trajectory, Epoch | None]:
+def _search(motion: Motion, values: Floats, body: int) -> tuple[Flight, Epoch | None]:
     """Propagate ever further until the periapsis is in sight, since an orbiter has one long before the limit."""
-    reach_s = _FIRST_SEARCH_S
+    spans, reach_s = motion.spans, _FIRST_SEARCH_S
     while True:
-        stop = min(max(data_end, dynamics.epoch) + reach_s, limit)
-        trajectory = propagate(environment, dynamics, environment.start, stop)
-        epoch, is_next = _choose_periapsis(trajectory, body, data_end)
-        if stop == limit or (epoch is not None and is_next and stop - epoch > _PAST_PERIAPSIS_S):
-            return trajectory, epoch
+        stop = min(spans.known_until + reach_s, spans.limit)
+        flight = motion.fly(values, stop)
+        epoch, is_next = _choose_periapsis(flight.trajectory, body, spans.data_end)
+        if stop == spans.limit or (epoch is not None and is_next and stop - epoch > _PAST_PERIAPSIS_S):
+            return flight, epoch
         reach_s *= 4.0
 
 
-def _fly(
-    mission: Mission, environment: Environment, dynamics: Dynamics, data_end: Epoch
-) -> tuple[Trajectory, Epoch, Epoch | None]:
-    """Return the trajectory, where the prediction ends, and the periapsis if one is wanted and found."""
-    settings, limit = mission.prediction, prediction_limit(mission, data_end)
-    if settings.periapsis and settings.until is None and settings.days is None:
-        trajectory, periapsis = _search(environment, dynamics, environment.named[settings.periapsis], data_end, limit)
-        stop = limit if periapsis is None else max(min(periapsis + _PAST_PERIAPSIS_S, limit), data_end, dynamics.epoch)
-        return trajectory, stop, periapsis
-    trajectory = propagate(environment, dynamics, environment.start, limit)
-    if not settings.periapsis:
-        return trajectory, limit, None
-    return trajectory, limit, _choose_periapsis(trajectory, environment.named[settings.periapsis], data_end)[0]
+def _fly(motion: Motion, values: Floats, target: int | None) -> tuple[Flight, Epoch, Epoch | None]:
+    """Return the flight, where the prediction ends, and the periapsis if one is wanted and found."""
+    spans = motion.spans
+    if target is None or not spans.is_open_ended:
+        flight = motion.fly(values, spans.limit)
+        return (
+            flight,
+            spans.limit,
+            None if target is None else _choose_periapsis(flight.trajectory, target, spans.data_end)[0],
+        )
+    flight, periapsis = _search(motion, values, target)
+    motion.require_attitude(periapsis or spans.limit)
+    if periapsis is None:
+        return flight, spans.limit, None
+    stop = min(periapsis + _PAST_PERIAPSIS_S, spans.limit)
+    if motion.pointer.is_given and (gap := motion.pointer.first_gap(periapsis.seconds(), stop.seconds())):
+        stop = J2000_TDB + gap[0]
+    return flight, max(stop, periapsis, spans.known_until), periapsis
 
 
-def predict(mission: Mission, environment: Environment, solution: Solution) -> Prediction:
-    dynamics = dynamic_parameters(mission, environment).dynamics(solution.dynamic_values)
-    data_end, target, alarms = solution.data_end.to("TDB"), mission.prediction.periapsis, []
+def _ephemeris(flight: Flight, solution: Solution, columns: Ints, stop: Epoch) -> tuple[Ephemeris, Spread]:
+    """Return the tabulated trajectory, and the uncertainty of the state at its end."""
+    nominal, settings = flight.motion.dynamic.nominal, solution.mission.prediction
+    start, center = flight.motion.spans.start, flight.motion.environment.bodies[nominal.center]
+    grid = Epochs.after(start, np.linspace(0.0, stop - start, _COVARIANCE_COUNT)[:-1].round())
+    epochs = Epochs.join([grid, Epochs.of([stop], "TDB")], "TDB")
+    spread = solution.spread(flight.state_partials(epochs, before=True), columns)
+    spreads = [spread.only(slice(row, row + 6)) for row in range(0, 6 * len(epochs), 6)]
+    tolerance_m = settings.tolerance_m or (_TOLERANCE_WITH_KICKS_M if flight.cells else _TOLERANCE_M)
+    impulses = [impulse.epoch for impulse in nominal.impulses]
+    segments = tabulate(flight.trajectory, nominal.center, start, stop, impulses, settings.step_s, 1e-3 * tolerance_m)
+    return Ephemeris(
+        center.name, center.naif_id, segments, epochs, np.array([each.whole_covariance for each in spreads])
+    ), spreads[-1]
+
+
+def predict(
+    solution: Solution, environment: Environment, timeline: Timeline | None = None, plan: Plan | None = None
+) -> Prediction:
+    spans, target, alarms = solution.spans, solution.mission.prediction.periapsis, []
+    motion, body = (
+        Motion(solution.mission, environment, spans, timeline, plan),
+        environment.named[target] if target else None,
+    )
+    columns = solution.indices(parameter.name for parameter in motion.parameters)
     try:
-        trajectory, stop, periapsis = _fly(mission, environment, dynamics, data_end)
+        flight, stop, periapsis = _fly(motion, solution.values[columns], body)
     except PropagationError as error:
-        stop, periapsis = max(data_end, dynamics.epoch), None
-        trajectory = propagate(environment, dynamics, environment.start, stop)
+        flight, stop, periapsis = motion.fly(solution.values[columns], spans.known_until), spans.known_until, None
         alarms.append(
             Alarm("no_prediction", f"{error} The trajectory ends with the data. Set an earlier prediction.until.")
         )
+    trajectory = flight.trajectory
     if (impact := first_impact(trajectory)) and impact[1] < stop:
-        body, when = environment.bodies[impact[0]].name, format_epoch(impact[1], "UTC")
+        name, when = environment.bodies[impact[0]].name, format_epoch(impact[1], "UTC")
         alarms.append(
-            Alarm("impact", f"The periapsis at {when} is under the surface of {body}. The prediction ends there.")
+            Alarm("impact", f"The periapsis at {when} is under the surface of {name}. The prediction ends there.", when)
         )
-        stop = max(impact[1], data_end, dynamics.epoch)
+        stop = max(impact[1], spans.known_until)
         periapsis = periapsis if periapsis is not None and periapsis - stop < 1.0 else None
     encounter = None
-    if target and periapsis is not None:
-        encounter = encounter_at(trajectory, solution.root, environment.named[target], periapsis)
+    if body is not None and periapsis is not None:
+        spread = solution.spread(flight.state_partials(Epochs.of([periapsis], "TDB")), columns)
+        encounter = encounter_at(trajectory, spread, body, periapsis)
     elif target:
         message = f"There is no periapsis at {target} before {format_epoch(stop, 'UTC')}. Set a later prediction.until."
         alarms.append(Alarm("no_periapsis", message))
-
-    start, center = environment.start, environment.bodies[dynamics.center]
-    epochs = Epochs.join(
-        [Epochs.after(start, np.linspace(0.0, stop - start, _COVARIANCE_COUNT)[:-1].round()), Epochs.of([stop], "TDB")],
-        "TDB",
-    )
-    roots = trajectory.partials(epochs, before=True) @ solution.root
-    covariances = roots @ roots.transpose(0, 2, 1)
-    impulses = [impulse.epoch for impulse in dynamics.impulses]
-    segments = tabulate(trajectory, dynamics.center, start, stop, impulses, mission.prediction.step_s)
-    ephemeris = Ephemeris(center.name, center.naif_id, segments, epochs, covariances)
-    state = trajectory.states(epochs[-1:], dynamics.center, before=True)[0]
-    return Prediction(stop, state, covariances[-1], ephemeris, encounter, tuple(alarms))
+    if plan and stop.seconds() - plan.covered_until_s > _SHORT_FORECAST_S:
+        message = (
+            f"No small forces are forecast from {format_seconds(plan.covered_until_s)} on, so the prediction drifts "
+            "from there. Add a predicted file or a timeline that reaches further."
+        )
+        alarms.append(Alarm("forecast_incomplete", message))
+    ephemeris, spread = _ephemeris(flight, solution, columns, stop)
+    state = trajectory.states(Epochs.of([stop], "TDB"), motion.dynamic.nominal.center, before=True)[0]
+    return Prediction(stop, state, spread, ephemeris, encounter, tuple(alarms))

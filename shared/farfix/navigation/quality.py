@@ -75,7 +75,7 @@ def _signature_alarms(solution: Solution) -> Iterator[Alarm]:
     rows = np.flatnonzero(solution.used & ~points.of_kind("range"))
     if len(rows) < _FEWEST_FOR_SIGNATURE:
         return
-    normalised, times_s = (solution.postfit / points.sigmas)[rows], points.times.since(solution.data_start)[rows]
+    normalised, times_s = (solution.postfit / points.sigmas)[rows], points.times.since(solution.spans.data_start)[rows]
     noise = rms(np.concatenate([jitter(times_s[own], normalised[own]) for own in groups(points.passes[rows])]))
     whole = rms(normalised) or 0.0
     if noise and whole > max(_SIGNATURE * noise, _SMALLEST_SIGNATURE):
@@ -94,7 +94,7 @@ def _fit_alarms(solution: Solution, weighted_rms: float, prior_weights: Floats) 
             "maneuver, a force or a correction that the mission file lacks."
         )
         yield Alarm("poor_fit", message)
-    moved = solution.dynamic_values - [parameter.apriori for parameter in solution.parameters[:count]]
+    moved = solution.values[:count] - [parameter.apriori for parameter in solution.parameters[:count]]
     if (squares := float(np.sum(np.square(prior_weights @ moved)))) > chdtri(count, _UNLIKELY):
         worst = solution.parameters[
             int(np.argmax(np.abs(moved) / [each.apriori_sigma for each in solution.parameters[:count]]))

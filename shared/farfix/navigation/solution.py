@@ -1,5 +1,6 @@
 """What a fit leaves behind."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Flags, Floats, Ints
 from farfix.environment.model import KernelRecord
+from farfix.estimation.covariance import Covariance, Spread
 from farfix.formats.tracking import KINDS
+from farfix.navigation.mission import Mission
 from farfix.navigation.parameters import Parameter
 from farfix.navigation.points import PointTable
-from farfix.timekeeping.epochs import Epoch
+from farfix.navigation.spans import Spans
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class ResidualSummary:
     rms: float | None  # of the used points, at their own count times
     unit: str
     reasons: dict[str, int]
+    rms_hz: float | None  # of Doppler, as received
 
 
 def rms(values: Floats) -> float | None:
@@ -38,20 +42,47 @@ def unit_of(kind: str) -> str:
 
 
 @dataclass(frozen=True)
-class Solution:
-    id: str
-    failure: str  # why the fit did not converge; '' if it did
-    iterations: tuple[Iteration, ...]
-    parameters: tuple[Parameter, ...]  # the dynamic ones, then the biases
-    values: Floats
-    sigmas: Floats
-    root: Floats  # S with S S^T the covariance of the dynamic parameters
-    data_start: Epoch  # of the points that reached the filter, whether or not it kept them
-    data_end: Epoch
+class Residuals:
+    """Each array has an entry for every point, which is NaN where nothing can be computed."""
+
     points: PointTable  # with the sigmas and reasons that the fit ended with
-    prefit: Floats  # mm/s or m, against the a priori; NaN where nothing can be computed
+    prefit: Floats  # mm/s or m, against the a priori
     postfit: Floats
     elevations_deg: Floats
+    elongations_deg: Floats  # from the Sun
+    hertz_per_mm_s: Floats
+
+    @property
+    def used(self) -> Flags:
+        return self.points.reasons.clear
+
+    @property
+    def weighted_rms(self) -> float | None:
+        return rms((self.postfit / self.points.sigmas)[self.used])
+
+    def summary(self, rows: Ints, kind: str) -> ResidualSummary:
+        used, reasons = rows[self.points.reasons.codes[rows] == 0], self.points.reasons.counted(rows)
+        hertz = None if kind == "range" else rms(self.postfit[used] * self.hertz_per_mm_s[used])
+        return ResidualSummary(len(used), len(rows) - len(used), rms(self.postfit[used]), unit_of(kind), reasons, hertz)
+
+    def summaries(self) -> dict[str, ResidualSummary]:
+        return {
+            kind: self.summary(rows, kind) for kind in KINDS if len(rows := np.flatnonzero(self.points.of_kind(kind)))
+        }
+
+
+@dataclass(frozen=True)
+class Solution(Residuals):
+    id: str
+    mission: Mission  # as fitted, which may be with a looser scale or more impulses than the arc's
+    failure: str  # why the fit did not converge; '' if it did
+    iterations: tuple[Iteration, ...]
+    parameters: tuple[Parameter, ...]  # the common ones, the stochastic ones, the biases, and the considered ones
+    values: Floats
+    sigmas: Floats
+    root: Floats  # S with S S^T the formal covariance of the common parameters
+    covariance: Covariance
+    spans: Spans
     kernels: tuple[KernelRecord, ...]
     alarms: tuple[Alarm, ...]
 
@@ -60,29 +91,25 @@ class Solution:
         return not self.failure
 
     @property
-    def used(self) -> Flags:
-        return self.points.reasons.clear
+    def common(self) -> Spread:
+        return Spread(self.root, self.covariance.errors[: len(self.root)])
 
     @property
-    def dynamic_values(self) -> Floats:
-        return self.values[: len(self.root)]
+    def state(self) -> Spread:
+        return self.common.only(slice(0, 6))
 
     @property
-    def state_covariance(self) -> Floats:
-        return self.root[:6] @ self.root[:6].T
+    def consider_sigmas(self) -> Floats | None:
+        errors = self.covariance.errors
+        estimated = np.arange(len(errors)) < len(errors) - errors.shape[1]
+        return np.hypot(self.sigmas, np.linalg.norm(errors, axis=1) * estimated) if errors.shape[1] else None
 
-    @property
-    def weighted_rms(self) -> float | None:
-        return rms((self.postfit / self.points.sigmas)[self.used])
+    def indices(self, names: Iterable[str]) -> Ints:
+        places = {parameter.name: index for index, parameter in enumerate(self.parameters)}
+        return np.array([places[name] for name in names], dtype=np.int64)
 
-    def index(self, name: str) -> int:
-        return [parameter.name for parameter in self.parameters].index(name)
-
-    def summary(self, rows: Ints, kind: str) -> ResidualSummary:
-        used, reasons = rows[self.points.reasons.codes[rows] == 0], self.points.reasons.counted(rows)
-        return ResidualSummary(len(used), len(rows) - len(used), rms(self.postfit[used]), unit_of(kind), reasons)
-
-    def summaries(self) -> dict[str, ResidualSummary]:
-        return {
-            kind: self.summary(rows, kind) for kind in KINDS if len(rows := np.flatnonzero(self.points.of_kind(kind)))
-        }
+    def spread(self, partials: Floats, columns: Ints) -> Spread:
+        """Return the uncertainty of quantities, given their partials by some of the parameters."""
+        combinations = np.zeros((len(partials), len(self.parameters)))
+        combinations[:, columns] = partials
+        return self.covariance.of(combinations)

@@ -1,16 +1,23 @@
-"""How much of the solar system an arc and its prediction need."""
+"""The times that bound an arc and its prediction, and how much of the solar system they need."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from farfix.core.constants import DAY_S
-from farfix.core.errors import InputError
-from farfix.environment.model import EnvironmentRequest
+from farfix.core.constants import C_KM_S, DAY_S
+from farfix.core.errors import ConvergenceError, InputError
+from farfix.dynamics.propagation import PropagationError, propagate
+from farfix.dynamics.trajectory import Trajectory
+from farfix.environment.bodies import EARTH
+from farfix.environment.model import Environment, EnvironmentRequest
 from farfix.navigation.apriori import state_prior
 from farfix.navigation.arc import Arc
 from farfix.navigation.links import arc_data
 from farfix.navigation.mission import Mission
+from farfix.navigation.parameters import dynamic_parameters
+from farfix.navigation.points import PointTable
 from farfix.timekeeping.calendar import parse_epoch
-from farfix.timekeeping.epochs import Epoch
+from farfix.timekeeping.epochs import Epoch, Epochs
 
 DEFAULT_PREDICTION_DAYS = 7.0
 PERIAPSIS_SEARCH_DAYS = 366.0
@@ -25,6 +32,58 @@ def prediction_limit(mission: Mission, data_end: Epoch) -> Epoch:
         return max(parse_epoch(settings.until).to("TDB"), base)
     default_days = PERIAPSIS_SEARCH_DAYS if settings.periapsis else DEFAULT_PREDICTION_DAYS
     return base + DAY_S * (default_days if settings.days is None else settings.days)
+
+
+def first_guess(mission: Mission, environment: Environment, stop: Epoch) -> Trajectory:
+    """Return the a priori's trajectory, without the forces that act through kicks."""
+    try:
+        return propagate(environment, dynamic_parameters(mission, environment).nominal, environment.start, stop)
+    except PropagationError as error:
+        raise cannot_start(error) from error
+
+
+def cannot_start(error: PropagationError) -> ConvergenceError:
+    return ConvergenceError(f"The fit cannot start. {error} Check the a priori state, its centre and its units.")
+
+
+@dataclass(frozen=True)
+class Spans:
+    """All in TDB."""
+
+    epoch: Epoch
+    start: Epoch  # from which forces matter: the epoch, or when the first signal left the spacecraft
+    data_start: Epoch  # of the points that reach the filter, whether or not it keeps them
+    data_end: Epoch
+    limit: Epoch  # see `prediction_limit`
+    is_open_ended: bool  # the prediction ends at a periapsis, somewhere before the limit
+
+    @staticmethod
+    def of(mission: Mission, environment: Environment, table: PointTable) -> "Spans":
+        first, last = (each.to("TDB") for each in table.span())
+        epoch, settings = state_prior(mission.apriori).epoch, mission.prediction
+        from_earth = first_guess(mission, environment, first).states(
+            Epochs.of([first], "TDB"), environment.index(EARTH)
+        )
+        sent = max(first + -1.01 * float(np.linalg.norm(from_earth[0, :3])) / C_KM_S, environment.start)
+        is_open_ended = settings.periapsis is not None and settings.until is None and settings.days is None
+        return Spans(
+            epoch,
+            min(epoch, Epoch(sent.whole_s, 0.0, "TDB")),
+            first,
+            last,
+            prediction_limit(mission, last),
+            is_open_ended,
+        )
+
+    @property
+    def zero(self) -> Epoch:
+        """The whole second from which trajectories count time."""
+        return Epoch(self.epoch.whole_s, 0.0, "TDB")
+
+    @property
+    def known_until(self) -> Epoch:
+        """The end of what the fit has to propagate."""
+        return max(self.epoch, self.data_end)
 
 
 def environment_request(arc: Arc) -> EnvironmentRequest:
@@ -44,4 +103,5 @@ def environment_request(arc: Arc) -> EnvironmentRequest:
         reach_km=float(reach_km),
         bodies=(*dynamics.add_bodies, *dynamics.omit_bodies, *target),
         gm_km3_s2=dict(dynamics.gm_km3_s2),
+        attitude_frame=str(mission.attitude.frame or ""),
     )

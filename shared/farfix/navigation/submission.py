@@ -17,6 +17,9 @@ class Submission:
     tracking: tuple[InputFile, ...]
     kernels: tuple[InputFile, ...]  # later ones win
     opm: InputFile | None
+    attitude: tuple[InputFile, ...] = ()  # later ones win
+    small_forces: tuple[InputFile, ...] = ()
+    modes: InputFile | None = None
 
 
 def _matching(patterns: Sequence[str], folder: Path, key: str, mission_name: str) -> tuple[InputFile, ...]:
@@ -39,13 +42,22 @@ def gather(mission_path: Path, data: Path | None = None, overrides: Sequence[str
     """Read a mission file and its inputs. Relative paths start from `data`, or else the mission file's folder."""
     file = read_file(mission_path)
     mission, folder = parse_mission(file, overrides), data or mission_path.parent
-    opms = _matching([mission.apriori.opm] if mission.apriori.opm is not None else [], folder, "apriori.opm", file.name)
-    if len(opms) > 1:
-        raise InputError(f"{len(opms)} files match. Name one.", file=file.name, place="apriori.opm")
+
+    def every(patterns: Sequence[str], key: str) -> tuple[InputFile, ...]:
+        return _matching(patterns, folder, key, file.name)
+
+    def one(pattern: str | None, key: str) -> InputFile | None:
+        if len(files := every([] if pattern is None else [pattern], key)) > 1:
+            raise InputError(f"{len(files)} files match. Name one.", file=file.name, place=key)
+        return next(iter(files), None)
+
     return Submission(
         mission=file,
         overrides=tuple(overrides),
-        tracking=_matching(mission.inputs.tracking, folder, "inputs.tracking", file.name),
-        kernels=_matching(mission.inputs.kernels, folder, "inputs.kernels", file.name),
-        opm=next(iter(opms), None),
+        tracking=every(mission.inputs.tracking, "inputs.tracking"),
+        kernels=every(mission.inputs.kernels, "inputs.kernels"),
+        opm=one(mission.apriori.opm, "apriori.opm"),
+        attitude=every(mission.inputs.attitude, "inputs.attitude"),
+        small_forces=every(mission.inputs.small_forces, "inputs.small_forces"),
+        modes=one(mission.inputs.modes, "inputs.modes"),
     )

@@ -5,25 +5,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from farfix.core.arrays import Floats
+from farfix.core.arrays import Floats, Ints
 from farfix.dynamics.trajectory import Trajectory
 from farfix.formats.ephemeris import HERMITE_POINTS, EphemerisSegment
 from farfix.timekeeping.epochs import Epoch, Epochs
 
-_TOLERANCE_KM = 2e-7
 _SAMPLES_PER_PIECE = 6
 _SHORTEST_S = 1.0
 _TICK_S = 2.0**-9  # a multiple of this is exact both as a float64 past J2000 and in nine decimals
 _SHORTEST_SEGMENT_S = 1e-5
 
 
-def _hermite(times_s: Floats, states: Floats, at_s: Floats) -> Floats:
-    """Return positions as SPICE's type 13 finds them, at a time in each interval between the samples."""
+def hermite(times_s: Floats, states: Floats, intervals: Ints, at_s: Floats, origins_km: Floats) -> Floats:
+    """Return positions less `origins_km`, as SPICE's type 13 finds them, at times in the given intervals."""
     size = min(HERMITE_POINTS, len(times_s))
-    windows = np.clip(np.arange(len(at_s)) - (size - 1) // 2, 0, len(times_s) - size)[:, None] + np.arange(size)
-    nodes_s, origins_km = np.repeat(times_s[windows] - at_s[:, None], 2, axis=1)[:, :, None], states[windows[:, 0], :3]
+    windows = np.clip(intervals - (size - 1) // 2, 0, len(times_s) - size)[:, None] + np.arange(size)
+    nodes_s = np.repeat(times_s[windows] - at_s[:, None], 2, axis=1)[:, :, None]
     differences = np.repeat(states[windows, :3] - origins_km[:, None], 2, axis=1)
-    total, product = np.zeros_like(origins_km), np.ones((len(at_s), 1))
+    total, product = differences[:, 0].copy(), np.ones((len(at_s), 1))
     for order in range(1, 2 * size):
         spans_s = nodes_s[:, order:] - nodes_s[:, :-order]
         differences = np.diff(differences, axis=1) / np.where(spans_s == 0.0, 1.0, spans_s)
@@ -31,7 +30,7 @@ def _hermite(times_s: Floats, states: Floats, at_s: Floats) -> Floats:
             differences[:, ::2] = states[windows, 3:]
         product = product * -nodes_s[:, order - 1]
         total += product * differences[:, 0]
-    return np.asarray(origins_km + total)
+    return np.asarray(total)
 
 
 def _first_grid(trajectory: Trajectory, zero: Epoch, start_s: float, stop_s: float, step_s: float) -> Floats:
@@ -55,7 +54,9 @@ def _first_grid(trajectory: Trajectory, zero: Epoch, start_s: float, stop_s: flo
     )
 
 
-def _segment(trajectory: Trajectory, center: int, start: Epoch, stop: Epoch, step_s: float) -> EphemerisSegment:
+def _segment(
+    trajectory: Trajectory, center: int, start: Epoch, stop: Epoch, step_s: float, tolerance_km: float
+) -> EphemerisSegment:
     zero = Epoch(start.whole_s, 0.0, "TDB")
     ends = Epochs.of([start, stop], "TDB")
     ends_s = (ends.whole_s + ends.fraction_s) - zero.whole_s  # as an SPK file will round them
@@ -69,17 +70,23 @@ def _segment(trajectory: Trajectory, center: int, start: Epoch, stop: Epoch, ste
         middles_s = _TICK_S * np.round(0.5 * (times_s[:-1] + times_s[1:]) / _TICK_S)
         wide = np.diff(times_s) > _SHORTEST_S
         truth_km = trajectory.states(Epochs.after(zero, middles_s[wide]), center)[:, :3]
-        errors_km = np.linalg.norm(_hermite(times_s, states, middles_s)[wide] - truth_km, axis=1)
-        coarse = errors_km > _TOLERANCE_KM + 16 * np.spacing(np.abs(states[:, :3]).max())
+        errors_km = np.linalg.norm(hermite(times_s, states, np.flatnonzero(wide), middles_s[wide], truth_km), axis=1)
+        coarse = errors_km > tolerance_km + 16 * np.spacing(np.abs(states[:, :3]).max())
         if not coarse.any():
             return EphemerisSegment(Epochs.after(zero, times_s), states)
         times_s = np.sort(np.append(times_s, middles_s[wide][coarse]))
 
 
 def tabulate(
-    trajectory: Trajectory, center: int, start: Epoch, stop: Epoch, impulses: Sequence[Epoch], step_s: float
+    trajectory: Trajectory,
+    center: int,
+    start: Epoch,
+    stop: Epoch,
+    impulses: Sequence[Epoch],
+    step_s: float,
+    tolerance_km: float,
 ) -> tuple[EphemerisSegment, ...]:
-    """Return a segment from each impulse to the next, which degree-7 Hermite interpolation follows to under 1 mm."""
+    """Return a segment from each impulse to the next, which Hermite interpolation follows to about the tolerance."""
     edges = [start, *sorted(epoch for epoch in impulses if start < epoch < stop), stop]
     spans = [(begin, end) for begin, end in itertools.pairwise(edges) if end - begin > _SHORTEST_SEGMENT_S]
-    return tuple(_segment(trajectory, center, begin, end, step_s) for begin, end in spans)
+    return tuple(_segment(trajectory, center, begin, end, step_s, tolerance_km) for begin, end in spans)

@@ -9,13 +9,13 @@ import numpy as np
 from farfix.core.arrays import Flags, Floats, Ints
 from farfix.navigation.encounter import BPlane
 from farfix.navigation.prediction import Prediction
-from farfix.navigation.solution import Solution
+from farfix.navigation.solution import Residuals
 from farfix.timekeeping.calendar import format_stamps
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; shapes differ too.
-_COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C7A00")
-_SYMBOLS = ("circle", "square", "diamond", "pentagon", "hexagon")
+COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C7A00")
+SYMBOLS = ("circle", "square", "diamond", "pentagon", "hexagon")
 _REJECTED_COLOR = "#444444"
 _MOST_POINTS = 4000  # in one trace
 
@@ -27,7 +27,7 @@ class Figure:
     spec: dict[str, Any]
 
 
-def _layout(x_title: str, y_title: str, **y_axis: Any) -> dict[str, Any]:
+def layout(x_title: str, y_title: str, **y_axis: Any) -> dict[str, Any]:
     return {
         "xaxis": {"title": {"text": x_title}, "gridcolor": "#e6e6e6", "automargin": True},
         "yaxis": {
@@ -43,7 +43,7 @@ def _layout(x_title: str, y_title: str, **y_axis: Any) -> dict[str, Any]:
     }
 
 
-def _dates(epochs: Epochs) -> list[str]:
+def dates(epochs: Epochs) -> list[str]:
     """Return UTC stamps that a browser accepts, which second 60 is not."""
     return [stamp.replace("T23:59:60", "T23:59:59") for stamp in format_stamps(epochs, "UTC")]
 
@@ -57,16 +57,16 @@ def thinned(rows: Ints, values: Floats) -> Ints:
 
 
 def _rejected_trace(
-    solution: Solution, rows: Ints, values: Floats, low: float, high: float, unit: str
+    residuals: Residuals, rows: Ints, values: Floats, low: float, high: float, unit: str
 ) -> dict[str, Any]:
-    reasons = solution.points.reasons
+    reasons = residuals.points.reasons
     symbols = np.select(
         [values[rows] > high, values[rows] < low], ["triangle-up-open", "triangle-down-open"], "x-thin-open"
     )
     return {
         "name": "left out",
         "mode": "markers",
-        "x": _dates(solution.points.times[rows]),
+        "x": dates(residuals.points.times[rows]),
         "y": np.clip(values[rows], low, high).tolist(),
         "text": [f"{values[row]:.6g} {unit}: {html.escape(reasons.texts[reasons.codes[row]])}" for row in rows],
         "hoverinfo": "x+text",
@@ -74,37 +74,39 @@ def _rejected_trace(
     }
 
 
-def _residual_figure(solution: Solution, which: Flags, values: Floats, title: str, unit: str) -> Figure:
-    points, drawn, traces = solution.points, which & np.isfinite(values), []
+def residual_figure(residuals: Residuals, which: Flags, values: Floats, title: str, unit: str) -> Figure:
+    points, drawn, traces = residuals.points, which & np.isfinite(values), []
     receivers = sorted({link.receiver for link in points.links})
     labels = [link.receiver + (" three-way" if link.kind == "doppler_3way" else "") for link in points.links]
     for label in sorted(set(labels)):
         links = [number for number, own in enumerate(labels) if own == label]
-        rows = thinned(np.flatnonzero(drawn & solution.used & np.isin(points.link_numbers, links)), values)
+        rows = thinned(np.flatnonzero(drawn & residuals.used & np.isin(points.link_numbers, links)), values)
         style = receivers.index(points.links[links[0]].receiver)
-        symbol = _SYMBOLS[style % len(_SYMBOLS)] + ("-open" if label.endswith(" three-way") else "")
-        marker = {"color": _COLORS[style % len(_COLORS)], "size": 5, "symbol": symbol}
+        symbol = SYMBOLS[style % len(SYMBOLS)] + ("-open" if label.endswith(" three-way") else "")
+        marker = {"color": COLORS[style % len(COLORS)], "size": 5, "symbol": symbol}
         trace = {"name": html.escape(label), "mode": "markers", "marker": marker}
-        traces += [{**trace, "x": _dates(points.times[rows]), "y": values[rows].round(6).tolist()}] if len(rows) else []
-    scaled_to = values[drawn & solution.used] if np.any(drawn & solution.used) else values[drawn]
+        traces += [{**trace, "x": dates(points.times[rows]), "y": values[rows].round(6).tolist()}] if len(rows) else []
+    scaled_to = values[drawn & residuals.used] if np.any(drawn & residuals.used) else values[drawn]
     margin = 0.25 * float(np.ptp(scaled_to)) or 1.0
     low, high = float(scaled_to.min()) - margin, float(scaled_to.max()) + margin
     caption = ""
-    if len(left_out := thinned(np.flatnonzero(drawn & ~solution.used), values)):
-        traces.append(_rejected_trace(solution, left_out, values, low, high, unit))
+    if len(left_out := thinned(np.flatnonzero(drawn & ~residuals.used), values)):
+        traces.append(_rejected_trace(residuals, left_out, values, low, high, unit))
         caption = "Triangles mark points left out that lie beyond the axis. Hover for the value and the reason."
     if sum(len(trace["x"]) for trace in traces) < drawn.sum():
         caption += " Long runs are thinned to their highest and lowest points; residuals.csv has them all."
-    layout = _layout("Reception time (UTC)", f"Observed \N{MINUS SIGN} computed, one-way ({unit})")
-    return Figure(title, caption.strip(), {"data": traces, "layout": layout})
+    side = "" if unit == "Hz" else ", one-way"
+    frame = layout("Reception time (UTC)", f"Observed \N{MINUS SIGN} computed{side} ({unit})")
+    return Figure(title, caption.strip(), {"data": traces, "layout": frame})
 
 
-def residual_figures(solution: Solution) -> list[Figure]:
-    is_range = solution.points.of_kind("range")
+def residual_figures(residuals: Residuals, stages: dict[str, Floats]) -> list[Figure]:
+    """Return a figure of Doppler and one of range for each stage's residuals."""
+    is_range = residuals.points.of_kind("range")
     return [
-        _residual_figure(solution, which, values, f"{name}, {stage}", unit)
+        residual_figure(residuals, which, values, f"{name}, {stage}", unit)
         for name, which, unit in (("Doppler", ~is_range, "mm/s"), ("Range", is_range, "m"))
-        for stage, values in (("post-fit", solution.postfit), ("pre-fit, against the a priori", solution.prefit))
+        for stage, values in stages.items()
         if np.any(which & np.isfinite(values))
     ]
 
@@ -114,35 +116,35 @@ def uncertainty_figure(prediction: Prediction, data_end: Epoch) -> Figure:
     axes_km = np.sqrt(np.maximum(np.linalg.eigvalsh(ephemeris.covariances[:, :3, :3]), 1e-18))
     traces = [
         {"name": name, "mode": "lines", "line": {"color": color, "dash": dash}, "y": axes_km[:, index].tolist()}
-        | {"x": _dates(ephemeris.covariance_epochs)}
+        | {"x": dates(ephemeris.covariance_epochs)}
         for index, name, color, dash in zip(
-            (2, 1, 0), ("longest", "middle", "shortest"), _COLORS, ("solid", "dash", "dot"), strict=False
+            (2, 1, 0), ("longest", "middle", "shortest"), COLORS, ("solid", "dash", "dot"), strict=False
         )
     ]
-    layout = _layout("Time (UTC)", "Axis of the 1-sigma position ellipsoid (km)", type="log", dtick=1)
-    (cut_off,) = _dates(Epochs.of([data_end], "TAI"))
-    layout["shapes"] = [
+    frame = layout("Time (UTC)", "Axis of the 1-sigma position ellipsoid (km)", type="log", dtick=1)
+    (cut_off,) = dates(Epochs.of([data_end], "TAI"))
+    frame["shapes"] = [
         {"type": "line", "x0": cut_off, "x1": cut_off, "yref": "paper", "y0": 0, "y1": 1, "line": {"width": 1}}
     ]
     return Figure(
-        "Position uncertainty", "The vertical line is the end of the data.", {"data": traces, "layout": layout}
+        "Position uncertainty", "The vertical line is the end of the data.", {"data": traces, "layout": frame}
     )
 
 
 def b_plane_figure(body: str, plane: BPlane) -> Figure:
-    variances_km2, axes = np.linalg.eigh(plane.covariance_km2)
+    variances_km2, axes = np.linalg.eigh(plane.spread.whole_covariance)
     angles = np.linspace(0.0, 2.0 * np.pi, 121)
     ellipse_km = (axes * np.sqrt(np.maximum(variances_km2, 0.0))) @ np.array([np.cos(angles), np.sin(angles)])
     r_km, t_km = plane.b_dot_r_km, plane.b_dot_t_km
     traces: list[dict[str, Any]] = [
-        {"name": f"{sigmas} sigma", "mode": "lines", "line": {"color": _COLORS[0], "dash": dash}}
+        {"name": f"{sigmas} sigma", "mode": "lines", "line": {"color": COLORS[0], "dash": dash}}
         | {"x": (t_km + sigmas * ellipse_km[1]).tolist(), "y": (r_km + sigmas * ellipse_km[0]).tolist()}
         for sigmas, dash in ((1, "solid"), (3, "dash"))
     ]
     traces.append(
-        {"name": "estimate", "mode": "markers", "x": [t_km], "y": [r_km], "marker": {"color": _COLORS[5], "size": 8}}
+        {"name": "estimate", "mode": "markers", "x": [t_km], "y": [r_km], "marker": {"color": COLORS[5], "size": 8}}
     )
-    layout = _layout("B\N{MIDDLE DOT}T (km)", "B\N{MIDDLE DOT}R (km)", autorange="reversed", scaleanchor="x")
+    frame = layout("B\N{MIDDLE DOT}T (km)", "B\N{MIDDLE DOT}R (km)", autorange="reversed", scaleanchor="x")
     return Figure(
-        f"B-plane at {body}", "T lies in the J2000 equator, and R points down.", {"data": traces, "layout": layout}
+        f"B-plane at {body}", "T lies in the J2000 equator, and R points down.", {"data": traces, "layout": frame}
     )

@@ -7,10 +7,12 @@ from farfix.timekeeping.calendar import format_epoch
 
 
 def summary_document(summary: Summary) -> dict[str, Any]:
+    system = summary.time_scale_assumed or "UTC"
     return {
         "format": summary.format,
-        "start": summary.start and format_epoch(summary.start, "UTC"),
-        "stop": summary.stop and format_epoch(summary.stop, "UTC"),
+        "start": summary.start and format_epoch(summary.start, system),
+        "stop": summary.stop and format_epoch(summary.stop, system),
+        "time_scale_assumed": bool(summary.time_scale_assumed),
         "records": summary.records,
         "segments": summary.segments,
         "counts": dict(sorted(summary.counts.items())),

@@ -1,26 +1,26 @@
 """The files of the output folder."""
 
 import datetime
-import json
 
-import numpy as np
-
+from farfix.core.outputs import json_bytes
 from farfix.formats.oem import write_oem
 from farfix.formats.opm import Opm, OpmManeuver, write_opm
 from farfix.formats.spk import write_spk
 from farfix.navigation.apriori import state_prior
+from farfix.navigation.job import Result
 from farfix.navigation.maneuvers import reconstruct
 from farfix.navigation.prediction import Prediction
-from farfix.reporting.document import FORMAT_VERSION, Result, solution_document
+from farfix.reporting.document import FORMAT_VERSION, solution_document
 from farfix.reporting.report import write_report
 from farfix.reporting.residuals_csv import write_residuals
+from farfix.reporting.small_forces_files import small_forces_files
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 
 _UNNUMBERED_NAIF_ID = -999
 
 
 def _opm(result: Result, prediction: Prediction, naif_id: int) -> Opm:
-    mission, solution = result.arc.mission, result.solution
+    mission, solution = result.solution.mission, result.solution
     prior, sphere = state_prior(mission.apriori), mission.spacecraft.sphere if mission.dynamics.solar_pressure else None
     return Opm(
         object_name=mission.spacecraft.name,
@@ -32,33 +32,33 @@ def _opm(result: Result, prediction: Prediction, naif_id: int) -> Opm:
         state=solution.values[:6],
         mass_kg=mission.spacecraft.mass_kg,
         area_m2=sphere.area_m2 if sphere else None,
-        cr=(solution.values[solution.index("cr")] if sphere.sigma_cr else sphere.cr) if sphere else None,
-        covariance=solution.state_covariance,
+        cr=(solution.values[solution.indices(["cr"])[0]] if sphere.sigma_cr else sphere.cr) if sphere else None,
+        covariance=solution.state.whole_covariance,
         covariance_frame="ICRF",
         maneuvers=tuple(
-            OpmManeuver(
-                parse_epoch(design.epoch), 0.0, 0.0 - design.mass_loss_kg, "ICRF", 1e-3 * np.array(found.vector_m_s)
-            )
-            for design, found in zip(mission.maneuvers, reconstruct(mission, solution), strict=True)
+            OpmManeuver(parse_epoch(design.epoch), 0.0, 0.0 - design.mass_loss_kg, "ICRF", 1e-3 * found.vector_m_s)
+            for design, found in zip(mission.maneuvers, reconstruct(solution), strict=True)
         ),
-        data_end=solution.data_end,
+        data_end=solution.spans.data_end,
     )
 
 
 def _trajectory_files(result: Result, prediction: Prediction) -> dict[str, bytes]:
-    mission, solution = result.arc.mission, result.solution
+    mission, solution = result.solution.mission, result.solution
     spacecraft = mission.spacecraft
     naif_id = spacecraft.naif_id or (-spacecraft.dsn_id if spacecraft.dsn_id else _UNNUMBERED_NAIF_ID)
     created = parse_epoch(f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S} UTC")
     comments = [
         *(["From SIMULATED data."] if mission.simulated else []),
         f"farfix solution {solution.id}, format_version {FORMAT_VERSION}",
-        f"Fitted to data up to {format_epoch(solution.data_end, 'UTC')}, and predicted from there.",
+        f"Fitted to data up to {format_epoch(solution.spans.data_end, 'UTC')}, and predicted from there.",
+        *(["Covariances include the considered parameters."] if solution.consider_sigmas is not None else []),
     ]
     return {
         "trajectory.oem": write_oem(prediction.ephemeris, spacecraft.name, str(naif_id), created, comments),
         "trajectory.bsp": write_spk(prediction.ephemeris, spacecraft.name, naif_id, comments),
         "state.opm": write_opm(_opm(result, prediction, naif_id), created, comments),
+        **small_forces_files(result, prediction.stop, created),
     }
 
 
@@ -69,5 +69,5 @@ def products(result: Result) -> dict[str, bytes]:
         "residuals.csv": write_residuals(result.solution),
         "report.html": write_report(result, document),
         **(_trajectory_files(result, result.prediction) if result.prediction else {}),
-        "solution.json": (json.dumps(document, indent=2, allow_nan=False) + "\n").encode(),
+        "solution.json": json_bytes(document),
     }

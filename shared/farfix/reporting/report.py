@@ -1,65 +1,18 @@
-"""report.html: one page that needs no other file and no network."""
+"""report.html."""
 
-import functools
-import importlib.util
 import json
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 
 from farfix.core.arrays import groups
+from farfix.navigation.job import Result
 from farfix.navigation.parameters import pass_name
 from farfix.navigation.solution import Solution
-from farfix.reporting.document import Result
 from farfix.reporting.figures import b_plane_figure, residual_figures, uncertainty_figure
-
-_KIND_LABELS = {
-    "doppler_2way": "Two-way Doppler",
-    "doppler_3way": "Three-way Doppler",
-    "doppler_1way": "One-way Doppler",
-    "range": "Range",
-}
-
-
-@functools.cache
-def _plotting_script() -> str:
-    """Return the script that Plotly's wheel ships, without the cost of importing Plotly."""
-    spec = importlib.util.find_spec("plotly")
-    assert spec and spec.origin
-    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-
-
-def _figures(value: float | None, count: int = 3) -> str:
-    if value is None:
-        return "\N{EN DASH}"
-    return (
-        str(np.format_float_positional(value, count, unique=False, fractional=False, trim="-"))
-        if abs(value) >= 1e-4
-        else f"{value:.{count}g}"
-    )
-
-
-def _to_sigma(value: float | None, sigma: float | None) -> str:
-    """Return a value to the third figure of its sigma."""
-    if value is None or not sigma:
-        return _figures(value, 9)
-    return f"{value:.{max(0, 2 - int(np.floor(np.log10(sigma))))}f}"
-
-
-@functools.cache
-def _template() -> jinja2.Template:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("farfix.reporting"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    templates.filters.update(figures=_figures, to_sigma=_to_sigma, label=_KIND_LABELS.get)
-    return templates.get_template("report.html")
+from farfix.reporting.pages import render
+from farfix.reporting.small_forces_figures import small_forces_figures
 
 
 def _passes(solution: Solution) -> Iterator[dict[str, Any]]:
@@ -89,14 +42,16 @@ def write_report(result: Result, document: dict[str, Any]) -> bytes:
     if prediction:
         if (encounter := prediction.encounter) and encounter.b_plane:
             outlook.append(b_plane_figure(encounter.body, encounter.b_plane))
-        outlook.append(uncertainty_figure(prediction, solution.data_end))
-    page = _template().render(
+        outlook.append(uncertainty_figure(prediction, solution.spans.data_end))
+    return render(
+        "report.html",
         solution=document,
-        residual_figures=residual_figures(solution),
+        residual_figures=residual_figures(
+            solution, {"post-fit": solution.postfit, "pre-fit, against the a priori": solution.prefit}
+        ),
         prediction_figures=outlook,
         passes=list(_passes(solution)),
         iterations=solution.iterations,
-        settings=list(_settings(result.arc.mission.model_dump())),
-        plotting_script=_plotting_script(),
+        settings=list(_settings(solution.mission.model_dump())),
+        small_forces_figures=small_forces_figures(result),
     )
-    return page.encode()

@@ -4,12 +4,12 @@ import csv
 import io
 import math
 
-from farfix.navigation.solution import Solution, unit_of
+from farfix.navigation.solution import Residuals, unit_of
 from farfix.timekeeping.calendar import format_stamps
 
 COLUMNS = (
     *("time", "kind", "receiver", "transmitter", "band", "count_s", "pass"),
-    *("elevation_deg", "prefit", "postfit", "sigma", "unit", "used", "reason"),
+    *("elevation_deg", "prefit", "postfit", "sigma", "unit", "used", "reason", "sep_deg", "postfit_hz"),
 )
 
 
@@ -22,8 +22,8 @@ def _number(value: float, decimals: int) -> str:
     return "" if math.isnan(value) else f"{value:.{decimals}f}"
 
 
-def write_residuals(solution: Solution) -> bytes:
-    points, buffer = solution.points, io.StringIO()
+def write_residuals(residuals: Residuals) -> bytes:
+    points, buffer = residuals.points, io.StringIO()
     links = [
         (
             link.kind,
@@ -38,14 +38,16 @@ def write_residuals(solution: Solution) -> bytes:
     columns = (
         points.link_numbers,
         points.passes,
-        solution.elevations_deg,
-        solution.prefit,
-        solution.postfit,
+        residuals.elevations_deg,
+        residuals.elongations_deg,
+        residuals.postfit * residuals.hertz_per_mm_s,
+        residuals.prefit,
+        residuals.postfit,
         points.sigmas,
     )
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(COLUMNS)
-    for stamp, code, link, number, elevation_deg, *values in zip(
+    for stamp, code, link, number, elevation_deg, sep_deg, hertz, *values in zip(
         format_stamps(points.times, "UTC"),
         points.reasons.codes.tolist(),
         *(column.tolist() for column in columns),
@@ -53,5 +55,16 @@ def write_residuals(solution: Solution) -> bytes:
     ):
         numbers = _number(elevation_deg, 2), *(_number(value, 6) for value in values)
         verdict = "false" if code else "true", reasons[code]
-        writer.writerow((f"{stamp} UTC", *links[link], number + 1, *numbers, unit_of(links[link][0]), *verdict))
+        writer.writerow(
+            (
+                f"{stamp} UTC",
+                *links[link],
+                number + 1,
+                *numbers,
+                unit_of(links[link][0]),
+                *verdict,
+                _number(sep_deg, 3),
+                _number(hertz, 7),
+            )
+        )
     return buffer.getvalue().encode()

@@ -78,10 +78,7 @@ class SimulatedFlyby:
     outliers: int
 
 
-DEMO_FLYBYS = (
-    Flyby("DEMO-MARS", "MARS", "2025-03-01T12:00:00 TDB", (3000.0, 0.0, 4000.0, 2.4, 3.6, -1.8)),
-    Flyby("DEMO-VENUS", "VENUS", "2025-02-10T06:00:00 TDB", (0.0, 7200.0, -2100.0, 9.0, 1.4, 4.8), tracked_days=12.0),
-)
+MARS_FLYBY = Flyby("DEMO-MARS", "MARS", "2025-03-01T12:00:00 TDB", (3000.0, 0.0, 4000.0, 2.4, 3.6, -1.8))
 
 
 def simulate_flyby(flyby: Flyby, seed: int) -> SimulatedFlyby:

@@ -3,7 +3,7 @@
 So it shows that the filter and its covariance are consistent, and cannot show that the models are right.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +12,10 @@ from farfix.core.arrays import Flags, Floats, Ints, groups
 from farfix.core.constants import DAY_S
 from farfix.dynamics.trajectory import Trajectory
 from farfix.formats.tracking import DOWNLINK_NUMBER, UPLINK_NUMBER, Link, Ramps, Summary, Track, Tracking
-from farfix.measurements.ground import Corrections, ground_segment
-from farfix.measurements.observables import compute
 from farfix.navigation.arc import Arc, Delivery
-from farfix.navigation.links import ArcData, arc_data
+from farfix.navigation.links import ArcData
 from farfix.navigation.mission import Mission
+from farfix.navigation.observer import Observer, conjunction_factors
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 _UPLINK_HZ = 7.16e9
@@ -27,7 +26,7 @@ _RAMP_LEAD_S = 2.0 * DAY_S  # longer than any round trip
 
 @dataclass(frozen=True)
 class Schedule:
-    """Each station tracks whenever the spacecraft is above its mask."""
+    """Each station tracks whenever the spacecraft is above its mask, or only then within its windows."""
 
     start: Epoch
     stop: Epoch
@@ -37,6 +36,8 @@ class Schedule:
     range_step_s: float = 1800.0
     modulus_ru: float = 2.0**26
     mask_deg: float = 15.0
+    least_sep_deg: float = 2.0
+    windows_s: Mapping[str, Floats] | None = None  # by station, (n, 2) from the start
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Noise:
     range_m: float = 2.0
     range_bias_m: float = 5.0
     outlier_share: float = 0.0
+    conjunction_sep_deg: float = 10.0  # see `conjunction_factors`
 
 
 NO_NOISE = Noise(0.0, 0.0, 0.0)
@@ -75,12 +77,17 @@ def _blank_tracks(station: str, spacecraft: str, schedule: Schedule) -> list[Tra
     plans = (doppler, schedule.doppler_step_s, round(_TURNAROUND * _UPLINK_HZ)), (ranging, schedule.range_step_s, 0)
     start, tracks = Epoch(schedule.start.to("TAI").whole_s, 0.0, "TAI"), []
     for link, step_s, base in plans:
-        times = Epochs.after(start, np.arange(step_s, schedule.stop - start - schedule.count_s, step_s))
+        elapsed_s = np.arange(step_s, schedule.stop - start - schedule.count_s, step_s)
+        if schedule.windows_s is not None:
+            elapsed_s = elapsed_s[np.searchsorted(schedule.windows_s[station].ravel(), elapsed_s) % 2 == 1]
+        times = Epochs.after(start, elapsed_s)
         tracks.append(Track(link, times, np.full(len(times), float(base)), np.zeros(len(times)), np.zeros(len(times))))
     return [track for track in tracks if len(track.times)]
 
 
-def _errors(data: ArcData, noise: Noise, pass_numbers: Ints, random: np.random.Generator) -> tuple[Floats, Flags]:
+def _errors(
+    data: ArcData, noise: Noise, pass_numbers: Ints, factors: Floats, random: np.random.Generator
+) -> tuple[Floats, Flags]:
     """Return each point's error, in mm/s or m, and which are outliers."""
     is_range, count = data.observations.is_range, len(pass_numbers)
     sigmas = np.where(
@@ -91,7 +98,7 @@ def _errors(data: ArcData, noise: Noise, pass_numbers: Ints, random: np.random.G
         wild, random.choice([-20.0, 20.0], count) * 10.0 ** random.uniform(0.0, 3.0, count), random.normal(size=count)
     )
     biases_m = random.normal(0.0, noise.range_bias_m, int(pass_numbers.max()) + 1)[pass_numbers]
-    return sigmas * sizes + is_range * biases_m, wild
+    return factors * sigmas * sizes + is_range * biases_m, wild
 
 
 def _one_station(
@@ -105,12 +112,17 @@ def _one_station(
     name = mission.spacecraft.name
     ramps, blanks = _ramps(station, name, schedule, random), _blank_tracks(station, name, schedule)
     tracking = Tracking(Summary("simulated", 0, None, None), tuple(blanks), (ramps,))
-    data = arc_data(Arc(mission, (Delivery("", "", tracking),), ()))
-    ground = ground_segment(trajectory.environment, data.sites, Corrections(**dict(mission.corrections)))
-    computed = compute(data.observations, ground, trajectory)
-    table, visible = data.table, computed.elevations_rad > np.radians(schedule.mask_deg)
-    pass_numbers = np.where(visible, np.cumsum(visible & ~np.append(False, visible[:-1])), 0)
-    errors, wild = _errors(data, noise, pass_numbers, random)
+    if not blanks:
+        return []
+    observer = Observer(Arc(mission, (Delivery("", "", tracking),), ()), trajectory.environment)
+    data, table, computed = observer.data, observer.table, observer.compute(trajectory)
+    elongations_deg = observer.elongations_deg(computed)
+    visible = (computed.elevations_rad > np.radians(schedule.mask_deg)) & (elongations_deg > schedule.least_sep_deg)
+    resumes = np.diff(table.times.since(schedule.start), prepend=0.0) > mission.arc.pass_gap_s
+    pass_numbers = np.where(visible, np.cumsum(visible & (resumes | ~np.append(False, visible[:-1]))), 0)
+    errors, wild = _errors(
+        data, noise, pass_numbers, conjunction_factors(elongations_deg, noise.conjunction_sep_deg, 3.0), random
+    )
     values = (errors - computed.residuals) * computed.native_per_unit  # the residual of a blank is minus the value
     if schedule.modulus_ru:
         values = np.where(data.observations.is_range, values % schedule.modulus_ru, values)

@@ -6,7 +6,10 @@ from farfix.core.compiled import cache_folder
 from farfix.core.constants import AU_KM
 from farfix.core.progress import Progress, silently
 from farfix.core.series import Series
-from farfix.dynamics.propagation import Dynamics, propagate
+from farfix.dynamics.forces import EXTRA_ROWS, fill_lit_shares
+from farfix.dynamics.kicks import Kicks
+from farfix.dynamics.propagation import Dynamics, force_model, propagate
+from farfix.dynamics.response import Response
 from farfix.environment.bodies import DEFAULT_BODIES
 from farfix.environment.model import Environment
 from farfix.environment.stations import DSN_STATIONS
@@ -33,13 +36,18 @@ def warm_up(progress: Progress = silently) -> None:
         DEFAULT_BODIES, {}, ephemeris, _constant(np.eye(3).tolist()), _constant([[0.0] * 3]), (), ()
     )
     epoch = Epoch(0, 0.0, "TDB")
-    trajectory = propagate(
-        environment, Dynamics(epoch, 0, np.array([0.0, AU_KM, 0.0, 30.0, 0.0, 0.0])), epoch, epoch + 1e5
-    )
+    dynamics = Dynamics(epoch, 0, np.array([0.0, AU_KM, 0.0, 30.0, 0.0, 0.0]))
+    trajectory = propagate(environment, dynamics, epoch, epoch + 1e5)
     progress("Compiling the measurement models (first use only)", 0.3)
     one, site = np.ones(1), np.zeros(1, dtype=np.int64)
     ground = ground_segment(environment, DSN_STATIONS[:1], Corrections())
     trips = round_trips(ground, trajectory, Receptions(5e4 * one, one, site, site, one, one, one))
     trajectory.project(5e4 * one, one, trips.gradients)
     uplink_over(RampTable(0.0, one, one, one, one, one), one, one, one)
+    kicks = Kicks(one, one, np.ones((1, 3)))
+    Response.of(trajectory, kicks, site, 1).shifts(2.0, site)
+    model = force_model(environment, dynamics)
+    fill_lit_shares(
+        model, site, 0.0, one, np.ones((1, 3)), np.empty((len(DEFAULT_BODIES) + EXTRA_ROWS, 3)), np.empty(1)
+    )
     marker.touch()

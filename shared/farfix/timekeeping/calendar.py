@@ -10,7 +10,7 @@ import numpy as np
 from farfix.core.arrays import Floats, Ints
 from farfix.core.constants import DAY_S
 from farfix.core.errors import InputError
-from farfix.timekeeping.epochs import Epoch, Epochs, Scale
+from farfix.timekeeping.epochs import J2000_TDB, Epoch, Epochs, Scale
 from farfix.timekeeping.leap_seconds import DAY_ZERO, leap_seconds
 
 # For each way of writing time: the uniform scale beneath it, and the seconds that it lags that scale, leaps aside.
@@ -148,3 +148,13 @@ def format_epoch(epoch: Epoch, system: str, decimals: int | None = 3) -> str:
     if decimals is None:
         stamp = stamp[:-6] + stamp[-6:].rstrip("0")
     return f"{stamp} {system}"
+
+
+def parse_seconds(text: str) -> float:
+    """Return a time as TDB seconds past J2000."""
+    return parse_epoch(text).seconds()
+
+
+def format_seconds(tdb_s: float) -> str:
+    """Return TDB seconds past J2000 as a time, to the second."""
+    return format_epoch(J2000_TDB + float(tdb_s), "TDB", 0)

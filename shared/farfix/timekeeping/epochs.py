@@ -49,6 +49,11 @@ class Epoch:
     def __lt__(self, other: "Epoch") -> bool:
         return self - other < 0.0
 
+    def seconds(self) -> float:
+        """Return TDB past J2000 as one float, which is good to 1e-7 s: enough for forces, and not for light time."""
+        tdb = self.to("TDB")
+        return tdb.whole_s + tdb.fraction_s
+
     def to(self, scale: Scale) -> "Epoch":
         return self if scale == self.scale else Epochs.of([self], self.scale).to(scale).at(0)
 
@@ -103,6 +108,11 @@ class Epochs:
         start = start.to(self.scale)
         return (self.whole_s - start.whole_s) + (self.fraction_s - start.fraction_s)
 
+    def seconds(self) -> Floats:
+        """See `Epoch.seconds`."""
+        tdb = self.to("TDB")
+        return tdb.whole_s + tdb.fraction_s
+
     def parts(self) -> tuple[Floats, Floats]:
         """Return the two parts as kernels take them."""
         return self.whole_s.astype(np.float64), np.ascontiguousarray(self.fraction_s)
@@ -114,3 +124,6 @@ class Epochs:
         about_tt_s = self.whole_s + self.fraction_s + (TT_MINUS_TAI_S if self.scale == "TAI" else 0.0)
         moved = self + (_ahead_of_tt_s(scale, about_tt_s) - _ahead_of_tt_s(self.scale, about_tt_s))
         return Epochs(moved.whole_s, moved.fraction_s, scale)
+
+
+J2000_TDB = Epoch(0, 0.0, "TDB")

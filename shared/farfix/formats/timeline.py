@@ -1,0 +1,130 @@
+"""A timeline of attitude modes: a table with the columns start, stop and mode.
+
+The time scale is in the header, as in `start_tdb`, or after each time.
+"""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfix.core.errors import InputError
+from farfix.core.files import decode_text, opening_text
+from farfix.formats import kvn
+from farfix.formats.tracking import Summary
+from farfix.timekeeping.calendar import TIME_SYSTEMS, format_stamps, split_system
+from farfix.timekeeping.epochs import Epochs
+
+_COLUMN = re.compile(
+    rf"(start|stop|end|mode)(?:[ _]*time)?(?:[ _(\[]*({'|'.join(TIME_SYSTEMS)})[)\]]?)?", re.IGNORECASE
+)
+_OVERLAP_S = 1e-3
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Lines in time order, in TDB, that do not overlap."""
+
+    starts: Epochs
+    stops: Epochs
+    modes: tuple[str, ...]
+
+    @property
+    def summary(self) -> Summary:
+        return Summary("modes", len(self.modes), self.starts.at(0), self.stops.at(-1), counts=dict(Counter(self.modes)))
+
+
+def mode_key(name: str) -> str:
+    """Return the spelling by which modes are matched: case, blanks and hyphens do not count."""
+    return "_".join(name.upper().replace("-", " ").replace("_", " ").split())
+
+
+@dataclass(frozen=True)
+class _Header:
+    line: int
+    delimiter: str
+    places: dict[str, int]
+    systems: dict[str, str]
+
+
+def _header(text: str) -> _Header | None:
+    for number, line in enumerate(text.split("\n", 50)[:50], start=1):
+        for delimiter in ",;\t":
+            found = [_COLUMN.fullmatch(cell.strip().strip('"').strip()) for cell in line.split(delimiter)]
+            named = {
+                each[1].lower().replace("end", "stop"): (place, each[2]) for place, each in enumerate(found) if each
+            }
+            if len(named) == 3:
+                places = {name: place for name, (place, _) in named.items()}
+                return _Header(
+                    number, delimiter, places, {name: (system or "").upper() for name, (_, system) in named.items()}
+                )
+    return None
+
+
+def recognises(content: bytes) -> bool:
+    return _header(opening_text(content)) is not None
+
+
+def _times(cells: list[str], lines: list[int], system: str) -> Epochs:
+    cells = [" ".join(cell.replace(",", ".").split()) for cell in cells]
+    if system:
+        return kvn.parse_times(cells, lines, system).to("TDB")
+    parts = []
+    for cell, line in zip(cells, lines, strict=True):
+        try:
+            stamp, own = split_system(cell)
+        except InputError as error:
+            raise InputError(
+                f"{error.problem} Or name it in the header, as start_tdb.", place=f"line {line}"
+            ) from error
+        parts.append(kvn.parse_times([stamp], [line], own))
+    return Epochs.join(parts, "TDB")
+
+
+def _rows(text: str, header: _Header) -> tuple[list[int], dict[str, list[str]]]:
+    reader = csv.reader(text.split("\n")[header.line :], delimiter=header.delimiter, skipinitialspace=True)
+    lines, columns = [], {name: list[str]() for name in header.places}
+    try:
+        for row in reader:
+            if any(cell.strip() for cell in row) and not row[0].lstrip().startswith("#"):
+                lines.append(header.line + reader.line_num)
+                for name, place in header.places.items():
+                    columns[name].append(" ".join(row[place].split()) if place < len(row) else "")
+                    if not columns[name][-1]:
+                        raise csv.Error(f"it has no {name}")
+    except csv.Error as error:
+        problem = f"the row cannot be read: {error}. Mend it, or fetch the file again if it is truncated."
+        raise InputError(problem, place=f"line {header.line + reader.line_num}") from error
+    if not lines:
+        raise InputError("the timeline has no rows. Add them, or take the file out.", place=f"line {header.line}")
+    return lines, columns
+
+
+def read_timeline(content: bytes) -> Timeline:
+    text = decode_text(content)
+    header = _header(text)
+    assert header is not None
+    lines, columns = _rows(text, header)
+    starts, stops = (_times(columns[name], lines, header.systems[name]) for name in ("start", "stop"))
+    order = starts.order()
+    starts_s, stops_s = starts[order].since(starts.at(0)), stops[order].since(starts.at(0))
+    for wrong, problem in (
+        (stops_s < starts_s, "stops before it starts"),
+        (np.append(False, starts_s[1:] < stops_s[:-1] - _OVERLAP_S), "starts before the one before it stops"),
+    ):
+        if wrong.any():
+            raise InputError(f"this mode {problem}. Correct its times.", place=f"line {lines[order[np.argmax(wrong)]]}")
+    spellings = {mode_key(name): name for name in reversed(columns["mode"])}
+    return Timeline(starts[order], stops[order], tuple(spellings[mode_key(columns["mode"][index])] for index in order))
+
+
+def write_timeline(timeline: Timeline) -> bytes:
+    buffer, stamps = io.StringIO(), (format_stamps(each, "TDB") for each in (timeline.starts, timeline.stops))
+    csv.writer(buffer, lineterminator="\n").writerows(
+        [("start_tdb", "stop_tdb", "mode"), *zip(*stamps, timeline.modes, strict=True)]
+    )
+    return buffer.getvalue().encode()

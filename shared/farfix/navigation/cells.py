@@ -1,0 +1,78 @@
+"""Short spans over which a force that depends on attitude is replaced by its mean, so that it can act as kicks."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from farfix.core.arrays import Floats
+from farfix.core.constants import AU_KM
+from farfix.core.series import pieces_at
+from farfix.dynamics.forces import EXTRA_ROWS, ForceModel, fill_lit_shares
+from farfix.dynamics.kicks import Kicks
+from farfix.dynamics.trajectory import Trajectory
+from farfix.navigation.pointing import Pointer
+
+_LONGEST_S = 900.0
+_CELLS_PER_STEP_NEAR_A_BODY = 16
+_NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3.0)  # Gauss's
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Values are given at two nodes in each cell. Times are from the trajectory's zero."""
+
+    edges_s: Floats
+    trajectory: Trajectory  # near enough to the one that the forces will give
+    pointer: Pointer
+    model: ForceModel
+    known_matrices: Floats | None = None
+
+    @staticmethod
+    def covering(
+        low_s: float, high_s: float, more_edges_s: Floats, trajectory: Trajectory, pointer: Pointer, model: ForceModel
+    ) -> "Cells":
+        breaks_s, near = trajectory.series.breaks_s, trajectory.centers != model.sun
+        near_s = np.linspace(breaks_s[:-1][near], breaks_s[1:][near], _CELLS_PER_STEP_NEAR_A_BODY + 1).ravel()
+        even_s = _LONGEST_S * np.arange(low_s // _LONGEST_S, high_s / _LONGEST_S + 1.0)
+        edges_s = np.concatenate([even_s, near_s, more_edges_s, pointer.edges_s() - trajectory.zero.whole_s])
+        return Cells(
+            np.unique(np.round(np.clip(edges_s, low_s, high_s), 3).clip(low_s, high_s)), trajectory, pointer, model
+        )
+
+    def along(self, trajectory: Trajectory) -> "Cells":
+        kept = None if self.pointer.follows_trajectory else self.__dict__.get("matrices")
+        return replace(self, trajectory=trajectory, known_matrices=kept)
+
+    @cached_property
+    def times_s(self) -> Floats:
+        return np.asarray((self.edges_s[:-1, None] + np.diff(self.edges_s)[:, None] * _NODES).ravel())
+
+    @cached_property
+    def matrices(self) -> Floats:
+        if self.known_matrices is not None:
+            return self.known_matrices
+        return self.pointer.matrices(self.times_s + self.trajectory.zero.whole_s, self.trajectory)
+
+    @cached_property
+    def sunlight(self) -> tuple[Floats, Floats]:
+        """Return the direction of the Sun, and its light as a share of that at 1 AU.
+
+        Only within a sphere of influence is the spacecraft ever taken to be in a shadow.
+        """
+        trajectory, model, epochs = self.trajectory, self.model, self.trajectory.epochs(self.times_s)
+        from_sun_km = trajectory.states(epochs, model.sun)[:, :3]
+        distances_km, lit = np.linalg.norm(from_sun_km, axis=1), np.ones(len(epochs))
+        centers = trajectory.centers[pieces_at(trajectory.series, *epochs.parts())]
+        if np.any(near := centers != model.sun):
+            own_km = from_sun_km[near] - trajectory.environment.states(epochs[near], centers[near], model.sun)[:, :3]
+            scratch, shares = np.empty((len(model.gms_km3_s2) + EXTRA_ROWS, 3)), lit[near]
+            fill_lit_shares(
+                model, centers[near], trajectory.series.reference_s, self.times_s[near], own_km, scratch, shares
+            )
+            lit[near] = shares
+        return -from_sun_km / distances_km[:, None], lit * (AU_KM / distances_km) ** 2
+
+    def kicks(self, accelerations_km_s2: Floats) -> Kicks:
+        means_km_s2 = 0.5 * (accelerations_km_s2[0::2] + accelerations_km_s2[1::2])
+        return Kicks(self.edges_s[:-1], self.edges_s[1:], means_km_s2 * np.diff(self.edges_s)[:, None])

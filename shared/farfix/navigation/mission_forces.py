@@ -1,0 +1,142 @@
+"""The mission file's keys for attitude, plates, small forces, accelerations and considered errors."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from farfix.navigation.mission_values import (
+    Direction,
+    Name,
+    NotNegative,
+    NotNegativeTriple,
+    Positive,
+    Quaternion,
+    Share,
+    SigmaOrFixed,
+    Span,
+    Table,
+    Time,
+    Triple,
+)
+
+_Column = Annotated[int, Field(ge=11, le=1000)]
+
+
+class Plate(Table):
+    name: Name
+    normal_body: Direction
+    area_m2: Positive
+    mu: Annotated[float, Field(ge=0.0, le=0.5)] | None = None
+    nu: Annotated[float, Field(ge=-1.0, le=1.0)] | None = None
+    gamma: Share | None = None
+    beta: Share | None = None
+    kappa: Annotated[float, Field(ge=-1.0, le=1.0)] | None = None
+    sigma_area_m2: SigmaOrFixed = 0.0
+    sigma_mu: SigmaOrFixed = 0.0
+    sigma_nu: SigmaOrFixed = 0.0
+
+    @model_validator(mode="after")
+    def _one_set(self) -> Self:
+        given = {name for name in ("mu", "nu", "gamma", "beta", "kappa") if getattr(self, name) is not None}
+        if given not in ({"mu", "nu"}, {"gamma", "beta", "kappa"}):
+            raise ValueError("give either mu and nu, or gamma, beta and kappa")
+        return self
+
+
+class Pointing(Span):
+    target: Literal["SUN", "EARTH", "inertial"]
+    mode: Name | None = None
+    axis: Direction = [0.0, 0.0, 1.0]
+    second_axis: Direction = [0.0, 1.0, 0.0]
+    second_target: Literal["ecliptic_pole", "SUN", "EARTH"] = "ecliptic_pole"
+    quaternion: Quaternion | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.target == "inertial") != (self.quaternion is not None):
+            raise ValueError('a quaternion goes with target = "inertial", and only with it')
+        if (
+            self.target == self.second_target
+            or abs(sum(a * b for a, b in zip(self.axis, self.second_axis, strict=True))) > 0.999
+        ):
+            raise ValueError("second_axis and second_target must differ from axis and target")
+        return self
+
+
+class AttitudeSettings(Table):
+    frame: Name | int | None = None
+    max_gap_s: NotNegative = 1.0
+    pointing: list[Pointing] = []
+
+
+class Mode(Table):
+    """What is left out comes from the defaults for the mode's name."""
+
+    sigma: NotNegative | None = None
+    batch_s: Annotated[float, Field(ge=0.0)] | None = None  # 0 for each record, inf for each line of the timeline
+    correlation_s: NotNegative = 0.0
+    sigma_constant: NotNegative = 0.3
+
+
+class Thruster(Table):
+    direction_body: Direction
+    on_time_column: _Column
+    count_column: _Column | None = None
+    equation: Literal["limit_cycle", "pulse_0.2_lb", "pulse_1_lb"] = "limit_cycle"
+    factor: Positive = 1.0
+
+
+class TankPressure(Table):
+    epoch: Time
+    psi: Positive
+
+
+class SmallForcesSettings(Table):
+    time_scale: Literal["UTC", "GPS", "TAI", "TT", "TDB"] | None = None
+    units: Literal["m/s", "km/s", "cm/s", "mm/s", "N s", "lbf s"] = "m/s"
+    frame: Literal["J2000", "ECLIPJ2000", "body"] = "J2000"
+    form: Literal["interval", "impulse", "running_total"] = "interval"
+    cutoff: Time | None = None
+    strategy: Literal["mode_scales", "revised", "conventional", "off_time"] = "mode_scales"
+    forecast: Literal["scaled", "rates", "uncalibrated"] = "scaled"
+    scale: Positive = 1.0
+    sigma_scale: NotNegative = 0.0
+    sigma_off_time: Positive = 0.3
+    sigma_forecast: NotNegative = 0.3
+    modes: dict[Name, Mode] = {}
+    pointing_axis: Direction = [0.0, 0.0, 1.0]
+    thrusters: list[Thruster] = []
+    tank_pressure: list[TankPressure] = []
+    on_time_units: Literal["s", "ms"] = "s"
+    quaternion_column: _Column | None = None
+
+    @model_validator(mode="after")
+    def _can_rebuild(self) -> Self:
+        if self.thrusters and not self.tank_pressure:
+            raise ValueError("rebuilding delta-V from thrusters needs tank_pressure")
+        if self.thrusters and self.form == "running_total":
+            raise ValueError("delta-V cannot be rebuilt from running totals of on-time")
+        return self
+
+
+class Acceleration(Span):
+    name: Name
+    sigma_km_s2: NotNegativeTriple = [0.0, 0.0, 0.0]
+    value_km_s2: Triple = [0.0, 0.0, 0.0]
+    role: Literal["stochastic", "constant", "considered"] = "stochastic"
+    frame: Literal["body", "J2000"] = "body"
+    batch_s: Annotated[float, Field(ge=60.0, le=1e12)] = 86400.0
+    correlation_s: NotNegative = 0.0
+    decay_s: Annotated[float, Field(ge=60.0)] = math.inf
+    after_data: bool = False
+
+
+class Consider(Table):
+    troposphere_dry_m: NotNegative = 0.0
+    troposphere_wet_m: NotNegative = 0.0
+    ionosphere_day_m: NotNegative = 0.0
+    ionosphere_night_m: NotNegative = 0.0
+    station_longitude_deg: NotNegative = 0.0
+    station_z_km: NotNegative = 0.0
+    station_spin_radius_km: NotNegative = 0.0

@@ -1,0 +1,202 @@
+"""All that moves the spacecraft, from the parameters' values to a trajectory and its partials."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from farfix.core.arrays import Floats, Ints
+from farfix.dynamics.kicks import Kicks, drift_of
+from farfix.dynamics.propagation import force_model, propagate
+from farfix.dynamics.response import Response
+from farfix.dynamics.trajectory import Trajectory
+from farfix.environment.model import Environment
+from farfix.formats.timeline import Timeline
+from farfix.navigation.accelerations import Accelerations
+from farfix.navigation.cells import Cells
+from farfix.navigation.mission import Mission
+from farfix.navigation.mission_forces import Acceleration
+from farfix.navigation.parameters import ROLES, Parameter, dynamic_parameters
+from farfix.navigation.plates import Plates
+from farfix.navigation.pointing import Pointer
+from farfix.navigation.smallforces.plan import Plan
+from farfix.navigation.smallforces.scales import Scales
+from farfix.navigation.spans import Spans
+from farfix.timekeeping.epochs import Epoch, Epochs
+
+_SETTLED_KM = 1e-6
+_MOST_PASSES = 12
+# What the conventional strategy estimates unless the mission file has stochastic accelerations of its own.
+_CONVENTIONAL_KM_S2, _CONVENTIONAL_BATCH_S = 5e-11, 10800.0
+
+
+class Source(Protocol):
+    """A force that acts through kicks. A new one is a class like this, and a line in `Motion.__init__`."""
+
+    @property
+    def parameters(self) -> Sequence[Parameter]: ...
+
+    @property
+    def derived(self) -> Floats | None:
+        """Linear functions of the parameters, which `unit_kicks` numbers after them."""
+
+    def kicks(self, values: Floats, cells: Cells, /) -> Kicks: ...
+
+    def unit_kicks(self, values: Floats, cells: Cells, /) -> tuple[Kicks, Ints]:
+        """Return the partials of the kicks, and the parameter that each is by."""
+
+
+def _accelerations(mission: Mission, spans: Spans, has_attitude: bool) -> list[Accelerations]:
+    entries = list(mission.accelerations)
+    in_arc = any(each.role == "stochastic" and not each.after_data for each in entries)
+    if mission.small_forces.strategy == "conventional" and not in_arc:
+        sigmas_km_s2, frame = [_CONVENTIONAL_KM_S2] * 3, "body" if has_attitude else "J2000"
+        settings = {
+            "name": "conventional",
+            "sigma_km_s2": sigmas_km_s2,
+            "frame": frame,
+            "batch_s": _CONVENTIONAL_BATCH_S,
+        }
+        entries.append(Acceleration.model_validate(settings))
+    return [Accelerations(each, spans) for each in entries]
+
+
+class Motion:
+    """Its parameters are those of the variational equations, then other constants, stochastic and considered ones."""
+
+    def __init__(
+        self, mission: Mission, environment: Environment, spans: Spans, timeline: Timeline | None, plan: Plan | None
+    ) -> None:
+        self.environment, self.spans, self.plan = environment, spans, plan
+        self.dynamic, self.pointer = (
+            dynamic_parameters(mission, environment),
+            Pointer(mission.attitude, environment, timeline),
+        )
+        self.accelerations = _accelerations(mission, spans, self.pointer.is_given)
+        has_plates = mission.spacecraft.plates and mission.dynamics.solar_pressure
+        self.plates = (
+            Plates(mission.spacecraft.plates, mission.dynamics.solar_flux_w_m2, self._masses_kg) if has_plates else None
+        )
+        self.scales = Scales.of(plan, mission.small_forces, spans.epoch.whole_s) if plan else None
+        self.sources: list[Source] = [
+            each for each in (self.plates, self.scales, *self.accelerations) if each is not None
+        ]
+
+        listed = [*self.dynamic.parameters, *(parameter for source in self.sources for parameter in source.parameters)]
+        roles = np.array([ROLES.index(parameter.role) for parameter in listed])
+        order = np.argsort(roles, kind="stable")
+        self.parameters = tuple(listed[index] for index in order)
+        self.constant, self.stochastic, self.considered = (
+            np.flatnonzero(roles[order] == role) for role in range(len(ROLES))
+        )
+        bounds = np.cumsum([len(self.dynamic.parameters), *(len(source.parameters) for source in self.sources)])
+        self.columns: list[Ints] = np.split(np.argsort(order), bounds)[1:-1]
+        self.apriori = np.array([parameter.apriori for parameter in self.parameters])
+        self.sigmas = np.array([parameter.apriori_sigma for parameter in self.parameters])
+        self.prior_weights = block_diag(
+            self.dynamic.prior_weights, np.diag(1.0 / self.sigmas[bounds[0] : len(self.constant)])
+        )
+
+    def _masses_kg(self, times_s: Floats) -> Floats:
+        nominal, zero = self.dynamic.nominal, self.spans.zero
+        losses = [(each.epoch - zero, each.mass_loss_kg) for each in nominal.impulses]
+        when_s, lost_kg = np.array(losses).reshape(-1, 2).T
+        if self.plan:
+            when_s, lost_kg = (
+                np.append(when_s, self.plan.records.middles_s - zero.whole_s),
+                np.append(lost_kg, self.plan.records.masses_kg),
+            )
+        order = np.argsort(when_s)
+        spent_kg = np.append(0.0, np.cumsum(lost_kg[order]))[
+            np.searchsorted(when_s[order], np.append(times_s, nominal.epoch - zero))
+        ]
+        return np.asarray(nominal.mass_kg - (spent_kg[:-1] - spent_kg[-1]))
+
+    def require_attitude(self, stop: Epoch) -> None:
+        zero_s, start_s, stop_s = self.spans.zero.whole_s, self.spans.start.seconds(), stop.seconds()
+        if self.plates:
+            self.pointer.require(start_s, stop_s, "the plates")
+        for each in self.accelerations:
+            low_s, high_s = max(start_s, zero_s + each.edges_s[0]), min(stop_s, zero_s + each.edges_s[-1])
+            if each.needs_attitude and low_s < high_s:
+                self.pointer.require(low_s, high_s, "accelerations in body axes")
+
+    def fly(self, values: Floats, stop: Epoch, near: Trajectory | None = None) -> "Flight":
+        """Return the trajectory up to `stop`, starting from a nearby one if there is one.
+
+        Forces that depend on attitude are evaluated along the last trajectory, until that no longer changes them.
+        """
+        environment, dynamics, zero = self.environment, self.dynamic.dynamics(values), self.spans.zero
+        if not self.sources:
+            return Flight(self, values, propagate(environment, dynamics, environment.start, stop), None)
+        trajectory = near or propagate(environment, dynamics, environment.start, stop)
+        low_s, high_s = self.spans.start - zero, max(stop.to("TDB"), dynamics.epoch) - zero
+        edges_s = np.concatenate([np.zeros(0), *(each.edges_s for each in self.accelerations)])
+        cells = Cells.covering(low_s, high_s, edges_s, trajectory, self.pointer, force_model(environment, dynamics))
+        flown = None
+        for _ in range(_MOST_PASSES):
+            parts = [source.kicks(values[own], cells) for source, own in zip(self.sources, self.columns, strict=True)]
+            kicks = Kicks.join(parts)
+            if flown and np.abs(kicks.delta_vs_km_s - flown.delta_vs_km_s).sum() * (high_s - low_s) < _SETTLED_KM:
+                break
+            drift = drift_of(kicks.within(low_s, high_s)[0], dynamics.epoch - zero)
+            trajectory = propagate(environment, replace(dynamics, drift=drift), environment.start, stop)
+            flown, cells = kicks, cells.along(trajectory)
+        return Flight(self, values, trajectory, cells)
+
+
+@dataclass(frozen=True)
+class Flight:
+    motion: Motion
+    values: Floats
+    trajectory: Trajectory
+    cells: Cells | None  # None if no force acts through kicks
+
+    @cached_property
+    def _derived(self) -> Floats:
+        """Return the sources' derived quantities as functions of all the parameters."""
+        rows = [np.zeros((0, len(self.values)))]
+        for source, own in zip(self.motion.sources, self.motion.columns, strict=True):
+            if source.derived is not None:
+                rows.append(np.zeros((len(source.derived), len(self.values))))
+                rows[-1][:, own] = source.derived
+        return np.vstack(rows)
+
+    @cached_property
+    def response(self) -> Response | None:
+        """Return the response to the parameters and then to the derived quantities."""
+        if self.cells is None:
+            return None
+        parts, owners, count = [], [], len(self.values)
+        for source, own in zip(self.motion.sources, self.motion.columns, strict=True):
+            extra = 0 if source.derived is None else len(source.derived)
+            kicks, numbers = source.unit_kicks(self.values[own], self.cells)
+            parts.append(kicks)
+            owners.append(np.append(own, count + np.arange(extra))[numbers])
+            count += extra
+        kicks, kept = Kicks.join(parts).within(self.cells.edges_s[0], self.cells.edges_s[-1])
+        return Response.of(self.trajectory, kicks, np.concatenate(owners)[kept], count)
+
+    @property
+    def epoch_s(self) -> float:
+        return self.motion.spans.epoch.fraction_s
+
+    def kick_partials(self, times_s: Floats, by_state: Floats, parameters: Ints) -> Floats:
+        """Return partials by parameters that act through kicks, given those by the epoch state at some times."""
+        if self.response is None:
+            return np.zeros((len(times_s), len(parameters)))
+        since_ever = self.response.partials(
+            self.response.probes(times_s, by_state), np.arange(len(times_s)), parameters
+        )
+        return since_ever - by_state @ self.response.shifts(self.epoch_s, parameters).T
+
+    def state_partials(self, epochs: Epochs, *, before: bool = False) -> Floats:
+        """Return the state's partials by every parameter, (6 n, parameters)."""
+        own = self.trajectory.partials(epochs, before=before).reshape(6 * len(epochs), -1)
+        count, times_s = len(self.values), np.repeat(epochs.to("TDB").since(self.trajectory.zero), 6)
+        kicked = self.kick_partials(times_s, own[:, :6], np.arange(own.shape[1], count + len(self._derived)))
+        direct, through_derived = np.split(np.hstack([own, kicked]), [count], axis=1)
+        return np.asarray(direct + through_derived @ self._derived)

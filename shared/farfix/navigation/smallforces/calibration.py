@@ -1,0 +1,108 @@
+"""What a solution says of the small forces: updated records, a calibrated forecast, and statistics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfix.core.arrays import Flags, Floats
+from farfix.estimation.covariance import Spread
+from farfix.navigation.smallforces.plan import Plan
+from farfix.navigation.smallforces.scales import Scales, off_time_basis, off_time_names
+from farfix.navigation.solution import Solution
+
+_CURVE_POINTS = 40
+
+
+@dataclass(frozen=True)
+class ModeCalibration:
+    name: str
+    records: int
+    mean_scale: float  # weighted by delta-V
+    sigma: float
+    consider_sigma: float | None
+    on_board_m_s: float  # the sum of the records' sizes
+    median_off_time_s: float
+
+
+@dataclass(frozen=True)
+class Total:
+    """The length of the vector sum of some records: You, Ellis and McElrath (2000), eq. 7."""
+
+    stated_m_s: float
+    calibrated_m_s: float
+    sigma_m_s: float
+
+
+@dataclass(frozen=True)
+class OffTimeCurve:
+    off_times_s: Floats
+    scales: Floats
+    sigmas: Floats
+
+
+@dataclass(frozen=True)
+class Calibration:
+    scales: Floats  # of every record in the plan
+    modes: tuple[ModeCalibration, ...]  # those with telemetry
+    mean_scale: float  # of all the telemetry
+    sigma_mean_scale: float
+    updated: Total
+    curve: OffTimeCurve | None
+
+
+class _Estimates:
+    """Linear functions of the scales' parameters, with their uncertainty."""
+
+    def __init__(self, plan: Plan, solution: Solution) -> None:
+        self.model = Scales.of(plan, solution.mission.small_forces, solution.spans.epoch.whole_s)
+        self.solution, self.columns = solution, solution.indices(each.name for each in self.model.parameters)
+        self.values = solution.values[self.columns]
+
+    def spread(self, partials: Floats) -> Spread:
+        return self.solution.spread(partials, self.columns)
+
+    def total(self, which: Flags) -> Total:
+        vectors_m_s = 1e3 * self.model.plan.records.delta_vs_km_s * which[:, None]
+        total_m_s = self.model.values(self.values) @ vectors_m_s
+        size_m_s = float(np.linalg.norm(total_m_s))
+        along = vectors_m_s @ total_m_s / (size_m_s or 1.0)
+        return Total(
+            float(np.linalg.norm(vectors_m_s.sum(axis=0))),
+            size_m_s,
+            self.spread(self.model.partials(along[None])).sigmas(0)[0],
+        )
+
+    def curve(self, off_times_s: Floats) -> OffTimeCurve:
+        low_s, high_s = np.maximum(np.quantile(off_times_s, [0.005, 0.995]), 0.1).tolist()
+        grid_s = np.geomspace(low_s, high_s, _CURVE_POINTS)
+        names = [each.name for each in self.model.parameters]
+        partials, first = np.zeros((len(grid_s), len(names))), names.index(off_time_names()[0])
+        partials[:, :first], partials[:, first : first + len(off_time_names())] = 1.0, off_time_basis(grid_s)
+        return OffTimeCurve(
+            grid_s, self.model.fixed + partials @ self.values, np.linalg.norm(self.spread(partials).formal, axis=1)
+        )
+
+
+def forecast_total(plan: Plan, solution: Solution, until_s: float) -> Total:
+    return _Estimates(plan, solution).total(plan.records.predicted & (plan.records.middles_s < until_s))
+
+
+def calibrate(plan: Plan, solution: Solution) -> Calibration:
+    estimates, done = _Estimates(plan, solution), ~plan.records.predicted
+    model, sizes_m_s = estimates.model, 1e3 * np.linalg.norm(plan.records.delta_vs_km_s, axis=1)
+    shares = np.bincount(plan.modes, sizes_m_s * done, len(plan.rules)) / (sizes_m_s @ done or 1.0)
+    partials = np.vstack([model.derived, shares @ model.derived])
+    means, spread, modes = (model.fixed + partials @ estimates.values).tolist(), estimates.spread(partials), []
+    for number, rule in enumerate(plan.rules):
+        if np.any(own := done & (plan.modes == number)):
+            statistics = float(sizes_m_s @ own), float(np.median(plan.off_times_s[own]))
+            modes.append(ModeCalibration(rule.name, int(own.sum()), means[number], *spread.sigmas(number), *statistics))
+    has_curve = solution.mission.small_forces.strategy == "off_time" and done.any()
+    return Calibration(
+        scales=model.values(estimates.values),
+        modes=tuple(modes),
+        mean_scale=means[-1] if done.any() else solution.mission.small_forces.scale,
+        sigma_mean_scale=spread.sigmas(-1)[0],
+        updated=estimates.total(done),
+        curve=estimates.curve(plan.off_times_s[done]) if has_curve else None,
+    )

@@ -1,0 +1,128 @@
+"""Small forces files in one form: TDB, km/s, and J2000 or body axes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from farfix.core.arrays import Flags, Floats, Ints
+from farfix.core.errors import InputError
+from farfix.core.files import InputFile
+from farfix.environment.attitude import ECLIPTIC_POLE, matrices_of
+from farfix.formats.registry import read_as
+from farfix.formats.sff import SmallForcesFile
+from farfix.navigation.apriori import require_own, state_prior
+from farfix.navigation.mission import Mission
+from farfix.navigation.mission_forces import SmallForcesSettings
+from farfix.navigation.smallforces.primex import NEWTONS_PER_LBF, impulse_n_s
+from farfix.timekeeping.calendar import parse_seconds
+
+_KM_S = {"m/s": 1e-3, "km/s": 1.0, "cm/s": 1e-5, "mm/s": 1e-6}
+_NEWTON_SECONDS = {"N s": 1.0, "lbf s": NEWTONS_PER_LBF}
+_ECLIPTIC_AXES = np.array([[1.0, 0.0, 0.0], np.cross(ECLIPTIC_POLE, [1.0, 0.0, 0.0]), ECLIPTIC_POLE])
+
+
+@dataclass(frozen=True)
+class Telemetry:
+    """Times are TDB seconds past J2000. One float is enough: its rounding moves a firing by 1e-7 s."""
+
+    starts_s: Floats
+    stops_s: Floats
+    made_s: Floats
+    predicted: Flags
+    delta_vs_km_s: Floats  # (n, 3)
+    in_body: Flags  # else J2000
+    masses_kg: Floats  # used
+
+    def __getitem__(self, which: Flags | Ints) -> "Telemetry":
+        return Telemetry(*(getattr(self, field.name)[which] for field in fields(self)))
+
+    def __len__(self) -> int:
+        return len(self.starts_s)
+
+    @property
+    def middles_s(self) -> Floats:
+        return 0.5 * (self.starts_s + self.stops_s)
+
+    @staticmethod
+    def join(parts: Sequence["Telemetry"]) -> "Telemetry":
+        """Return the records of all the parts, of which there must be one, in time order."""
+        joined = Telemetry(
+            *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Telemetry))
+        )
+        return joined[np.lexsort((joined.starts_s, joined.stops_s))]
+
+
+def _km_s_per_newton_second(mission: Mission, times_s: Floats) -> Floats:
+    if not mission.spacecraft.mass_kg:
+        raise InputError("turning an impulse into delta-V needs spacecraft.mass_kg. Add it.")
+    epoch_s, masses_kg = state_prior(mission.apriori).epoch.seconds(), np.full(len(times_s), mission.spacecraft.mass_kg)
+    for maneuver in mission.maneuvers:
+        at_s = parse_seconds(maneuver.epoch)
+        masses_kg -= maneuver.mass_loss_kg * (1.0 * (times_s > at_s) - (epoch_s > at_s))
+    return np.asarray(1e-3 / masses_kg)
+
+
+def _rebuilt_n_s(file: SmallForcesFile, settings: SmallForcesSettings, times_s: Floats) -> Floats:
+    """Return the impulse of each reconstructed record from its on-times, in body axes."""
+    readings = sorted((parse_seconds(each.epoch), each.psi) for each in settings.tank_pressure)
+    pressures_psi, total_n_s = np.interp(times_s, *np.array(readings).T), np.zeros((len(times_s), 3))
+    for thruster in settings.thrusters:
+        on_times_s = file.numbers(thruster.on_time_column, "R") * (1e-3 if settings.on_time_units == "ms" else 1.0)
+        pulses = file.numbers(thruster.count_column, "R") if thruster.count_column else np.sign(on_times_s)
+        total_n_s += np.outer(
+            thruster.factor * impulse_n_s(thruster.equation, pressures_psi, on_times_s, pulses), thruster.direction_body
+        )
+    return total_n_s
+
+
+def _turned(file: SmallForcesFile, first_column: int, vectors: Floats, which: Flags) -> Floats:
+    """Return body vectors in J2000, by the records' own quaternions."""
+    quaternions = np.column_stack([file.numbers(first_column + offset, "R") for offset in range(4)])[which]
+    if np.any(wrong := np.abs(np.linalg.norm(quaternions, axis=1) - 1.0) > 1e-3):
+        problem = f"columns {first_column} to {first_column + 3} are no unit quaternion. Check quaternion_column."
+        raise InputError(problem, place=f"line {file.lines[np.flatnonzero(which)[np.argmax(wrong)]]}")
+    return np.asarray(np.einsum("nij,nj->ni", matrices_of(quaternions), vectors[which]))
+
+
+def _convert(file: SmallForcesFile, mission: Mission) -> Telemetry:
+    settings, kinds = mission.small_forces, np.array(file.kinds(), dtype=np.str_)
+    if settings.time_scale is None:
+        raise InputError(
+            'a small forces file does not state its time scale. Set small_forces.time_scale, as "TDB" or "UTC".'
+        )
+    made_s, starts_s, stops_s = (file.times(column, settings.time_scale).seconds() for column in (3, 4, 5))
+    if np.any(backwards := stops_s < starts_s):
+        raise InputError(
+            "the record stops before it starts. Mend it.", place=f"line {file.lines[int(np.argmax(backwards))]}"
+        )
+    if settings.form == "running_total" and "A" in kinds:
+        raise InputError(
+            "an acceleration cannot be a running total. Check small_forces.form.",
+            place=f"line {file.lines[file.kinds().index('A')]}",
+        )
+    reconstructed, amounts = kinds == "R", np.where(kinds == "A", stops_s - starts_s, 1.0)
+    vectors = amounts[:, None] * np.column_stack([file.numbers(column) for column in (8, 9, 10)])
+    if settings.units in _KM_S:
+        vectors *= _KM_S[settings.units]
+    else:
+        vectors *= _NEWTON_SECONDS[settings.units] * _km_s_per_newton_second(mission, stops_s)[:, None]
+    vectors = vectors @ _ECLIPTIC_AXES if settings.frame == "ECLIPJ2000" else vectors
+    in_body = np.full(len(kinds), settings.frame == "body")
+    if settings.thrusters:
+        rebuilt_km_s = _rebuilt_n_s(file, settings, stops_s) * _km_s_per_newton_second(mission, stops_s)[:, None]
+        vectors[reconstructed], in_body[reconstructed] = rebuilt_km_s[reconstructed], True
+    if settings.quaternion_column and settings.form != "running_total" and np.any(turning := in_body & reconstructed):
+        vectors[turning], in_body[turning] = _turned(file, settings.quaternion_column, vectors, turning), False
+    return Telemetry.join(
+        [Telemetry(starts_s, stops_s, made_s, ~reconstructed, vectors, in_body, np.abs(amounts * file.numbers(7)))]
+    )
+
+
+def read_telemetry(file: InputFile, mission: Mission) -> Telemetry:
+    contents = read_as(SmallForcesFile, file)
+    try:
+        require_own(mission.spacecraft, "the small forces", *contents.spacecraft[::-1])
+        return _convert(contents, mission)
+    except InputError as error:
+        raise error.within(file.name) from error

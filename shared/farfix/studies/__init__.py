@@ -1,0 +1,1 @@
+"""The papers, repeated on simulations."""

@@ -1,0 +1,43 @@
+"""What a study finds, and its two files."""
+
+import dataclasses
+from dataclasses import dataclass
+
+from farfix.core.outputs import json_bytes
+from farfix.reporting.document import FORMAT_VERSION
+from farfix.reporting.figures import Figure
+from farfix.reporting.pages import render
+
+
+@dataclass(frozen=True)
+class Row:
+    claim: str  # ends in the unit
+    paper: float | str | None
+    ours: float | str
+    holds: bool | None = None  # None for a plain comparison
+
+
+@dataclass(frozen=True)
+class Findings:
+    title: str
+    source: str
+    seed: int
+    assumptions: list[str]
+    rows: list[Row]
+    figures: list[Figure]
+
+    def files(self) -> dict[str, bytes]:
+        document = {
+            "format_version": FORMAT_VERSION,
+            "simulated": True,
+            **{name: getattr(self, name) for name in ("title", "source", "seed", "assumptions")},
+            "rows": [dataclasses.asdict(row) for row in self.rows],
+        }
+        return {
+            "report.html": render("study.html", study=document, figures=self.figures),
+            "study.json": json_bytes(document),
+        }
+
+
+def rounded(value: float, figures: int = 3) -> float:
+    return float(f"{value:.{figures}g}")

@@ -1,0 +1,408 @@
+import contextlib
+import json
+import random
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from farfix import api
+from farfix.core.errors import InputError
+from farfix.core.files import InputFile, write_folder
+from farfix.core.packing import pack, unpack
+from farfix.formats.registry import read
+from farfix.navigation.job import Result, plan_arc
+from farfix.navigation.smallforces.merging import merge
+from farfix.navigation.smallforces.primex import impulse_n_s
+from farfix.navigation.smallforces.telemetry import read_telemetry
+from farfix.reporting.products import products
+from farfix.simulation.limit_cycle import EARTH_POINT, MODES, ON_BOARD_FACTOR, TANK_PSI, THRUSTERS
+from farfix.simulation.stardust import simulate_stardust
+from farfix.timekeeping.calendar import parse_seconds
+from support import alarm_kinds, fitted, prepared, scaled_small_forces
+from unit.test_mission_file import MISSION, mission
+from unit.test_outputs import Page
+from unit.test_text_formats import WAYS_OF_SAVING, mutated
+
+DAY_S = parse_seconds("2025-01-10 TDB")
+MODES_CSV = "start_tdb,stop_tdb,mode\n2025-01-10T00:00:00,2025-01-10T01:00:00.5,SUN_POINT\n2025-01-10T01:00:00.5,2025-01-10T02:00:00,EARTH_POINT\n"
+
+
+def sff(*rows, made="2025-01-11 00:00:00.000"):
+    """Rows are type, start and stop in minutes, and the x component."""
+    lines = [
+        f"{n},{kind},{made},2025-01-10 00:{start:02d}:00.000,2025-01-10 00:{stop:02d}:00.000,{60 * (stop - start)}.0,0,{x:.6E},0,0"
+        for n, (kind, start, stop, x) in enumerate(rows, start=1)
+    ]
+    return "# Simulated\nSPACECRAFT_NAME = PROBE\n$$EOH\n" + "\n".join(lines) + "\n"
+
+
+SFF = sff(("R", 1, 1, 1.5), ("P", 2, 10, 4.0))
+
+
+def telemetry(text, *overrides):
+    file = InputFile("a.sff", text if isinstance(text, bytes) else text.encode())
+    return read_telemetry(file, mission(MISSION, 'small_forces.time_scale="TDB"', *overrides))
+
+
+def history(*texts, cutoff_minute=None, totals=False):
+    """Return the merged records as `sff` takes them, which must not depend on the order of the files."""
+    cutoff_s = None if cutoff_minute is None else DAY_S + 60.0 * cutoff_minute
+    records, other = (
+        merge([telemetry(text) for text in order], cutoff_s, totals=totals)[0] for order in (texts, texts[::-1])
+    )
+    assert pack(records) == pack(other)
+    columns = (
+        records.predicted,
+        (records.starts_s - DAY_S) / 60,
+        (records.stops_s - DAY_S) / 60,
+        np.round(1e3 * records.delta_vs_km_s[:, 0], 9),
+    )
+    return [("RP"[int(kind)], *values) for kind, *values in zip(*columns, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("units", "km_s"), [("m/s", 1.5e-3), ("mm/s", 1.5e-6), ("N s", 1.5e-3 / 700), ("lbf s", 6.672332e-3 / 700)]
+)
+def test_units_come_from_the_mission_file(units, km_s):
+    assert telemetry(SFF, f'small_forces.units="{units}"').delta_vs_km_s[0] == pytest.approx(
+        [km_s, 0, 0], rel=1e-6, abs=0
+    )
+
+
+def test_so_do_the_time_scale_and_the_frame():
+    assert telemetry(SFF, 'small_forces.time_scale="UTC"').starts_s[0] - DAY_S == pytest.approx(60 + 69.184, abs=2e-3)
+    ecliptic_north = telemetry(
+        SFF.replace("1.500000E+00,0,0", "0,0,1"), 'small_forces.frame="ECLIPJ2000"'
+    ).delta_vs_km_s[0]
+    assert 1e3 * ecliptic_north == pytest.approx([0.0, -np.sin(np.radians(23.4392911)), np.cos(np.radians(23.4392911))])
+    with pytest.raises(InputError, match=r"Set small_forces\.time_scale"):
+        read_telemetry(InputFile("a.sff", SFF.encode()), mission())
+
+
+def test_an_acceleration_record_is_a_prediction_of_its_total():
+    assert history(sff(("A", 0, 10, 0.002))) == [("P", 0, 10, 1.2)]
+
+
+def test_a_wrapper_no_header_and_a_spreadsheets_semicolons_change_nothing():
+    wrapped = "CCSD3ZS00001AAAAAAAACCSD3KS0L015BBBBBBBB\nMISSION_NAME=PROBE;\n" + SFF + "CCSD3RE00000AAAAAAAA\n"
+    for text in (
+        wrapped,
+        SFF.partition("$$EOH\n")[2],
+        SFF.replace(",", ";").replace(".", ","),
+        SFF.replace(",", " , "),
+    ):
+        assert pack(telemetry(text)) == pack(telemetry(SFF))
+
+
+@pytest.mark.parametrize("way", WAYS_OF_SAVING)
+def test_files_as_people_save_them_read_the_same(way):
+    assert pack(telemetry(WAYS_OF_SAVING[way](SFF))) == pack(telemetry(SFF))
+    saved = WAYS_OF_SAVING[way](MODES_CSV)
+    timeline, plain = (
+        read(InputFile("", each if isinstance(each, bytes) else each.encode())) for each in (saved, MODES_CSV)
+    )
+    assert pack(replace(timeline, modes=tuple(map(str.upper, timeline.modes)))) == pack(plain)
+
+
+def test_a_timeline_may_have_a_title_semicolons_other_columns_and_scales_after_its_times():
+    text = 'Plan 7\n\nMode;Note;Stop;Start\nEarth_Point;"a;b";2025-01-10 02:00 TDB;2025-01-10 01:00:00,5 TDB\nSUN_POINT;;2025-01-10 01:00:00,5 TDB;2025-01-10 TDB\n;;;\n'
+    assert pack(read(InputFile("", text.replace("Earth_Point", "EARTH_POINT").encode()))) == pack(
+        read(InputFile("", MODES_CSV.encode()))
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        (SFF.replace(",R,", ",X,"), "line 4: record type 'X'"),
+        (SFF[:-8], "line 5: .*truncated"),
+        (SFF.replace("00:10:00", "00:01:00"), "line 5: the record stops before it starts"),
+        (SFF.replace("1.500000E+00", "n/a"), "line 4: 'n/a' is not a usable number"),
+        (SFF.replace("PROBE", "OTHER"), "small forces of 'OTHER'"),
+        (MODES_CSV, "is a mode timeline, not a small forces file"),
+        (MODES_CSV.replace("T01:00:00.5,SUN", "T01:30:00,SUN"), "line 3: this mode starts before"),
+        (MODES_CSV.replace("_tdb", ""), "line 2: .*names no time scale"),
+        (MODES_CSV[:-13], "line 3: .*no mode"),
+    ],
+    ids=range(9),
+)
+def test_a_fault_is_reported_with_its_file_and_line(text, complaint):
+    with pytest.raises(InputError, match=f"^a.sff.*{complaint}"):
+        telemetry(text)
+
+
+@pytest.mark.parametrize("sample", [SFF, MODES_CSV], ids=["sff", "modes"])
+def test_a_damaged_file_is_read_or_refused_and_never_crashes(sample):
+    draw, survivors = random.Random(1), 0
+    for _ in range(1000):
+        with contextlib.suppress(InputError):
+            survivors += read(InputFile("", mutated(sample.encode(), draw))).summary.records >= 0
+    assert 0 < survivors < 1000
+
+
+def test_overlapping_deliveries_count_each_firing_once_and_the_later_wins():
+    first = sff(("R", 1, 1, 1), ("R", 2, 2, 2), ("R", 3, 3, 3), ("R", 3, 3, 3), ("R", 4, 6, 4))
+    second = sff(("R", 2, 2, 20), ("R", 5, 5, 5), ("R", 7, 7, 7), made="2025-01-12 00:00:00")
+    assert history(first, second, first) == [
+        ("R", 1, 1, 1),
+        ("R", 2, 2, 20),
+        ("R", 3, 3, 3),
+        ("R", 3, 3, 3),
+        ("R", 5, 5, 5),
+        ("R", 7, 7, 7),
+    ]
+
+
+def test_files_made_together_that_disagree_raise_an_alarm():
+    alarms = [
+        merge([telemetry(sff(("R", 1, 1, 1))), telemetry(sff(("R", 1, 1, x), ("R", 2, 2, 1)))], None, totals=False)[2]
+        for x in (1, 2)
+    ]
+    assert [[alarm.kind for alarm in each] for each in alarms] == [[], ["small_forces_conflict"]]
+
+
+def test_reconstructed_replaces_predicted_and_a_later_forecast_an_earlier_one():
+    plan, done = sff(("P", 0, 10, 10), ("P", 10, 30, 20)), sff(("R", 1, 1, 1), ("R", 4, 4, 1))
+    replan = sff(("P", 15, 20, 50), made="2025-01-12 00:00:00")
+    assert history(plan, done, replan) == [
+        ("R", 1, 1, 1),
+        ("R", 4, 4, 1),
+        ("P", 4, 10, 6),
+        ("P", 10, 15, 5),
+        ("P", 15, 20, 50),
+        ("P", 20, 30, 10),
+    ]
+    assert history(plan, done, cutoff_minute=2)[:2] == [("R", 1, 1, 1), ("P", 2, 10, 8)]
+
+
+def test_running_totals_are_differenced_across_deliveries():
+    first, second = (
+        sff(("R", 0, 1, 900), ("R", 0, 2, 901), ("R", 0, 3, 903)),
+        sff(("R", 0, 3, 903), ("R", 0, 5, 906), ("P", 0, 9, 910)),
+    )
+    assert history(first, second, totals=True) == [("R", 1, 2, 1), ("R", 2, 3, 2), ("R", 3, 5, 3), ("P", 5, 9, 4)]
+    assert history(sff(("R", 1, 1, 1), ("R", 2, 2, 3)), totals=True) == [("R", 1, 1, 1), ("R", 2, 2, 2)]
+
+
+def test_pulse_mode_gives_about_twice_the_calibrated_limit_cycle_impulse():  # 1.85 to 2.04 in the paper
+    on_times_s = np.array([0.015, 0.1, 1.0])
+    ratios = impulse_n_s("pulse_0.2_lb", 250.0, on_times_s) / (0.9 * impulse_n_s("limit_cycle", 250.0, on_times_s))
+    assert np.all((ratios > 1.85) & (ratios < 2.04))
+    assert impulse_n_s("pulse_1_lb", 320.0, np.array(100.0)) / 100.0 == pytest.approx(4.448, rel=0.01)  # a pound
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    return simulate_stardust(4, tracked_days=20, predicted_days=5, sigma_position_km=100.0)
+
+
+@pytest.fixture(scope="module")
+def result(simulated):
+    return fitted(simulated.submission())
+
+
+def plan_of(submission):
+    return plan_arc(*prepared(submission))
+
+
+@pytest.mark.parametrize(
+    "turning", [["small_forces.quaternion_column=11"], []], ids=["by the record's quaternion", "by the attitude"]
+)
+def test_delta_v_is_rebuilt_from_on_times_and_tank_pressure(simulated, result, turning):
+    thrusters = ", ".join(
+        f"{{direction_body={direction}, count_column={15 + n}, on_time_column={19 + n}, factor={ON_BOARD_FACTOR}}}"
+        for n, direction in enumerate(THRUSTERS.tolist())
+    )
+    settings = (
+        f"small_forces.thrusters=[{thrusters}]",
+        f'small_forces.tank_pressure=[{{epoch="2000-01-01 TDB", psi={TANK_PSI}}}]',
+        *turning,
+    )
+    rebuilt, done = (
+        plan_of(scaled_small_forces(simulated.submission(*settings), 0.0)).records,
+        ~result.plan.records.predicted,
+    )
+    assert rebuilt.delta_vs_km_s[~rebuilt.predicted] == pytest.approx(
+        result.plan.records.delta_vs_km_s[done], abs=2e-12
+    )
+
+
+def test_batches_and_sigmas_follow_table_3_unless_the_user_defines_the_mode(simulated, result):
+    def batches(solution, mode):
+        own = [each for each in solution.parameters if each.series == f"small_forces/{mode}"]
+        return len(own), {each.apriori_sigma for each in own}, max(each.stop_s - each.start_s for each in own)
+
+    lines, solution = result.plan.lines, result.solution
+    walks = int(np.sum((lines.modes == 1) & (lines.starts_s < simulated.cutoff_s)))
+    assert batches(solution, "WALK_TO_EARTH")[:2] == (walks, {0.8})
+    assert batches(solution, "EARTH_POINT")[1:] == ({0.3}, pytest.approx(100.0, abs=20.1))
+    assert batches(solution, "SUN_POINT")[1:] == ({0.3}, pytest.approx(20600.0, abs=1000.0))
+    own = fitted(
+        simulated.submission('small_forces.modes={"sun point"={sigma=0.1, batch_s=inf}, WALK_TO_SUN={batch_s=0}}')
+    ).solution
+    assert batches(own, "SUN_POINT")[0] in (walks, walks + 1)
+    assert batches(own, "SUN_POINT")[1] == {0.1}
+    assert batches(own, "WALK_TO_SUN")[0] == np.sum(simulated.in_arc & (simulated.firings.modes == 3))
+
+
+def test_modes_are_inferred_when_there_is_no_timeline(simulated):
+    plan = plan_of(replace(simulated.submission(), modes=None))
+    inferred = np.array([rule.name for rule in plan.rules])[plan.modes[~plan.records.predicted]]
+    assert plan.inferred
+    assert np.mean(inferred == np.array(MODES)[simulated.firings.modes[simulated.in_arc]]) > 0.95
+
+
+def test_with_no_attitude_either_all_firings_share_one_mode(simulated):
+    submission = simulated.submission("spacecraft.plates=[]", "spacecraft.sphere={area_m2=11, cr=1.6}")
+    result = fitted(replace(submission, modes=None, attitude=()))
+    assert ([mode.name for mode in result.calibration.modes], result.solution.converged) == (["ALL"], True)
+
+
+@pytest.mark.parametrize("strategy", ["mode_scales", "off_time"])
+def test_scales_are_recovered_within_their_sigmas(simulated, strategy):
+    result, truth = fitted(simulated.submission(f'small_forces.strategy="{strategy}"')), simulated.true_mean_scales()
+    assert all(abs(mode.mean_scale - truth[mode.name]) < 3.5 * mode.sigma for mode in result.calibration.modes)
+    assert result.alarms == ()
+    if curve := result.calibration.curve:
+        assert curve.scales[0] > curve.scales[-1]
+
+
+def test_the_conventional_strategy_fits_with_accelerations_and_leaves_the_scales_alone(simulated):
+    result = fitted(simulated.submission('small_forces.strategy="conventional"'))
+    assert result.solution.weighted_rms < 1.05
+    assert np.all(result.calibration.scales == 1.0)
+    assert {each.series for each in result.solution.parameters if each.series.startswith("conv")} == {
+        f"conventional/a{axis}_km_s2" for axis in "xyz"
+    }
+
+
+def test_a_forecast_comes_from_the_timeline_alone_and_its_absence_is_an_alarm(simulated, result):
+    submission = simulated.submission(forces=("reconstructed.sff",))
+    alone = fitted(submission)
+    totals = [
+        json.loads(products(each)["solution.json"])["small_forces"]["forecast"]["calibrated_m_s"]
+        for each in (alone, result)
+    ]
+    assert totals[0] == pytest.approx(totals[1], rel=0.15)
+    assert alone.alarms == ()
+    assert alarm_kinds(fitted(replace(submission, modes=None))) == ["forecast_incomplete"]
+
+
+def test_predictions_stand_in_for_late_telemetry_and_missing_telemetry_is_an_alarm(simulated):
+    early = 'small_forces.cutoff="1999-12-24T00:00:00 TDB"'
+    result = fitted(simulated.submission(early))
+    assert result.solution.weighted_rms < 1.2
+    assert np.any(result.plan.records.predicted & ~result.plan.forecast)
+    assert "small_forces_missing" in [
+        each.kind
+        for each in plan_of(replace(simulated.submission(early, forces=("reconstructed.sff",)), modes=None)).alarms
+    ]
+
+
+def test_the_written_small_forces_fly_the_same_trajectory(simulated, result):
+    files = products(result)
+    updated, predicted = (
+        files[f"small_forces_{name}.sff"].decode().partition("$$EOH\n")[2] for name in ("updated", "predicted")
+    )
+    assert [{line.split(",")[1] for line in text.splitlines()} for text in (updated, predicted)] == [{"R"}, {"P"}]
+    written = tuple(InputFile(name, content) for name, content in files.items() if name.endswith(".sff"))
+    again = plan_of(replace(simulated.submission(), small_forces=written)).records
+    assert again.starts_s == pytest.approx(result.plan.records.starts_s, abs=1e-3)
+    assert again.delta_vs_km_s == pytest.approx(
+        result.calibration.scales[:, None] * result.plan.records.delta_vs_km_s, rel=1e-9, abs=0
+    )
+
+
+def test_considered_sigmas_stand_beside_the_filters_own_and_change_no_estimate(simulated, result):
+    document, plain = (
+        json.loads(products(each)["solution.json"]) for each in (result, fitted(simulated.submission("consider={}")))
+    )
+    assert "consider" not in json.dumps(plain)
+    assert document["state"]["position_km"] == pytest.approx(plain["state"]["position_km"], abs=1e-6)
+    assert np.array(document["state"]["covariance"]) == pytest.approx(
+        np.array(plain["state"]["covariance"]), rel=1e-6, abs=0
+    )
+    for part in ("state", "prediction"):
+        assert np.all(np.diag(document[part]["consider_covariance"]) > np.diag(document[part]["covariance"]))
+    assert all(mode["consider_sigma"] > mode["sigma"] for mode in document["small_forces"]["modes"].values())
+
+
+def test_accelerations_after_the_data_widen_the_prediction_and_nothing_else(simulated, result):
+    after = fitted(
+        simulated.submission(
+            'accelerations=[{name="f", sigma_km_s2=1e-9, after_data=true, frame="J2000", batch_s=1e7}]'
+        )
+    )
+    assert after.solution.sigmas[:12] == pytest.approx(result.solution.sigmas[:12], rel=1e-6)
+    expected_km_s = 1e-9 * (after.prediction.stop - after.solution.spans.data_end)
+    assert np.sqrt(np.diag(after.prediction.spread.covariance - result.prediction.spread.covariance))[
+        3:
+    ] == pytest.approx([expected_km_s] * 3, rel=0.01)
+
+
+def test_weights_are_loosened_towards_the_sun(simulated):
+    solution = fitted(simulated.submission("weights.conjunction_sep_deg=40", "weights.conjunction_exponent=2")).solution
+    doppler = ~solution.points.of_kind("range")
+    assert solution.points.sigmas[doppler] == pytest.approx(
+        0.356 * np.hypot(1.0, 40.0 / solution.elongations_deg[doppler]), rel=1e-5
+    )
+    assert 30.0 < solution.elongations_deg.min() < solution.elongations_deg.max() < 50.0
+
+
+@pytest.mark.parametrize(
+    ("strategy", "factor", "words"),
+    [
+        ("revised", 1 / 4.448, "Pound-force"),
+        ("mode_scales", 4.448, "Newton seconds"),
+        ("conventional", 0.1, "Check their units"),
+    ],
+)
+def test_wrong_units_raise_an_alarm_under_any_strategy_and_the_fit_converges(simulated, strategy, factor, words):
+    result = fitted(scaled_small_forces(simulated.submission(f'small_forces.strategy="{strategy}"'), factor))
+    (alarm,) = result.alarms
+    assert (alarm.kind, words in alarm.message, result.solution.converged) == ("small_force_scale", True, True)
+    assert result.calibration.updated.calibrated_m_s == pytest.approx(
+        simulated.true_total_m_s(simulated.in_arc), rel=0.2
+    )
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_tracked_firing_that_telemetry_lacks_is_found_with_its_time_and_size(seed):
+    simulated = simulate_stardust(seed, tracked_days=20, predicted_days=1, sigma_position_km=100.0, unreported_mm_s=5.0)
+    result = fitted(simulated.submission())
+    (alarm,), lines = result.alarms, result.plan.lines
+    assert alarm.kind == "unmodelled_delta_v"
+    assert parse_seconds(alarm.time) == pytest.approx(lines.starts_s[lines.modes == EARTH_POINT][3] + 7017.0, abs=30.0)
+    assert alarm.size_mm_s == pytest.approx(5.0, abs=0.4)
+    assert np.sum(~result.solution.used) <= 2
+
+
+def test_the_report_and_the_store_carry_the_small_forces(result):
+    files = products(result)
+    page = Page(files["report.html"])
+    assert len(page.figures) == 8
+    assert "WALK_TO_EARTH" in page.text
+    assert products(unpack(Result, pack(result)))["solution.json"] == files["solution.json"]
+
+
+def test_later_tracking_passes_through_an_old_prediction(simulated, result, tmp_path):
+    write_folder(tmp_path, simulated.files | products(result))
+    paths = tmp_path / "mission.toml", tmp_path / "trajectory.oem"
+    fitted_again = api.passthrough(*paths)["residuals"]["doppler_2way"]
+    assert fitted_again["rms"] == pytest.approx(result.solution.summaries()["doppler_2way"].rms, rel=0.02)
+    later = api.passthrough(*paths, tmp_path, overrides=['inputs.tracking="later_*.tdm"'])
+    assert 1.0 < later["residuals"]["doppler_2way"]["rms"] / fitted_again["rms"] < 30.0
+    assert json.loads((tmp_path / "passthrough.json").read_text()) == later
+    assert len(Page((tmp_path / "passthrough.html").read_bytes()).figures) == 2
+
+    text = paths[1].read_text()
+    head, gap = text[: text.index("\n1999-12-20T")], text[text.index("META_START") : text.index("META_STOP") + 9]
+    paths[1].write_text(f"{head}\n{gap}{text[text.index(chr(10) + '1999-12-25T') :]}")
+    holed = api.passthrough(*paths)["residuals"]["doppler_2way"]
+    assert set(holed["reasons"]) == {"the trajectory does not cover it"}
+    assert holed["rms"] == pytest.approx(fitted_again["rms"], rel=0.1)
+    paths[1].write_text(re.sub("OBJECT_NAME = .*", "OBJECT_NAME = OTHER", text))
+    with pytest.raises(InputError, match="trajectory of 'OTHER'"):
+        api.passthrough(*paths)
