@@ -229,7 +229,7 @@ def test_a_second_up_is_refused_the_state_folder_and_the_ports(up, tmp_path):
 
 
 def test_small_forces_go_through_their_service_and_alarms_reach_the_bus(up, tmp_path):
-    simulated = simulate_stardust(1, tracked_days=12, predicted_days=2, sigma_position_km=100.0, unreported_mm_s=5.0)
+    simulated = simulate_stardust(1, tracked_days=12, predicted_days=5, sigma_position_km=100.0, unreported_mm_s=5.0)
     write_folder(tmp_path / "in", simulated.files)
     document = assert_same_both_ways_and_stored_once(up, tmp_path, tmp_path / "in" / "mission.toml")
     assert set(contents(tmp_path / "submitted")) == set(OUTPUT_NAMES)
@@ -255,9 +255,8 @@ def test_small_forces_go_through_their_service_and_alarms_reach_the_bus(up, tmp_
         calibration = smallforces_pb2_grpc.SmallforcesServiceStub(channel).GetCalibration(request).calibration
     assert calibration == events[3].calibration
     assert calibration.modes["EARTH_POINT"].mean_scale == document["small_forces"]["modes"]["EARTH_POINT"]["mean_scale"]
-    assert list(events[4].prediction.states[0].consider_covariance) == sum(
-        document["prediction"]["consider_covariance"], []
-    )  # noqa: RUF017
+    considered = document["prediction"]["consider_covariance"]
+    assert list(events[4].prediction.states[0].consider_covariance) == [each for row in considered for each in row]
 
     later = farfix(
         "passthrough",

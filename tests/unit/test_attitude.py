@@ -150,7 +150,8 @@ def test_a_plate_that_faces_the_sun_is_a_sphere(plain_cruise):  # with Cr = 1 + 
 
 def test_a_plate_is_shaded_as_a_sphere_is(plain_cruise):
     def after_an_eclipse(*overrides):
-        orbit = 'apriori={epoch="2025-01-10 TDB", center="EARTH", position_km=[3000,-8000,-3000], velocity_km_s=[6.2,2.3,0]}'
+        state = "position_km=[3000,-8000,-3000], velocity_km_s=[6.2,2.3,0]"
+        orbit = f'apriori={{epoch="2025-01-10 TDB", center="EARTH", {state}}}'
         arc, environment = prepared(plain_cruise.submission(orbit, *overrides))
         epoch, end = plain_cruise.epoch, plain_cruise.epoch + 8000.0
         motion = Motion(arc.mission, environment, Spans(epoch, epoch, epoch, end, end, False), None, None)

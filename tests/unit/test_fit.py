@@ -183,7 +183,7 @@ def test_weights_go_by_station_and_by_pass(plain_cruise):
         points.times.since(parse_epoch("2025-01-12 UTC")) >= 0,
     )
     expected = np.where(points.of_kind("range"), np.where(canberra & late, 9.0, 2.0), np.where(canberra, 0.5, 0.1))
-    assert points.sigmas == pytest.approx(expected)
+    assert points.sigmas == pytest.approx(expected, rel=1e-3)  # far from the Sun
 
 
 def test_exclusions_the_arc_and_the_mask_each_give_their_reason(plain_cruise):

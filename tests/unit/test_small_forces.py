@@ -26,13 +26,17 @@ from unit.test_outputs import Page
 from unit.test_text_formats import WAYS_OF_SAVING, mutated
 
 DAY_S = parse_seconds("2025-01-10 TDB")
-MODES_CSV = "start_tdb,stop_tdb,mode\n2025-01-10T00:00:00,2025-01-10T01:00:00.5,SUN_POINT\n2025-01-10T01:00:00.5,2025-01-10T02:00:00,EARTH_POINT\n"
+MODES_CSV = """start_tdb,stop_tdb,mode
+2025-01-10T00:00:00,2025-01-10T01:00:00.5,SUN_POINT
+2025-01-10T01:00:00.5,2025-01-10T02:00:00,EARTH_POINT
+"""
 
 
 def sff(*rows, made="2025-01-11 00:00:00.000"):
     """Rows are type, start and stop in minutes, and the x component."""
     lines = [
-        f"{n},{kind},{made},2025-01-10 00:{start:02d}:00.000,2025-01-10 00:{stop:02d}:00.000,{60 * (stop - start)}.0,0,{x:.6E},0,0"
+        f"{n},{kind},{made},2025-01-10 00:{start:02d}:00.000,2025-01-10 00:{stop:02d}:00.000,"
+        f"{60 * (stop - start)}.0,0,{x:.6E},0,0"
         for n, (kind, start, stop, x) in enumerate(rows, start=1)
     ]
     return "# Simulated\nSPACECRAFT_NAME = PROBE\n$$EOH\n" + "\n".join(lines) + "\n"
@@ -107,7 +111,10 @@ def test_files_as_people_save_them_read_the_same(way):
 
 
 def test_a_timeline_may_have_a_title_semicolons_other_columns_and_scales_after_its_times():
-    text = 'Plan 7\n\nMode;Note;Stop;Start\nEarth_Point;"a;b";2025-01-10 02:00 TDB;2025-01-10 01:00:00,5 TDB\nSUN_POINT;;2025-01-10 01:00:00,5 TDB;2025-01-10 TDB\n;;;\n'
+    text = (
+        'Plan 7\n\nMode;Note;Stop;Start\nEarth_Point;"a;b";2025-01-10 02:00 TDB;2025-01-10 01:00:00,5 TDB\n'
+        "SUN_POINT;;2025-01-10 01:00:00,5 TDB;2025-01-10 TDB\n;;;\n"
+    )
     assert pack(read(InputFile("", text.replace("Earth_Point", "EARTH_POINT").encode()))) == pack(
         read(InputFile("", MODES_CSV.encode()))
     )
@@ -301,6 +308,23 @@ def test_predictions_stand_in_for_late_telemetry_and_missing_telemetry_is_an_ala
     ]
 
 
+@pytest.mark.parametrize(("day", "kind"), [(-9, "small_forces_missing"), (1, "forecast_incomplete")])
+def test_a_hole_in_the_records_is_an_alarm_unless_the_timeline_can_fill_a_forecast(simulated, day, kind):
+    def holed(file):
+        header, _, rows = file.content.decode().partition("$$EOH\n")
+        days = [(parse_seconds(row.split(",")[3] + " TDB") - simulated.cutoff_s) / 86400 for row in rows.splitlines()]
+        kept = [row for row, own in zip(rows.splitlines(True), days, strict=True) if not day < own < day + 2]
+        return InputFile(file.name, f"{header}$$EOH\n{''.join(kept)}".encode())
+
+    whole = simulated.submission()
+    submission = replace(whole, small_forces=tuple(map(holed, whole.small_forces)))
+    assert alarm_kinds(plan_of(replace(submission, modes=None))) == [kind]
+    filled = plan_of(submission)
+    assert alarm_kinds(filled) == [kind] * (day < 0)
+    totals_km_s = [plan.records.delta_vs_km_s[plan.forecast].sum(axis=0) for plan in (filled, plan_of(whole))]
+    assert np.linalg.norm(totals_km_s[0]) == pytest.approx(np.linalg.norm(totals_km_s[1]), rel=0.15)
+
+
 def test_the_written_small_forces_fly_the_same_trajectory(simulated, result):
     files = products(result)
     updated, predicted = (
@@ -348,7 +372,7 @@ def test_weights_are_loosened_towards_the_sun(simulated):
     assert solution.points.sigmas[doppler] == pytest.approx(
         0.356 * np.hypot(1.0, 40.0 / solution.elongations_deg[doppler]), rel=1e-5
     )
-    assert 30.0 < solution.elongations_deg.min() < solution.elongations_deg.max() < 50.0
+    assert 20.0 < solution.elongations_deg.min() < solution.elongations_deg.max() < 35.0
 
 
 @pytest.mark.parametrize(

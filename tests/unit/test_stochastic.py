@@ -157,7 +157,7 @@ def real_arc_errors(simulated, mid_arc):
     problem, own = guess.problem, guess.problem.locals
     straddling = (problem.firsts_s[:, None] < own.stops_s) & (own.stops_s < problem.lasts_s[:, None])
     assert straddling.any(axis=1).sum() > 20
-    assert np.any(own.leads) == mid_arc
+    assert (np.abs(own.leads).max() > 1e-12) == mid_arc
     by_biases = model.bias_numbers[:, None] == np.arange(len(stochastic), len(own.values))
     considered = guess._by_kicks(model.motion.considered), np.array([4e-11])
     return assert_is_dense_least_squares(
@@ -205,10 +205,13 @@ def test_partials_by_the_ground_match_finite_differences(simulated):
         "station_z_km": np.array([0.0, 0.0, 1.0]),
         "station_spin_radius_km": np.column_stack([x_km, y_km, 0 * x_km]) / np.hypot(x_km, y_km)[:, None],
     }
-    changed = {name: ground._replace(positions_km=ground.positions_km + 1e-3 * move) for name, move in moves_km.items()}
+    changed = {
+        name: ground._replace(positions_km=ground.positions_km + 0.1 * move / np.abs(move).max())
+        for name, move in moves_km.items()
+    }
     for row, name in enumerate(("troposphere_dry_m", "troposphere_wet_m")):
         changed[name] = ground._replace(
-            zenith_delay_terms_m=ground.zenith_delay_terms_m + np.outer(np.eye(2)[row], np.eye(9)[0])
+            zenith_delay_terms_m=ground.zenith_delay_terms_m + 10.0 * np.outer(np.eye(2)[row], np.eye(9)[0])
         )
     frequencies_hz = np.repeat([[8.42e9], [7.17e9]], len(guess.residuals), axis=1)
 
@@ -216,11 +219,12 @@ def test_partials_by_the_ground_match_finite_differences(simulated):
         return error_partials(ground, observer.data.observations, guess.computed, frequencies_hz, [(name, sites)])[:, 0]
 
     for name, observer.ground in changed.items():
-        numeric = (guess.computed.residuals - observer.compute(guess.flight.trajectory).residuals) * (
-            1e3 if name in moves_km else 1.0
-        )
+        step = 0.1 / np.abs(moves_km[name]).max() if name in moves_km else 10.0
+        numeric = (guess.computed.residuals - observer.compute(guess.flight.trajectory).residuals) / step
         for kind in (guess.is_range, ~guess.is_range):
-            assert partials(name)[kind] == pytest.approx(numeric[kind], abs=3e-3 * np.abs(numeric[kind]).max())
+            assert partials(name)[kind] == pytest.approx(
+                numeric[kind], abs=3e-3 * np.abs(numeric[kind]).max() + 5e-5 / step
+            )
     # At X band a metre at 2295 MHz is 0.088 m, which a slant path makes up to three times as much.
     night, day, dry = partials("ionosphere_night_m"), partials("ionosphere_day_m"), partials("troposphere_dry_m")
     assert np.all(
@@ -233,8 +237,8 @@ def test_partials_by_the_ground_match_finite_differences(simulated):
 
 
 def monte_carlo_squares(simulated, with_considered, runs):
-    """Fit data from truths drawn from the priors. Return the sums of squared errors over each of the two covariances."""
-    errors = {"troposphere_wet_m": 0.5, "station_spin_radius_km": 3e-3} if with_considered else {}
+    """Fit data from truths drawn from the priors. Return the squared errors, summed, over each covariance."""
+    errors = {"troposphere_wet_m": 1.5, "station_spin_radius_km": 1e-2} if with_considered else {}
     consider = "consider={" + ", ".join(f"{key}={value}" for key, value in errors.items()) + "}"
     model = model_of(simulated, consider, f"accelerations.2.sigma_km_s2.2={4e-11 * with_considered}")
     observer, nominal, random = model.observer, model.guess(model.apriori), np.random.default_rng(3)

@@ -26,7 +26,7 @@ def test_every_kvn_sample_has_the_counts_that_orekit_finds():
     rows = re.findall(
         r"^\| `(\S+\.(?:kvn|txt|oem|aem))` \| (TDM|OPM|OEM|AEM) \S+ \| (\d+) \| ([\d +]+)", table, re.MULTILINE
     )
-    assert len(rows) == 56
+    assert len(rows) == 57
     for name, message, segments, records in rows:
         summary = api.inspect(DATA / "ccsds" / name)
         expected = message.lower(), int(segments), sum(map(int, records.split("+"))), {}

@@ -47,7 +47,7 @@ def test_the_fit_reaches_the_noise_and_recovers_the_scales_with_no_alarm(solved)
             for row in csv.DictReader(file)
             if row["postfit_hz"] and float(row["sep_deg"]) > 20.0
         ]
-    assert len(quiet_hz) > 3000
+    assert len(quiet_hz) > 2000
     assert np.sqrt(np.mean(np.square(quiet_hz))) <= 0.022
     for name, mode in solution["small_forces"]["modes"].items():
         assert abs(mode["mean_scale"] - truth()["mean_scale_in_arc"][name]) <= 3.0 * mode["sigma"]

@@ -9,15 +9,17 @@ from scipy.spatial.transform import Rotation
 from farfix.core.arrays import Flags, Floats
 
 ECLIPTIC_POLE = np.array([0.0, -0.3977771559319137, 0.9174820620691818])
+BEND_FRACTIONS = (0.25, 0.75)
 
 
 @dataclass(frozen=True)
 class AttitudeTable:
-    """Between two lines that are joined, the body turns at a constant rate."""
+    """Between two lines that are joined, the body turns at a constant rate, but for its `bends`."""
 
     times_s: Floats  # TDB past J2000, increasing
     quaternions: Floats  # (n, 4), scalar last
     joined: Flags  # (n - 1,)
+    bends: Floats | None = None  # (n, 2, 4): see `bent`
 
     @staticmethod
     def from_runs(runs: Sequence[tuple[Floats, Floats]]) -> "AttitudeTable":
@@ -40,7 +42,8 @@ class AttitudeTable:
         fractions = np.clip(since_s / np.maximum(since_s + until_s, 1e-9), 0.0, 1.0)
         nearest_s = np.minimum(since_s, until_s)
         distances_s = np.where(self.joined[lines], np.maximum(0.0, -nearest_s), np.abs(nearest_s))
-        return slerp(self.quaternions[lines], self.quaternions[lines + 1], fractions), distances_s
+        quaternions = slerp(self.quaternions[lines], self.quaternions[lines + 1], fractions)
+        return quaternions if self.bends is None else bent(quaternions, self.bends[lines], fractions), distances_s
 
 
 def _aligned(first: Floats, second: Floats) -> Floats:
@@ -55,6 +58,20 @@ def slerp(first: Floats, second: Floats, fractions: Floats) -> Floats:
     halves = 0.5 * angles_between(first, second) / np.pi
     shares = [(share * np.sinc(share * halves) / np.sinc(halves))[:, None] for share in (1.0 - fractions, fractions)]
     return np.asarray(shares[0] * first + shares[1] * _aligned(first, second))
+
+
+def bent(steady: Floats, bends: Floats, fractions: Floats) -> Floats:
+    """Add to steady turns the cubics that vanish at both ends and are `bends` at the two BEND_FRACTIONS."""
+    shares = [
+        fractions * (1.0 - fractions) * (fractions - other) / (own * (1.0 - own) * (own - other))
+        for own, other in (BEND_FRACTIONS, BEND_FRACTIONS[::-1])
+    ]
+    quaternions = steady + np.einsum("kn,nkj->nj", shares, bends)
+    return np.asarray(quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True))
+
+
+def bend_between(steady: Floats, true: Floats) -> Floats:
+    return _aligned(steady, true) - steady
 
 
 def _triads(primary: Floats, secondary: Floats) -> Floats:

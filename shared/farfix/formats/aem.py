@@ -72,19 +72,18 @@ def _attitude(table: Table, epochs: Epochs) -> AttitudeTable | str:
 
 
 def read_aem(content: bytes) -> Aem:
-    found, names, times, unused = [], [], [], Counter[str]()
+    found, names, times, unused, records = [], [], [], Counter[str](), 0
     for table in tables(content, has_data_markers=True):
         times.append(table.epochs())
+        records += len(table.rows) + table.repeats
         names.append((table.meta.text("OBJECT_NAME").upper(), table.meta.text("OBJECT_ID", "").upper()))
         if isinstance(attitude := _attitude(table, times[-1]), str):
-            unused[attitude] += len(table.rows)
+            unused[attitude] += len(table.rows) + table.repeats
         else:
             found.append(attitude)
     epochs = Epochs.join(times, "TDB")
     spacecraft = tuple(sorted({name for name, _ in names}))
-    summary = Summary(
-        "aem", len(epochs), *epochs.span(), len(times), {"attitude": len(epochs)}, {}, dict(unused), spacecraft
-    )
+    summary = Summary("aem", records, *epochs.span(), len(times), {"attitude": records}, {}, dict(unused), spacecraft)
     return Aem(summary, tuple(names), tuple(found))
 
 

@@ -36,9 +36,10 @@ def recognises(content: bytes) -> bool:
 
 
 def read_oem(content: bytes) -> Oem:
-    segments = []
+    segments, records = [], 0
     for table in tables(content, has_data_markers=False):
         meta, epochs = table.meta, table.epochs()
+        records += len(table.rows) + table.repeats
         names = meta.text("OBJECT_NAME").upper(), meta.text("OBJECT_ID", "").upper()
         center, frame = meta.text("CENTER_NAME").upper(), meta.text("REF_FRAME").upper()
         segments.append(
@@ -46,7 +47,7 @@ def read_oem(content: bytes) -> Oem:
         )
     epochs = Epochs.join([segment.samples.epochs for segment in segments], "TDB")
     spacecraft = tuple(sorted({segment.object_names[0] for segment in segments}))
-    summary = Summary("oem", len(epochs), *epochs.span(), len(segments), {"state": len(epochs)}, spacecraft=spacecraft)
+    summary = Summary("oem", records, *epochs.span(), len(segments), {"state": records}, spacecraft=spacecraft)
     return Oem(summary, tuple(segments))
 
 

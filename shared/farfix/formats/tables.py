@@ -19,6 +19,14 @@ class Table:
     meta: kvn.Block
     lines: list[int] = field(default_factory=list)
     rows: list[list[str]] = field(default_factory=list)
+    repeats: int = 0  # lines that only say again what the line before said
+
+    def add(self, line: int, row: list[str]) -> None:
+        if self.rows[-1:] == [row]:
+            self.repeats += 1
+        else:
+            self.lines.append(line)
+            self.rows.append(row)
 
     def epochs(self) -> Epochs:
         epochs = kvn.parse_times([row[0] for row in self.rows], self.lines, self.meta.time_system()).to("TDB")
@@ -72,8 +80,7 @@ def tables(content: bytes, *, has_data_markers: bool) -> Iterator[Table]:
         elif table and within == "META" and not key.endswith(("_START", "_STOP")):
             table.meta.add(line, key, value)
         elif table and within == ("DATA" if has_data_markers else "") and not value and key[0].isdigit():
-            table.lines.append(line)
-            table.rows.append(key.split())
+            table.add(line, key.split())
         elif within != "COVARIANCE" and (table or not value):
             problem = f"{key[:40]!r} does not belong here. Mend the line, or fetch the file again if it is truncated."
             raise InputError(problem, place=f"line {line}")

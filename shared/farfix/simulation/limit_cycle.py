@@ -14,7 +14,7 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.attitude import ECLIPTIC_POLE, AttitudeTable, matrices_of, pointed
 from farfix.environment.bodies import EARTH, SUN
 from farfix.navigation.pointing import directions_to
-from farfix.navigation.smallforces.plan import Lines
+from farfix.navigation.smallforces.lines import Lines
 from farfix.navigation.smallforces.primex import impulse_n_s
 
 MODES = ("SUN_POINT", "WALK_TO_EARTH", "EARTH_POINT", "WALK_TO_SUN")

@@ -24,7 +24,8 @@ from farfix.formats.timeline import Timeline, write_timeline
 from farfix.navigation.mission import Maneuver, Mission
 from farfix.navigation.mission_file import parse_mission
 from farfix.navigation.motion import Motion
-from farfix.navigation.smallforces.plan import Lines, make_plan
+from farfix.navigation.smallforces.lines import Lines
+from farfix.navigation.smallforces.plan import make_plan
 from farfix.navigation.smallforces.telemetry import Telemetry
 from farfix.navigation.spans import Spans, first_guess
 from farfix.navigation.submission import Submission

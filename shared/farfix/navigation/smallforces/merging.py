@@ -90,7 +90,8 @@ def _differenced(totals: Telemetry, before: Telemetry) -> Telemetry:
         masses_kg=np.abs(np.diff(totals.masses_kg, prepend=origin_kg)),
     )
     sizes_km_s = np.linalg.norm(increments.delta_vs_km_s, axis=1)
-    return increments[np.arange(int(sizes_km_s[0] > _BASELINE * sizes_km_s[1:].max(initial=0.0)), len(totals))]
+    baseline = np.isinf(origin_s) and len(totals) > 1 and sizes_km_s[0] > _BASELINE * sizes_km_s[1:].max()
+    return increments[np.arange(int(baseline), len(totals))]
 
 
 def merge(files: Sequence[Telemetry], cutoff_s: float | None, *, totals: bool) -> tuple[Telemetry, float, list[Alarm]]:

@@ -54,7 +54,7 @@ def _constants(plan: Plan, settings: SmallForcesSettings) -> list[tuple[Paramete
 
 def _stochastic(plan: Plan, settings: SmallForcesSettings) -> list[tuple[Parameter, Ints]]:
     """Return each batch's parameter with its records."""
-    found = []
+    found: list[tuple[Parameter, Ints]] = []
     for members in groups(plan.batches):
         rule, forecast = plan.rules[plan.modes[members[0]]], plan.forecast[members[0]]
         sigma = settings.sigma_forecast if forecast else rule.sigma * (settings.strategy != "conventional")

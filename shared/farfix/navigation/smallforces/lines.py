@@ -1,0 +1,60 @@
+"""The mode timeline as numbers, from the user's file or from the telemetry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfix.core.arrays import Floats, Ints
+from farfix.dynamics.trajectory import Trajectory
+from farfix.environment.bodies import EARTH, SUN
+from farfix.formats.timeline import Timeline
+from farfix.navigation.pointing import Pointer, directions_to
+from farfix.navigation.smallforces.inference import MODES, infer_modes
+from farfix.navigation.smallforces.telemetry import Telemetry
+
+UNLISTED, _ALL = "UNLISTED", "ALL"
+
+
+@dataclass(frozen=True)
+class Lines:
+    """A timeline in TDB seconds past J2000, with modes by number."""
+
+    starts_s: Floats
+    stops_s: Floats
+    modes: Ints
+
+    def holding(self, times_s: Floats) -> Ints:
+        """Return the line of each time, or -1."""
+        lines = np.searchsorted(self.starts_s, times_s, side="right") - 1
+        return np.where((lines >= 0) & (times_s <= self.stops_s[lines]), lines, -1)
+
+
+def inferred_lines(
+    done: Telemetry,
+    off_times_s: Floats,
+    pointer: Pointer,
+    axis: Floats,
+    trajectory: Trajectory,
+    span_s: tuple[float, float],
+) -> tuple[Lines, tuple[str, ...]]:
+    if len(done) < 2 or pointer.first_gap(done.middles_s[0], done.middles_s[-1]):
+        return Lines(np.array(span_s[:1]), np.array(span_s[1:]), np.zeros(1, dtype=np.int64)), (_ALL,)
+    pointing = pointer.matrices(done.middles_s, trajectory) @ axis
+    sunward, earthward = (directions_to(body, done.middles_s, trajectory) for body in (SUN, EARTH))
+    pairs = (pointing, sunward), (pointing, earthward), (sunward, earthward)
+    angles_deg = (np.degrees(np.arccos(np.clip(np.einsum("ij,ij->i", *pair), -1.0, 1.0))) for pair in pairs)
+    modes = infer_modes(np.nan_to_num(off_times_s, nan=float(np.nanmedian(off_times_s))), *angles_deg)
+    firsts = np.flatnonzero(np.diff(modes)) + 1
+    # A change lies nearer to the mode that fires more often, so it is put one short wait from that mode's firing.
+    waits_s = np.array([np.nanmedian(np.append(off_times_s[modes == mode], 1.0)) for mode in range(len(MODES))])
+    before_s, after_s = waits_s[modes[firsts - 1]], waits_s[modes[firsts]]
+    gaps_s = done.middles_s[firsts] - done.middles_s[firsts - 1]
+    changes_s = done.middles_s[firsts - 1] + gaps_s * (before_s + 1e-3) / (before_s + after_s + 2e-3)
+    return Lines(np.append(span_s[0], changes_s), np.append(changes_s, span_s[1]), modes[np.append(0, firsts)]), MODES
+
+
+def given_lines(timeline: Timeline) -> tuple[Lines, tuple[str, ...]]:
+    names = tuple(dict.fromkeys((*timeline.modes, UNLISTED)))
+    return Lines(
+        timeline.starts.seconds(), timeline.stops.seconds(), np.array([names.index(each) for each in timeline.modes])
+    ), names

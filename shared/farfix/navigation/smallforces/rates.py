@@ -1,0 +1,70 @@
+"""Each mode's mean acceleration, and the forecast that follows from it."""
+
+import math
+
+import numpy as np
+
+from farfix.core.alarms import Alarm
+from farfix.core.arrays import Floats, Ints
+from farfix.dynamics.trajectory import Trajectory
+from farfix.navigation.pointing import Pointer
+from farfix.navigation.smallforces.lines import Lines
+from farfix.navigation.smallforces.telemetry import Telemetry
+
+_FORECAST_RECORD_S, _FORECAST_SAMPLES = 21600.0, 12
+
+
+def _rates_km_s2(done: Telemetry, vectors_km_s: Floats, lines: Lines, count: int) -> Floats:
+    """Return each mode's mean acceleration over the telemetry, (modes, 3), or NaN for a mode that it does not show."""
+    own = lines.holding(done.middles_s)
+    totals_km_s = np.column_stack(
+        [np.bincount(lines.modes[own[own >= 0]], axis[own >= 0], count) for axis in vectors_km_s.T]
+    )
+    span_s = done.starts_s.min(), done.stops_s.max()
+    times_s = np.bincount(lines.modes, np.clip(lines.stops_s, *span_s) - np.clip(lines.starts_s, *span_s), count)
+    return totals_km_s / np.where(times_s > 0.0, times_s, np.nan)[:, None]
+
+
+def from_rates(
+    done: Telemetry,
+    lines: Lines,
+    names: tuple[str, ...],
+    span_s: tuple[float, float],
+    pointer: Pointer,
+    trajectory: Trajectory,
+) -> tuple[Telemetry, list[Alarm]]:
+    """Forecast that each mode will push as it has: in body axes or, with no attitude, in J2000."""
+    edges_s = [
+        np.linspace(start_s, stop_s, 1 + math.ceil((stop_s - start_s) / _FORECAST_RECORD_S))
+        for start_s, stop_s in zip(np.clip(lines.starts_s, *span_s), np.clip(lines.stops_s, *span_s), strict=True)
+    ]
+    starts_s, stops_s = np.concatenate([each[:-1] for each in edges_s]), np.concatenate([each[1:] for each in edges_s])
+    modes, by_body = (
+        lines.modes[lines.holding(0.5 * (starts_s + stops_s))],
+        not pointer.first_gap(done.middles_s[0], done.middles_s[-1]),
+    )
+    vectors_km_s, turns = done.delta_vs_km_s, np.eye(3)[None]
+    if by_body:
+        vectors_km_s = np.einsum("nji,nj->ni", pointer.matrices(done.middles_s, trajectory), vectors_km_s)
+        samples_s = (
+            starts_s[:, None] + (stops_s - starts_s)[:, None] * (np.arange(_FORECAST_SAMPLES) + 0.5) / _FORECAST_SAMPLES
+        )
+        turns = pointer.matrices(samples_s.ravel(), trajectory).reshape(-1, _FORECAST_SAMPLES, 3, 3).mean(axis=1)
+    rates_km_s2 = _rates_km_s2(done, vectors_km_s, lines, len(names))[modes]
+    known, nothing = ~np.isnan(rates_km_s2[:, 0]), np.zeros(len(modes))
+    delta_vs_km_s = (turns @ rates_km_s2[:, :, None])[:, :, 0] * (stops_s - starts_s)[:, None]
+    records = Telemetry(starts_s, stops_s, nothing + span_s[0], nothing == 0.0, delta_vs_km_s, nothing > 0.0, nothing)
+    if unseen := ", ".join(sorted({names[mode] for mode in modes[~known]})):
+        return records[known], [
+            Alarm("forecast_incomplete", f"There is no telemetry of {unseen}, so no small forces are forecast there.")
+        ]
+    return records, []
+
+
+def modes_by_rate(records: Telemetry, lines: Lines, count: int) -> Ints:
+    """Return for each record the mode whose mean acceleration is nearest its own."""
+    done = records[~records.predicted]
+    rates_km_s2 = np.linalg.norm(_rates_km_s2(done, done.delta_vs_km_s, lines, count), axis=1)
+    own_km_s2 = np.linalg.norm(records.delta_vs_km_s, axis=1) / np.maximum(records.stops_s - records.starts_s, 1.0)
+    distances = np.abs(np.log((own_km_s2[:, None] + 1e-30) / (rates_km_s2 + 1e-30)))
+    return np.asarray(np.argmin(np.nan_to_num(distances, nan=np.inf), axis=1))
