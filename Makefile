@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 
-.PHONY: install demo test lint format proto bench wheel clean
+.PHONY: install demo test lint format proto bench study wheel clean
 
 install: .venv/installed
 
@@ -33,6 +33,9 @@ proto: install
 
 bench: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/run.py build/bench.json
+
+study: install
+	$(BIN)/farfix study stardust --out build/study
 
 wheel: install
 	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .

@@ -115,7 +115,7 @@ def test_a_timeline_may_have_a_title_semicolons_other_columns_and_scales_after_i
         'Plan 7\n\nMode;Note;Stop;Start\nEarth_Point;"a;b";2025-01-10 02:00 TDB;2025-01-10 01:00:00,5 TDB\n'
         "SUN_POINT;;2025-01-10 01:00:00,5 TDB;2025-01-10 TDB\n;;;\n"
     )
-    assert pack(read(InputFile("", text.replace("Earth_Point", "EARTH_POINT").encode()))) == pack(
+    assert pack(read(InputFile("", text.replace("Earth_Point", "EARTH_POINT\0").encode()))) == pack(
         read(InputFile("", MODES_CSV.encode()))
     )
 
@@ -132,8 +132,9 @@ def test_a_timeline_may_have_a_title_semicolons_other_columns_and_scales_after_i
         (MODES_CSV.replace("T01:00:00.5,SUN", "T01:30:00,SUN"), "line 3: this mode starts before"),
         (MODES_CSV.replace("_tdb", ""), "line 2: .*names no time scale"),
         (MODES_CSV[:-13], "line 3: .*no mode"),
+        (MODES_CSV.replace("SUN_", "\x1b[32mSUN_"), "line 2: .*control character"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_fault_is_reported_with_its_file_and_line(text, complaint):
     with pytest.raises(InputError, match=f"^a.sff.*{complaint}"):
@@ -333,6 +334,8 @@ def test_the_written_small_forces_fly_the_same_trajectory(simulated, result):
     assert [{line.split(",")[1] for line in text.splitlines()} for text in (updated, predicted)] == [{"R"}, {"P"}]
     written = tuple(InputFile(name, content) for name, content in files.items() if name.endswith(".sff"))
     again = plan_of(replace(simulated.submission(), small_forces=written)).records
+    with pytest.raises(InputError, match="farfix wrote this file as increments in m/s"):
+        plan_of(replace(simulated.submission('small_forces.units="mm/s"'), small_forces=written))
     assert again.starts_s == pytest.approx(result.plan.records.starts_s, abs=1e-3)
     assert again.delta_vs_km_s == pytest.approx(
         result.calibration.scales[:, None] * result.plan.records.delta_vs_km_s, rel=1e-9, abs=0

@@ -28,6 +28,10 @@ def test_every_kvn_sample_has_the_counts_that_orekit_finds():
     )
     assert len(rows) == 57
     for name, message, segments, records in rows:
+        if "TIME_SYSTEM = MRT" in re.sub(" +", " ", (DATA / "ccsds" / name).read_text()):
+            with pytest.raises(InputError, match="MRT is not supported"):  # it counts from an event that has no date
+                api.inspect(DATA / "ccsds" / name)
+            continue
         summary = api.inspect(DATA / "ccsds" / name)
         expected = message.lower(), int(segments), sum(map(int, records.split("+"))), {}
         assert (summary["format"], summary["segments"], summary["records"], summary["skipped"]) == expected

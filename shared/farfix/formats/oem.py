@@ -43,7 +43,7 @@ def read_oem(content: bytes) -> Oem:
         names = meta.text("OBJECT_NAME").upper(), meta.text("OBJECT_ID", "").upper()
         center, frame = meta.text("CENTER_NAME").upper(), meta.text("REF_FRAME").upper()
         segments.append(
-            OemSegment(names, center, frame, EphemerisSegment(epochs, table.numbers(6)), table.usable(epochs))
+            OemSegment(names, center, frame, EphemerisSegment(epochs, table.numbers(6, 3)), table.usable(epochs))
         )
     epochs = Epochs.join([segment.samples.epochs for segment in segments], "TDB")
     spacecraft = tuple(sorted({segment.object_names[0] for segment in segments}))

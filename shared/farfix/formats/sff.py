@@ -23,6 +23,7 @@ KINDS = {"R": "reconstructed", "P": "predicted", "A": "predicted_acceleration"}
 _RECORD = re.compile(r"\A\s*\d+\s*[,;]\s*[RPA]\s*[,;]\s*\d{4}-", re.IGNORECASE)
 _END_OF_HEADER = re.compile(r"^\s*\$\$EOH[\s,;]*$", re.IGNORECASE | re.MULTILINE)
 _SPACECRAFT = re.compile(r"^[ \t]*(?:SPACECRAFT_NAME|DSN_SPACECRAFT_ID)[ \t]*=([^;,\n]*)", re.IGNORECASE | re.MULTILINE)
+_OWN = re.compile(r"PRODUCER_ID\s*=\s*FARFIX\b.*TIME_SYSTEM\s*=\s*(\w+)", re.IGNORECASE | re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class SmallForcesFile:
     spacecraft: tuple[str, ...]  # the names and numbers in the header
     lines: list[int]
     rows: list[list[str]]
+    own_time_system: str  # if farfix wrote the file, which is then in m/s and J2000
 
     def kinds(self) -> list[str]:
         return [row[1].upper() for row in self.rows]
@@ -97,7 +99,8 @@ def read_sff(content: bytes) -> SmallForcesFile:
     if rows and not text.endswith("\n") and len(rows[-1]) < widths[rows[-1][1].upper()]:
         raise InputError("the last record is truncated. Fetch the file again.", place=f"line {lines[-1]}")
     names = (name.strip().strip("\"'").upper() for name in _SPACECRAFT.findall(header))
-    return SmallForcesFile(tuple(sorted(set(names) - {""})), lines, rows)
+    own = _OWN.search(header)
+    return SmallForcesFile(tuple(sorted(set(names) - {""})), lines, rows, own[1].upper() if own else "")
 
 
 def sff_record(

@@ -35,11 +35,11 @@ class Table:
             raise InputError(problem, place=f"line {self.lines[int(np.argmax(backwards)) + 1]}")
         return epochs
 
-    def numbers(self, least: int) -> Floats:
-        """Return the first numbers of each line. All lines must have as many as the first."""
-        width = max(least + 1, len(self.rows[0]))
+    def numbers(self, least: int, optional: int = 0) -> Floats:
+        """Return the first numbers of each line. All must have as many as the first, but for a group of `optional`."""
+        width = least + 1 if optional else max(least + 1, len(self.rows[0]))
         for line, row in zip(self.lines, self.rows, strict=True):
-            if len(row) != width:
+            if len(row) not in (width, width + optional):
                 problem = f"expected a time and {width - 1} numbers. Mend the line, or fetch a truncated file again."
                 raise InputError(problem, place=f"line {line}")
         return np.array(

@@ -86,7 +86,8 @@ def _times(cells: list[str], lines: list[int], system: str) -> Epochs:
 
 
 def _rows(text: str, header: _Header) -> tuple[list[int], dict[str, list[str]]]:
-    reader = csv.reader(text.split("\n")[header.line :], delimiter=header.delimiter, skipinitialspace=True)
+    body = [line.replace("\0", "") + "\n" for line in text.split("\n")[header.line :]]
+    reader = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True)
     lines, columns = [], {name: list[str]() for name in header.places}
     try:
         for row in reader:
@@ -96,6 +97,8 @@ def _rows(text: str, header: _Header) -> tuple[list[int], dict[str, list[str]]]:
                     columns[name].append(" ".join(row[place].split()) if place < len(row) else "")
                     if not columns[name][-1]:
                         raise csv.Error(f"it has no {name}")
+                    if re.search(r"[\x00-\x1f]", columns[name][-1]):
+                        raise csv.Error(f"its {name} holds a control character")
     except csv.Error as error:
         problem = f"the row cannot be read: {error}. Mend it, or fetch the file again if it is truncated."
         raise InputError(problem, place=f"line {header.line + reader.line_num}") from error

@@ -91,6 +91,12 @@ def _convert(file: SmallForcesFile, mission: Mission) -> Telemetry:
         raise InputError(
             'a small forces file does not state its time scale. Set small_forces.time_scale, as "TDB" or "UTC".'
         )
+    given = settings.time_scale, settings.units, settings.frame, settings.form == "running_total"
+    if file.own_time_system and given != (file.own_time_system, "m/s", "J2000", False):
+        raise InputError(
+            f"farfix wrote this file as increments in m/s and J2000, on {file.own_time_system}. "
+            "Make small_forces.units, frame, time_scale and form say so."
+        )
     made_s, starts_s, stops_s = (file.times(column, settings.time_scale).seconds() for column in (3, 4, 5))
     if np.any(backwards := stops_s < starts_s):
         raise InputError(
