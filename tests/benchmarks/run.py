@@ -5,6 +5,7 @@ import statistics
 import sys
 import time
 import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -16,6 +17,7 @@ from farfix.dynamics.propagation import Dynamics, Impulse, propagate
 from farfix.navigation.fit import fit_arc
 from farfix.navigation.job import plan_arc, solve_arc
 from farfix.navigation.submission import gather
+from farfix.simulation.limit_cycle import MODES
 from farfix.simulation.stardust import simulate_stardust
 from farfix.timekeeping.calendar import parse_epoch
 from support import DATA, EXAMPLES, NEAR, STARDUST, cruise, environment_for, prepared
@@ -44,16 +46,46 @@ def cruise_s():
     return cpu_s(lambda: propagate(environment, dynamics, epoch, epoch + 200 * DAY_S))
 
 
-def small_forces_cost(days):
-    """Return the firings, the batches, and the CPU seconds and peak bytes of planning, fitting and predicting."""
-    simulated = simulate_stardust(1, tracked_days=days, predicted_days=days // 6, sigma_position_km=100.0)
-    arc, environment = prepared(simulated.submission())
+def solution_cost(arc, environment):
+    """Return the firings, batches and iterations, and the CPU seconds and peak bytes of plan, fit and prediction."""
     seconds = cpu_s(lambda: solve_arc(arc, environment))
     tracemalloc.start()
-    plan = solve_arc(arc, environment).plan
+    result = solve_arc(arc, environment)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array([len(plan.records), plan.batches.max() + 1, seconds, peak])
+    counts = len(result.plan.records), result.plan.batches.max() + 1, len(result.solution.iterations)
+    return np.array([*counts, seconds, peak])
+
+
+def stardust(days, *overrides):
+    simulated = simulate_stardust(1, tracked_days=days, predicted_days=days // 6, sigma_position_km=100.0)
+    return prepared(simulated.submission(*overrides))
+
+
+def split(records, parts):
+    """Return each firing as several smaller ones, over the second before it."""
+    each = records[np.repeat(np.arange(len(records)), np.where(records.predicted, 1, parts))]
+    early_s = np.random.default_rng(1).uniform(0.0, 1.0, len(each)) * ~each.predicted
+    smaller_km_s = each.delta_vs_km_s / np.where(each.predicted, 1, parts)[:, None]
+    return replace(each, starts_s=each.starts_s - early_s, stops_s=each.stops_s - early_s, delta_vs_km_s=smaller_km_s)
+
+
+def small_forces_rows():
+    arc, environment = stardust(30, *(f"small_forces.modes.{mode}.batch_s=0" for mode in MODES))
+    busier = replace(arc, telemetry=tuple(split(each, 10) for each in arc.telemetry))
+    firings, batches, _, seconds, memory = (
+        solution_cost(busier, environment) / solution_cost(arc, environment)
+    ).tolist()
+    size = f"{firings:.1f} times the firings and {batches:.1f} times the batches"
+    yield row(f"Time of a solution with {size} in the same arc, as a ratio", seconds, 12.0)
+    yield row("Its peak memory, as a ratio", memory, 12.0)
+
+    ratios = solution_cost(*stardust(300)) / solution_cost(*stardust(30))
+    firings, batches, iterations, seconds, memory = ratios.tolist()
+    size = f"{firings:.1f} times the firings and {batches:.1f} times the batches"
+    yield row(f"Time of a solution with {size} in ten times the arc and tracking, as a ratio", seconds)
+    yield row("Its time for each iteration, as a ratio", seconds / iterations, 12.0)
+    yield row("Its peak memory, as a ratio", memory, 12.0)
 
 
 def row(claim, measured, target=None):
@@ -70,10 +102,7 @@ def rows():
         fit_s(cruise(days=10, doppler_step_s=60.0 * k, range_step_s=300.0 * k).submission()) for k in (10, 1)
     )
     yield row("Time of a fit with ten times the observations, as a ratio", large_s / small_s, 12.0)
-    firings, batches, seconds, memory = (small_forces_cost(300) / small_forces_cost(30)).tolist()
-    size = f"with {firings:.1f} times the firings and {batches:.1f} times the batches, as a ratio"
-    yield row(f"Time of a solution {size}", seconds, 12.0)
-    yield row(f"Peak memory of a solution {size}", memory, 12.0)
+    yield from small_forces_rows()
     if not DATA.is_dir():
         print("The reference data, ../shared/data, are not here, so their cases are not timed.", file=sys.stderr)
         return

@@ -3,14 +3,14 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from farfix.core.arrays import Flags, Floats, Ints
 from farfix.core.errors import InputError
 from farfix.dynamics.propagation import PropagationError
-from farfix.dynamics.response import Probes
+from farfix.dynamics.response import Probes, Response
 from farfix.environment.model import Environment
 from farfix.estimation.covariance import Covariance
 from farfix.estimation.problem import Locals, Problem
@@ -103,6 +103,15 @@ class ArcModel:
         return Guess(self, values, flight, computed)
 
 
+def _by_locals(
+    response: Response, probes: Probes, computed: Computed, stochastic: Ints, points: Ints, chosen: Ints
+) -> Floats:
+    partials, forces = np.zeros((len(points), len(chosen))), chosen < len(stochastic)
+    for gains, ends in zip(computed.gains[:, points], computed.ends[:, points], strict=True):
+        partials[:, forces] += gains[:, None] * response.partials(probes, ends, stochastic[chosen[forces]])
+    return partials
+
+
 @dataclass(frozen=True)
 class Guess:
     model: ArcModel
@@ -130,24 +139,6 @@ class Guess:
     def _by_kicks(self, parameters: Ints) -> Floats:
         return self.computed.partials(self.flight.kick_partials(self.bounces_s, self._by_dynamic[:, :6], parameters))
 
-    @cached_property
-    def _probes(self) -> Probes:
-        assert self.flight.response is not None
-        return self.flight.response.probes(self.bounces_s, self._by_dynamic[:, :6])
-
-    def _by_locals(self, points: Ints, chosen: Ints) -> Floats:
-        stochastic, response, partials = (
-            self.model.motion.stochastic,
-            self.flight.response,
-            np.zeros((len(points), len(chosen))),
-        )
-        if response is not None and np.any(forces := chosen < len(stochastic)):
-            for gains, ends in zip(self.computed.gains[:, points], self.computed.ends[:, points], strict=True):
-                partials[:, forces] += gains[:, None] * response.partials(
-                    self._probes, ends, stochastic[chosen[forces]]
-                )
-        return partials
-
     def _locals(self) -> Locals:
         model, response, stochastic = self.model, self.flight.response, self.model.motion.stochastic
         found = Locals.biases(self.values[model.locals], model.sigmas[model.locals], state_size=6)
@@ -168,9 +159,10 @@ class Guess:
             response.shifts(at_s, stochastic)
             for at_s in (self.flight.trajectory.series.breaks_s[-1], self.flight.epoch_s)
         )
-        return Locals(
-            found.values, found.prior_sigmas, starts_s, stops_s, *model.chains, shifts, leads, self._by_locals
-        )
+        # Not a bound method: that would tie this guess into a cycle, and keep each iteration's arrays alive.
+        probes = response.probes(self.bounces_s, self._by_dynamic[:, :6])
+        partials = partial(_by_locals, response, probes, self.computed, stochastic)
+        return Locals(found.values, found.prior_sigmas, starts_s, stops_s, *model.chains, shifts, leads, partials)
 
     @cached_property
     def problem(self) -> Problem:
