@@ -23,7 +23,6 @@ from farfix.timekeeping.epochs import J2000_TDB, Epoch, Epochs
 
 # How closely the OEM and SPK follow the trajectory by default. Every firing is a kink that costs samples.
 _TOLERANCE_M, _TOLERANCE_WITH_KICKS_M = 2e-4, 0.01
-_SHORT_FORECAST_S = 3600.0
 _FIRST_SEARCH_S = 4.0 * DAY_S
 _PAST_PERIAPSIS_S = 3600.0
 _COVARIANCE_COUNT = 41
@@ -133,7 +132,7 @@ def predict(
     elif target:
         message = f"There is no periapsis at {target} before {format_epoch(stop, 'UTC')}. Set a later prediction.until."
         alarms.append(Alarm("no_periapsis", message))
-    if plan and stop.seconds() - plan.covered_until_s > _SHORT_FORECAST_S:
+    if plan and stop.seconds() - plan.covered_until_s > plan.patience_s:
         message = (
             f"No small forces are forecast from {format_seconds(plan.covered_until_s)} on, so the prediction drifts "
             "from there. Add a predicted file or a timeline that reaches further."

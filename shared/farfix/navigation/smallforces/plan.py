@@ -49,6 +49,7 @@ class Plan:
     inferred: bool
     cutoff_s: float
     covered_until_s: float  # by records or by the timeline
+    patience_s: float  # how long after that the thrusters may well be silent
     alarms: tuple[Alarm, ...]
 
 
@@ -127,7 +128,7 @@ def make_plan(
     inside = (merged.stops_s > start_s) & (merged.starts_s < limit_s)
     done_off_times_s = _off_times_s(merged)[inside & ~merged.predicted]
     cutoff_s, patience_s = min(max(cutoff_s, start_s), limit_s), forecast_patience_s(merged)
-    covered_s = float(merged.stops_s.max(initial=cutoff_s)) + patience_s * bool(merged.predicted.any())
+    covered_s = float(merged.stops_s.max(initial=cutoff_s))
     if timeline and len(done_off_times_s):
         covered_s = max(covered_s, float(timeline.stops.seconds()[-1]))
     trajectory = first_guess(mission, environment, min(J2000_TDB + (max(covered_s, known_s) + 1.0), spans.limit + 1.0))
@@ -156,7 +157,7 @@ def make_plan(
         modes = np.where(records.predicted, alike, lines.modes[own])
     rules = tuple(_rule(name, settings) for name in names)
     alarms += _setup_alarms(records, modes, names, mission)
-    alarms += coverage_alarms(records, start_s, spans.data_end.seconds())
+    alarms += coverage_alarms(records, start_s, max(cutoff_s, spans.data_end.seconds()))
     return Plan(
         records=records,
         modes=modes,
@@ -168,5 +169,6 @@ def make_plan(
         inferred=timeline is None,
         cutoff_s=cutoff_s,
         covered_until_s=covered_s,
+        patience_s=patience_s,
         alarms=tuple(dict.fromkeys(alarms)),
     )
