@@ -25,7 +25,8 @@ from farfix_services.wire import (
     smallforces_pb2_grpc,
 )
 from farfix_services.wire.events_pb2 import Event
-from support import EXAMPLES, NEAR, ROOT, farfix, needs_reference_data
+from support import DATA, EXAMPLES, NEAR, ROOT, cruise, farfix, needs_reference_data
+from unit.test_attitude import FACING_PLATE, NO_SPHERE, SUN_LAW
 from unit.test_environment import text_kernel
 from unit.test_odf import odf, record
 from unit.test_prediction import SHORT_FLYBY
@@ -54,6 +55,18 @@ def assert_same_both_ways_and_stored_once(up, tmp_path, *arguments):
 @needs_reference_data
 def test_near_is_the_same_through_the_services_and_stored_once(up, tmp_path):
     assert_same_both_ways_and_stored_once(up, tmp_path, EXAMPLES / "near.toml", "--data", NEAR)
+
+
+@needs_reference_data
+def test_plates_follow_a_c_kernel_through_the_services(up, tmp_path):
+    mission = cruise("2006-12-14T01:00:00 TDB", days=1).write(tmp_path / "in")
+    kernels = [str(DATA / "ancillary" / "stereo" / name) for name in ("*.ah.bc", "*.sclk")]
+    by_law = [f"--set={each}" for each in (NO_SPHERE, FACING_PLATE, SUN_LAW)]
+    by_kernel = f"--set=inputs.kernels={json.dumps(kernels)}", "--set=attitude.frame=-234000"
+    document = assert_same_both_ways_and_stored_once(up, tmp_path, mission, *by_law, *by_kernel)
+    assert farfix("solve", mission, *by_law, "--out", tmp_path / "law").returncode == 0
+    facing = json.loads((tmp_path / "law" / "solution.json").read_text())
+    assert document["prediction"]["position_km"] != pytest.approx(facing["prediction"]["position_km"], abs=0.01)
 
 
 def test_a_flyby_with_a_kernel_is_the_same_in_files_events_and_calls(up, tmp_path):
