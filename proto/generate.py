@@ -25,7 +25,8 @@ def generated() -> dict[str, str]:
 
 
 def main() -> None:
-    fresh, present = generated(), {path.name: path.read_text() for path in WIRE.glob("*_pb2*")}
+    fresh = generated()
+    present = {path.name: path.read_text() for path in WIRE.glob("*_pb2*")}
     if "--check" in sys.argv:
         sys.exit(None if fresh == present else "The generated code is stale. Run `make proto`.")
     for name in present:

@@ -73,10 +73,8 @@ def passthrough(
     from farfix.navigation.submission import gather
     from farfix.reporting.passthrough import passthrough_products
 
-    submission, file = (
-        gather(Path(mission), None if data is None else Path(data), overrides),
-        read_file(Path(trajectory)),
-    )
+    submission = gather(Path(mission), None if data is None else Path(data), overrides)
+    file = read_file(Path(trajectory))
     arc = read_arc(submission)
     oem = read_trajectory(file, arc.mission.spacecraft)
     residuals, alarms = pass_through(arc, compile_environment(request_for(arc, oem), submission.kernels), oem)

@@ -40,7 +40,8 @@ def fit_s(submission):
 
 def cruise_s():
     case = json.loads((DATA / "oracle" / "cruise" / "case.json").read_text())
-    epoch, environment = parse_epoch(f"{case['epoch']} TDB"), environment_for(f"{case['epoch']} TDB", 200)
+    epoch = parse_epoch(f"{case['epoch']} TDB")
+    environment = environment_for(f"{case['epoch']} TDB", 200)
     impulses = (Impulse(epoch + case["impulse"]["t_s"], np.array(case["impulse"]["dv_km_s"])),)
     dynamics = Dynamics(epoch, 0, np.array(case["state_km_km_s"]), 730.0, 11.0, 1.3, impulses=impulses, shadow=False)
     return cpu_s(lambda: propagate(environment, dynamics, epoch, epoch + 200 * DAY_S))

@@ -25,12 +25,10 @@ def eventually(condition, seconds=90.0):
 
 class Up:
     def __init__(self, folder, *options, ports=None):
-        self.state, self.log, self.options, self.ports = (
-            folder / "state",
-            folder / "up.log",
-            options,
-            ports or free_ports(),
-        )
+        self.state = folder / "state"
+        self.log = folder / "up.log"
+        self.options = options
+        self.ports = ports or free_ports()
 
     def __enter__(self):
         command = [FARFIX, "up", "--state", self.state, "--port-base", str(self.ports.base), *self.options]

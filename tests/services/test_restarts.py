@@ -46,7 +46,8 @@ def test_a_submission_rides_out_the_death_of_any_child(up, child):
 
 
 def test_a_job_that_keeps_failing_stops_with_its_reason_and_can_be_submitted_again(up, plain_cruise):
-    submission, pid = plain_cruise.submission("prediction={days=2}"), up.pid("prediction")
+    submission = plain_cruise.submission("prediction={days=2}")
+    pid = up.pid("prediction")
 
     async def remove(jetstream):
         await (await jetstream.object_store("farfix-objects")).delete(job.arc_object)

@@ -158,7 +158,8 @@ def test_bad_input_gets_one_message_and_status_2_and_leaves_nothing(up, plain_cr
     makers, overrides, complaint = BAD_INPUTS[case]
     mission = plain_cruise.write(tmp_path / "in")
     write_folder(mission.parent, {name: make(plain_cruise.files["001.tdm"]) for name, make in makers.items()})
-    arguments, stored = [mission, "--out", tmp_path / "out", *(f"--set={each}" for each in overrides)], up.stored()
+    arguments = [mission, "--out", tmp_path / "out", *(f"--set={each}" for each in overrides)]
+    stored = up.stored()
     solved, submitted = farfix("solve", *arguments), up.submit(*arguments, "--wait")
     assert (solved.returncode, solved.stdout) == (submitted.returncode, submitted.stdout) == (2, "")
     assert re.fullmatch(f"farfix: .*{complaint}.*\n", solved.stderr)

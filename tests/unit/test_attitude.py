@@ -77,7 +77,8 @@ def test_every_way_of_writing_a_turn_gives_the_same_attitude(changes):
 
 
 def test_a_table_interpolates_as_scipy_does_and_knows_its_gaps():
-    rotations, times_s = Rotation.random(6, rng=np.random.default_rng(1)), np.array([0.0, 10.0, 20.0, 50.0, 60.0, 70.0])
+    rotations = Rotation.random(6, rng=np.random.default_rng(1))
+    times_s = np.array([0.0, 10.0, 20.0, 50.0, 60.0, 70.0])
     table = AttitudeTable.from_runs([(times_s[:3], rotations.as_quat()[:3]), (times_s[3:], rotations.as_quat()[3:])])
     at_s = np.linspace(0.0, 70.0, 141)
     assert matrices_of(table.at(at_s)[0]) == pytest.approx(Slerp(times_s, rotations)(at_s).as_matrix(), abs=1e-12)
@@ -129,11 +130,13 @@ def test_laws_point_the_body_where_no_table_does_and_later_ones_win(plain_cruise
     arc, environment = prepared(
         replace(plain_cruise, others={"attitude": (edited(),), "modes": modes}).submission(laws)
     )
-    times_s, trajectory = DAY_S + np.array([3600.0, 7200.0, 9e4, 2e5]), plain_cruise.trajectory
+    times_s = DAY_S + np.array([3600.0, 7200.0, 9e4, 2e5])
+    trajectory = plain_cruise.trajectory
     tabled, sunward, talking, fixed = Pointer(arc.mission.attitude, environment, arc.timeline).matrices(
         times_s, trajectory
     )
-    sun, earth = directions_to(10, times_s, trajectory), directions_to(399, times_s, trajectory)
+    sun = directions_to(10, times_s, trajectory)
+    earth = directions_to(399, times_s, trajectory)
     assert tabled[:, 0] == pytest.approx([0.0, 1.0, 0.0], abs=1e-9)
     assert (sunward[:, 0], talking[:, 2]) == (pytest.approx(sun[1]), pytest.approx(earth[2]))
     assert sunward[:, 1] @ earth[1] == pytest.approx(0.0, abs=1e-12)

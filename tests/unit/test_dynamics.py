@@ -31,7 +31,8 @@ def state_after(environment, dynamics, elapsed_s, center=None):
 
 
 def test_a_lone_sun_gives_keplers_orbit_between_steps_too(environment):  # against SPICE's two-body propagator
-    state, gm = np.array([1e7, 0.0, 0.0, 0.0, 130.0, 40.0]), environment.bodies[SUN].gm_km3_s2
+    state = np.array([1e7, 0.0, 0.0, 0.0, 130.0, 40.0])
+    gm = environment.bodies[SUN].gm_km3_s2
     dynamics = Dynamics(EPOCH, SUN, state, relativity=False, omitted=tuple(range(1, 11)))
     elapsed_s = np.linspace(-19.0, 19.0, 301) * DAY_S
     trajectory = propagate(environment, dynamics, EPOCH + elapsed_s[0], EPOCH + elapsed_s[-1])
@@ -41,7 +42,8 @@ def test_a_lone_sun_gives_keplers_orbit_between_steps_too(environment):  # again
 
 
 def test_relativity_turns_the_perihelion_as_einstein_said(environment):
-    gm, state = environment.bodies[SUN].gm_km3_s2, np.array([1e7, 0.0, 0.0, 0.0, 135.0, 0.0])
+    gm = environment.bodies[SUN].gm_km3_s2
+    state = np.array([1e7, 0.0, 0.0, 0.0, 135.0, 0.0])
     dynamics = Dynamics(EPOCH, SUN, state, omitted=tuple(range(1, 11)))
     elements = spiceypy.oscltx(state, 0.0, gm)
     after = spiceypy.oscltx(state_after(environment, dynamics, elements[10]), 0.0, gm)

@@ -68,7 +68,8 @@ def test_errors_with_pass_biases_scatter_as_the_covariance_says():
     random, squares, bias_squares = np.random.default_rng(1), 0.0, 0.0
     for _ in range(300):
         biases = random.normal(0.0, 2.0, 20)
-        problem, weights = line_problem(random.normal(size=600) + biases[PASSES], PASSES), np.ones(600)
+        problem = line_problem(random.normal(size=600) + biases[PASSES], PASSES)
+        weights = np.ones(600)
         step = problem.solve(weights)
         squares += np.sum(np.linalg.solve(common_root(problem, weights), step.correction - TRUTH) ** 2)
         bias_squares += ((step.local_correction - biases) / step.local_sigmas)[7] ** 2

@@ -178,10 +178,8 @@ def test_a_burn_after_the_data_with_no_prior_is_named(plain_cruise):
 def test_weights_go_by_station_and_by_pass(plain_cruise):
     entries = '[{station="dss 43", doppler_mm_s=0.5}, {station="DSS-43", start="2025-01-12T00:00:00 UTC", range_m=9}]'
     points = plain_cruise.fit(f"weights.passes={entries}").solution.points
-    canberra, late = (
-        points.column("receiver", np.str_) == "DSS-43",
-        points.times.since(parse_epoch("2025-01-12 UTC")) >= 0,
-    )
+    canberra = points.column("receiver", np.str_) == "DSS-43"
+    late = points.times.since(parse_epoch("2025-01-12 UTC")) >= 0
     expected = np.where(points.of_kind("range"), np.where(canberra & late, 9.0, 2.0), np.where(canberra, 0.5, 0.1))
     assert points.sigmas == pytest.approx(expected, rel=1e-3)  # far from the Sun
 

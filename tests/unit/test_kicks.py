@@ -25,7 +25,8 @@ CASES = {  # centre, state, days before the epoch, days after it, firings
 
 def case(name):
     center, state, before, after, count = CASES[name]
-    epoch, random = parse_epoch(START) + before * DAY_S + 0.25, np.random.default_rng(1)
+    epoch = parse_epoch(START) + before * DAY_S + 0.25
+    random = np.random.default_rng(1)
     bursts_s = np.repeat(random.uniform(-before * DAY_S, after * DAY_S - 400.0, count // 20), 20)
     times_s = np.sort(bursts_s + random.uniform(1.0, 300.0, count))
     vectors_km_s = random.normal([1e-7, 0.0, 0.0], 3e-8, (count, 3))
@@ -46,10 +47,8 @@ def bulk_errors_km(name):
     dynamics, times_s, vectors_km_s, span = case(name)
     bulk = flown(dynamics, span, Kicks(times_s, times_s, vectors_km_s))
     impulses = tuple(Impulse(bulk.zero + time_s, vector) for time_s, vector in zip(times_s, vectors_km_s, strict=True))
-    restarted, epochs = (
-        flown(replace(dynamics, impulses=impulses), span),
-        Epochs.after(span[0], np.linspace(0.0, span[1] - span[0], 2001)),
-    )
+    restarted = flown(replace(dynamics, impulses=impulses), span)
+    epochs = Epochs.after(span[0], np.linspace(0.0, span[1] - span[0], 2001))
     assert len(bulk.centers) < len(restarted.centers) / 2
     assert (
         np.abs(bulk.states(epochs, dynamics.center) - flown(dynamics, span).states(epochs, dynamics.center)).max() > 0.1
@@ -64,7 +63,8 @@ def test_impulses_in_bulk_agree_with_restarting_at_each_to_a_centimetre(name):
 
 def test_a_spread_kick_is_the_limit_of_many_small_ones():
     dynamics, _, _, span = case("flyby")
-    vector_km_s, times_s = np.array([[1e-5, -2e-5, 3e-5]]), -1e5 + (np.arange(20_000) + 0.5) * 15.0
+    vector_km_s = np.array([[1e-5, -2e-5, 3e-5]])
+    times_s = -1e5 + (np.arange(20_000) + 0.5) * 15.0
     spread = flown(dynamics, span, Kicks(np.array([-1e5]), np.array([2e5]), vector_km_s))
     many = flown(dynamics, span, Kicks(times_s, times_s, np.repeat(vector_km_s / 20_000, 20_000, axis=0)))
     epochs = Epochs.after(span[0], np.linspace(0.0, 6 * DAY_S, 50))
@@ -77,11 +77,10 @@ def test_partials_by_kicks_match_finite_differences(name):
     kicks = Kicks(
         times_s, times_s + 90.0 * (np.arange(len(times_s)) % 2), vectors_km_s
     )  # half of them are spread, and overlap
-    owners, trajectory = np.arange(len(times_s)) * 3 // len(times_s), flown(dynamics, span, kicks)
-    response, at_s = (
-        Response.of(trajectory, kicks, owners, 3),
-        np.append(times_s[101::200] + 40.0, span[1] - trajectory.zero),
-    )
+    owners = np.arange(len(times_s)) * 3 // len(times_s)
+    trajectory = flown(dynamics, span, kicks)
+    response = Response.of(trajectory, kicks, owners, 3)
+    at_s = np.append(times_s[101::200] + 40.0, span[1] - trajectory.zero)
     transitions = trajectory.partials(trajectory.epochs(at_s))
     for parameter in np.arange(3)[:, None]:
         shifts = np.array([response.shifts(time_s, parameter)[0] for time_s in at_s]) - response.shifts(0.25, parameter)
@@ -101,7 +100,9 @@ def test_partials_by_kicks_match_finite_differences(name):
 
 @pytest.mark.parametrize("side", [1.0, -1.0])
 def test_a_plate_obeys_the_conservation_of_its_photons_momentum(side):
-    sunward, normal, cosine = np.array([[0.6, 0.0, 0.8]]), np.array([0.0, 0.0, 1.0]), 0.8
+    sunward = np.array([[0.6, 0.0, 0.8]])
+    normal = np.array([0.0, 0.0, 1.0])
+    cosine = 0.8
 
     def force(gamma, beta, kappa):
         return (

@@ -29,7 +29,8 @@ ZERO = parse_epoch("2025-01-10T00:00:00 TAI")
     [(6, 8.741379, 8.716886, 9.134983), (10, 5.556092, 5.549420, 5.658640), (30, 1.992822, 1.992570, 1.996595)],
 )
 def test_niell_mapping_is_orekits(elevation_deg, north_dry, south_dry, wet):
-    sine, time_s = math.sin(math.radians(elevation_deg)), float(parse_epoch("2000-028T00:00:00 TT").whole_s)
+    sine = math.sin(math.radians(elevation_deg))
+    time_s = float(parse_epoch("2000-028T00:00:00 TT").whole_s)
     assert niell_mapping(niell_terms(math.radians(35.4259)), 1.0014, sine, time_s) == pytest.approx(
         (north_dry, wet), abs=2e-6
     )
@@ -44,10 +45,8 @@ def test_a_station_at_sea_level_far_from_the_dsn_has_the_textbook_zenith_delay()
 
 def test_the_solid_tide_is_within_two_centimetres_of_the_full_iers_model():  # the test case of its DEHANTTIDEINEL
     station = 4075.578385, 931.852890, 4801.570154
-    sun, moon = (
-        (137859926.952015, 54228127.8814350, 23509422.3416960),
-        (-179996.231920342, -312468.450131567, -169288.918592160),
-    )
+    sun = (137859926.952015, 54228127.8814350, 23509422.3416960)
+    moon = (-179996.231920342, -312468.450131567, -169288.918592160)
     tide_km = np.add(solid_tide_km(station, sun, 332946.0482), solid_tide_km(station, moon, 0.0123000371))
     assert np.linalg.norm(1e3 * tide_km - [0.07700420, 0.06304056, 0.05516568]) < 0.02
 
@@ -80,7 +79,9 @@ def test_the_integral_crosses_ramps_files_and_jumps():
 
 
 def test_of_overlapping_ramps_the_later_holds_and_a_disagreement_is_reported():
-    long, agreeing, other = ramps((0, 300, 0, 1.0)), ramps((100, 200, 100, 1.0)), ramps((100, 200, 0, 0.0))
+    long = ramps((0, 300, 0, 1.0))
+    agreeing = ramps((100, 200, 100, 1.0))
+    other = ramps((100, 200, 0, 0.0))
     assert cycles_above_7_ghz([long, agreeing, long], 0.0, 300.0) == pytest.approx(45000.0)
     assert merge_ramps([long, agreeing, long])[1] == []
     assert cycles_above_7_ghz([long, other], 0.0, 300.0) == pytest.approx(30000.0)
@@ -128,7 +129,8 @@ def test_partials_match_finite_differences(plain_cruise):
 
 def round_trip_km(cruise, station=DSN_STATIONS[2], later_s=0.0, delays_s=(0.0, 0.0, 0.0), **corrections):
     ground = ground_segment(cruise.trajectory.environment, [station], Corrections(**corrections))
-    whole_s, site = np.array([float(cruise.passes[0].tracks[0].times.whole_s[20])]), np.zeros(1, dtype=np.int64)
+    whole_s = np.array([float(cruise.passes[0].tracks[0].times.whole_s[20])])
+    site = np.zeros(1, dtype=np.int64)
     receptions = Receptions(whole_s, np.array([later_s]), site, site, *np.array(delays_s)[:, None])
     trips = round_trips(ground, cruise.trajectory, receptions)
     return trips.grid_km[0] + trips.rest_km[0], trips.elevations_rad[0]

@@ -108,7 +108,9 @@ def test_patterns_start_from_the_data_folder_and_must_match(tmp_path):
 
 def test_an_opm_gives_state_mass_area_covariance_and_burns():
     arc = arc_with(OPM + "SOLAR_RAD_AREA = 9\nSOLAR_RAD_COEFF = 1.1\n" + covariance_lines([4, 9, 16, 1, 1, 1]) + BURN)
-    prior, spacecraft, (burn,) = state_prior(arc.mission.apriori), arc.mission.spacecraft, arc.mission.maneuvers
+    prior = state_prior(arc.mission.apriori)
+    spacecraft = arc.mission.spacecraft
+    (burn,) = arc.mission.maneuvers
     assert (prior.state.tolist(), prior.sigmas.tolist()) == (CRUISE_STATE.tolist(), [2, 3, 4, 1, 1, 1])
     assert (spacecraft.mass_kg, spacecraft.sphere.area_m2, spacecraft.sphere.cr) == (700, 9, 1.1)
     assert (burn.epoch, burn.delta_v_m_s, burn.mass_loss_kg) == ("2025-01-11T00:00:05.000 TDB", [1, 0, 0], 2)

@@ -60,8 +60,11 @@ def files(result):
     ids=["cruise", "flyby", "orbit with eclipses"],
 )
 def test_spice_reads_our_spk_to_a_millimetre(tmp_path, center, state, impulse_count):
-    environment, epoch = environment_for("2025-01-10T00:00:00 TDB", 40), parse_epoch("2025-01-20T00:00:00.3 TDB")
-    start, stop, random = epoch + -3.0 * DAY_S, epoch + 3.0 * DAY_S, np.random.default_rng(1)
+    environment = environment_for("2025-01-10T00:00:00 TDB", 40)
+    epoch = parse_epoch("2025-01-20T00:00:00.3 TDB")
+    start = epoch + -3.0 * DAY_S
+    stop = epoch + 3.0 * DAY_S
+    random = np.random.default_rng(1)
     times = [epoch + at_s for at_s in (1e3, 1e3 + 0.5, *random.uniform(-2e5, 2e5, 28))][:impulse_count]
     impulses = tuple(Impulse(time, np.array([0.01, 0.0, 0.0])) for time in times)
     trajectory = propagate(
@@ -108,10 +111,8 @@ def test_our_opm_serves_as_the_next_first_guess_and_as_a_prior_only_with_an_alar
 
 
 def test_the_csv_has_every_point_and_agrees_with_the_json(files):
-    rows, document = (
-        list(csv.DictReader(io.StringIO(files["residuals.csv"].decode()))),
-        json.loads(files["solution.json"]),
-    )
+    rows = list(csv.DictReader(io.StringIO(files["residuals.csv"].decode())))
+    document = json.loads(files["solution.json"])
     assert len(rows) == sum(each["used"] + each["rejected"] for each in document["residuals"].values())
     postfit = [float(row["postfit"]) for row in rows if (row["kind"], row["used"]) == ("range", "true")]
     assert np.sqrt(np.mean(np.square(postfit))) == pytest.approx(document["residuals"]["range"]["rms"], rel=1e-5)

@@ -36,7 +36,8 @@ def test_a_fast_flyby_is_a_straight_line_with_t_in_the_equator_and_r_down():
 
 
 def test_encounter_sigmas_match_the_scatter_of_perturbed_orbits():
-    environment, periapsis = environment_for("2025-01-10T00:00:00 TDB", 40), parse_epoch("2025-01-30T00:00:00 TDB")
+    environment = environment_for("2025-01-10T00:00:00 TDB", 40)
+    periapsis = parse_epoch("2025-01-30T00:00:00 TDB")
     start, venus = periapsis + -5.0 * DAY_S, environment.index(299)
     state = propagate(
         environment, Dynamics(periapsis, venus, np.array(SHORT_FLYBY.periapsis_state)), start, periapsis

@@ -47,10 +47,8 @@ def test_delta_v_is_rebuilt_from_on_times_and_tank_pressure(simulated, result, t
         f'small_forces.tank_pressure=[{{epoch="2000-01-01 TDB", psi={TANK_PSI}}}]',
         *turning,
     )
-    rebuilt, done = (
-        plan_of(scaled_small_forces(simulated.submission(*settings), 0.0)).records,
-        ~result.plan.records.predicted,
-    )
+    rebuilt = plan_of(scaled_small_forces(simulated.submission(*settings), 0.0)).records
+    done = ~result.plan.records.predicted
     assert rebuilt.delta_vs_km_s[~rebuilt.predicted] == pytest.approx(
         result.plan.records.delta_vs_km_s[done], abs=2e-12
     )
@@ -89,7 +87,8 @@ def test_with_no_attitude_either_all_firings_share_one_mode(simulated):
 
 @pytest.mark.parametrize("strategy", ["mode_scales", "off_time"])
 def test_scales_are_recovered_within_their_sigmas(simulated, strategy):
-    result, truth = fitted(simulated.submission(f'small_forces.strategy="{strategy}"')), simulated.true_mean_scales()
+    result = fitted(simulated.submission(f'small_forces.strategy="{strategy}"'))
+    truth = simulated.true_mean_scales()
     assert all(abs(mode.mean_scale - truth[mode.name]) < 3.5 * mode.sigma for mode in result.calibration.modes)
     assert result.alarms == ()
     if curve := result.calibration.curve:
@@ -190,9 +189,8 @@ def test_accelerations_after_the_data_widen_the_prediction_and_nothing_else(simu
     )
     assert after.solution.sigmas[:12] == pytest.approx(result.solution.sigmas[:12], rel=1e-6)
     expected_km_s = 1e-9 * (after.prediction.stop - after.solution.spans.data_end)
-    assert np.sqrt(np.diag(after.prediction.spread.covariance - result.prediction.spread.covariance))[
-        3:
-    ] == pytest.approx([expected_km_s] * 3, rel=0.01)
+    added = np.diag(after.prediction.spread.covariance - result.prediction.spread.covariance)
+    assert np.sqrt(added[3:]) == pytest.approx([expected_km_s] * 3, rel=0.01)
 
 
 def test_weights_are_loosened_towards_the_sun(simulated):
@@ -251,7 +249,8 @@ def test_later_tracking_passes_through_an_old_prediction(simulated, result, tmp_
     assert len(Page((tmp_path / "passthrough.html").read_bytes()).figures) == 2
 
     text = paths[1].read_text()
-    head, gap = text[: text.index("\n1999-12-20T")], text[text.index("META_START") : text.index("META_STOP") + 9]
+    head = text[: text.index("\n1999-12-20T")]
+    gap = text[text.index("META_START") : text.index("META_STOP") + 9]
     paths[1].write_text(f"{head}\n{gap}{text[text.index(chr(10) + '1999-12-25T') :]}")
     holed = api.passthrough(*paths)["residuals"]["doppler_2way"]
     assert set(holed["reasons"]) == {"the trajectory does not cover it"}

@@ -165,7 +165,8 @@ def test_files_made_together_that_disagree_raise_an_alarm():
 
 
 def test_reconstructed_replaces_predicted_and_a_later_forecast_an_earlier_one():
-    plan, done = sff(("P", 0, 10, 10), ("P", 10, 30, 20)), sff(("R", 1, 1, 1), ("R", 4, 4, 1))
+    plan = sff(("P", 0, 10, 10), ("P", 10, 30, 20))
+    done = sff(("R", 1, 1, 1), ("R", 4, 4, 1))
     replan = sff(("P", 15, 20, 50), made="2025-01-12 00:00:00")
     assert history(plan, done, replan) == [
         ("R", 1, 1, 1),
@@ -179,10 +180,8 @@ def test_reconstructed_replaces_predicted_and_a_later_forecast_an_earlier_one():
 
 
 def test_running_totals_are_differenced_across_deliveries():
-    first, second = (
-        sff(("R", 0, 1, 900), ("R", 0, 2, 901), ("R", 0, 3, 903)),
-        sff(("R", 0, 3, 903), ("R", 0, 5, 906), ("P", 0, 9, 910)),
-    )
+    first = sff(("R", 0, 1, 900), ("R", 0, 2, 901), ("R", 0, 3, 903))
+    second = sff(("R", 0, 3, 903), ("R", 0, 5, 906), ("P", 0, 9, 910))
     assert history(first, second, totals=True) == [("R", 1, 2, 1), ("R", 2, 3, 2), ("R", 3, 5, 3), ("P", 5, 9, 4)]
     assert history(sff(("R", 1, 1, 1), ("R", 2, 2, 3)), totals=True) == [("R", 1, 1, 1), ("R", 2, 2, 2)]
 

@@ -1,5 +1,7 @@
 """The estimator with stochastic and considered parameters: alone, and on a small arc with every kind of force."""
 
+import gc
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -74,10 +76,8 @@ def test_the_smoother_equals_dense_least_squares_for_a_bead_on_a_wire(seed, firs
     edges_s = [first_s + np.sort(random.uniform(-0.1, 1.2, size)) for size in (41, 9)]
     starts_s, stops_s = (np.concatenate([each[part] for each in edges_s]) for part in (slice(-1), slice(1, None)))
     lasts_s = first_s + random.uniform(0.0, 1.0, count)
-    firsts_s, biases = (
-        lasts_s - random.uniform(0.0, 0.2, count),
-        np.where(random.random(count) < 0.3, 48 + (3 * (lasts_s - first_s)).astype(int), -1),
-    )
+    firsts_s = lasts_s - random.uniform(0.0, 0.2, count)
+    biases = np.where(random.random(count) < 0.3, 48 + (3 * (lasts_s - first_s)).astype(int), -1)
 
     def shifts(time_s):
         until_s = np.clip(time_s, starts_s, stops_s)
@@ -144,16 +144,14 @@ def mid_arc_apriori(simulated):
 
 def real_arc_errors(simulated, mid_arc):
     model = model_of(simulated, *(mid_arc_apriori(simulated) if mid_arc else ()))
-    guess, stochastic = (
-        model.guess(
-            model.apriori
-            + 0.3
-            * model.sigmas
-            * (np.arange(len(model.apriori)) >= model.locals.start)
-            * (np.arange(len(model.apriori)) < model.locals.stop)
-        ),
-        model.motion.stochastic,
+    guess = model.guess(
+        model.apriori
+        + 0.3
+        * model.sigmas
+        * (np.arange(len(model.apriori)) >= model.locals.start)
+        * (np.arange(len(model.apriori)) < model.locals.stop)
     )
+    stochastic = model.motion.stochastic
     problem, own = guess.problem, guess.problem.locals
     straddling = (problem.firsts_s[:, None] < own.stops_s) & (own.stops_s < problem.lasts_s[:, None])
     assert straddling.any(axis=1).sum() > 20
@@ -175,7 +173,9 @@ def test_the_smoother_equals_dense_least_squares_on_an_arc_with_counts_that_stra
 
 def test_partials_of_tracking_and_prediction_by_every_kind_of_force_match_finite_differences(simulated):
     model = model_of(simulated, *mid_arc_apriori(simulated), "small_forces.sigma_scale=0.1")
-    guess, motion, end = model.guess(model.apriori), model.motion, Epochs.of([model.spans.limit], "TDB")
+    guess = model.guess(model.apriori)
+    motion = model.motion
+    end = Epochs.of([model.spans.limit], "TDB")
     by_end = motion.fly(motion.apriori, model.spans.limit).state_partials(end)
     by_kind = {
         (each.series or each.name): index for index, each in reversed(list(enumerate(motion.parameters))) if index >= 6
@@ -226,7 +226,9 @@ def test_partials_by_the_ground_match_finite_differences(simulated):
                 numeric[kind], abs=3e-3 * np.abs(numeric[kind]).max() + 5e-5 / step
             )
     # At X band a metre at 2295 MHz is 0.088 m, which a slant path makes up to three times as much.
-    night, day, dry = partials("ionosphere_night_m"), partials("ionosphere_day_m"), partials("troposphere_dry_m")
+    night = partials("ionosphere_night_m")
+    day = partials("ionosphere_day_m")
+    dry = partials("troposphere_dry_m")
     assert np.all(
         (night[guess.is_range] > 0.088)
         & (night[guess.is_range] < 0.27)
@@ -236,14 +238,29 @@ def test_partials_by_the_ground_match_finite_differences(simulated):
     assert night[~guess.is_range] @ dry[~guess.is_range] < 0.0  # the carrier is advanced
 
 
+def test_an_iteration_is_freed_without_waiting_for_the_garbage_collector(simulated):
+    model = model_of(simulated)
+    guess = model.guess(model.apriori)
+    gc.collect()
+    left = weakref.ref(guess.problem)
+    del guess
+    assert left() is None
+
+
 def monte_carlo_squares(simulated, with_considered, runs):
     """Fit data from truths drawn from the priors. Return the squared errors, summed, over each covariance."""
     errors = {"troposphere_wet_m": 1.5, "station_spin_radius_km": 1e-2} if with_considered else {}
     consider = "consider={" + ", ".join(f"{key}={value}" for key, value in errors.items()) + "}"
     model = model_of(simulated, consider, f"accelerations.2.sigma_km_s2.2={4e-11 * with_considered}")
-    observer, nominal, random = model.observer, model.guess(model.apriori), np.random.default_rng(3)
-    data, ground, sigmas, motion = observer.data, observer.ground, observer.sigmas(nominal.computed), model.motion
-    chain_root, end = np.linalg.inv(dense_prior_weights(nominal.problem.locals)), Epochs.of([model.spans.limit], "TDB")
+    observer = model.observer
+    nominal = model.guess(model.apriori)
+    random = np.random.default_rng(3)
+    data = observer.data
+    ground = observer.ground
+    sigmas = observer.sigmas(nominal.computed)
+    motion = model.motion
+    chain_root = np.linalg.inv(dense_prior_weights(nominal.problem.locals))
+    end = Epochs.of([model.spans.limit], "TDB")
     by_end = np.zeros((6, len(model.apriori)))
     by_end[:, model.moving] = motion.fly(motion.apriori, model.spans.limit).state_partials(end)
     watched = np.vstack(
@@ -253,7 +270,8 @@ def monte_carlo_squares(simulated, with_considered, runs):
     for _ in range(runs):
         truth = random.normal(model.apriori, model.sigmas)
         truth[model.locals] = chain_root @ random.normal(size=len(chain_root))
-        zenith_m, positions_km = ground.zenith_delay_terms_m.copy(), ground.positions_km.copy()
+        zenith_m = ground.zenith_delay_terms_m.copy()
+        positions_km = ground.positions_km.copy()
         for (_, kind, sites), value in zip(
             model.ground_errors, truth[len(truth) - len(model.ground_errors) :], strict=True
         ):
@@ -268,10 +286,8 @@ def monte_carlo_squares(simulated, with_considered, runs):
         )
         observer.data, observer.ground = replace(data, observations=replace(data.observations, values=values)), ground
         outcome = iterate(model.guess(model.apriori, nominal), sigmas, lambda *_: None)
-        spread, missed = (
-            outcome.guess.covariance(outcome.verdict.weights).of(watched),
-            watched @ (outcome.guess.values - truth),
-        )
+        spread = outcome.guess.covariance(outcome.verdict.weights).of(watched)
+        missed = watched @ (outcome.guess.values - truth)
         roots = spread.formal, np.linalg.qr(np.hstack([spread.formal, spread.considered]).T, mode="r").T
         squares += [np.sum(np.linalg.solve(root, missed) ** 2) for root in roots]
     return squares, runs * len(watched)

@@ -46,7 +46,8 @@ def test_tdb_follows_the_almanacs_two_term_formula():  # which is good to 40 mic
 
 
 def test_a_picosecond_survives_in_2026():
-    later, earlier = parse_epoch("2026-06-01T00:00:00.000000000001 UTC"), parse_epoch("2026-152T00:00:00Z UTC")
+    later = parse_epoch("2026-06-01T00:00:00.000000000001 UTC")
+    earlier = parse_epoch("2026-152T00:00:00Z UTC")
     assert later - earlier == pytest.approx(1e-12, rel=1e-6)
 
 

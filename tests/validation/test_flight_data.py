@@ -73,7 +73,8 @@ def test_dropping_a_correction_moves_messengers_doppler_as_it_did_in_the_other_i
     def solution(*overrides):
         return fitted(gather(EXAMPLES / "messenger_venus.toml", MESSENGER, (no_mask, *overrides))).solution
 
-    whole, without = solution(), solution(f"corrections.{correction}=false", "filter.max_iterations=1")
+    whole = solution()
+    without = solution(f"corrections.{correction}=false", "filter.max_iterations=1")
     changes = (whole.prefit - without.prefit)[whole.used & ~whole.points.of_kind("range")]
     assert np.sqrt(np.mean(changes**2)) == pytest.approx(change_mm_s, rel=0.1)
 

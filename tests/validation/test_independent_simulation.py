@@ -27,10 +27,12 @@ def truth_trajectory():
     rows = np.array(
         [line.split() for line in re.findall(r"^2001-.*", (CASE / "truth" / "trajectory.oem").read_text(), re.M)]
     )
-    epochs, states = parse_stamps(rows[:, 0].tolist(), "TDB"), rows[:, 1:].astype(float)
+    epochs = parse_stamps(rows[:, 0].tolist(), "TDB")
+    states = rows[:, 1:].astype(float)
     times_s = epochs.since(epochs.at(0))
     firsts = np.flatnonzero(np.diff(times_s) > 0)
-    half_s, origins = 0.5 * np.diff(times_s)[firsts, None], 1024.0 * np.round(states[firsts, :3] / 1024.0)
+    half_s = 0.5 * np.diff(times_s)[firsts, None]
+    origins = 1024.0 * np.round(states[firsts, :3] / 1024.0)
     ends = [states[firsts + end, :3] - origins for end in (0, 1)] + [
         states[firsts + end, 3:] * half_s for end in (0, 1)
     ]

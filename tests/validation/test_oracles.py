@@ -22,11 +22,9 @@ HZ_PER_MM_S, RU_PER_M = 0.05609, 7.043
 @pytest.mark.parametrize("change_center", [True, False])
 def test_the_cruise_to_mars_is_orekits(change_center):
     case = json.loads((CRUISE / "case.json").read_text())
-    limits, epoch, environment = (
-        case["tolerances"],
-        parse_epoch(f"{case['epoch']} TDB"),
-        environment_for(f"{case['epoch']} TDB", 200),
-    )
+    limits = case["tolerances"]
+    epoch = parse_epoch(f"{case['epoch']} TDB")
+    environment = environment_for(f"{case['epoch']} TDB", 200)
     impulse = Impulse(epoch + case["impulse"]["t_s"], np.array(case["impulse"]["dv_km_s"]))
     pressure = case["solar_pressure"]
     dynamics = Dynamics(
@@ -86,7 +84,8 @@ def test_noise_free_observables_are_gmats():
 def test_the_estimate_and_its_sigmas_are_gmats():
     limits = json.loads((DSN_CRUISE / "case.json").read_text())["tolerances"]
     reference = json.loads((DSN_CRUISE / "estimate.json").read_text())
-    gmat, solution = reference["gmat"], api.solve(EXAMPLES / "dsn_cruise.toml", data=DSN_CRUISE)
+    gmat = reference["gmat"]
+    solution = api.solve(EXAMPLES / "dsn_cruise.toml", data=DSN_CRUISE)
     values, sigmas = np.array([(each["value"], each["sigma"]) for each in solution["parameters"].values()]).T
     assert [(each["used"], each["rejected"]) for each in solution["residuals"].values()] == [(3225, 0), (3233, 0)]
     assert np.all(

@@ -27,9 +27,8 @@ def error_of_sum(path, true_m_s):
 
 def predicted_doppler_hz(folder):
     later = ['inputs.tracking="tracking_after_cutoff/*.tdm"']
-    return api.passthrough(MISSION, folder / "trajectory.oem", data=STARDUST, overrides=later)["residuals"][
-        "doppler_2way"
-    ]["rms_hz"]
+    document = api.passthrough(MISSION, folder / "trajectory.oem", data=STARDUST, overrides=later)
+    return document["residuals"]["doppler_2way"]["rms_hz"]
 
 
 @pytest.fixture(scope="module")
@@ -73,10 +72,8 @@ def test_the_calibrated_forecast_predicts_far_better_than_the_uncalibrated(solve
     ("strategy", "name"), [("revised", "paper_filter"), ("mode_scales", "with_a_constant_scale_per_mode")]
 )
 def test_estimates_and_sigmas_are_those_of_a_separate_dense_fit(strategy, name):
-    result, reference = (
-        fitted(gather(MISSION, STARDUST, [f'small_forces.strategy="{strategy}"'])),
-        truth("attainable")[name],
-    )
+    result = fitted(gather(MISSION, STARDUST, [f'small_forces.strategy="{strategy}"']))
+    reference = truth("attainable")[name]
     for mode in result.calibration.modes:
         expected = reference["mean_scale"][mode.name]
         assert mode.mean_scale == pytest.approx(expected["estimate"], abs=0.1 * expected["sigma"])
@@ -118,10 +115,8 @@ def test_the_primex_equation_rebuilds_the_on_board_delta_v_and_modes_are_inferre
 def test_the_study_sets_every_figure_beside_the_papers(tmp_path):
     run = farfix("study", "stardust", "--out", tmp_path, "--seed", 7, "--runs", 2)
     assert run.returncode == 0, run.stderr
-    rows, page = (
-        json.loads((tmp_path / "study.json").read_text())["rows"],
-        Page((tmp_path / "report.html").read_bytes()),
-    )
+    rows = json.loads((tmp_path / "study.json").read_text())["rows"]
+    page = Page((tmp_path / "report.html").read_bytes())
     assert {row["holds"] for row in rows} == {True, None}
     for label in ("Table 5", *(f"Fig. {number}:" for number in (2, 5, 6, 7, 10, 11, 12, 13, 14, 15, 16))):
         assert any(label in row["claim"] for row in rows)

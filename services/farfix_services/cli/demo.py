@@ -39,7 +39,8 @@ def _flyby_verdict(solution: dict[str, Any], truth: SimulatedFlyby) -> tuple[str
 
 
 def _cruise_verdict(solution: dict[str, Any], truth: SimulatedCruise) -> tuple[str, float]:
-    updated, true_m_s = solution["small_forces"]["updated"], truth.true_total_m_s(truth.in_arc)
+    updated = solution["small_forces"]["updated"]
+    true_m_s = truth.true_total_m_s(truth.in_arc)
     words = (
         f"{true_m_s:.3f} m/s of small forces; the spacecraft reported {updated['stated_m_s']:.3f}, and tracking gives"
     )

@@ -60,7 +60,8 @@ class FilterService:
 
     async def fit(self, job: Job) -> Job:
         store = self.host.store
-        arc, environment = await store.get_arc(job.arc_object), await store.get(Environment, job.environment_object)
+        arc = await store.get_arc(job.arc_object)
+        environment = await store.get(Environment, job.environment_object)
         plan = await store.get_if_any(Plan, job.plan_object)
         solution = await asyncio.to_thread(fit_arc, arc, environment, plan)
         name, _ = await store.put(solution)

@@ -77,7 +77,8 @@ class IngestService:
         for delivery in arc.deliveries:
             if (await self.host.store.put(delivery.tracking))[1]:
                 await self.host.bus.publish(_tracking_event(arc.mission.spacecraft.name, delivery))
-        names, objects = tuple(each.name for each in arc.deliveries), tuple(each.digest for each in arc.deliveries)
+        names = tuple(each.name for each in arc.deliveries)
+        objects = tuple(each.digest for each in arc.deliveries)
         telemetry = tuple([(await self.host.store.put(each))[0] for each in arc.telemetry])
         stored = StoredArc(arc.mission, names, objects, arc.alarms, telemetry, arc.timeline, arc.sources)
         return (await self.host.store.put(stored))[0]

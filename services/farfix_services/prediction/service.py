@@ -31,7 +31,9 @@ from farfix_services.wire.prediction_pb2_grpc import add_PredictionServiceServic
 
 
 def _encounter_message(encounter: Encounter) -> prediction_pb2.Encounter:
-    plane, times_s, radii_km = encounter.b_plane, encounter.spread.sigmas(0), encounter.spread.sigmas(1)
+    plane = encounter.b_plane
+    times_s = encounter.spread.sigmas(0)
+    radii_km = encounter.spread.sigmas(1)
     return prediction_pb2.Encounter(
         body=encounter.body,
         periapsis_time=epoch_message(encounter.epoch),
@@ -70,10 +72,8 @@ class PredictionService:
         store, name = self.host.store, ""
         solution = await store.get(Solution, job.solution_object)
         if solution.converged:
-            arc, environment = (
-                await store.get(StoredArc, job.arc_object),
-                await store.get(Environment, job.environment_object),
-            )
+            arc = await store.get(StoredArc, job.arc_object)
+            environment = await store.get(Environment, job.environment_object)
             plan = await store.get_if_any(Plan, job.plan_object)
             prediction = await asyncio.to_thread(predict, solution, environment, arc.timeline, plan)
             name, _ = await store.put(prediction)

@@ -50,7 +50,8 @@ async def _serve(service: str, attach: Attach, settings: Settings) -> None:
     bus = await connect(settings.nats_url, service)
     server = grpc.aio.server(options=[("grpc.so_reuseport", 0)])
     job_loops = attach(Host(settings, bus, await Store.open(bus.jetstream), server))
-    probes, own_name = health.aio.HealthServicer(), f"farfix.v1.{service.capitalize()}Service"
+    probes = health.aio.HealthServicer()
+    own_name = f"farfix.v1.{service.capitalize()}Service"
     health_pb2_grpc.add_HealthServicer_to_server(probes, server)
     reflection.enable_server_reflection([own_name, health.SERVICE_NAME, reflection.SERVICE_NAME], server)
     server.add_insecure_port(settings.ports.address(service))

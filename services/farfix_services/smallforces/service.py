@@ -52,7 +52,8 @@ class SmallforcesService:
 
     async def plan(self, job: Job) -> Job:
         store = self.host.store
-        arc, environment = await store.get_arc(job.arc_object), await store.get(Environment, job.environment_object)
+        arc = await store.get_arc(job.arc_object)
+        environment = await store.get(Environment, job.environment_object)
         if (plan := await asyncio.to_thread(plan_arc, arc, environment)) is None:
             raise InputError("The arc has no small forces to plan for.")
         name, _ = await store.put(plan)
@@ -61,7 +62,8 @@ class SmallforcesService:
 
     async def calibrate(self, job: Job) -> Job:
         store = self.host.store
-        plan, solution = await store.get(Plan, job.plan_object), await store.get(Solution, job.solution_object)
+        plan = await store.get(Plan, job.plan_object)
+        solution = await store.get(Solution, job.solution_object)
         calibration = await asyncio.to_thread(calibrate, plan, solution)
         name, _ = await store.put(calibration)
         if solution.converged:

@@ -42,7 +42,8 @@ def _position(state: State, terms: Floats, start_s: float, half_s: float, x: flo
 @kernel
 def _nearest_shadow(model: ForceModel, before: Floats, r_before: Vector, after: Floats, r_after: Vector) -> float:
     """Return the fraction of the way between two samples where a shadow's axis is passed closely, or else 1."""
-    sun_before, sun_after = sub(row(before, model.sun), r_before), sub(row(after, model.sun), r_after)
+    sun_before = sub(row(before, model.sun), r_before)
+    sun_after = sub(row(after, model.sun), r_after)
     for body in range(len(model.shadow_radii_km)):
         radius_km, to_body = model.shadow_radii_km[body], sub(row(after, body), r_after)
         if can_shade(sun_after, model.sun_radius_km, to_body, radius_km):

@@ -63,7 +63,8 @@ def _center_km_s2(model: ForceModel, center: int, piece: int, x: float, surround
 def fill_surroundings(model: ForceModel, center: int, whole_s: float, rest_s: float, surroundings: Floats) -> None:
     ephemeris = model.ephemeris
     piece, x = locate(ephemeris, whole_s, rest_s)
-    center_origin, center_offset = origin_at(ephemeris, piece, center), offset_at(ephemeris, piece, x, center)
+    center_origin = origin_at(ephemeris, piece, center)
+    center_offset = offset_at(ephemeris, piece, x, center)
     for body in range(len(model.gms_km3_s2)):
         grid_km = sub(origin_at(ephemeris, piece, body), center_origin)
         set_row(surroundings, body, add(grid_km, sub(offset_at(ephemeris, piece, x, body), center_offset)))

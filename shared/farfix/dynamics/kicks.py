@@ -37,11 +37,9 @@ class Kicks(NamedTuple):
 
     def within(self, low_s: float, high_s: float) -> tuple["Kicks", Flags]:
         """Return the part that falls in a span, and which kicks have one."""
-        starts_s, stops_s, lengths_s = (
-            np.maximum(self.starts_s, low_s),
-            np.minimum(self.stops_s, high_s),
-            self.stops_s - self.starts_s,
-        )
+        starts_s = np.maximum(self.starts_s, low_s)
+        stops_s = np.minimum(self.stops_s, high_s)
+        lengths_s = self.stops_s - self.starts_s
         kept = np.where(lengths_s > 0.0, starts_s < stops_s, starts_s == stops_s)
         shares = np.divide(stops_s - starts_s, lengths_s, out=np.ones(len(kept)), where=lengths_s > 0.0)
         return Kicks(starts_s[kept], stops_s[kept], (shares[:, None] * self.delta_vs_km_s)[kept]), kept
@@ -84,7 +82,8 @@ def drift_of(kicks: Kicks, epoch_s: float) -> Drift:
             np.float64
         )
 
-    accelerations_km_s2, gaps_s = np.cumsum(by_knot(rates_km_s2), axis=0), np.diff(knots_s)[:, None]
+    accelerations_km_s2 = np.cumsum(by_knot(rates_km_s2), axis=0)
+    gaps_s = np.diff(knots_s)[:, None]
     gained_km_s = gaps_s * accelerations_km_s2[:-1]
     velocities_km_s = np.cumsum(by_knot(jumps_km_s) + np.vstack([ZERO, gained_km_s]), axis=0)
     positions_km = np.cumsum(np.vstack([ZERO, gaps_s * (velocities_km_s[:-1] + 0.5 * gained_km_s)]), axis=0)
@@ -98,7 +97,8 @@ NO_DRIFT = drift_of(Kicks.join([]), 0.0)
 
 @kernel
 def _from_knot(drift: Drift, knot: int, time_s: float) -> tuple[Vector, Vector]:
-    elapsed_s, velocity = time_s - drift.knots_s[knot], row(drift.velocities_km_s, knot)
+    elapsed_s = time_s - drift.knots_s[knot]
+    velocity = row(drift.velocities_km_s, knot)
     gained = scale(elapsed_s, row(drift.accelerations_km_s2, knot))
     return add(row(drift.positions_km, knot), scale(elapsed_s, add(velocity, scale(0.5, gained)))), add(
         velocity, gained
@@ -116,17 +116,18 @@ def fill_smooth_drift(drift: Drift, start_s: float, half_s: float, nodes: Floats
 
     Its plain values would not do: the quadrature of a kinked function is poor, and gravity's gradient acts on it.
     """
-    middle_s, low_s, high_s = start_s + half_s, start_s + half_s - abs(half_s), start_s + half_s + abs(half_s)
-    knot, count = last_not_after(drift.knots_s, 0, len(drift.knots_s), low_s), len(nodes)
+    middle_s = start_s + half_s
+    low_s = start_s + half_s - abs(half_s)
+    high_s = start_s + half_s + abs(half_s)
+    knot = last_not_after(drift.knots_s, 0, len(drift.knots_s), low_s)
+    count = len(nodes)
     first = knot
     for degree in range(count):
         set_row(moments, degree, ZERO)
     while knot + 1 < len(drift.knots_s) and drift.knots_s[knot + 1] < high_s:
         knot += 1  # what is projected is z less its first piece, which is a polynomial already
-        at_s, end_s = (
-            drift.knots_s[knot],
-            high_s if knot + 1 == len(drift.knots_s) else min(high_s, drift.knots_s[knot + 1]),
-        )
+        at_s = drift.knots_s[knot]
+        end_s = high_s if knot + 1 == len(drift.knots_s) else min(high_s, drift.knots_s[knot + 1])
         parts = max(1, math.ceil(_LEAST_PARTS * (end_s - at_s) / (high_s - low_s)))
         for sample in range(3 * parts):
             time_s = at_s + (end_s - at_s) * (sample // 3 + 0.5 + 0.5 * _GAUSS_POINTS[sample % 3]) / parts
@@ -137,7 +138,9 @@ def fill_smooth_drift(drift: Drift, start_s: float, half_s: float, nodes: Floats
                 set_row(moments, degree, add(row(moments, degree), scale(p, weighted)))
                 p, previous = ((2 * degree + 1) * x * p - degree * previous) / (degree + 1), p
     for node in range(count):
-        total, p, previous = _from_knot(drift, first, middle_s + half_s * nodes[node])[0], 1.0, 0.0
+        total = _from_knot(drift, first, middle_s + half_s * nodes[node])[0]
+        p = 1.0
+        previous = 0.0
         for degree in range(count if knot > first else 0):
             total = add(total, scale((degree + 0.5) * p, row(moments, degree)))
             p, previous = ((2 * degree + 1) * nodes[node] * p - degree * previous) / (degree + 1), p

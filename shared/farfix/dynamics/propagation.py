@@ -102,7 +102,8 @@ def _initial_state(dynamics: Dynamics) -> State:
 
 def _room(rows: int) -> Pieces:
     count = _PIECES_PER_CALL
-    origins, coefficients = np.zeros((count, rows, 3)), np.empty((count, rows, TERMS, 3))
+    origins = np.zeros((count, rows, 3))
+    coefficients = np.empty((count, rows, TERMS, 3))
     return Pieces(np.empty(count), np.empty(count, dtype=np.int64), origins, coefficients)
 
 
@@ -116,7 +117,8 @@ def _one_way(
     timed = [(impulse.epoch.to("TDB") - zero, impulse) for impulse in dynamics.impulses]
     ahead = [(at_s, each) for at_s, each in timed if (at_s >= time_s) == (way > 0) and way * (limit_s - at_s) > 0]
     stops: list[tuple[float, Impulse | None]] = [*sorted(ahead, key=lambda pair: way * pair[0]), (limit_s, None)]
-    state, work = _initial_state(dynamics), new_workspace(len(environment.bodies), dynamics.parameter_count)
+    state = _initial_state(dynamics)
+    work = new_workspace(len(environment.bodies), dynamics.parameter_count)
     center, mass_kg, step_s, calls = dynamics.center, dynamics.mass_kg, LONGEST_STEP_S, 0
     for stop_s, impulse in stops:
         model = model._replace(

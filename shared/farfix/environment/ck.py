@@ -38,10 +38,13 @@ def _run(sample: Callable[[Floats], Floats], times_s: Floats) -> tuple[Floats, F
             probes.append((slerp(lows, highs, fractions), sample(probes_s), fractions))
         bends = np.stack([bend_between(steady, true) for steady, true, _ in probes[:2]], axis=1)
         errors_rad = [angles_between(true, bent(steady, bends, fractions)) for steady, true, fractions in probes[2:]]
-        split, middles = (np.max(errors_rad, axis=0) > _TOLERANCE_RAD) & (lengths_s > _SHORTEST_S), probes[-1][1]
+        split = (np.max(errors_rad, axis=0) > _TOLERANCE_RAD) & (lengths_s > _SHORTEST_S)
+        middles = probes[-1][1]
         found.append((lows_s[~split], lows[~split], bends[~split]))
-        lows_s, highs_s = np.append(lows_s[split], probes_s[split]), np.append(probes_s[split], highs_s[split])
-        lows, highs = np.vstack([lows[split], middles[split]]), np.vstack([middles[split], highs[split]])
+        lows_s = np.append(lows_s[split], probes_s[split])
+        highs_s = np.append(probes_s[split], highs_s[split])
+        lows = np.vstack([lows[split], middles[split]])
+        highs = np.vstack([middles[split], highs[split]])
     times_s, quaternions, bends = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(times_s)
     return times_s[order], quaternions[order], bends[order]

@@ -65,7 +65,8 @@ def fit_series(
         done |= len(done) > _MOST_PIECES_AT_ONCE
         kept.append((starts_s[done], origins[done], coefficients[done], misfit[done]))
         middles_s = middle_s[~done, 0]
-        starts_s, stops_s = np.concatenate([starts_s[~done], middles_s]), np.concatenate([middles_s, stops_s[~done]])
+        starts_s = np.concatenate([starts_s[~done], middles_s])
+        stops_s = np.concatenate([middles_s, stops_s[~done]])
     starts_s, origins, coefficients, misfit = (np.concatenate(part) for part in zip(*kept, strict=True))
     order, count = np.argsort(starts_s), len(starts_s)
     series = Series(

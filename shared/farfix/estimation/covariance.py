@@ -36,9 +36,8 @@ class Spread:
     def sigmas(self, row: int) -> tuple[float, float | None]:
         """Return one quantity's formal sigma, and that with the considered parameters if there are any."""
         formal = float(np.linalg.norm(self.formal[row]))
-        return formal, float(np.hypot(formal, np.linalg.norm(self.considered[row]))) if self.considered.shape[
-            1
-        ] else None
+        whole = float(np.hypot(formal, np.linalg.norm(self.considered[row])))
+        return formal, whole if self.considered.shape[1] else None
 
 
 @dataclass(frozen=True)

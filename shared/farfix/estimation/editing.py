@@ -66,7 +66,8 @@ def _pass_noise(times_s: Floats, residuals: Floats) -> float:
 
 def _judge_passes(points: Points, times_s: Floats, residuals: Floats) -> tuple[Floats, Flags]:
     """Return the factor by which each point's pass is clearly noisier than its sigma, and which are hopeless."""
-    noise, clear = np.full(len(residuals), np.nan), np.zeros(len(residuals), dtype=np.bool_)
+    noise = np.full(len(residuals), np.nan)
+    clear = np.zeros(len(residuals), dtype=np.bool_)
     normalised = residuals / points.sigmas
     for members in groups(points.passes):
         judged = members[points.candidates[members]]

@@ -109,7 +109,9 @@ class Problem:
 
     @cached_property
     def _blocks(self) -> list[_Block]:
-        starts_s, stops_s, biased = self.locals.starts_s.copy(), self.locals.stops_s.copy(), self.biases >= 0
+        starts_s = self.locals.starts_s.copy()
+        stops_s = self.locals.stops_s.copy()
+        biased = self.biases >= 0
         np.minimum.at(starts_s, self.biases[biased], self.lasts_s[biased])
         np.maximum.at(stops_s, self.biases[biased], self.lasts_s[biased])
         order = np.argsort(starts_s, kind="stable")
@@ -138,10 +140,8 @@ class Problem:
         for block in self._blocks:
             own, priors = weights[block.points, None], block.priors
             prior_values = priors.values if with_priors else np.zeros((len(priors.values), values.shape[1]))
-            design, right = (
-                np.vstack([priors.design, own * block.design]),
-                np.vstack([prior_values, own * values[block.points]]),
-            )
+            design = np.vstack([priors.design, own * block.design])
+            right = np.vstack([prior_values, own * values[block.points]])
             batches.append(Batch(priors.parameters, design, right, priors.folded, priors.shifts))
         common, leads = self.partials.shape[1], self.locals.leads
         smoothed = smooth(batches, common + len(leads))
@@ -153,11 +153,9 @@ class Problem:
         """Return the least-squares step. A weight is 1/sigma, or 0 to leave a point out."""
         smoothed, values = self._smooth(weights, self.residuals[:, None], with_priors=True)
         common, prior_squares = self.partials.shape[1], 0.0
-        changes, variances, local_sigmas = (
-            np.zeros(len(weights)),
-            np.zeros(len(weights)),
-            np.zeros(len(self.locals.values)),
-        )
+        changes = np.zeros(len(weights))
+        variances = np.zeros(len(weights))
+        local_sigmas = np.zeros(len(self.locals.values))
         for block, fitted, root in zip(self._blocks, smoothed.fitted, smoothed.roots, strict=True):
             changes[block.points] = block.design @ fitted[:, 0]
             # Through the root: the covariance itself spans too many orders of magnitude to be multiplied out.

@@ -105,7 +105,8 @@ def _filter(batches: Sequence[Batch], count: int) -> list[Front]:
         stacked[:old, front.places(live)], stacked[:old, size:] = carried[:, :-problems], carried[:, -problems:]
         stacked[old:, front.places(batch.parameters)], stacked[old:, size:] = batch.design, batch.values
         front.fold(stacked)
-        information, leaving = _triangle(stacked)[:size], int(np.sum(last[present] == number))
+        information = _triangle(stacked)[:size]
+        leaving = int(np.sum(last[present] == number))
         squares[batch.parameters] += np.einsum("ij,ij->j", batch.design, batch.design)
         _check_determined(front.parameters, information, leaving, np.sqrt(squares[front.parameters]))
         fronts.append(replace(front, rows=information[:leaving].copy()))
@@ -137,7 +138,9 @@ def root_of(fronts: Sequence[Front], combinations: Floats) -> Floats:
     """Return a square S with S S^T the covariance of `combinations` @ x, which may span any number of batches."""
     remaining, pieces = combinations.copy(), []
     for front in fronts:
-        size, leaving, own = len(front.parameters), len(front.rows), remaining[:, front.parameters]
+        size = len(front.parameters)
+        leaving = len(front.rows)
+        own = remaining[:, front.parameters]
         front.fold(own)
         piece = solve_triangular(front.rows[:, :leaving], own[:, :leaving].T, trans="T", check_finite=False)
         remaining[:, front.parameters[leaving:]] = own[:, leaving:] - piece.T @ front.rows[:, leaving:size]

@@ -61,7 +61,8 @@ def _attitude(table: Table, epochs: Epochs) -> AttitudeTable | str:
         frames, quaternions = frames[::-1], quaternions * [-1.0, -1.0, -1.0, 1.0]
     if frames[0] not in INERTIAL_FRAMES or not frames[1].startswith("SC_BODY"):
         return "only attitude between ICRF or EME2000 and SC_BODY is used"
-    (low_s, high_s), first_s = table.usable(epochs), epochs.whole_s[0] + epochs.fraction_s[0]
+    (low_s, high_s) = table.usable(epochs)
+    first_s = epochs.whole_s[0] + epochs.fraction_s[0]
     if high_s <= low_s:
         return "a segment that covers no time is not used"
     elapsed_s = epochs.since(epochs.at(0))

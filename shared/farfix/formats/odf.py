@@ -134,7 +134,8 @@ def _track(shared: dict[str, int], times: Epochs, reference_mhz: Ints, observed:
         ratio = DOWNLINK_NUMBER[down], DOWNLINK_NUMBER["S"] if one_way else UPLINK_NUMBER[exciter]
         if one_way or shared["fixed_reference"]:
             whole_hz, remainder = np.divmod(ratio[0] * reference_mhz, 1000 * ratio[1])
-            bases, observed = whole_hz.astype(np.float64), remainder / (1000 * ratio[1]) - observed
+            bases = whole_hz.astype(np.float64)
+            observed = remainder / (1000 * ratio[1]) - observed
         else:
             ramp_ratio, observed = ratio[0] / ratio[1], -observed
     reference_is_uplink = not (ramped or one_way) and band_of(1e-3 * float(np.median(reference_mhz))) == up

@@ -81,7 +81,10 @@ def _cells(line: str) -> list[str]:
 def read_sff(content: bytes) -> SmallForcesFile:
     text = decode_text(content)
     end = _END_OF_HEADER.search(text)
-    header, lines, rows, widths = text[: end.end()] if end else "", [], [], dict[str, int]()
+    header = text[: end.end()] if end else ""
+    lines = []
+    rows = []
+    widths = dict[str, int]()
     for number, line in enumerate(text[len(header) :].split("\n"), start=header.count("\n") + 1):
         if not (cells := _cells(line)) or cells[0].startswith(("#", "CCSD")):
             continue

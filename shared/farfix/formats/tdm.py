@@ -143,7 +143,8 @@ def _link(meta: kvn.Block, kind: Kind, path: list[int]) -> Link:
         return link
     turnaround = 0.0
     if "TURNAROUND_NUMERATOR" in meta or "TURNAROUND_DENOMINATOR" in meta:
-        numerator, denominator = meta.number("TURNAROUND_NUMERATOR"), meta.number("TURNAROUND_DENOMINATOR")
+        numerator = meta.number("TURNAROUND_NUMERATOR")
+        denominator = meta.number("TURNAROUND_DENOMINATOR")
         if min(numerator, denominator) < 1:
             raise meta.error("TURNAROUND_NUMERATOR", "a turnaround ratio is made of positive numbers. Correct it.")
         turnaround = numerator / denominator
@@ -217,7 +218,9 @@ def _read_ramps(
             if events[tag].setdefault(key, (whole, fraction)) != (whole, fraction):
                 raise InputError(f"{key} has two values for this time. Keep one.", place=f"line {line}")
     correction_hz = _unapplied(meta, "CORRECTION_TRANSMIT", "Hz")
-    starts, rows, rate_hz_s = list[tuple[int, float]](), list[tuple[float, float, float]](), 0.0
+    starts = list[tuple[int, float]]()
+    rows = list[tuple[float, float, float]]()
+    rate_hz_s = 0.0
     for tag, given in sorted(events.items()):
         rate_hz_s = sum(given[rate_key]) if rate_key in given else rate_hz_s
         if frequency_key in given:

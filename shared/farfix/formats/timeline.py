@@ -114,7 +114,8 @@ def read_timeline(content: bytes) -> Timeline:
     lines, columns = _rows(text, header)
     starts, stops = (_times(columns[name], lines, header.systems[name]) for name in ("start", "stop"))
     order = starts.order()
-    starts_s, stops_s = starts[order].since(starts.at(0)), stops[order].since(starts.at(0))
+    starts_s = starts[order].since(starts.at(0))
+    stops_s = stops[order].since(starts.at(0))
     for wrong, problem in (
         (stops_s < starts_s, "stops before it starts"),
         (np.append(False, starts_s[1:] < stops_s[:-1] - _OVERLAP_S), "starts before the one before it stops"),
@@ -126,7 +127,8 @@ def read_timeline(content: bytes) -> Timeline:
 
 
 def write_timeline(timeline: Timeline) -> bytes:
-    buffer, stamps = io.StringIO(), (format_stamps(each, "TDB") for each in (timeline.starts, timeline.stops))
+    buffer = io.StringIO()
+    stamps = (format_stamps(each, "TDB") for each in (timeline.starts, timeline.stops))
     csv.writer(buffer, lineterminator="\n").writerows(
         [("start_tdb", "stop_tdb", "mode"), *zip(*stamps, timeline.modes, strict=True)]
     )

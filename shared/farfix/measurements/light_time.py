@@ -71,7 +71,8 @@ def shapiro_km(ground: Ground, whole_s: float, start_s: float, start_km: Vector,
         if radius_km > 0.0:
             a = sub(start_km, value_at(ground.ephemeris, start_piece, start_x, body))
             b = sub(end_km, value_at(ground.ephemeris, end_piece, end_x, body))
-            ends_km, length_km = norm(a) + norm(b) + (radius_km if body == ground.sun else 0.0), norm(sub(b, a))
+            ends_km = norm(a) + norm(b) + (radius_km if body == ground.sun else 0.0)
+            length_km = norm(sub(b, a))
             total_km += radius_km * math.log((ends_km + length_km) / max(ends_km - length_km, radius_km))
     return total_km
 

@@ -109,10 +109,8 @@ def _integrate(table: RampTable, whole_s: Floats, rest_s: Floats, widths_s: Floa
             ends_s = min((table.stops_s[ramp] - (whole_s[i] - table.reference_s)) - rest_s[i], widths_s[i])
             if begins_s > done_s + _GAP_S or ends_s < done_s - _GAP_S:
                 break
-            above_hz, rate_hz_s = (
-                (table.whole_hz[ramp] - out.base_hz[i]) + table.fraction_hz[ramp],
-                table.rates_hz_s[ramp],
-            )
+            above_hz = (table.whole_hz[ramp] - out.base_hz[i]) + table.fraction_hz[ramp]
+            rate_hz_s = table.rates_hz_s[ramp]
             cycles += (ends_s - done_s) * (above_hz + rate_hz_s * (0.5 * (done_s + ends_s) - begins_s))
             if done_s == 0.0:
                 out.first_hz[i] = out.base_hz[i] + above_hz - rate_hz_s * begins_s

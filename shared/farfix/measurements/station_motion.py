@@ -31,7 +31,9 @@ def solid_tide_km(r: Vector, to_body: Vector, mass_ratio: float) -> Vector:
     What is left out, mostly the K1 term, is under 2 cm.
     """
     distance_km = norm(to_body)
-    up, towards, closeness = scale(1.0 / norm(r), r), scale(1.0 / distance_km, to_body), _EARTH_RADIUS_KM / distance_km
+    up = scale(1.0 / norm(r), r)
+    towards = scale(1.0 / distance_km, to_body)
+    closeness = _EARTH_RADIUS_KM / distance_km
     s = dot(up, towards)
     radial = scale(_LOVE_H2 * (1.5 * s * s - 0.5), up)
     across = scale(3.0 * _SHIDA_L2 * s, sub(towards, scale(s, up)))
@@ -58,7 +60,8 @@ def antenna_at(ground: Ground, site: int, tai_whole_s: float, tai_rest_s: float)
 
     bodies = ground.ephemeris
     piece, x = locate(bodies, tai_whole_s, rest_s)
-    grid_km, earth_km = origin_at(bodies, piece, ground.earth), offset_at(bodies, piece, x, ground.earth)
+    grid_km = origin_at(bodies, piece, ground.earth)
+    earth_km = offset_at(bodies, piece, x, ground.earth)
     earth_km_s = rate_at(bodies, piece, x, ground.earth)
     to_sun = sub(value_at(bodies, piece, x, ground.sun), add(grid_km, earth_km))
     if ground.solid_tides:
@@ -72,7 +75,8 @@ def antenna_at(ground: Ground, site: int, tai_whole_s: float, tai_rest_s: float)
         potential = ground.gms_km3_s2[ground.sun] / (norm(to_sun) * C_KM_S * C_KM_S)
         r = sub(scale(1.0 - L_C - potential, r), scale(0.5 * lag_s, earth_km_s))
     if ground.station_clock:
-        tdb_minus_tt_s, earth_km = tdb_minus_tt_s + lag_s, add(earth_km, scale(lag_s, earth_km_s))
+        tdb_minus_tt_s = tdb_minus_tt_s + lag_s
+        earth_km = add(earth_km, scale(lag_s, earth_km_s))
     return Antenna(
         grid_km,
         add(earth_km, r),

@@ -169,7 +169,9 @@ def _force_inputs(
 
 
 def read_arc(submission: Submission) -> Arc:
-    mission, alarms, prior_data_end = parse_mission(submission.mission, submission.overrides), list[Alarm](), None
+    mission = parse_mission(submission.mission, submission.overrides)
+    alarms = list[Alarm]()
+    prior_data_end = None
     if (submission.opm is None) != (mission.apriori.opm is None):
         raise InputError("apriori.opm and an OPM file must come together.", file=submission.mission.name)
     if submission.opm is not None:

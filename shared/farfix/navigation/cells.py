@@ -60,7 +60,9 @@ class Cells:
 
         Only within a sphere of influence is the spacecraft ever taken to be in a shadow.
         """
-        trajectory, model, epochs = self.trajectory, self.model, self.trajectory.epochs(self.times_s)
+        trajectory = self.trajectory
+        model = self.model
+        epochs = self.trajectory.epochs(self.times_s)
         from_sun_km = trajectory.states(epochs, model.sun)[:, :3]
         distances_km, lit = np.linalg.norm(from_sun_km, axis=1), np.ones(len(epochs))
         centers = trajectory.centers[pieces_at(trajectory.series, *epochs.parts())]

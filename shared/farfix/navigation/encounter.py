@@ -47,7 +47,8 @@ def _pieces_with_periapsis(trajectory: Trajectory, body: int) -> Ints:
 def periapses(trajectory: Trajectory, body: int) -> Epochs:
     """Return the time of every local minimum of the distance from a body."""
     pieces = _pieces_with_periapsis(trajectory, body)
-    lows, widths_s = trajectory.breaks()[pieces], np.diff(trajectory.series.breaks_s)[pieces]
+    lows = trajectory.breaks()[pieces]
+    widths_s = np.diff(trajectory.series.breaks_s)[pieces]
     for _ in range(_BISECTIONS):
         widths_s = 0.5 * widths_s
         lows = lows + widths_s * (_receding(trajectory.states(lows + widths_s, body)) < 0.0)
@@ -70,7 +71,8 @@ def first_impact(trajectory: Trajectory) -> tuple[int, Epoch] | None:
 def encounter_at(trajectory: Trajectory, spread: Spread, index: int, epoch: Epoch) -> Encounter:
     """Describe a periapsis, given the uncertainty of the state at that time."""
     body, when = trajectory.environment.bodies[index], Epochs.of([epoch], "TDB")
-    state, earlier = trajectory.states(when, index)[0], trajectory.states(when + -_RATE_STEP_S, index)[0]
+    state = trajectory.states(when, index)[0]
+    earlier = trajectory.states(when + -_RATE_STEP_S, index)[0]
     r, v = state[:3], state[3:]
     motion = np.append(v, (v - earlier[3:]) / _RATE_STEP_S)
     # Periapsis is where r.v = 0, so an error in the state moves its time, and the state there with it.

@@ -130,10 +130,8 @@ def _with_right_units(fitter: _Fitter, plan: Plan, fit: _Fit) -> _Fit:
 
 def _jump_alarm(solution: Solution, name: str, jump: Jump) -> Alarm:
     rows = solution.indices(impulse_names(name))
-    size_mm_s, sigma_mm_s = (
-        1e6 * jump.direction @ solution.values[rows],
-        1e6 * np.linalg.norm(jump.direction @ solution.root[rows]),
-    )
+    size_mm_s = 1e6 * jump.direction @ solution.values[rows]
+    sigma_mm_s = 1e6 * np.linalg.norm(jump.direction @ solution.root[rows])
     when = format_epoch(solution.spans.zero + jump.time_s, "UTC", 0)
     message = (
         f"Tracking shows a velocity change at {when} that no maneuver or small force accounts for: {size_mm_s:.3g} "

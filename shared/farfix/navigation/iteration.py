@@ -116,7 +116,10 @@ def iterate(guess: Guess, sigmas: Floats, progress: Progress) -> Outcome:
     observer, most = guess.model.observer, guess.model.mission.filter.max_iterations
     # Ambiguous range waits until the other data have pinned it to well within its modulus.
     admitted = np.isinf(guess.moduli_m())
-    iterations, edits_left, worst_misfit, failure = list[Iteration](), _EDITS_WHEN_NEARLY_LINEAR, 0.0, ""
+    iterations = list[Iteration]()
+    edits_left = _EDITS_WHEN_NEARLY_LINEAR
+    worst_misfit = 0.0
+    failure = ""
     while True:
         if edits_left:
             reasons = _screened(guess)

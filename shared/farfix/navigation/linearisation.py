@@ -30,7 +30,9 @@ _X_BAND_HZ = 8.42e9, 7.17e9
 
 def _chains(parameters: list[Parameter]) -> tuple[Ints, Floats]:
     """Return each stochastic parameter's predecessor in its series, or -1, and its correlation with that."""
-    predecessors, correlations, last = np.full(len(parameters), -1), np.zeros(len(parameters)), dict[str, int]()
+    predecessors = np.full(len(parameters), -1)
+    correlations = np.zeros(len(parameters))
+    last = dict[str, int]()
     for index, parameter in enumerate(parameters):
         if parameter.correlation_s and parameter.series in last:
             earlier = parameters[last[parameter.series]]

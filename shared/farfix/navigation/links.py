@@ -81,7 +81,8 @@ def _factor(link: Link, uplink_hz: float, mission: Mission) -> float:
 def _values(table: PointTable, ramp_tables: dict[str, RampTable], mission: Mission) -> tuple[Floats, Floats]:
     """Return bases and values with what the reader had to leave open put in; NaN if the receiver's ramp is missing."""
     sign = -1.0 if mission.inputs.range_correction == "subtract" else 1.0
-    bases, values = table.bases.copy(), table.values + sign * table.column("range_correction_ru", np.float64)
+    bases = table.bases.copy()
+    values = table.values + sign * table.column("range_correction_ru", np.float64)
     for number, link in enumerate(table.links):
         if link.receiver_ramp_ratio:
             rows = np.flatnonzero(table.link_numbers == number)

@@ -23,12 +23,14 @@ class Reconstruction:
 
 
 def _describe(maneuver: Maneuver, vector_m_s: Floats, spread_m_s: Spread) -> Reconstruction:
-    size_m_s, design_m_s = float(np.linalg.norm(vector_m_s)), float(np.linalg.norm(maneuver.delta_v_m_s))
+    size_m_s = float(np.linalg.norm(vector_m_s))
+    design_m_s = float(np.linalg.norm(maneuver.delta_v_m_s))
     if not size_m_s:
         return Reconstruction(
             maneuver.name, maneuver.epoch, vector_m_s, (0.0, None, None, None), spread_m_s.mapped(np.eye(4, 3))
         )
-    ra, dec = np.arctan2(vector_m_s[1], vector_m_s[0]), np.arcsin(vector_m_s[2] / size_m_s)
+    ra = np.arctan2(vector_m_s[1], vector_m_s[0])
+    dec = np.arcsin(vector_m_s[2] / size_m_s)
     along, east = vector_m_s / size_m_s, np.array([-np.sin(ra), np.cos(ra), 0.0])
     turns_deg = np.degrees([east / np.cos(dec), np.cross(along, east)]) / size_m_s
     values = (
@@ -45,7 +47,8 @@ def reconstruct(solution: Solution) -> list[Reconstruction]:
     """Return every maneuver that was fitted. One that is held fixed has its design values, and sigmas of zero."""
     found = []
     for maneuver in solution.mission.maneuvers:
-        to_m_s, vector_m_s = np.zeros((3, len(solution.root))), np.array(maneuver.delta_v_m_s, dtype=np.float64)
+        to_m_s = np.zeros((3, len(solution.root)))
+        vector_m_s = np.array(maneuver.delta_v_m_s, dtype=np.float64)
         if maneuver.sigma_m_s:
             rows = solution.indices(impulse_names(maneuver.name))
             to_m_s[np.arange(3), rows], vector_m_s = 1e3, 1e3 * solution.values[rows]

@@ -53,7 +53,8 @@ def _accelerations(mission: Mission, spans: Spans, has_attitude: bool) -> list[A
     entries = list(mission.accelerations)
     in_arc = any(each.role == "stochastic" and not each.after_data for each in entries)
     if mission.small_forces.strategy == "conventional" and not in_arc:
-        sigmas_km_s2, frame = [_CONVENTIONAL_KM_S2] * 3, "body" if has_attitude else "J2000"
+        sigmas_km_s2 = [_CONVENTIONAL_KM_S2] * 3
+        frame = "body" if has_attitude else "J2000"
         settings = {
             "name": "conventional",
             "sigma_km_s2": sigmas_km_s2,
@@ -71,10 +72,8 @@ class Motion:
         self, mission: Mission, environment: Environment, spans: Spans, timeline: Timeline | None, plan: Plan | None
     ) -> None:
         self.environment, self.spans, self.plan = environment, spans, plan
-        self.dynamic, self.pointer = (
-            dynamic_parameters(mission, environment),
-            Pointer(mission.attitude, environment, timeline),
-        )
+        self.dynamic = dynamic_parameters(mission, environment)
+        self.pointer = Pointer(mission.attitude, environment, timeline)
         self.accelerations = _accelerations(mission, spans, self.pointer.is_given)
         has_plates = mission.spacecraft.plates and mission.dynamics.solar_pressure
         self.plates = (
@@ -105,22 +104,22 @@ class Motion:
         losses = [(each.epoch - zero, each.mass_loss_kg) for each in nominal.impulses]
         when_s, lost_kg = np.array(losses).reshape(-1, 2).T
         if self.plan:
-            when_s, lost_kg = (
-                np.append(when_s, self.plan.records.middles_s - zero.whole_s),
-                np.append(lost_kg, self.plan.records.masses_kg),
-            )
+            when_s = np.append(when_s, self.plan.records.middles_s - zero.whole_s)
+            lost_kg = np.append(lost_kg, self.plan.records.masses_kg)
         order = np.argsort(when_s)
-        spent_kg = np.append(0.0, np.cumsum(lost_kg[order]))[
-            np.searchsorted(when_s[order], np.append(times_s, nominal.epoch - zero))
-        ]
+        passed = np.searchsorted(when_s[order], np.append(times_s, nominal.epoch - zero))
+        spent_kg = np.append(0.0, np.cumsum(lost_kg[order]))[passed]
         return np.asarray(nominal.mass_kg - (spent_kg[:-1] - spent_kg[-1]))
 
     def require_attitude(self, stop: Epoch) -> None:
-        zero_s, start_s, stop_s = self.spans.zero.whole_s, self.spans.start.seconds(), stop.seconds()
+        zero_s = self.spans.zero.whole_s
+        start_s = self.spans.start.seconds()
+        stop_s = stop.seconds()
         if self.plates:
             self.pointer.require(start_s, stop_s, "the plates")
         for each in self.accelerations:
-            low_s, high_s = max(start_s, zero_s + each.edges_s[0]), min(stop_s, zero_s + each.edges_s[-1])
+            low_s = max(start_s, zero_s + each.edges_s[0])
+            high_s = min(stop_s, zero_s + each.edges_s[-1])
             if each.needs_attitude and low_s < high_s:
                 self.pointer.require(low_s, high_s, "accelerations in body axes")
 
@@ -129,7 +128,9 @@ class Motion:
 
         Forces that depend on attitude are evaluated along the last trajectory, until that no longer changes them.
         """
-        environment, dynamics, zero = self.environment, self.dynamic.dynamics(values), self.spans.zero
+        environment = self.environment
+        dynamics = self.dynamic.dynamics(values)
+        zero = self.spans.zero
         if not self.sources:
             return Flight(self, values, propagate(environment, dynamics, environment.start, stop), None)
         trajectory = near or propagate(environment, dynamics, environment.start, stop)
@@ -196,7 +197,8 @@ class Flight:
     def state_partials(self, epochs: Epochs, *, before: bool = False) -> Floats:
         """Return the state's partials by every parameter, (6 n, parameters)."""
         own = self.trajectory.partials(epochs, before=before).reshape(6 * len(epochs), -1)
-        count, times_s = len(self.values), np.repeat(epochs.to("TDB").since(self.trajectory.zero), 6)
+        count = len(self.values)
+        times_s = np.repeat(epochs.to("TDB").since(self.trajectory.zero), 6)
         kicked = self.kick_partials(times_s, own[:, :6], np.arange(own.shape[1], count + len(self._derived)))
         direct, through_derived = np.split(np.hstack([own, kicked]), [count], axis=1)
         return np.asarray(direct + through_derived @ self._derived)

@@ -63,7 +63,8 @@ def impulse_names(maneuver: str) -> list[str]:
 def _check_bodies(mission: Mission, environment: Environment) -> None:
     """Refuse settings that are wrong for the bodies that their names turned out to mean."""
     settings, named = mission.dynamics, environment.named
-    center, omitted = named[state_prior(mission.apriori).center], [named[name] for name in settings.omit_bodies]
+    center = named[state_prior(mission.apriori).center]
+    omitted = [named[name] for name in settings.omit_bodies]
     if environment.index(SUN) in omitted or center in omitted:
         raise InputError("the Sun and the centre cannot be left out.", place="dynamics.omit_bodies")
     if not (settings.change_center or environment.bodies[center].gm_km3_s2):
@@ -75,7 +76,9 @@ def _check_bodies(mission: Mission, environment: Environment) -> None:
 
 def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicParameters:
     _check_bodies(mission, environment)
-    prior, settings, spacecraft = state_prior(mission.apriori), mission.dynamics, mission.spacecraft
+    prior = state_prior(mission.apriori)
+    settings = mission.dynamics
+    spacecraft = mission.spacecraft
     parameters = [
         Parameter(*each) for each in zip(STATE_NAMES, prior.state.tolist(), prior.sigmas.tolist(), strict=True)
     ]
@@ -85,7 +88,8 @@ def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicPar
         parameters.append(Parameter("cr", sphere.cr, sphere.sigma_cr))
     impulses = []
     for maneuver in mission.maneuvers:
-        delta_v_km_s, column = 1e-3 * np.array(maneuver.delta_v_m_s), len(parameters) if maneuver.sigma_m_s else -1
+        delta_v_km_s = 1e-3 * np.array(maneuver.delta_v_m_s)
+        column = len(parameters) if maneuver.sigma_m_s else -1
         impulses.append(Impulse(parse_epoch(maneuver.epoch).to("TDB"), delta_v_km_s, maneuver.mass_loss_kg, column))
         if maneuver.sigma_m_s:
             names = impulse_names(maneuver.name)

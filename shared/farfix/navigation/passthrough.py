@@ -45,7 +45,8 @@ def read_trajectory(file: InputFile, spacecraft: Spacecraft) -> Oem:
 
 
 def request_for(arc: Arc, oem: Oem) -> EnvironmentRequest:
-    request, centers = environment_request(arc), tuple(segment.center for segment in oem.segments)
+    request = environment_request(arc)
+    centers = tuple(segment.center for segment in oem.segments)
     reach_km = max(float(np.linalg.norm(segment.samples.states[:, :3], axis=1).max()) for segment in oem.segments)
     return replace(
         request,
@@ -61,7 +62,8 @@ def request_for(arc: Arc, oem: Oem) -> EnvironmentRequest:
 def _pieces(segment: OemSegment, zero: Epoch, after_s: float) -> tuple[Floats, Floats, Floats]:
     """Return the edges, origins and coefficients of what a segment adds after a time."""
     times_s, states = segment.samples.epochs.since(zero), segment.samples.states
-    low_s, high_s = max(times_s[0] + segment.usable_s[0], after_s), max(times_s[0] + segment.usable_s[1], after_s)
+    low_s = max(times_s[0] + segment.usable_s[0], after_s)
+    high_s = max(times_s[0] + segment.usable_s[1], after_s)
     edges_s = np.unique(np.clip(times_s, low_s, high_s))
     intervals = np.searchsorted(times_s, 0.5 * (edges_s[:-1] + edges_s[1:])) - 1
     origins_km = GRID_KM * np.round(states[intervals, :3] / GRID_KM)
@@ -75,14 +77,16 @@ def _pieces(segment: OemSegment, zero: Epoch, after_s: float) -> tuple[Floats, F
 def trajectory_of(oem: Oem, environment: Environment) -> tuple[Trajectory, Floats]:
     """Return the OEM's states joined by degree-7 Hermite polynomials, and the edges of the spans that it covers."""
     segments = sorted(oem.segments, key=lambda segment: segment.samples.epochs.at(0))
-    zero, reached_s = Epoch(segments[0].samples.epochs.at(0).whole_s, 0.0, "TDB"), -np.inf
+    zero = Epoch(segments[0].samples.epochs.at(0).whole_s, 0.0, "TDB")
+    reached_s = -np.inf
     starts_s, origins, coefficients, centers, covered_s = [], [], [], [], list[float]()
     for segment in segments:
         edges_s, own_origins, own_coefficients = _pieces(segment, zero, reached_s)
         if len(edges_s) < 2:
             continue
         if covered_s and edges_s[0] - reached_s > _JOINED_S:  # a gap gets a piece that stands still, and is never used
-            edges_s, own_origins = np.append(reached_s, edges_s), np.vstack([own_origins[:1], own_origins])
+            edges_s = np.append(reached_s, edges_s)
+            own_origins = np.vstack([own_origins[:1], own_origins])
             own_coefficients = np.concatenate([0.0 * own_coefficients[:1], own_coefficients])
             covered_s += [edges_s[1], edges_s[-1]]
         else:
@@ -104,8 +108,10 @@ def trajectory_of(oem: Oem, environment: Environment) -> tuple[Trajectory, Float
 
 def pass_through(arc: Arc, environment: Environment, oem: Oem) -> tuple[Residuals, tuple[Alarm, ...]]:
     """Nothing is estimated and no outlier is removed."""
-    observer, (trajectory, covered_s) = Observer(arc, environment), trajectory_of(oem, environment)
-    computed, receptions = observer.compute(trajectory), observer.data.observations.receptions
+    observer = Observer(arc, environment)
+    (trajectory, covered_s) = trajectory_of(oem, environment)
+    computed = observer.compute(trajectory)
+    receptions = observer.data.observations.receptions
     bounces_s = (receptions.whole_s - trajectory.series.reference_s) + computed.trips.bounce_rest_s
     inside: Flags = (computed.trips.solved & (np.searchsorted(covered_s, bounces_s) % 2 == 1))[computed.ends].all(
         axis=0

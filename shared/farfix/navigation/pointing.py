@@ -59,7 +59,8 @@ def _by_law(law: Pointing, times_s: Floats, trajectory: Trajectory) -> Floats:
 
 class Pointer:
     def __init__(self, settings: AttitudeSettings, environment: Environment, timeline: Timeline | None) -> None:
-        self._tables, self._max_gap_s = environment.attitude, max(settings.max_gap_s, _ROUNDING_S)
+        self._tables = environment.attitude
+        self._max_gap_s = max(settings.max_gap_s, _ROUNDING_S)
         self._laws = [(law, _spans_s(law, timeline)) for law in settings.pointing]
         spans_s = np.vstack(
             [np.zeros((0, 2)), *(table.spans_s() for table in self._tables), *(each for _, each in self._laws)]
@@ -91,7 +92,8 @@ class Pointer:
 
     def matrices(self, times_s: Floats, trajectory: Trajectory) -> Floats:
         """Return matrices from body to J2000. Where nothing reaches, the nearest source is held: see `require`."""
-        matrices, nearest_s = np.tile(np.eye(3), (len(times_s), 1, 1)), np.full(len(times_s), np.inf)
+        matrices = np.tile(np.eye(3), (len(times_s), 1, 1))
+        nearest_s = np.full(len(times_s), np.inf)
         for law, spans_s in self._laws:
             spans = np.maximum(np.searchsorted(spans_s[:, 0], times_s, side="right") - 1, 0)
             distances_s = np.maximum(0.0, np.maximum(spans_s[spans, 0] - times_s, times_s - spans_s[spans, 1]))

@@ -130,7 +130,8 @@ def _repeats(table: PointTable, elapsed_s: Floats) -> Flags:
 
 
 def point_table(arc: Arc) -> PointTable:
-    mission, tracks = arc.mission, [track for delivery in arc.deliveries for track in delivery.tracking.tracks]
+    mission = arc.mission
+    tracks = [track for delivery in arc.deliveries for track in delivery.tracking.tracks]
     if not tracks:
         summaries = [delivery.tracking.summary for delivery in arc.deliveries]
         why = sorted({reason for summary in summaries for reason in (*summary.skipped, *summary.not_fitted)})

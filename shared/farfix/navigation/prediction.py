@@ -105,15 +105,15 @@ def predict(
     solution: Solution, environment: Environment, timeline: Timeline | None = None, plan: Plan | None = None
 ) -> Prediction:
     spans, target, alarms = solution.spans, solution.mission.prediction.periapsis, []
-    motion, body = (
-        Motion(solution.mission, environment, spans, timeline, plan),
-        environment.named[target] if target else None,
-    )
+    motion = Motion(solution.mission, environment, spans, timeline, plan)
+    body = environment.named[target] if target else None
     columns = solution.indices(parameter.name for parameter in motion.parameters)
     try:
         flight, stop, periapsis = _fly(motion, solution.values[columns], body)
     except PropagationError as error:
-        flight, stop, periapsis = motion.fly(solution.values[columns], spans.known_until), spans.known_until, None
+        flight = motion.fly(solution.values[columns], spans.known_until)
+        stop = spans.known_until
+        periapsis = None
         alarms.append(
             Alarm("no_prediction", f"{error} The trajectory ends with the data. Set an earlier prediction.until.")
         )

@@ -75,7 +75,8 @@ def _signature_alarms(solution: Solution) -> Iterator[Alarm]:
     rows = np.flatnonzero(solution.used & ~points.of_kind("range"))
     if len(rows) < _FEWEST_FOR_SIGNATURE:
         return
-    normalised, times_s = (solution.postfit / points.sigmas)[rows], points.times.since(solution.spans.data_start)[rows]
+    normalised = (solution.postfit / points.sigmas)[rows]
+    times_s = points.times.since(solution.spans.data_start)[rows]
     noise = rms(np.concatenate([jitter(times_s[own], normalised[own]) for own in groups(points.passes[rows])]))
     whole = rms(normalised) or 0.0
     if noise and whole > max(_SIGNATURE * noise, _SMALLEST_SIGNATURE):
@@ -96,9 +97,8 @@ def _fit_alarms(solution: Solution, weighted_rms: float, prior_weights: Floats) 
         yield Alarm("poor_fit", message)
     moved = solution.values[:count] - [parameter.apriori for parameter in solution.parameters[:count]]
     if (squares := float(np.sum(np.square(prior_weights @ moved)))) > chdtri(count, _UNLIKELY):
-        worst = solution.parameters[
-            int(np.argmax(np.abs(moved) / [each.apriori_sigma for each in solution.parameters[:count]]))
-        ]
+        prior_sigmas = [each.apriori_sigma for each in solution.parameters[:count]]
+        worst = solution.parameters[int(np.argmax(np.abs(moved) / prior_sigmas))]
         message = (
             f"The estimate is {np.sqrt(squares):.3g} a priori sigmas from the a priori, most of all in {worst.name}. "
             "A prior that is too tight biases the solution: loosen it."

@@ -61,7 +61,8 @@ class Residuals:
         return rms((self.postfit / self.points.sigmas)[self.used])
 
     def summary(self, rows: Ints, kind: str) -> ResidualSummary:
-        used, reasons = rows[self.points.reasons.codes[rows] == 0], self.points.reasons.counted(rows)
+        used = rows[self.points.reasons.codes[rows] == 0]
+        reasons = self.points.reasons.counted(rows)
         hertz = None if kind == "range" else rms(self.postfit[used] * self.hertz_per_mm_s[used])
         return ResidualSummary(len(used), len(rows) - len(used), rms(self.postfit[used]), unit_of(kind), reasons, hertz)
 

@@ -27,7 +27,8 @@ _FIRST_GUESS_ERROR_KM = 1e6
 
 def prediction_limit(mission: Mission, data_end: Epoch) -> Epoch:
     """Return the end of the prediction or, if it is to end at a periapsis, of the search for one."""
-    settings, base = mission.prediction, max(data_end.to("TDB"), state_prior(mission.apriori).epoch)
+    settings = mission.prediction
+    base = max(data_end.to("TDB"), state_prior(mission.apriori).epoch)
     if settings.until:
         return max(parse_epoch(settings.until).to("TDB"), base)
     default_days = PERIAPSIS_SEARCH_DAYS if settings.periapsis else DEFAULT_PREDICTION_DAYS

@@ -80,7 +80,9 @@ def _maneuver_document(maneuver: Reconstruction) -> dict[str, Any]:
 
 def _parameters_document(solution: Solution) -> dict[str, Any]:
     times_s = np.array([(each.start_s, each.stop_s) for each in solution.parameters]).ravel()
-    stamps, consider, document = format_stamps(Epochs.after(J2000_TDB, times_s), "TDB"), solution.consider_sigmas, {}
+    stamps = format_stamps(Epochs.after(J2000_TDB, times_s), "TDB")
+    consider = solution.consider_sigmas
+    document = {}
     for index, parameter in enumerate(solution.parameters):
         entry = {
             "value": float(solution.values[index]),

@@ -21,7 +21,8 @@ _UNNUMBERED_NAIF_ID = -999
 
 def _opm(result: Result, prediction: Prediction, naif_id: int) -> Opm:
     mission, solution = result.solution.mission, result.solution
-    prior, sphere = state_prior(mission.apriori), mission.spacecraft.sphere if mission.dynamics.solar_pressure else None
+    prior = state_prior(mission.apriori)
+    sphere = mission.spacecraft.sphere if mission.dynamics.solar_pressure else None
     return Opm(
         object_name=mission.spacecraft.name,
         object_id=str(naif_id),

@@ -71,7 +71,8 @@ def off_times_figure(plan: Plan) -> Figure:
     done, traces = np.flatnonzero(~plan.records.predicted), []
     for own in (done[members] for members in groups(plan.modes[done])):
         counts = np.histogram(np.clip(plan.off_times_s[own], *_OFF_TIME_EDGES_S[[0, -1]]), _OFF_TIME_EDGES_S)[0]
-        middles_s, mode = np.sqrt(_OFF_TIME_EDGES_S[:-1] * _OFF_TIME_EDGES_S[1:]), plan.modes[own[0]]
+        middles_s = np.sqrt(_OFF_TIME_EDGES_S[:-1] * _OFF_TIME_EDGES_S[1:])
+        mode = plan.modes[own[0]]
         traces.append(_line(plan.rules[mode].name, mode) | {"x": middles_s.tolist(), "y": counts.tolist()})
     return Figure("Off-times", "", {"data": traces, "layout": _by_off_time("Firings in each sixth of a decade")})
 

@@ -32,7 +32,8 @@ def _file(records: Telemetry, mission: Mission, solution_id: str, created: Epoch
     starts, stops = (
         format_stamps(Epochs.after(J2000_TDB, each), system) for each in (records.starts_s, records.stops_s)
     )
-    lengths_s, vectors_m_s = records.stops_s - records.starts_s, (1e3 * records.delta_vs_km_s).tolist()
+    lengths_s = records.stops_s - records.starts_s
+    vectors_m_s = (1e3 * records.delta_vs_km_s).tolist()
     lines = (
         sff_record(
             n + 1,

@@ -93,7 +93,8 @@ def simulate_flyby(flyby: Flyby, seed: int) -> SimulatedFlyby:
 
     at_periapsis = np.array(flyby.periapsis_state)
     from_sun = at_periapsis + environment.states(Epochs.of([periapsis], "TDB"), body, sun)[0]
-    cr, burn_m_s = random.normal(_CR, _SIGMA_CR), random.normal(_BURN_M_S, _SIGMA_BURN_M_S)
+    cr = random.normal(_CR, _SIGMA_CR)
+    burn_m_s = random.normal(_BURN_M_S, _SIGMA_BURN_M_S)
     truth = Dynamics(periapsis, sun, from_sun, _MASS_KG - _BURN_KG, _AREA_M2, cr)
     truth = replace(truth, impulses=(Impulse(burn_epoch, 1e-3 * burn_m_s, _BURN_KG),))
     trajectory = propagate(environment, truth, environment.start, periapsis)

@@ -137,11 +137,9 @@ def _stamps(times_s: Floats) -> list[str]:
 
 def _telemetry_file(firings: Firings, which: Flags, made_s: float) -> bytes:
     """After the ten standard columns come a quaternion, the thrusters' counts and their on-times."""
-    (made,), starts, stops = (
-        _stamps(np.array([made_s])),
-        _stamps(firings.starts_s[which]),
-        _stamps(firings.stops_s[which]),
-    )
+    (made,) = _stamps(np.array([made_s]))
+    starts = _stamps(firings.starts_s[which])
+    stops = _stamps(firings.stops_s[which])
     on_times_s = firings.on_times_s[which]
     more = np.hstack([firings.quaternions[which], np.sign(on_times_s), on_times_s]).tolist()
     lines = (
@@ -167,7 +165,9 @@ def _forecast_file(firings: Firings, lines: Lines, cutoff_s: float, trajectory: 
     rates_km_s2 = np.bincount(firings.modes, sizes_km_s) / np.bincount(lines.modes, lines.stops_s - lines.starts_s)
     rates_km_s2 *= FORECAST_LEVEL * np.average(firings.true_scales, weights=sizes_km_s)
     edges_s = np.union1d(np.arange(cutoff_s, lines.stops_s[-1], 21600.0), lines.stops_s[lines.stops_s > cutoff_s])
-    middles_s, lengths_s, stamps = 0.5 * (edges_s[:-1] + edges_s[1:]), np.diff(edges_s), _stamps(edges_s)
+    middles_s = 0.5 * (edges_s[:-1] + edges_s[1:])
+    lengths_s = np.diff(edges_s)
+    stamps = _stamps(edges_s)
     sizes_m_s = 1e3 * rates_km_s2[lines.modes[lines.holding(middles_s)]] * lengths_s
     vectors_m_s = sizes_m_s[:, None] * limit_cycle.ideal_axes(lines, middles_s, trajectory)
     records = (
@@ -260,10 +260,12 @@ def simulate_stardust(
     cutoff, end = epoch + tracked_days * DAY_S, epoch + (tracked_days + predicted_days) * DAY_S
     mission = parse_mission(InputFile("", _mission_text(_STATE, sigma_position_km, end)))
     environment = compile_environment(EnvironmentRequest(epoch, end, epoch, end, "SUN", 5e8, (), {}))
-    rough, spans = first_guess(mission, environment, end), Spans(epoch, epoch, epoch, cutoff, end, False)
+    rough = first_guess(mission, environment, end)
+    spans = Spans(epoch, epoch, epoch, cutoff, end, False)
 
     lines = limit_cycle.timeline(epoch.seconds(), end.seconds(), random)
-    starts, stops = Epochs.after(J2000_TDB, lines.starts_s), Epochs.after(J2000_TDB, lines.stops_s)
+    starts = Epochs.after(J2000_TDB, lines.starts_s)
+    stops = Epochs.after(J2000_TDB, lines.stops_s)
     timeline = Timeline(starts, stops, tuple(MODES[mode] for mode in lines.modes))
     table = limit_cycle.attitude(lines, rough, random)
     firings = limit_cycle.firings(lines, table, _MASS_KG, random)

@@ -67,7 +67,8 @@ def _ramps(station: str, spacecraft: str, schedule: Schedule, random: np.random.
     offsets_hz = 3000.0 * np.sin(2.0 * np.pi * np.arange(len(starts) + 1) * _RAMP_S / DAY_S + random.uniform(0.0, 6.0))
     rates_hz_s = np.round(np.diff(offsets_hz) / _RAMP_S, 5)
     fractions_hz = np.round(np.append(0.0, np.cumsum(rates_hz_s * _RAMP_S)[:-1]), 3)
-    whole_hz, unclosed = np.full(len(starts), _UPLINK_HZ), np.zeros(len(starts), dtype=np.bool_)
+    whole_hz = np.full(len(starts), _UPLINK_HZ)
+    unclosed = np.zeros(len(starts), dtype=np.bool_)
     return Ramps(station, spacecraft, starts, starts + _RAMP_S, whole_hz, fractions_hz, rates_hz_s, unclosed)
 
 
@@ -110,7 +111,8 @@ def _one_station(
     random: np.random.Generator,
 ) -> list[SimulatedPass]:
     name = mission.spacecraft.name
-    ramps, blanks = _ramps(station, name, schedule, random), _blank_tracks(station, name, schedule)
+    ramps = _ramps(station, name, schedule, random)
+    blanks = _blank_tracks(station, name, schedule)
     tracking = Tracking(Summary("simulated", 0, None, None), tuple(blanks), (ramps,))
     if not blanks:
         return []

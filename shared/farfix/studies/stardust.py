@@ -199,17 +199,16 @@ def _conventional(cruise: SimulatedCruise) -> tuple[list[Row], list[Figure]]:
 
 
 def _reconstruction(paper: _Fit, ours: _Fit) -> tuple[list[Row], list[Figure]]:
-    solution, records, truth = (
-        paper.solution,
-        paper.plan.records[~paper.plan.records.predicted],
-        paper.cruise.true_mean_scales(),
-    )
+    solution = paper.solution
+    records = paper.plan.records[~paper.plan.records.predicted]
+    truth = paper.cruise.true_mean_scales()
     modes = {mode.name: mode for mode in ours.calibration.modes}
     walks = np.sum(
         (paper.plan.lines.modes == [rule.name for rule in paper.plan.rules].index("WALK_TO_EARTH"))
         & (paper.plan.lines.stops_s < paper.cruise.cutoff_s)
     )
-    quiet_hz, prefit_hz = _rms_hz(solution, _QUIET_SEP_DEG), _hertz(solution, solution.prefit)
+    quiet_hz = _rms_hz(solution, _QUIET_SEP_DEG)
+    prefit_hz = _hertz(solution, solution.prefit)
     rows = [
         Row(
             "Fig. 7: on-board delta-V of a 40-minute walk to Earth, mm/s",
@@ -229,11 +228,9 @@ def _reconstruction(paper: _Fit, ours: _Fit) -> tuple[list[Row], list[Figure]]:
         ),
     ]
     for found in paper.calibration.modes:
-        name, own, claim = (
-            found.name,
-            modes[found.name],
-            f"Fig. 12: mean correction in {found.name}, truly {100 * (truth[found.name] - 1):.1f}",
-        )
+        name = found.name
+        own = modes[found.name]
+        claim = f"Fig. 12: mean correction in {found.name}, truly {100 * (truth[found.name] - 1):.1f}"
         within = abs(own.mean_scale - truth[name]) <= 3.0 * own.sigma
         rows.append(
             Row(
@@ -306,7 +303,8 @@ def _prediction(fits: dict[str, _Fit]) -> tuple[list[Row], list[Figure]]:
                 holds,
             )
         )
-    uncalibrated, calibrated = ours.later_residuals("uncalibrated"), ours.later_residuals()
+    uncalibrated = ours.later_residuals("uncalibrated")
+    calibrated = ours.later_residuals()
     rows += [
         Row("Fig. 15: predicted Doppler RMS, uncalibrated, Hz", None, rounded(_rms_hz(uncalibrated))),
         Row("Fig. 16: predicted Doppler RMS, calibrated, Hz", None, rounded(_rms_hz(calibrated))),

@@ -76,7 +76,8 @@ class _Estimates:
         low_s, high_s = np.maximum(np.quantile(off_times_s, [0.005, 0.995]), 0.1).tolist()
         grid_s = np.geomspace(low_s, high_s, _CURVE_POINTS)
         names = [each.name for each in self.model.parameters]
-        partials, first = np.zeros((len(grid_s), len(names))), names.index(off_time_names()[0])
+        partials = np.zeros((len(grid_s), len(names)))
+        first = names.index(off_time_names()[0])
         partials[:, :first], partials[:, first : first + len(off_time_names())] = 1.0, off_time_basis(grid_s)
         return OffTimeCurve(
             grid_s, self.model.fixed + partials @ self.values, np.linalg.norm(self.spread(partials).formal, axis=1)
@@ -89,10 +90,13 @@ def forecast_total(plan: Plan, solution: Solution, until_s: float) -> Total:
 
 def calibrate(plan: Plan, solution: Solution) -> Calibration:
     estimates, done = _Estimates(plan, solution), ~plan.records.predicted
-    model, sizes_m_s = estimates.model, 1e3 * np.linalg.norm(plan.records.delta_vs_km_s, axis=1)
+    model = estimates.model
+    sizes_m_s = 1e3 * np.linalg.norm(plan.records.delta_vs_km_s, axis=1)
     shares = np.bincount(plan.modes, sizes_m_s * done, len(plan.rules)) / (sizes_m_s @ done or 1.0)
     partials = np.vstack([model.derived, shares @ model.derived])
-    means, spread, modes = (model.fixed + partials @ estimates.values).tolist(), estimates.spread(partials), []
+    means = (model.fixed + partials @ estimates.values).tolist()
+    spread = estimates.spread(partials)
+    modes = []
     for number, rule in enumerate(plan.rules):
         if np.any(own := done & (plan.modes == number)):
             statistics = float(sizes_m_s @ own), float(np.median(plan.off_times_s[own]))

@@ -39,7 +39,9 @@ def _pointing_logs(sun_deg: Floats, earth_deg: Floats, apart_deg: Floats) -> Flo
 
 def _likeliest_path(logs: Floats) -> Ints:
     """Viterbi's algorithm."""
-    transitions, scores, came_from = _transitions(), logs[0], np.zeros(logs.shape, dtype=np.int64)
+    transitions = _transitions()
+    scores = logs[0]
+    came_from = np.zeros(logs.shape, dtype=np.int64)
     for step in range(1, len(logs)):
         options = scores[:, None] + transitions
         came_from[step], scores = options.argmax(axis=0), options.max(axis=0) + logs[step]

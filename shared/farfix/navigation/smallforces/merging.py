@@ -15,7 +15,8 @@ _BASELINE = 10.0  # a first total this many times the largest increment holds ea
 
 def part_within(records: Telemetry, low_s: float, high_s: float) -> Telemetry:
     """Return what falls from one time to another. A record that is cut keeps its share."""
-    starts_s, stops_s = np.maximum(records.starts_s, low_s), np.minimum(records.stops_s, high_s)
+    starts_s = np.maximum(records.starts_s, low_s)
+    stops_s = np.minimum(records.stops_s, high_s)
     lengths_s = records.stops_s - records.starts_s
     shares = np.where(
         lengths_s > 0.0, (stops_s - starts_s) / np.maximum(lengths_s, 1e-30), (low_s < stops_s) & (starts_s <= high_s)
@@ -61,7 +62,8 @@ def _merge_kind(files: Sequence[Telemetry], *, predicted: bool, totals: bool) ->
                 middles_s, merged.starts_s
             )
             replaced = _holds(later, merged.middles_s) | spans_one
-            kept, rivals = [merged[~replaced]], merged[replaced & (merged.made_s == later.made_s.max())]
+            kept = [merged[~replaced]]
+            rivals = merged[replaced & (merged.made_s == later.made_s.max())]
             same_km_s = later[_holds(rivals, later.middles_s)].delta_vs_km_s.sum(axis=0)
             disagree |= not np.allclose(rivals.delta_vs_km_s.sum(axis=0), same_km_s, rtol=1e-6, atol=1e-12)
         merged = Telemetry.join([*kept, later])

@@ -56,20 +56,23 @@ class Plan:
 def _rule(name: str, settings: SmallForcesSettings) -> ModeRule:
     given = next((each for key, each in settings.modes.items() if mode_key(key) == mode_key(name)), Mode())
     sigma, batch_s = _DEFAULTS.get(mode_key(name), _OTHER_DEFAULT)
-    sigma, batch_s = sigma if given.sigma is None else given.sigma, batch_s if given.batch_s is None else given.batch_s
+    sigma = sigma if given.sigma is None else given.sigma
+    batch_s = batch_s if given.batch_s is None else given.batch_s
     return ModeRule(name, sigma, batch_s, given.correlation_s, given.sigma_constant)
 
 
 def _off_times_s(records: Telemetry) -> Floats:
     """Return the wait before each reconstructed record, and NaN for the first of them and for predictions."""
-    off_times_s, done = np.full(len(records), np.nan), np.flatnonzero(~records.predicted)
+    off_times_s = np.full(len(records), np.nan)
+    done = np.flatnonzero(~records.predicted)
     off_times_s[done[1:]] = np.maximum(0.0, records.starts_s[done[1:]] - records.stops_s[done[:-1]])
     return off_times_s
 
 
 def _batches(records: Telemetry, modes: Ints, lines: Lines, rules: tuple[ModeRule, ...], forecast: Flags) -> Ints:
     """Batches count from the start of each line of the timeline. A forecast record is a batch of its own."""
-    own, lengths_s = lines.holding(records.middles_s), np.array([rule.batch_s for rule in rules])[modes]
+    own = lines.holding(records.middles_s)
+    lengths_s = np.array([rule.batch_s for rule in rules])[modes]
     elapsed_s = records.middles_s - np.where(own >= 0, lines.starts_s[own], 0.0)
     alone = forecast | (lengths_s == 0.0)
     slots = np.where(alone, np.arange(len(records)), np.floor(elapsed_s / np.where(alone, 1.0, lengths_s)))
@@ -117,7 +120,8 @@ def make_plan(
     timeline: Timeline | None,
     spans: Spans,
 ) -> Plan:
-    settings, pointer = mission.small_forces, Pointer(mission.attitude, environment, timeline)
+    settings = mission.small_forces
+    pointer = Pointer(mission.attitude, environment, timeline)
     start_s, known_s, limit_s = (each.seconds() for each in (spans.start, spans.known_until, spans.limit))
     cutoff_s = parse_seconds(settings.cutoff) if settings.cutoff else None
     merged, cutoff_s, alarms = merge(telemetry, cutoff_s, totals=settings.form == "running_total")
@@ -127,7 +131,8 @@ def make_plan(
         merged = merged[~merged.predicted]
     inside = (merged.stops_s > start_s) & (merged.starts_s < limit_s)
     done_off_times_s = _off_times_s(merged)[inside & ~merged.predicted]
-    cutoff_s, patience_s = min(max(cutoff_s, start_s), limit_s), forecast_patience_s(merged)
+    cutoff_s = min(max(cutoff_s, start_s), limit_s)
+    patience_s = forecast_patience_s(merged)
     covered_s = float(merged.stops_s.max(initial=cutoff_s))
     if timeline and len(done_off_times_s):
         covered_s = max(covered_s, float(timeline.stops.seconds()[-1]))
@@ -149,7 +154,8 @@ def make_plan(
     planned = Telemetry.join([part_within(planned, -np.inf, known_s), part_within(planned, known_s, np.inf)])
 
     records = Telemetry(*map(np.concatenate, zip(vars(done).values(), vars(planned).values(), strict=True)))
-    own, forecast = lines.holding(records.middles_s), records.predicted & (records.starts_s >= known_s)
+    own = lines.holding(records.middles_s)
+    forecast = records.predicted & (records.starts_s >= known_s)
     if timeline:
         modes = np.where(own >= 0, lines.modes[own], names.index(UNLISTED))
     else:

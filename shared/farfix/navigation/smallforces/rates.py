@@ -38,11 +38,10 @@ def from_rates(
         np.linspace(start_s, stop_s, 1 + math.ceil((stop_s - start_s) / _FORECAST_RECORD_S))
         for start_s, stop_s in zip(np.clip(lines.starts_s, *span_s), np.clip(lines.stops_s, *span_s), strict=True)
     ]
-    starts_s, stops_s = np.concatenate([each[:-1] for each in edges_s]), np.concatenate([each[1:] for each in edges_s])
-    modes, by_body = (
-        lines.modes[lines.holding(0.5 * (starts_s + stops_s))],
-        not pointer.first_gap(done.middles_s[0], done.middles_s[-1]),
-    )
+    starts_s = np.concatenate([each[:-1] for each in edges_s])
+    stops_s = np.concatenate([each[1:] for each in edges_s])
+    modes = lines.modes[lines.holding(0.5 * (starts_s + stops_s))]
+    by_body = not pointer.first_gap(done.middles_s[0], done.middles_s[-1])
     vectors_km_s, turns = done.delta_vs_km_s, np.eye(3)[None]
     if by_body:
         vectors_km_s = np.einsum("nji,nj->ni", pointer.matrices(done.middles_s, trajectory), vectors_km_s)
@@ -51,13 +50,20 @@ def from_rates(
         )
         turns = pointer.matrices(samples_s.ravel(), trajectory).reshape(-1, _FORECAST_SAMPLES, 3, 3).mean(axis=1)
     rates_km_s2 = _rates_km_s2(done, vectors_km_s, lines, len(names))[modes]
-    known, nothing = ~np.isnan(rates_km_s2[:, 0]), np.zeros(len(modes))
+    known = ~np.isnan(rates_km_s2[:, 0])
     delta_vs_km_s = (turns @ rates_km_s2[:, :, None])[:, :, 0] * (stops_s - starts_s)[:, None]
-    records = Telemetry(starts_s, stops_s, nothing + span_s[0], nothing == 0.0, delta_vs_km_s, nothing > 0.0, nothing)
+    records = Telemetry(
+        starts_s,
+        stops_s,
+        made_s=np.full(len(modes), span_s[0]),
+        predicted=np.full(len(modes), True),
+        delta_vs_km_s=delta_vs_km_s,
+        in_body=np.full(len(modes), False),
+        masses_kg=np.zeros(len(modes)),
+    )
     if unseen := ", ".join(sorted({names[mode] for mode in modes[~known]})):
-        return records[known], [
-            Alarm("forecast_incomplete", f"There is no telemetry of {unseen}, so no small forces are forecast there.")
-        ]
+        message = f"There is no telemetry of {unseen}, so no small forces are forecast there."
+        return records[known], [Alarm("forecast_incomplete", message)]
     return records, []
 
 

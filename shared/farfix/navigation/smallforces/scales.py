@@ -61,7 +61,8 @@ def _stochastic(plan: Plan, settings: SmallForcesSettings) -> list[tuple[Paramet
         if sigma:
             series = "small_forces/forecast" if forecast else f"small_forces/{rule.name}"
             span_s = float(plan.records.starts_s[members].min()), float(plan.records.stops_s[members].max())
-            name, correlation_s = f"{series}/{len(found) + 1}", 0.0 if forecast else rule.correlation_s
+            name = f"{series}/{len(found) + 1}"
+            correlation_s = 0.0 if forecast else rule.correlation_s
             found.append(
                 (Parameter(name, 0.0, settings.scale * sigma, "stochastic", series, *span_s, correlation_s), members)
             )

@@ -56,7 +56,8 @@ class Telemetry:
 def _km_s_per_newton_second(mission: Mission, times_s: Floats) -> Floats:
     if not mission.spacecraft.mass_kg:
         raise InputError("turning an impulse into delta-V needs spacecraft.mass_kg. Add it.")
-    epoch_s, masses_kg = state_prior(mission.apriori).epoch.seconds(), np.full(len(times_s), mission.spacecraft.mass_kg)
+    epoch_s = state_prior(mission.apriori).epoch.seconds()
+    masses_kg = np.full(len(times_s), mission.spacecraft.mass_kg)
     for maneuver in mission.maneuvers:
         at_s = parse_seconds(maneuver.epoch)
         masses_kg -= maneuver.mass_loss_kg * (1.0 * (times_s > at_s) - (epoch_s > at_s))
@@ -66,7 +67,8 @@ def _km_s_per_newton_second(mission: Mission, times_s: Floats) -> Floats:
 def _rebuilt_n_s(file: SmallForcesFile, settings: SmallForcesSettings, times_s: Floats) -> Floats:
     """Return the impulse of each reconstructed record from its on-times, in body axes."""
     readings = sorted((parse_seconds(each.epoch), each.psi) for each in settings.tank_pressure)
-    pressures_psi, total_n_s = np.interp(times_s, *np.array(readings).T), np.zeros((len(times_s), 3))
+    pressures_psi = np.interp(times_s, *np.array(readings).T)
+    total_n_s = np.zeros((len(times_s), 3))
     for thruster in settings.thrusters:
         on_times_s = file.numbers(thruster.on_time_column, "R") * (1e-3 if settings.on_time_units == "ms" else 1.0)
         pulses = file.numbers(thruster.count_column, "R") if thruster.count_column else np.sign(on_times_s)
@@ -107,7 +109,8 @@ def _convert(file: SmallForcesFile, mission: Mission) -> Telemetry:
             "an acceleration cannot be a running total. Check small_forces.form.",
             place=f"line {file.lines[file.kinds().index('A')]}",
         )
-    reconstructed, amounts = kinds == "R", np.where(kinds == "A", stops_s - starts_s, 1.0)
+    reconstructed = kinds == "R"
+    amounts = np.where(kinds == "A", stops_s - starts_s, 1.0)
     vectors = amounts[:, None] * np.column_stack([file.numbers(column) for column in (8, 9, 10)])
     if settings.units in _KM_S:
         vectors *= _KM_S[settings.units]
