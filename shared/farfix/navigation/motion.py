@@ -53,15 +53,14 @@ def _accelerations(mission: Mission, spans: Spans, has_attitude: bool) -> list[A
     entries = list(mission.accelerations)
     in_arc = any(each.role == "stochastic" and not each.after_data for each in entries)
     if mission.small_forces.strategy == "conventional" and not in_arc:
-        sigmas_km_s2 = [_CONVENTIONAL_KM_S2] * 3
-        frame = "body" if has_attitude else "J2000"
-        settings = {
-            "name": "conventional",
-            "sigma_km_s2": sigmas_km_s2,
-            "frame": frame,
-            "batch_s": _CONVENTIONAL_BATCH_S,
-        }
-        entries.append(Acceleration.model_validate(settings))
+        entries.append(
+            Acceleration(
+                name="conventional",
+                sigma_km_s2=[_CONVENTIONAL_KM_S2] * 3,
+                frame="body" if has_attitude else "J2000",
+                batch_s=_CONVENTIONAL_BATCH_S,
+            )
+        )
     return [Accelerations(each, spans) for each in entries]
 
 

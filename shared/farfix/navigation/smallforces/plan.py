@@ -153,7 +153,7 @@ def make_plan(
             planned, alarms = Telemetry.join([planned, by_rates]), alarms + more
     planned = Telemetry.join([part_within(planned, -np.inf, known_s), part_within(planned, known_s, np.inf)])
 
-    records = Telemetry(*map(np.concatenate, zip(vars(done).values(), vars(planned).values(), strict=True)))
+    records = Telemetry.chain([done, planned])
     own = lines.holding(records.middles_s)
     forecast = records.predicted & (records.starts_s >= known_s)
     if timeline:

@@ -45,11 +45,14 @@ class Telemetry:
         return 0.5 * (self.starts_s + self.stops_s)
 
     @staticmethod
+    def chain(parts: Sequence["Telemetry"]) -> "Telemetry":
+        """Return the records of all the parts, of which there must be one, part after part."""
+        return Telemetry(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(Telemetry)))
+
+    @staticmethod
     def join(parts: Sequence["Telemetry"]) -> "Telemetry":
-        """Return the records of all the parts, of which there must be one, in time order."""
-        joined = Telemetry(
-            *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Telemetry))
-        )
+        """As `chain`, in time order."""
+        joined = Telemetry.chain(parts)
         return joined[np.lexsort((joined.starts_s, joined.stops_s))]
 
 
