@@ -35,7 +35,8 @@ bench: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/run.py build/bench.json
 
 study: install
-	$(BIN)/farfix study stardust --out build/study
+	$(BIN)/farfix study stardust --out build/study/stardust
+	$(BIN)/farfix study odyssey --out build/study/odyssey
 
 wheel: install
 	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .

@@ -8,3 +8,4 @@ scrape_configs:
       - { targets: ["127.0.0.1:8112"], labels: { service: filter } }
       - { targets: ["127.0.0.1:8113"], labels: { service: prediction } }
       - { targets: ["127.0.0.1:8114"], labels: { service: smallforces } }
+      - { targets: ["127.0.0.1:8115"], labels: { service: maneuver } }

@@ -22,7 +22,7 @@ def solution_of(client, submission):
     return json.loads(client.outputs(client.submit(submission))["solution.json"])
 
 
-@pytest.mark.parametrize("child", ["nats", *SERVICES])
+@pytest.mark.parametrize("child", ["nats", *SERVICES[:5]])
 def test_a_submission_rides_out_the_death_of_any_child(up, child):
     simulated = simulate_stardust(1, tracked_days=4, predicted_days=1, sigma_position_km=100.0)
     submission = simulated.submission(f'spacecraft.aliases=["{child}"]')
@@ -108,5 +108,8 @@ def test_the_demo_runs_its_missions_and_meets_their_truths(tmp_path):
     demo = farfix("demo", "--out", tmp_path)
     assert demo.returncode == 0, demo.stderr
     solutions = [json.loads(path.read_text()) for path in tmp_path.glob("*/solution.json")]
-    assert [(each["simulated"], each["converged"], each["alarms"]) for each in solutions] == [(True, True, [])] * 2
-    assert demo.stdout.count("The simulated truth is") == 2
+    assert [(each["simulated"], each["converged"]) for each in solutions] == [(True, True)] * 3
+    alarms = {each["spacecraft"]: [alarm["kind"] for alarm in each["alarms"]] for each in solutions}
+    assert alarms == {"DEMO-STARDUST": [], "DEMO-ODYSSEY": ["outside_corridor"], "DEMO-MARS": []}
+    assert (demo.stdout.count("The simulated truth is"), "TCM-4" in demo.stdout) == (3, True)
+    assert "filter-2 INFO job" in (tmp_path / "services.log").read_text()

@@ -60,7 +60,7 @@ def common_root(problem, weights):
 
 
 def edited(problem, secondary=np.zeros(600, dtype=bool)):  # noqa: B008
-    points = Points(np.ones(600), PASSES, secondary, np.full(600, np.inf), np.ones(600, dtype=bool))
+    points = Points(np.ones(600), PASSES, 1 * secondary, np.full(600, np.inf), np.ones(600, dtype=bool))
     return edit(problem, points, threshold=4.0, reweight=True)
 
 

@@ -9,7 +9,8 @@ from farfix.core.files import InputFile
 from farfix.dynamics.propagation import Dynamics, propagate
 from farfix.estimation.covariance import Spread
 from farfix.navigation.b_plane import b_plane
-from farfix.navigation.encounter import encounter_at, periapses
+from farfix.navigation.encounter import approach_at, periapses
+from farfix.navigation.mission_targets import PredictionSettings
 from farfix.navigation.submission import Submission
 from farfix.simulation.flyby import Flyby, simulate_flyby
 from farfix.timekeeping.calendar import parse_epoch
@@ -48,10 +49,14 @@ def test_encounter_sigmas_match_the_scatter_of_perturbed_orbits():
     def encounter(offset):
         trajectory = propagate(environment, Dynamics(start, 0, state + offset), start, periapsis + 3600.0)
         when = periapses(trajectory, venus)[:1]
-        return encounter_at(trajectory, Spread(trajectory.partials(when)[0] @ root, root[:, :0]), venus, when.at(0))
+        approach = approach_at(trajectory, venus, when.at(0), PredictionSettings(b_plane="equator"))
+        errors = approach.partials[:, :6] @ trajectory.partials(when)[0] @ root
+        return approach.encounter(Spread(errors, errors[:, :0]))
 
     def figures(found):
-        return np.array([found.b_plane.b_dot_r_km, found.b_plane.b_dot_t_km, found.epoch - periapsis, found.radius_km])
+        time_s, plane = found.epoch - periapsis, found.b_plane
+        shape = found.radius_km, found.altitude_km, found.inclination_deg
+        return np.array([*plane.b_km, time_s, *shape, *plane.b_km, time_s - plane.time_saved_s])
 
     nominal, runs = encounter(0.0), 300
     errors = np.array([figures(encounter(root @ random.normal(size=6))) for _ in range(runs)]) - figures(nominal)

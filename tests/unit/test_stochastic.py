@@ -12,7 +12,6 @@ from scipy.linalg import block_diag
 from scipy.stats import chi2
 
 from farfix.estimation.problem import Locals, Problem
-from farfix.measurements.error_sources import error_partials
 from farfix.navigation.iteration import iterate
 from farfix.navigation.job import plan_arc
 from farfix.navigation.linearisation import ArcModel
@@ -198,7 +197,7 @@ def test_partials_of_tracking_and_prediction_by_every_kind_of_force_match_finite
 def test_partials_by_the_ground_match_finite_differences(simulated):
     model = model_of(simulated)
     guess, observer = model.guess(model.apriori), model.observer
-    ground, sites = observer.ground, np.arange(len(observer.data.sites))
+    ground, effects = observer.ground, guess.effects
     x_km, y_km, _ = ground.positions_km.T
     moves_km = {
         "station_longitude_deg": np.radians(1.0) * np.column_stack([-y_km, x_km, 0 * x_km]),
@@ -213,15 +212,15 @@ def test_partials_by_the_ground_match_finite_differences(simulated):
         changed[name] = ground._replace(
             zenith_delay_terms_m=ground.zenith_delay_terms_m + 10.0 * np.outer(np.eye(2)[row], np.eye(9)[0])
         )
-    frequencies_hz = np.repeat([[8.42e9], [7.17e9]], len(guess.residuals), axis=1)
+    is_range = observer.data.observations.is_range
 
     def partials(name):
-        return error_partials(ground, observer.data.observations, guess.computed, frequencies_hz, [(name, sites)])[:, 0]
+        return effects.at_sites(name, np.ones(len(observer.data.sites)))
 
     for name, observer.ground in changed.items():
         step = 0.1 / np.abs(moves_km[name]).max() if name in moves_km else 10.0
         numeric = (guess.computed.residuals - observer.compute(guess.flight.trajectory).residuals) / step
-        for kind in (guess.is_range, ~guess.is_range):
+        for kind in (is_range, ~is_range):
             assert partials(name)[kind] == pytest.approx(
                 numeric[kind], abs=3e-3 * np.abs(numeric[kind]).max() + 5e-5 / step
             )
@@ -229,13 +228,9 @@ def test_partials_by_the_ground_match_finite_differences(simulated):
     night = partials("ionosphere_night_m")
     day = partials("ionosphere_day_m")
     dry = partials("troposphere_dry_m")
-    assert np.all(
-        (night[guess.is_range] > 0.088)
-        & (night[guess.is_range] < 0.27)
-        & (day[guess.is_range] <= night[guess.is_range])
-    )
-    assert day[guess.is_range].max() > 0.088  # the spacecraft is near the Sun
-    assert night[~guess.is_range] @ dry[~guess.is_range] < 0.0  # the carrier is advanced
+    assert np.all((night[is_range] > 0.088) & (night[is_range] < 0.27) & (day[is_range] <= night[is_range]))
+    assert day[is_range].max() > 0.088  # the spacecraft is near the Sun
+    assert night[~is_range] @ dry[~is_range] < 0.0  # the carrier is advanced
 
 
 def test_an_iteration_is_freed_without_waiting_for_the_garbage_collector(simulated):
@@ -272,9 +267,10 @@ def monte_carlo_squares(simulated, with_considered, runs):
         truth[model.locals] = chain_root @ random.normal(size=len(chain_root))
         zenith_m = ground.zenith_delay_terms_m.copy()
         positions_km = ground.positions_km.copy()
-        for (_, kind, sites), value in zip(
-            model.ground_errors, truth[len(truth) - len(model.ground_errors) :], strict=True
-        ):
+        own = model.of_ground["considered"]
+        for parameter, value in zip(model.parameters[own], truth[own], strict=True):
+            names, kind = parameter.name.split("/")
+            sites = np.flatnonzero([site.name in names.split("+") for site in data.sites])
             if kind == "troposphere_wet_m":
                 zenith_m[sites, 1, 0] += value
             else:

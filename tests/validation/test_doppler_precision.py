@@ -89,6 +89,7 @@ def doppler_case(distance_au, count_s, count):
         (table,),
         sites[1:],
         np.nan * each,
+        np.outer([8.4e9, 7.2e9], each),
     )
 
 

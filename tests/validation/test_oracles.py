@@ -8,7 +8,8 @@ import pytest
 from farfix import api
 from farfix.dynamics.propagation import Dynamics, Impulse, propagate
 from farfix.estimation.covariance import Spread
-from farfix.navigation.encounter import encounter_at, periapses
+from farfix.navigation.encounter import approach_at, periapses
+from farfix.navigation.mission_targets import PredictionSettings
 from farfix.navigation.submission import gather
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epochs
@@ -54,7 +55,9 @@ def test_the_cruise_to_mars_is_orekits(change_center):
         assert np.all(block_norms(trajectory.partials(epochs)[day] - expected) <= limits["stm"] * block_norms(expected))
 
     mars, expected = environment.index(4), case["b_plane"]
-    encounter = encounter_at(trajectory, Spread(np.eye(6), np.zeros((6, 0))), mars, periapses(trajectory, mars).at(-1))
+    encounter = approach_at(trajectory, mars, periapses(trajectory, mars).at(-1), PredictionSettings()).encounter(
+        Spread(np.eye(7), np.zeros((7, 0)))
+    )
     plane = encounter.b_plane
     assert (plane.b_dot_r_km, plane.b_dot_t_km, encounter.radius_km) == pytest.approx(
         (expected["B_dot_R_km"], expected["B_dot_T_km"], expected["periapsis_radius_km"]),

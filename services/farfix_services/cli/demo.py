@@ -2,16 +2,22 @@
 
 import random
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from farfix.core.arrays import Floats
 from farfix.core.errors import FarfixError
 from farfix.core.files import check_writable, write_folder
 from farfix.core.outputs import deliver
+from farfix.navigation.encounter import B_DOT_R, B_DOT_T
 from farfix.navigation.submission import gather
-from farfix.simulation.flyby import MARS_FLYBY, SimulatedFlyby, simulate_flyby
+from farfix.reporting.values import whole
+from farfix.simulation.flyby import MARS_FLYBY, simulate_flyby
+from farfix.simulation.odyssey import NAME as ODYSSEY
+from farfix.simulation.odyssey import short_odyssey
 from farfix.simulation.stardust import NAME as STARDUST
 from farfix.simulation.stardust import SimulatedCruise, simulate_stardust
 from farfix.simulation.warm_up import warm_up
@@ -31,11 +37,11 @@ def free_ports() -> Ports:
     raise FarfixError("No block of ports is free. Name one with --port-base.")
 
 
-def _flyby_verdict(solution: dict[str, Any], truth: SimulatedFlyby) -> tuple[str, float]:
+def _flyby_verdict(solution: dict[str, Any], true_b_km: Floats, remark: str = "") -> tuple[str, float]:
     encounter = solution["encounter"]
-    miss_km = np.array([encounter["b_dot_r_km"], encounter["b_dot_t_km"]]) - truth.b_plane_km
-    sigmas = float(np.sqrt(miss_km @ np.linalg.solve(encounter["b_plane_covariance_km2"], miss_km)))
-    return f"{np.linalg.norm(miss_km):.1f} km away in the B-plane, and held {truth.outliers} bad points", sigmas
+    miss_km = np.array([encounter["b_dot_r_km"], encounter["b_dot_t_km"]]) - true_b_km
+    sigmas = float(np.sqrt(miss_km @ np.linalg.solve(whole(encounter, "b_plane_covariance_km2"), miss_km)))
+    return f"{np.linalg.norm(miss_km):.1f} km away in the B-plane{remark}", sigmas
 
 
 def _cruise_verdict(solution: dict[str, Any], truth: SimulatedCruise) -> tuple[str, float]:
@@ -49,12 +55,13 @@ def _cruise_verdict(solution: dict[str, Any], truth: SimulatedCruise) -> tuple[s
 
 def run_demo(out: Path, seed: int, ports: Ports | None) -> None:
     check_writable(out)
-    folders = [out / name.lower() for name in (STARDUST, MARS_FLYBY.name)]
+    folders = [out / name.lower() for name in (STARDUST, ODYSSEY, MARS_FLYBY.name)]
     with progress_bar() as progress:
         warm_up(progress)
         progress("Simulating", 0.2)
         cruise, flyby = simulate_stardust(seed), simulate_flyby(MARS_FLYBY, seed)
-        for folder, files in zip(folders, (cruise.files, flyby.files), strict=True):
+        approach_files, approach = short_odyssey(seed)
+        for folder, files in zip(folders, (cruise.files, approach_files, flyby.files), strict=True):
             earlier = [
                 path.name for pattern in ("pass_*.tdm", "later_*.tdm") for path in (folder / "input").glob(pattern)
             ]
@@ -64,12 +71,19 @@ def run_demo(out: Path, seed: int, ports: Ports | None) -> None:
         with (
             tempfile.TemporaryDirectory(prefix="farfix-demo-") as state,
             (out / "services.log").open("wb") as log,
-            running(Path(state), ports, log),
+            running(Path(state), ports, log, filter_workers=2),
             Client(ports, progress=progress) as client,
         ):
-            jobs = [client.submit(gather(folder / "input" / "mission.toml")) for folder in folders]
+            with ThreadPoolExecutor(len(folders)) as threads:
+                jobs = list(
+                    threads.map(client.submit, [gather(folder / "input" / "mission.toml") for folder in folders])
+                )
             solutions = [deliver(client.outputs(job), folder) for job, folder in zip(jobs, folders, strict=True)]
-    verdicts = _cruise_verdict(solutions[0], cruise), _flyby_verdict(solutions[1], flyby)
+    verdicts = (
+        _cruise_verdict(solutions[0], cruise),
+        _flyby_verdict(solutions[1], approach.arrival()[1].values[[B_DOT_R, B_DOT_T]]),
+        _flyby_verdict(solutions[2], flyby.b_plane_km, f", and held {flyby.outliers} bad points"),
+    )
     for solution, folder, (words, sigmas) in zip(solutions, folders, verdicts, strict=True):
         show_solution(solution, folder)
         print(f"The simulated truth is {words}. The miss is {sigmas:.1f} sigma.\n")

@@ -62,7 +62,7 @@ def show_summary(summary: dict[str, Any]) -> None:
 def _residual_lines(document: dict[str, Any]) -> list[tuple[str, object]]:
     lines: list[tuple[str, object]] = []
     for kind, row in document["residuals"].items():
-        rms = f", RMS {row['rms']:.3g} {row['unit']}" if row["used"] else ""
+        rms = f", RMS {row['rms']:.3g} {row['unit']}" if row["rms"] is not None else ""
         hertz = f" ({row['rms_hz']:.3g} Hz)" if row["rms_hz"] else ""
         lines.append((kind, f"{row['used']} used, {row['rejected']} left out{rms}{hertz}"))
     return lines
@@ -77,9 +77,27 @@ def _with_sigma(values: dict[str, Any], key: str) -> str:
     return f"{values[key]:.2f} +- {values.get('consider_sigma_' + key, values['sigma_' + key]):.2g} km"
 
 
+def _maneuver_lines(solution: dict[str, Any]) -> list[tuple[str, object]]:
+    def described(maneuver: dict[str, Any]) -> str:
+        way = "" if maneuver["ra_deg"] is None else f", RA {maneuver['ra_deg']:.2f}, Dec {maneuver['dec_deg']:.2f} deg"
+        return f"{maneuver['name']} at {maneuver['epoch']}: {maneuver['delta_v_m_s']:.4f} m/s{way}"
+
+    lines: list[tuple[str, object]] = [
+        ("reconstructed", described(each)) for each in solution["maneuvers"] if each.get("reconstructed")
+    ]
+    if (verdict := solution.get("go_no_go")) and not verdict["maneuver_needed"]:
+        lines.append(("corridor", verdict["sentence"]))
+    for each in (solution.get("design") or {"maneuvers": []})["maneuvers"]:
+        delivery = ", ".join(_with_sigma(each["delivery"], key) for key in ("b_dot_r_km", "b_dot_t_km"))
+        lines += [("designed", described(each)), ("  B.R, B.T", delivery)]
+    return lines + [("suspect", each["sentence"]) for each in solution.get("suspects", ())]
+
+
 def show_solution(solution: dict[str, Any], folder: Path | None) -> None:
     name = solution["spacecraft"] + (" (simulated data)" if solution["simulated"] else "")
-    lines = [("solution", solution["id"]), ("spacecraft", name), ("iterations", solution["iterations"])]
+    is_planned = solution.get("planned", False)
+    lines = [("analysis" if is_planned else "solution", solution["id"]), ("spacecraft", name)]
+    lines.append(("data", "none: the points are planned") if is_planned else ("iterations", solution["iterations"]))
     lines += _residual_lines(solution)
     if encounter := solution["encounter"]:
         radius = _with_sigma(encounter, "periapsis_radius_km")
@@ -90,7 +108,32 @@ def show_solution(solution: dict[str, Any], folder: Path | None) -> None:
         lines.append(
             ("mean scale", f"{row['mean_scale']:.3f} +- {row.get('consider_sigma', row['sigma']):.3f} in {mode}")
         )
-    _show(lines + _closing_lines(solution, folder and folder / "report.html"))
+    report = folder and folder / ("covariance.html" if is_planned else "report.html")
+    _show(lines + _maneuver_lines(solution) + _closing_lines(solution, report))
+
+
+def show_battery(battery: dict[str, Any], folder: Path | None) -> None:
+    variants = battery["variants"]
+    lines: list[tuple[str, object]] = [
+        ("baseline", battery["baseline_id"]),
+        ("spacecraft", battery["spacecraft"] + " (simulated data)" * battery["simulated"]),
+        (
+            "converged",
+            f"{sum(1 for each in variants if each['solution'] and each['solution']['converged'])} of {len(variants)}",
+        ),
+        ("sigmas from baseline", "".join(f"{arc:>10}" for arc in dict.fromkeys(each["arc"] for each in variants))),
+    ]
+    for name in dict.fromkeys(each["name"] for each in variants):
+        cells = [
+            "none "
+            if each["error"] or each["distance_sigma"] is None
+            else f"{each['distance_sigma']:.1f}{'*' if each['outlier'] else ' '}"
+            for each in variants
+            if each["name"] == name
+        ]
+        lines.append((f"  {name}", " " + "".join(f"{cell:>10}" for cell in cells)))
+    lines += [("finding", each) for each in battery["findings"]]
+    _show(lines + _closing_lines(variants[0]["solution"], folder and folder / "battery.html"))
 
 
 def show_passthrough(document: dict[str, Any], folder: Path | None) -> None:

@@ -17,12 +17,13 @@ from farfix.core.errors import FarfixError
 from farfix_services.cli.display import (
     printable,
     progress_bar,
+    show_battery,
     show_passthrough,
     show_solution,
     show_study,
     show_summary,
 )
-from farfix_services.runtime.settings import DEFAULT_PORT_BASE, HOST, PORT_COUNT, SERVICES, Ports
+from farfix_services.runtime.settings import DEFAULT_PORT_BASE, HOST, MOST_FILTER_WORKERS, PORT_COUNT, SERVICES, Ports
 
 app = typer.Typer(
     help="Orbit determination for deep-space missions. Exit status: 0 done, 2 bad input, 3 no convergence, 1 other.",
@@ -86,6 +87,30 @@ def solve(
 
 
 @app.command()
+def battery(
+    mission: MissionFile, out: Annotated[Path | None, _OUT] = None, data: DataFolder = None, overrides: Overrides = None
+) -> None:
+    """Fit many strategies over several arcs, in one process, and say what moves the answer."""
+    with progress_bar() as progress:
+        from farfix import api
+
+        document = api.battery(mission, out, data=data, overrides=overrides or (), progress=progress)
+    show_battery(document, out)
+
+
+@app.command()
+def covariance(
+    mission: MissionFile, out: Annotated[Path | None, _OUT] = None, data: DataFolder = None, overrides: Overrides = None
+) -> None:
+    """Find the uncertainty that the mission's [[schedule]] would leave, with no data."""
+    with progress_bar() as progress:
+        from farfix import api
+
+        document = api.covariance(mission, out, data=data, overrides=overrides or (), progress=progress)
+    show_solution(document, out)
+
+
+@app.command()
 def passthrough(
     mission: MissionFile,
     trajectory: Annotated[Path, typer.Option(metavar="OEM", help="Such as an earlier solution's trajectory.oem.")],
@@ -111,6 +136,9 @@ def up(
         str | None, typer.Option(metavar="PROGRAM", help="Run this broker, not the packaged one.")
     ] = None,
     nats_url: Annotated[str | None, typer.Option(metavar="URL", help="Use a broker that is already running.")] = None,
+    filter_workers: Annotated[
+        int, typer.Option(metavar="N", min=1, max=MOST_FILTER_WORKERS, help="How many fits run at once.")
+    ] = 1,
 ) -> None:
     """Run the broker and the services until stopped. Prints their addresses, then 'ready'."""
     from farfix.simulation.warm_up import warm_up
@@ -121,11 +149,12 @@ def up(
     with contextlib.suppress(KeyboardInterrupt):
         with progress_bar() as progress:
             warm_up(progress)
-        with running(state, ports, sys.stderr.buffer, nats_server, nats_url) as stack:
+        with running(state, ports, sys.stderr.buffer, nats_server, nats_url, filter_workers) as stack:
             print("nats", stack.settings.nats_url.rpartition("@")[2])  # without any password
             for service in SERVICES:
                 print(service, f"grpc://{ports.address(service)}")
-                print(f"{service}-metrics", f"http://{HOST}:{ports.http(service)}/metrics")
+            for name, port in ports.all_http(filter_workers).items():
+                print(f"{name}-metrics", f"http://{HOST}:{port}/metrics")
             print("ready", flush=True)
             stack.stopping.wait()
             raise FarfixError("The supervisor failed. See the log.")
@@ -144,10 +173,11 @@ def submit(
     patience: Annotated[
         float, typer.Option(metavar="SECONDS", min=0, help="The longest outage to sit through.")
     ] = 60.0,
+    is_battery: Annotated[bool, typer.Option("--battery", help="Do the job of 'battery' instead.")] = False,
 ) -> None:
     """Do the job of 'solve' through the services that 'up' runs."""
     from farfix.core.files import check_writable
-    from farfix.core.outputs import deliver
+    from farfix.core.outputs import deliver, deliver_document
     from farfix.navigation.submission import gather
     from farfix_services.client.client import Client
 
@@ -155,10 +185,12 @@ def submit(
         check_writable(out)
     submission = gather(mission, data, overrides or ())
     with progress_bar() as progress, Client(Ports(port_base), patience, progress) as client:
-        job = client.submit(submission)
+        job = client.submit(submission, battery=is_battery)
         files = client.outputs(job) if wait or out else None
     if files is None:
         print(job.solution_id)
+    elif is_battery:
+        show_battery(deliver_document(files, "battery.json", out), out)
     else:
         show_solution(deliver(files, out), out)
 
@@ -177,10 +209,13 @@ def demo(
 
 @app.command()
 def study(
-    name: Annotated[Literal["stardust"], typer.Argument(help="The paper to repeat.")],
+    name: Annotated[Literal["stardust", "odyssey"], typer.Argument(help="The paper to repeat.")],
     out: Annotated[Path, _OUT] = Path("build/study"),
     seed: Annotated[int, typer.Option(min=0, help="The first seed.")] = 1,
-    runs: Annotated[int, typer.Option(min=1, help="How many seeds the statistics are over.")] = 20,
+    runs: Annotated[
+        int | None,
+        typer.Option(min=1, help="How many seeds the statistics are over. Default: 20 for stardust, 1 for odyssey."),
+    ] = None,
 ) -> None:
     """Repeat a paper on a simulation, and set its figures beside ours."""
     from farfix.core.files import check_writable, write_folder
@@ -189,7 +224,8 @@ def study(
     check_writable(out)
     with progress_bar() as progress:
         warm_up(progress)
-        files = importlib.import_module(f"farfix.studies.{name}").study(seed, runs, progress).files()
+        paper = importlib.import_module(f"farfix.studies.{name}")
+        files = paper.study(seed, runs or paper.DEFAULT_RUNS, progress).files()
     write_folder(out, files)
     show_study(json.loads(files["study.json"])["rows"], out)
 

@@ -80,8 +80,8 @@ def _broker_program(named: str | None) -> str:
     return str(Path(found).absolute())
 
 
-def busy_port(ports: Ports, *, with_broker: bool = True) -> int | None:
-    for port in [ports.nats] * with_broker + [get(service) for service in SERVICES for get in (ports.grpc, ports.http)]:
+def busy_port(ports: Ports, *, with_broker: bool = True, filter_workers: int = 2) -> int | None:
+    for port in [ports.nats] * with_broker + [*map(ports.grpc, SERVICES), *ports.all_http(filter_workers).values()]:
         try:
             socket.create_server((HOST, port)).close()
         except OSError:
@@ -116,9 +116,9 @@ class Stack:
             _stop(self.services)
             _stop(self.brokers)
 
-    def wait_until_ready(self, state: Path) -> None:
+    def wait_until_ready(self, state: Path, http_ports: dict[str, int]) -> None:
         give_up_at = time.monotonic() + _START_S
-        while waiting := [name for name in SERVICES if not _is_ready(self.settings.ports.http(name))]:
+        while waiting := [name for name, port in http_ports.items() if not _is_ready(port)]:
             failing = [
                 each.name for each in (*self.brokers, *self.services) if each.quick_deaths >= _MOST_FAILED_STARTS
             ]
@@ -129,23 +129,30 @@ class Stack:
 
 @contextlib.contextmanager
 def running(
-    state: Path, ports: Ports, log: IO[bytes], nats_server: str | None = None, nats_url: str | None = None
+    state: Path,
+    ports: Ports,
+    log: IO[bytes],
+    nats_server: str | None = None,
+    nats_url: str | None = None,
+    filter_workers: int = 1,
 ) -> Iterator[Stack]:
     """Start everything, yield once it is ready, and stop it afterwards. The children write to `log`."""
     with claimed(state):
-        if port := busy_port(ports, with_broker=nats_url is None):
+        if port := busy_port(ports, with_broker=nats_url is None, filter_workers=filter_workers):
             raise InputError(f"Port {port} is in use. Stop what is using it, or choose another --port-base.")
         brokers = []
         if nats_url is None:
             command = [_broker_program(nats_server), "--config", write_broker_config(state, ports.nats).name]
             brokers.append(_Child("nats", command, state))
         services = [_Child(name, [sys.executable, "-P", "-m", f"farfix_services.{name}"]) for name in SERVICES]
+        worker = services[SERVICES.index("filter")].command
+        services += [_Child(f"filter-{number}", [*worker, str(number)]) for number in range(2, filter_workers + 1)]
         stack = Stack(Settings(ports, nats_url or f"nats://{HOST}:{ports.nats}"), brokers, services)
         # One thread starts every child and outlives them all, since a child ends with the thread that began it.
         supervisor = threading.Thread(target=stack.supervise, args=(log,))
         supervisor.start()
         try:
-            stack.wait_until_ready(state)
+            stack.wait_until_ready(state, ports.all_http(filter_workers))
             yield stack
         finally:
             stack.stopping.set()

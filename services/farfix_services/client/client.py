@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 import grpc
 
 from farfix.core.errors import ConvergenceError, FarfixError, InputError
-from farfix.core.outputs import OUTPUT_NAMES
+from farfix.core.outputs import BATTERY_NAMES, OUTPUT_NAMES
 from farfix.core.progress import Progress, silently
 from farfix.navigation.submission import Submission
 from farfix_services.runtime.settings import CHANNEL_OPTIONS, Ports
@@ -32,12 +32,13 @@ _STAGES = {
     JobState.JOB_STATE_AWAITING_CALIBRATION: ("Calibrating the small forces", 0.7),
     JobState.JOB_STATE_AWAITING_FIT: ("Fitting", 0.4),
     JobState.JOB_STATE_AWAITING_PREDICTION: ("Predicting", 0.8),
+    JobState.JOB_STATE_AWAITING_DESIGN: ("Designing the maneuvers", 0.85),
 }
 _Answer = TypeVar("_Answer")
 
 
-def _requests(submission: Submission) -> Iterator[SubmitRequest]:
-    yield SubmitRequest(overrides=submission.overrides)
+def _requests(submission: Submission, battery: bool) -> Iterator[SubmitRequest]:
+    yield SubmitRequest(overrides=submission.overrides, battery=battery)
     for role, files in (
         (FileRole.FILE_ROLE_MISSION, [submission.mission]),
         (FileRole.FILE_ROLE_OPM, [submission.opm] if submission.opm else []),
@@ -46,6 +47,8 @@ def _requests(submission: Submission) -> Iterator[SubmitRequest]:
         (FileRole.FILE_ROLE_ATTITUDE, submission.attitude),
         (FileRole.FILE_ROLE_SMALL_FORCES, submission.small_forces),
         (FileRole.FILE_ROLE_MODES, [submission.modes] if submission.modes else []),
+        (FileRole.FILE_ROLE_MEDIA, submission.media),
+        (FileRole.FILE_ROLE_EARTH_ORIENTATION, submission.earth_orientation),
     ):
         yield from (SubmitRequest(chunk=chunk) for chunk in chunks(role, files))
 
@@ -85,18 +88,22 @@ class Client:
                 self._progress("Waiting for the services", 0.0)
                 time.sleep(_RETRY_S)
 
-    def submit(self, submission: Submission) -> Job:
+    def submit(self, submission: Submission, *, battery: bool = False) -> Job:
         self._progress("Sending the files", 0.1)
-        job: Job = self._patiently(lambda: self._ingest.Submit(_requests(submission), timeout=_TRANSFER_S)).job
+        job: Job = self._patiently(lambda: self._ingest.Submit(_requests(submission, battery), timeout=_TRANSFER_S)).job
         return job
 
     def outputs(self, job: Job) -> dict[str, bytes]:
         """Wait for a job, and return the files of its output folder."""
         question = GetJobRequest(solution_id=job.solution_id)
-        while job.state in _STAGES:
-            self._progress(*_STAGES[job.state])
-            time.sleep(_POLL_S)
-            job = self._patiently(lambda: self._ingest.GetJob(question, timeout=_QUESTION_S)).job
+        finished, count = 0, len(job.member_ids)
+        while job.state not in (JobState.JOB_STATE_DONE, JobState.JOB_STATE_FAILED):
+            self._progress(
+                *_STAGES.get(job.state, (f"Fitted {finished} of {count}", 0.1 + 0.8 * finished / (count or 1)))
+            )
+            time.sleep(_POLL_S * (1 + count // 2))
+            answer = self._patiently(lambda: self._ingest.GetJob(question, timeout=_QUESTION_S))
+            job, finished = answer.job, answer.members_finished
         if job.state == JobState.JOB_STATE_FAILED:
             raise _ERRORS.get(job.failure.kind, FarfixError)(job.failure.message)
         self._progress("Fetching the results", 0.9)
@@ -104,4 +111,8 @@ class Client:
         for response in self._patiently(lambda: list(self._prediction.DownloadOutputs(request, timeout=_TRANSFER_S))):
             files.add(response.chunk)
         # Only known names, since they become paths here.
-        return {file.name: file.content for file in files.files(FileRole.FILE_ROLE_OUTPUT) if file.name in OUTPUT_NAMES}
+        return {
+            file.name: file.content
+            for file in files.files(FileRole.FILE_ROLE_OUTPUT)
+            if file.name in OUTPUT_NAMES + BATTERY_NAMES
+        }

@@ -3,7 +3,7 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
 from farfix.environment.compiler import compile_environment
-from farfix.navigation.arc import read_attitude
+from farfix.navigation.arc import read_attitude, read_earth_orientation
 from farfix_services.runtime.host import Host, JobLoops
 from farfix_services.runtime.messages import request_from
 from farfix_services.runtime.rpc import Context, answering
@@ -28,7 +28,8 @@ class EphemerisService:
                 files.add(request.chunk)
             kernels = files.files(FileRole.FILE_ROLE_KERNEL)
             attitude = await asyncio.to_thread(read_attitude, files.files(FileRole.FILE_ROLE_ATTITUDE))
-            environment = await asyncio.to_thread(compile_environment, request_from(spec), kernels, attitude)
+            earth = await asyncio.to_thread(read_earth_orientation, files.files(FileRole.FILE_ROLE_EARTH_ORIENTATION))
+            environment = await asyncio.to_thread(compile_environment, request_from(spec), kernels, attitude, earth)
             name, is_new = await self.host.store.put(environment)
             if is_new:
                 stored = EnvironmentStored(environment_object=name)

@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from farfix.environment.model import Environment
 from farfix.navigation.apriori import state_prior
 from farfix.navigation.fit import fit_arc
+from farfix.navigation.maneuvers import reconstruct
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Solution
 from farfix.timekeeping.epochs import J2000_TDB
+from farfix_services.runtime.bus import RECONSTRUCTION_QUEUE
 from farfix_services.runtime.host import Host, JobLoops
-from farfix_services.runtime.jobs import changed, event_of, publish_alarms, work
+from farfix_services.runtime.jobs import announce, changed, publish_alarms, work
 from farfix_services.runtime.messages import alarm_messages, epoch_message, state_message
 from farfix_services.runtime.rpc import Context, answering
 from farfix_services.runtime.store import NotStored
@@ -63,11 +65,15 @@ class FilterService:
         arc = await store.get_arc(job.arc_object)
         environment = await store.get(Environment, job.environment_object)
         plan = await store.get_if_any(Plan, job.plan_object)
-        solution = await asyncio.to_thread(fit_arc, arc, environment, plan)
+        first_guess = await store.get_if_any(Solution, job.first_guess_object)
+        solution = await asyncio.to_thread(fit_arc, arc, environment, plan, first_guess=first_guess)
+        solution = dataclasses.replace(solution, id=job.solution_id)  # which differs if an earlier version queued it
         name, _ = await store.put(solution)
         summary = _summary(solution)
-        await self.host.bus.publish(event_of(job, solution=summary))
+        await announce(self.host.bus, job, solution=summary)
         await publish_alarms(self.host.bus, job, summary.alarms)
+        if solution.converged and not first_guess and any(each.is_reconstructed for each in reconstruct(solution)):
+            await self.host.bus.enqueue(changed(job, solution_object=name), RECONSTRUCTION_QUEUE)
         state = JobState.JOB_STATE_AWAITING_CALIBRATION if plan else JobState.JOB_STATE_AWAITING_PREDICTION
         return changed(job, state=state, solution_object=name)
 

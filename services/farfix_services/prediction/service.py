@@ -1,27 +1,25 @@
 import asyncio
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
+from functools import partial
 
 from farfix.core.files import InputFile
 from farfix.environment.model import Environment
-from farfix.navigation.encounter import Encounter
-from farfix.navigation.job import Result
 from farfix.navigation.prediction import Prediction, predict
-from farfix.navigation.smallforces.calibration import Calibration
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Solution
 from farfix.reporting.products import products
+from farfix_services.prediction.battery import result_of, run_battery
 from farfix_services.runtime.host import Host, JobLoops
-from farfix_services.runtime.jobs import changed, event_of, publish_alarms, work
-from farfix_services.runtime.messages import alarm_messages, epoch_message, flat, state_message
+from farfix_services.runtime.jobs import announce, changed, publish_alarms, work
+from farfix_services.runtime.messages import alarm_messages, encounter_message, state_message
 from farfix_services.runtime.rpc import Context, answering
-from farfix_services.runtime.store import NotStored, StoredArc
+from farfix_services.runtime.store import NotStored, StoredArc, StoredFiles
 from farfix_services.runtime.transfer import chunks
 from farfix_services.wire import prediction_pb2
 from farfix_services.wire.common_pb2 import FileRole
 from farfix_services.wire.job_pb2 import Job, JobState
 from farfix_services.wire.prediction_pb2 import (
-    BPlane,
     DownloadOutputsRequest,
     DownloadOutputsResponse,
     GetPredictionRequest,
@@ -30,36 +28,12 @@ from farfix_services.wire.prediction_pb2 import (
 from farfix_services.wire.prediction_pb2_grpc import add_PredictionServiceServicer_to_server
 
 
-def _encounter_message(encounter: Encounter) -> prediction_pb2.Encounter:
-    plane = encounter.b_plane
-    times_s = encounter.spread.sigmas(0)
-    radii_km = encounter.spread.sigmas(1)
-    return prediction_pb2.Encounter(
-        body=encounter.body,
-        periapsis_time=epoch_message(encounter.epoch),
-        sigma_periapsis_time_s=times_s[0],
-        consider_sigma_periapsis_time_s=times_s[1],
-        periapsis_radius_km=encounter.radius_km,
-        sigma_periapsis_radius_km=radii_km[0],
-        consider_sigma_periapsis_radius_km=radii_km[1],
-        b_plane=None
-        if plane is None
-        else BPlane(
-            b_dot_r_km=plane.b_dot_r_km,
-            b_dot_t_km=plane.b_dot_t_km,
-            covariance_km2=flat(plane.spread.covariance),
-            consider_covariance_km2=flat(plane.spread.consider_covariance),
-            v_infinity_km_s=plane.v_infinity_km_s,
-        ),
-    )
-
-
 def _message(job: Job, prediction: Prediction) -> prediction_pb2.Prediction:
     center = prediction.ephemeris.center
     return prediction_pb2.Prediction(
         solution_id=job.solution_id,
         states=[state_message(job.spacecraft, prediction.stop, center, prediction.state, prediction.spread)],
-        encounter=_encounter_message(prediction.encounter) if prediction.encounter else None,
+        encounter=encounter_message(prediction.encounter) if prediction.encounter else None,
         alarms=alarm_messages(prediction.alarms),
     )
 
@@ -78,9 +52,10 @@ class PredictionService:
             prediction = await asyncio.to_thread(predict, solution, environment, arc.timeline, plan)
             name, _ = await store.put(prediction)
             message = _message(job, prediction)
-            await self.host.bus.publish(event_of(job, prediction=message))
+            await announce(self.host.bus, job, prediction=message)
             await publish_alarms(self.host.bus, job, message.alarms)
-        return changed(job, state=JobState.JOB_STATE_DONE, prediction_object=name)
+        state = JobState.JOB_STATE_AWAITING_DESIGN if name and solution.mission.design else JobState.JOB_STATE_DONE
+        return changed(job, state=state, prediction_object=name)
 
     async def GetPrediction(self, request: GetPredictionRequest, context: Context) -> GetPredictionResponse:
         async with answering(context, "GetPrediction"):
@@ -99,14 +74,11 @@ class PredictionService:
             job = await store.job(request.solution_id)
             if job.state != JobState.JOB_STATE_DONE:
                 raise NotStored(f"Job {job.solution_id} is not done.")
-            result = Result(
-                await store.get_arc(job.arc_object),
-                await store.get(Solution, job.solution_object),
-                await store.get_if_any(Prediction, job.prediction_object),
-                await store.get_if_any(Plan, job.plan_object),
-                await store.get_if_any(Calibration, job.calibration_object),
-            )
-            files = [InputFile(*each) for each in (await asyncio.to_thread(products, result)).items()]
+            if job.outputs_object:
+                contents = (await store.get(StoredFiles, job.outputs_object)).files
+            else:
+                contents = await asyncio.to_thread(products, await result_of(store, job))
+            files = [InputFile(*each) for each in contents.items()]
         for chunk in chunks(FileRole.FILE_ROLE_OUTPUT, files):
             yield DownloadOutputsResponse(chunk=chunk)
 
@@ -114,4 +86,7 @@ class PredictionService:
 def attach(host: Host) -> JobLoops:
     service = PredictionService(host)
     add_PredictionServiceServicer_to_server(service, host.server)
-    return [work(host.bus, host.store, JobState.JOB_STATE_AWAITING_PREDICTION, service.predict)]
+    return [
+        work(host.bus, host.store, JobState.JOB_STATE_AWAITING_PREDICTION, service.predict),
+        work(host.bus, host.store, JobState.JOB_STATE_AWAITING_BATTERY, partial(run_battery, host)),
+    ]

@@ -19,7 +19,10 @@ QUEUES = {
     JobState.JOB_STATE_AWAITING_FIT: "fit",
     JobState.JOB_STATE_AWAITING_CALIBRATION: "calibrate",
     JobState.JOB_STATE_AWAITING_PREDICTION: "predict",
+    JobState.JOB_STATE_AWAITING_DESIGN: "design",
+    JobState.JOB_STATE_AWAITING_BATTERY: "battery",
 }
+RECONSTRUCTION_QUEUE = "reconstruct"  # beside the others: a job does not wait for it
 _DUPLICATE_WINDOW_S = 3600.0
 _TIMEOUT_S = 10.0
 _PLAIN = frozenset((string.ascii_letters + string.digits + "-_").encode())
@@ -47,8 +50,8 @@ class Bus:
         event.format_version, event.id = FORMAT_VERSION, f"{subject}.{event.id}"
         await self.jetstream.publish(subject, event.SerializeToString(), headers={"Nats-Msg-Id": event.id})
 
-    async def enqueue(self, job: Job) -> None:
-        queue = QUEUES[job.state]
+    async def enqueue(self, job: Job, queue: str = "") -> None:
+        queue = queue or QUEUES[job.state]
         headers = {"Nats-Msg-Id": f"{queue}.{job.solution_id}.{job.retries}"}
         await self.jetstream.publish(
             queue_subject(queue, subject_token(job.spacecraft)), job.SerializeToString(), headers=headers

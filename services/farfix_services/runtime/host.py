@@ -44,12 +44,16 @@ async def _report_health(probes: Any, names: list[str], bus: Bus) -> None:
         await asyncio.sleep(_HEALTH_PERIOD_S)
 
 
-async def _serve(service: str, attach: Attach, settings: Settings) -> None:
+async def _serve(service: str, attach: Attach, settings: Settings, worker: int) -> None:
     started: list[Bus] = []
-    serve_http(settings.ports.http(service), lambda: any(bus.client.is_connected for bus in started))
+    http_port = settings.ports.worker_http(worker) if worker > 1 else settings.ports.http(service)
+    serve_http(http_port, lambda: any(bus.client.is_connected for bus in started))
     bus = await connect(settings.nats_url, service)
     server = grpc.aio.server(options=[("grpc.so_reuseport", 0)])
     job_loops = attach(Host(settings, bus, await Store.open(bus.jetstream), server))
+    if worker > 1:
+        started.append(bus)
+        await asyncio.gather(*job_loops)
     probes = health.aio.HealthServicer()
     own_name = f"farfix.v1.{service.capitalize()}Service"
     health_pb2_grpc.add_HealthServicer_to_server(probes, server)
@@ -63,8 +67,8 @@ async def _serve(service: str, attach: Attach, settings: Settings) -> None:
         await server.stop(_GRACE_S)
 
 
-async def _until_signalled(service: str, attach: Attach) -> NoReturn:
-    task = asyncio.create_task(_serve(service, attach, Settings.from_environment()))
+async def _until_signalled(service: str, attach: Attach, worker: int) -> NoReturn:
+    task = asyncio.create_task(_serve(service, attach, Settings.from_environment(), worker))
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, task.cancel)
     await asyncio.wait([task])
@@ -74,6 +78,9 @@ async def _until_signalled(service: str, attach: Attach) -> NoReturn:
     os._exit(0 if task.cancelled() else 1)
 
 
-def run(service: str, attach: Attach) -> None:
-    logging.basicConfig(level=logging.INFO, format=f"%(asctime)s {service} %(levelname)s %(message)s")
-    asyncio.run(_until_signalled(service, attach))
+def run(service: str, attach: Attach, worker: int = 1) -> None:
+    """A worker after the first takes jobs, and answers no calls."""
+    logging.basicConfig(
+        level=logging.INFO, format=f"%(asctime)s {service}{f'-{worker}' * (worker > 1)} %(levelname)s %(message)s"
+    )
+    asyncio.run(_until_signalled(service, attach, worker))

@@ -35,14 +35,19 @@ def changed(job: Job, **fields: Any) -> Job:
     return copy
 
 
-def event_of(job: Job, number: int | str = 0, **detail: Any) -> Event:
-    """Return an event about a job. `number` tells apart several of one kind."""
-    return Event(id=f"{job.solution_id}.{number}", spacecraft=job.spacecraft, solution_id=job.solution_id, **detail)
+async def announce(bus: Bus, job: Job, number: int | str = 0, **detail: Any) -> None:
+    """Publish an event about a job. `number` tells apart several of one kind.
+
+    A battery's variants are silent, or a listener would take them for the spacecraft's solution.
+    """
+    if not job.first_guess_object:
+        identity = f"{job.solution_id}.{number}"
+        await bus.publish(Event(id=identity, spacecraft=job.spacecraft, solution_id=job.solution_id, **detail))
 
 
 async def publish_alarms(bus: Bus, job: Job, alarms: Iterable[Alarm]) -> None:
     for number, alarm in enumerate(alarms):
-        await bus.publish(event_of(job, f"{job.state}.{number}", alarm=alarm))
+        await announce(bus, job, f"{job.state}.{number}", alarm=alarm)
 
 
 def _failed(job: Job, kind: FailureKind, message: str) -> Job:
@@ -54,8 +59,21 @@ async def hand_on(bus: Bus, store: Store, job: Job) -> Job:
     if job.state in QUEUES:
         await bus.enqueue(job)
     elif job.state == JobState.JOB_STATE_FAILED:
-        await bus.publish(event_of(job, job.retries, failure=job.failure))
+        await announce(bus, job, job.retries, failure=job.failure)
     return await store.advance(job)
+
+
+def is_settled(known: Job | None) -> bool:
+    """Tell whether a job's record stands, so that submitting it again changes nothing."""
+    return known is not None and known.failure.kind != FailureKind.FAILURE_KIND_INTERNAL
+
+
+async def start(bus: Bus, store: Store, job: Job) -> Job:
+    """Queue a new job, or afresh one that failed through no fault of its inputs. Return the record that stands."""
+    known = await store.find_job(job.solution_id)
+    if known is not None and is_settled(known):
+        return known
+    return await hand_on(bus, store, changed(job, retries=0 if known is None else known.retries + 1))
 
 
 async def _heartbeat(message: Msg) -> None:
@@ -84,7 +102,7 @@ async def _outcome(job: Job, tries: int, handle: Handler) -> Job:
         return _failed(job, internal, f"The job failed {tries} times, last with {error!r}. See the services' log.")
 
 
-async def _take(bus: Bus, store: Store, message: Msg, handle: Handler) -> str:
+async def _take(message: Msg, deal_with: Callable[[Job, int], Awaitable[str]]) -> str:
     """Deal with one delivery, and return the outcome in a word."""
     try:
         job = Job.FromString(message.data)
@@ -96,10 +114,7 @@ async def _take(bus: Bus, store: Store, message: Msg, handle: Handler) -> str:
         return "malformed"
     heartbeat = asyncio.create_task(_heartbeat(message))
     try:
-        known, outcome = await store.find_job(job.solution_id), "repeat"
-        if known is None or not is_behind(job, known):
-            following = await hand_on(bus, store, await _outcome(job, message.metadata.num_delivered, handle))
-            outcome = "failed" if following.state == JobState.JOB_STATE_FAILED else "done"
+        outcome = await deal_with(job, message.metadata.num_delivered)
         await message.ack()
         _log.info("job %s: %s", job.solution_id, outcome)
         return outcome
@@ -113,7 +128,29 @@ async def _take(bus: Bus, store: Store, message: Msg, handle: Handler) -> str:
 
 async def work(bus: Bus, store: Store, state: JobState, handle: Handler) -> None:
     """Handle jobs that are in this state, one at a time, for ever."""
-    queue = QUEUES[state]
+
+    async def advance(job: Job, tries: int) -> str:
+        if (known := await store.find_job(job.solution_id)) is not None and is_behind(job, known):
+            return "repeat"
+        following = await hand_on(bus, store, await _outcome(job, tries, handle))
+        return "failed" if following.state == JobState.JOB_STATE_FAILED else "done"
+
+    await _serve(bus, QUEUES[state], advance)
+
+
+async def work_beside(bus: Bus, queue: str, handle: Handler) -> None:
+    """As `work`, for a step that leaves the job's record alone. One that keeps failing is published as a failure."""
+
+    async def attend(job: Job, tries: int) -> str:
+        if (after := await _outcome(job, tries, handle)).state != JobState.JOB_STATE_FAILED:
+            return "done"
+        await announce(bus, job, queue, failure=after.failure)
+        return "failed"
+
+    await _serve(bus, queue, attend)
+
+
+async def _serve(bus: Bus, queue: str, deal_with: Callable[[Job, int], Awaitable[str]]) -> None:
     config = api.ConsumerConfig(ack_wait=_ACK_WAIT_S)
     while True:
         try:
@@ -124,7 +161,7 @@ async def work(bus: Bus, store: Store, state: JobState, handle: Handler) -> None
                     with contextlib.suppress(TimeoutError):
                         for message in await subscription.fetch(1, timeout=1.0):
                             with JOB_SECONDS.labels(queue).time():
-                                JOBS.labels(queue, await _take(bus, store, message, handle)).inc()
+                                JOBS.labels(queue, await _take(message, deal_with)).inc()
             finally:
                 await subscription.unsubscribe()
         except (nats.errors.Error, TimeoutError) as error:

@@ -1,14 +1,17 @@
 """The library's small records as protobuf, and back."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
 from farfix.environment.model import EnvironmentRequest
 from farfix.estimation.covariance import Spread
+from farfix.navigation.budget import AT_ENCOUNTER
+from farfix.navigation.encounter import Encounter
 from farfix.timekeeping.epochs import Epoch, Scale
-from farfix_services.wire import common_pb2
+from farfix_services.wire import common_pb2, prediction_pb2
 from farfix_services.wire.common_pb2 import BodyState, TimeScale
 from farfix_services.wire.ephemeris_pb2 import EnvironmentSpec
 
@@ -71,4 +74,31 @@ def request_from(spec: EnvironmentSpec) -> EnvironmentRequest:
     gms_km3_s2 = dict(sorted(spec.gm_km3_s2.items()))
     return EnvironmentRequest(
         start, stop, first, last, spec.center, spec.reach_km, tuple(spec.bodies), gms_km3_s2, spec.attitude_frame
+    )
+
+
+def encounter_message(encounter: Encounter) -> prediction_pb2.Encounter:
+    plane, values = (
+        encounter.b_plane,
+        {"altitude_km": encounter.altitude_km, "inclination_deg": encounter.inclination_deg},
+    )
+    fields: dict[str, Any] = {name: value for name, value in values.items() if value is not None}
+    for row, name in enumerate(AT_ENCOUNTER):
+        if name in fields or name.startswith("periapsis"):
+            fields[f"sigma_{name}"], fields[f"consider_sigma_{name}"] = encounter.spread.sigmas(row)
+    if plane:
+        fields["b_plane"] = prediction_pb2.BPlane(
+            b_dot_r_km=plane.b_dot_r_km,
+            b_dot_t_km=plane.b_dot_t_km,
+            covariance_km2=flat(plane.spread.covariance),
+            consider_covariance_km2=flat(plane.spread.consider_covariance),
+            v_infinity_km_s=plane.v_infinity_km_s,
+            impact_probability=plane.impact_probability,
+        )
+    return prediction_pb2.Encounter(
+        body=encounter.body,
+        periapsis_time=epoch_message(encounter.epoch),
+        periapsis_radius_km=encounter.radius_km,
+        plane=encounter.plane,
+        **fields,
     )

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 HOST = "127.0.0.1"  # there is no authentication, so nothing listens anywhere else
 DEFAULT_PORT_BASE = 8080
 PORT_COUNT = 50
-SERVICES = ("ingest", "ephemeris", "filter", "prediction", "smallforces")  # new ones go last, so that ports never move
+# New ones go last, so that ports never move.
+SERVICES = ("ingest", "ephemeris", "filter", "prediction", "smallforces", "maneuver")
+MOST_FILTER_WORKERS = 10
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,14 @@ class Ports:
 
     def http(self, service: str) -> int:
         return self.base + 30 + SERVICES.index(service)
+
+    def worker_http(self, number: int) -> int:
+        """Of the second filter worker or a later one."""
+        return self.base + 38 + number
+
+    def all_http(self, filter_workers: int) -> dict[str, int]:
+        workers = {f"filter-{number}": self.worker_http(number) for number in range(2, filter_workers + 1)}
+        return {service: self.http(service) for service in SERVICES} | workers
 
     def address(self, service: str) -> str:
         return f"{HOST}:{self.grpc(service)}"

@@ -3,7 +3,7 @@
 import asyncio
 import io
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 from nats.js import JetStreamContext
@@ -14,17 +14,21 @@ from nats.js.object_store import ObjectStore
 from farfix.core.alarms import Alarm
 from farfix.core.errors import FarfixError
 from farfix.core.packing import digest, pack, unpack
+from farfix.formats.media_cards import MediaCards
 from farfix.formats.timeline import Timeline
 from farfix.formats.tracking import Tracking
 from farfix.navigation.arc import Arc, Delivery, Source
+from farfix.navigation.battery.members import Member
 from farfix.navigation.mission import Mission
 from farfix.navigation.smallforces.telemetry import Telemetry
 from farfix_services.runtime.bus import FORMAT_VERSION
 from farfix_services.runtime.metrics import STORED_BYTES
-from farfix_services.wire.job_pb2 import Job
+from farfix_services.wire.job_pb2 import Job, JobState
 
 OBJECT_BUCKET, JOB_BUCKET = "farfix-objects", "farfix-jobs"
+FINISHED = (JobState.JOB_STATE_DONE, JobState.JOB_STATE_FAILED)
 _TRANSFER_S = 10.0  # plus a second for each megabyte: the client library has no deadline of its own
+_MOST_KEPT_RECORDS = 2_000_000
 _Record = TypeVar("_Record")
 
 
@@ -43,16 +47,36 @@ class StoredArc:
     telemetry_objects: tuple[str, ...]
     timeline: Timeline | None
     sources: tuple[Source, ...]
+    media_objects: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Roster:
+    """A battery's members, each with its job before it is queued, serialised."""
+
+    members: tuple[Member, ...]
+    jobs: tuple[bytes, ...]
+    outlier_sigmas: float
+
+
+@dataclass(frozen=True)
+class StoredFiles:
+    files: dict[str, bytes]
+
+
+def _progress(job: Job) -> tuple[int, bool, int]:
+    return job.retries, job.state in FINISHED, job.state
 
 
 def is_behind(job: Job, other: Job) -> bool:
-    return (job.retries, job.state) < (other.retries, other.state)
+    return _progress(job) < _progress(other)
 
 
 @dataclass(frozen=True)
 class Store:
     objects: ObjectStore
     jobs: KeyValue
+    recent: dict[str, Tracking] = field(default_factory=dict)
 
     @staticmethod
     async def open(jetstream: JetStreamContext) -> "Store":
@@ -93,12 +117,30 @@ class Store:
     async def get_if_any(self, kind: type[_Record], name: str) -> _Record | None:
         return await self.get(kind, name) if name else None
 
+    async def _tracking(self, name: str) -> Tracking:
+        """Keep the files last used, since the next arc has mostly the same ones."""
+        if (tracking := self.recent.get(name)) is None:
+            tracking = await self.get(Tracking, name)
+            self.recent[name] = tracking
+            while sum(each.summary.records for each in self.recent.values()) > _MOST_KEPT_RECORDS:
+                del self.recent[next(iter(self.recent))]
+        return tracking
+
     async def get_arc(self, name: str) -> Arc:
         stored = await self.get(StoredArc, name)
         pairs = zip(stored.file_names, stored.tracking_objects, strict=True)
-        deliveries = [Delivery(file_name, each, await self.get(Tracking, each)) for file_name, each in pairs]
+        deliveries = [Delivery(file_name, each, await self._tracking(each)) for file_name, each in pairs]
         telemetry = [await self.get(Telemetry, each) for each in stored.telemetry_objects]
-        return Arc(stored.mission, tuple(deliveries), stored.alarms, tuple(telemetry), stored.timeline, stored.sources)
+        media = [await self.get(MediaCards, each) for each in stored.media_objects]
+        return Arc(
+            stored.mission,
+            tuple(deliveries),
+            stored.alarms,
+            tuple(telemetry),
+            stored.timeline,
+            stored.sources,
+            tuple(media),
+        )
 
     async def _entry(self, solution_id: str) -> tuple[Job | None, int]:
         if not re.fullmatch("[0-9a-f]{64}", solution_id):

@@ -9,7 +9,7 @@ from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Solution
 from farfix.timekeeping.epochs import J2000_TDB
 from farfix_services.runtime.host import Host, JobLoops
-from farfix_services.runtime.jobs import changed, event_of, work
+from farfix_services.runtime.jobs import announce, changed, work
 from farfix_services.runtime.messages import epoch_message
 from farfix_services.runtime.rpc import Context, answering
 from farfix_services.runtime.store import NotStored
@@ -57,7 +57,7 @@ class SmallforcesService:
         if (plan := await asyncio.to_thread(plan_arc, arc, environment)) is None:
             raise InputError("The arc has no small forces to plan for.")
         name, _ = await store.put(plan)
-        await self.host.bus.publish(event_of(job, batch_plan=_plan_message(job, plan)))
+        await announce(self.host.bus, job, batch_plan=_plan_message(job, plan))
         return changed(job, state=JobState.JOB_STATE_AWAITING_FIT, plan_object=name)
 
     async def calibrate(self, job: Job) -> Job:
@@ -67,7 +67,7 @@ class SmallforcesService:
         calibration = await asyncio.to_thread(calibrate, plan, solution)
         name, _ = await store.put(calibration)
         if solution.converged:
-            await self.host.bus.publish(event_of(job, calibration=_message(job, calibration)))
+            await announce(self.host.bus, job, calibration=_message(job, calibration))
         return changed(job, state=JobState.JOB_STATE_AWAITING_PREDICTION, calibration_object=name)
 
     async def GetCalibration(self, request: GetCalibrationRequest, context: Context) -> GetCalibrationResponse:

@@ -25,6 +25,8 @@ class FileRole(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     FILE_ROLE_ATTITUDE: _ClassVar[FileRole]
     FILE_ROLE_SMALL_FORCES: _ClassVar[FileRole]
     FILE_ROLE_MODES: _ClassVar[FileRole]
+    FILE_ROLE_MEDIA: _ClassVar[FileRole]
+    FILE_ROLE_EARTH_ORIENTATION: _ClassVar[FileRole]
 TIME_SCALE_UNSPECIFIED: TimeScale
 TIME_SCALE_TAI: TimeScale
 TIME_SCALE_TT: TimeScale
@@ -38,6 +40,8 @@ FILE_ROLE_OUTPUT: FileRole
 FILE_ROLE_ATTITUDE: FileRole
 FILE_ROLE_SMALL_FORCES: FileRole
 FILE_ROLE_MODES: FileRole
+FILE_ROLE_MEDIA: FileRole
+FILE_ROLE_EARTH_ORIENTATION: FileRole
 
 class Epoch(_message.Message):
     __slots__ = ("whole_s", "fraction_s", "scale")

@@ -1,6 +1,7 @@
 from farfix_services.wire import common_pb2 as _common_pb2
 from farfix_services.wire import filter_pb2 as _filter_pb2
 from farfix_services.wire import job_pb2 as _job_pb2
+from farfix_services.wire import maneuver_pb2 as _maneuver_pb2
 from farfix_services.wire import prediction_pb2 as _prediction_pb2
 from farfix_services.wire import smallforces_pb2 as _smallforces_pb2
 from google.protobuf.internal import containers as _containers
@@ -39,7 +40,7 @@ class EnvironmentStored(_message.Message):
     def __init__(self, environment_object: _Optional[str] = ...) -> None: ...
 
 class Event(_message.Message):
-    __slots__ = ("format_version", "id", "spacecraft", "solution_id", "tracking", "environment", "solution", "prediction", "failure", "alarm", "batch_plan", "calibration")
+    __slots__ = ("format_version", "id", "spacecraft", "solution_id", "tracking", "environment", "solution", "prediction", "failure", "alarm", "batch_plan", "calibration", "reconstruction", "design", "battery")
     FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
     ID_FIELD_NUMBER: _ClassVar[int]
     SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
@@ -52,6 +53,9 @@ class Event(_message.Message):
     ALARM_FIELD_NUMBER: _ClassVar[int]
     BATCH_PLAN_FIELD_NUMBER: _ClassVar[int]
     CALIBRATION_FIELD_NUMBER: _ClassVar[int]
+    RECONSTRUCTION_FIELD_NUMBER: _ClassVar[int]
+    DESIGN_FIELD_NUMBER: _ClassVar[int]
+    BATTERY_FIELD_NUMBER: _ClassVar[int]
     format_version: int
     id: str
     spacecraft: str
@@ -64,4 +68,7 @@ class Event(_message.Message):
     alarm: _common_pb2.Alarm
     batch_plan: _smallforces_pb2.BatchPlan
     calibration: _smallforces_pb2.Calibration
-    def __init__(self, format_version: _Optional[int] = ..., id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., solution_id: _Optional[str] = ..., tracking: _Optional[_Union[TrackingStored, _Mapping]] = ..., environment: _Optional[_Union[EnvironmentStored, _Mapping]] = ..., solution: _Optional[_Union[_filter_pb2.Solution, _Mapping]] = ..., prediction: _Optional[_Union[_prediction_pb2.Prediction, _Mapping]] = ..., failure: _Optional[_Union[_job_pb2.Failure, _Mapping]] = ..., alarm: _Optional[_Union[_common_pb2.Alarm, _Mapping]] = ..., batch_plan: _Optional[_Union[_smallforces_pb2.BatchPlan, _Mapping]] = ..., calibration: _Optional[_Union[_smallforces_pb2.Calibration, _Mapping]] = ...) -> None: ...
+    reconstruction: _maneuver_pb2.Reconstructions
+    design: _maneuver_pb2.Design
+    battery: _prediction_pb2.Battery
+    def __init__(self, format_version: _Optional[int] = ..., id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., solution_id: _Optional[str] = ..., tracking: _Optional[_Union[TrackingStored, _Mapping]] = ..., environment: _Optional[_Union[EnvironmentStored, _Mapping]] = ..., solution: _Optional[_Union[_filter_pb2.Solution, _Mapping]] = ..., prediction: _Optional[_Union[_prediction_pb2.Prediction, _Mapping]] = ..., failure: _Optional[_Union[_job_pb2.Failure, _Mapping]] = ..., alarm: _Optional[_Union[_common_pb2.Alarm, _Mapping]] = ..., batch_plan: _Optional[_Union[_smallforces_pb2.BatchPlan, _Mapping]] = ..., calibration: _Optional[_Union[_smallforces_pb2.Calibration, _Mapping]] = ..., reconstruction: _Optional[_Union[_maneuver_pb2.Reconstructions, _Mapping]] = ..., design: _Optional[_Union[_maneuver_pb2.Design, _Mapping]] = ..., battery: _Optional[_Union[_prediction_pb2.Battery, _Mapping]] = ...) -> None: ...

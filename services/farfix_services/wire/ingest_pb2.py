@@ -26,7 +26,7 @@ from farfix_services.wire import common_pb2 as farfix_dot_v1_dot_common__pb2
 from farfix_services.wire import job_pb2 as farfix_dot_v1_dot_job__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x66\x61rfix/v1/ingest.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\x1a\x13\x66\x61rfix/v1/job.proto\"G\n\rSubmitRequest\x12#\n\x05\x63hunk\x18\x01 \x01(\x0b\x32\x14.farfix.v1.FileChunk\x12\x11\n\toverrides\x18\x02 \x03(\t\"D\n\x0eSubmitResponse\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job\x12\x15\n\ralready_known\x18\x02 \x01(\x08\"$\n\rGetJobRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"-\n\x0eGetJobResponse\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job2\x8f\x01\n\rIngestService\x12?\n\x06Submit\x12\x18.farfix.v1.SubmitRequest\x1a\x19.farfix.v1.SubmitResponse(\x01\x12=\n\x06GetJob\x12\x18.farfix.v1.GetJobRequest\x1a\x19.farfix.v1.GetJobResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x66\x61rfix/v1/ingest.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\x1a\x13\x66\x61rfix/v1/job.proto\"X\n\rSubmitRequest\x12#\n\x05\x63hunk\x18\x01 \x01(\x0b\x32\x14.farfix.v1.FileChunk\x12\x11\n\toverrides\x18\x02 \x03(\t\x12\x0f\n\x07\x62\x61ttery\x18\x03 \x01(\x08\"D\n\x0eSubmitResponse\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job\x12\x15\n\ralready_known\x18\x02 \x01(\x08\"$\n\rGetJobRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"G\n\x0eGetJobResponse\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job\x12\x18\n\x10members_finished\x18\x02 \x01(\r2\x8f\x01\n\rIngestService\x12?\n\x06Submit\x12\x18.farfix.v1.SubmitRequest\x1a\x19.farfix.v1.SubmitResponse(\x01\x12=\n\x06GetJob\x12\x18.farfix.v1.GetJobRequest\x1a\x19.farfix.v1.GetJobResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,13 +34,13 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'farfix.v1.ingest_pb2', _glo
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SUBMITREQUEST']._serialized_start=82
-  _globals['_SUBMITREQUEST']._serialized_end=153
-  _globals['_SUBMITRESPONSE']._serialized_start=155
-  _globals['_SUBMITRESPONSE']._serialized_end=223
-  _globals['_GETJOBREQUEST']._serialized_start=225
-  _globals['_GETJOBREQUEST']._serialized_end=261
-  _globals['_GETJOBRESPONSE']._serialized_start=263
-  _globals['_GETJOBRESPONSE']._serialized_end=308
-  _globals['_INGESTSERVICE']._serialized_start=311
-  _globals['_INGESTSERVICE']._serialized_end=454
+  _globals['_SUBMITREQUEST']._serialized_end=170
+  _globals['_SUBMITRESPONSE']._serialized_start=172
+  _globals['_SUBMITRESPONSE']._serialized_end=240
+  _globals['_GETJOBREQUEST']._serialized_start=242
+  _globals['_GETJOBREQUEST']._serialized_end=278
+  _globals['_GETJOBRESPONSE']._serialized_start=280
+  _globals['_GETJOBRESPONSE']._serialized_end=351
+  _globals['_INGESTSERVICE']._serialized_start=354
+  _globals['_INGESTSERVICE']._serialized_end=497
 # @@protoc_insertion_point(module_scope)

@@ -9,12 +9,14 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class SubmitRequest(_message.Message):
-    __slots__ = ("chunk", "overrides")
+    __slots__ = ("chunk", "overrides", "battery")
     CHUNK_FIELD_NUMBER: _ClassVar[int]
     OVERRIDES_FIELD_NUMBER: _ClassVar[int]
+    BATTERY_FIELD_NUMBER: _ClassVar[int]
     chunk: _common_pb2.FileChunk
     overrides: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, chunk: _Optional[_Union[_common_pb2.FileChunk, _Mapping]] = ..., overrides: _Optional[_Iterable[str]] = ...) -> None: ...
+    battery: bool
+    def __init__(self, chunk: _Optional[_Union[_common_pb2.FileChunk, _Mapping]] = ..., overrides: _Optional[_Iterable[str]] = ..., battery: _Optional[bool] = ...) -> None: ...
 
 class SubmitResponse(_message.Message):
     __slots__ = ("job", "already_known")
@@ -31,7 +33,9 @@ class GetJobRequest(_message.Message):
     def __init__(self, solution_id: _Optional[str] = ...) -> None: ...
 
 class GetJobResponse(_message.Message):
-    __slots__ = ("job",)
+    __slots__ = ("job", "members_finished")
     JOB_FIELD_NUMBER: _ClassVar[int]
+    MEMBERS_FINISHED_FIELD_NUMBER: _ClassVar[int]
     job: _job_pb2.Job
-    def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ...) -> None: ...
+    members_finished: int
+    def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ..., members_finished: _Optional[int] = ...) -> None: ...

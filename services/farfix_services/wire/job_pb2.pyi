@@ -1,7 +1,8 @@
+from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
-from collections.abc import Mapping as _Mapping
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
 from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
@@ -15,6 +16,8 @@ class JobState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     JOB_STATE_AWAITING_PREDICTION: _ClassVar[JobState]
     JOB_STATE_DONE: _ClassVar[JobState]
     JOB_STATE_FAILED: _ClassVar[JobState]
+    JOB_STATE_AWAITING_DESIGN: _ClassVar[JobState]
+    JOB_STATE_AWAITING_BATTERY: _ClassVar[JobState]
 
 class FailureKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -29,6 +32,8 @@ JOB_STATE_AWAITING_CALIBRATION: JobState
 JOB_STATE_AWAITING_PREDICTION: JobState
 JOB_STATE_DONE: JobState
 JOB_STATE_FAILED: JobState
+JOB_STATE_AWAITING_DESIGN: JobState
+JOB_STATE_AWAITING_BATTERY: JobState
 FAILURE_KIND_UNSPECIFIED: FailureKind
 FAILURE_KIND_BAD_INPUT: FailureKind
 FAILURE_KIND_NO_CONVERGENCE: FailureKind
@@ -43,7 +48,7 @@ class Failure(_message.Message):
     def __init__(self, kind: _Optional[_Union[FailureKind, str]] = ..., message: _Optional[str] = ...) -> None: ...
 
 class Job(_message.Message):
-    __slots__ = ("format_version", "solution_id", "spacecraft", "state", "arc_object", "environment_object", "solution_object", "prediction_object", "failure", "retries", "plan_object", "calibration_object")
+    __slots__ = ("format_version", "solution_id", "spacecraft", "state", "arc_object", "environment_object", "solution_object", "prediction_object", "failure", "retries", "plan_object", "calibration_object", "design_object", "first_guess_object", "roster_object", "outputs_object", "member_ids")
     FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
     SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
     SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
@@ -56,6 +61,11 @@ class Job(_message.Message):
     RETRIES_FIELD_NUMBER: _ClassVar[int]
     PLAN_OBJECT_FIELD_NUMBER: _ClassVar[int]
     CALIBRATION_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    DESIGN_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    FIRST_GUESS_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    ROSTER_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    OUTPUTS_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    MEMBER_IDS_FIELD_NUMBER: _ClassVar[int]
     format_version: int
     solution_id: str
     spacecraft: str
@@ -68,4 +78,9 @@ class Job(_message.Message):
     retries: int
     plan_object: str
     calibration_object: str
-    def __init__(self, format_version: _Optional[int] = ..., solution_id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., state: _Optional[_Union[JobState, str]] = ..., arc_object: _Optional[str] = ..., environment_object: _Optional[str] = ..., solution_object: _Optional[str] = ..., prediction_object: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., retries: _Optional[int] = ..., plan_object: _Optional[str] = ..., calibration_object: _Optional[str] = ...) -> None: ...
+    design_object: str
+    first_guess_object: str
+    roster_object: str
+    outputs_object: str
+    member_ids: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, format_version: _Optional[int] = ..., solution_id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., state: _Optional[_Union[JobState, str]] = ..., arc_object: _Optional[str] = ..., environment_object: _Optional[str] = ..., solution_object: _Optional[str] = ..., prediction_object: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., retries: _Optional[int] = ..., plan_object: _Optional[str] = ..., calibration_object: _Optional[str] = ..., design_object: _Optional[str] = ..., first_guess_object: _Optional[str] = ..., roster_object: _Optional[str] = ..., outputs_object: _Optional[str] = ..., member_ids: _Optional[_Iterable[str]] = ...) -> None: ...

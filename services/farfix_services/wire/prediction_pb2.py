@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from farfix_services.wire import common_pb2 as farfix_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x66\x61rfix/v1/prediction.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\"\x82\x01\n\x06\x42Plane\x12\x12\n\nb_dot_r_km\x18\x01 \x01(\x01\x12\x12\n\nb_dot_t_km\x18\x02 \x01(\x01\x12\x16\n\x0e\x63ovariance_km2\x18\x03 \x03(\x01\x12\x1f\n\x17\x63onsider_covariance_km2\x18\x04 \x03(\x01\x12\x17\n\x0fv_infinity_km_s\x18\x05 \x01(\x01\"\xf1\x02\n\tEncounter\x12\x0c\n\x04\x62ody\x18\x01 \x01(\t\x12(\n\x0eperiapsis_time\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x1e\n\x16sigma_periapsis_time_s\x18\x03 \x01(\x01\x12\x1b\n\x13periapsis_radius_km\x18\x04 \x01(\x01\x12!\n\x19sigma_periapsis_radius_km\x18\x05 \x01(\x01\x12\"\n\x07\x62_plane\x18\x06 \x01(\x0b\x32\x11.farfix.v1.BPlane\x12,\n\x1f\x63onsider_sigma_periapsis_time_s\x18\x07 \x01(\x01H\x00\x88\x01\x01\x12/\n\"consider_sigma_periapsis_radius_km\x18\x08 \x01(\x01H\x01\x88\x01\x01\x42\"\n _consider_sigma_periapsis_time_sB%\n#_consider_sigma_periapsis_radius_km\"\x92\x01\n\nPrediction\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\x12$\n\x06states\x18\x02 \x03(\x0b\x32\x14.farfix.v1.BodyState\x12\'\n\tencounter\x18\x03 \x01(\x0b\x32\x14.farfix.v1.Encounter\x12 \n\x06\x61larms\x18\x04 \x03(\x0b\x32\x10.farfix.v1.Alarm\"+\n\x14GetPredictionRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"B\n\x15GetPredictionResponse\x12)\n\nprediction\x18\x01 \x01(\x0b\x32\x15.farfix.v1.Prediction\"-\n\x16\x44ownloadOutputsRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\">\n\x17\x44ownloadOutputsResponse\x12#\n\x05\x63hunk\x18\x01 \x01(\x0b\x32\x14.farfix.v1.FileChunk2\xc3\x01\n\x11PredictionService\x12R\n\rGetPrediction\x12\x1f.farfix.v1.GetPredictionRequest\x1a .farfix.v1.GetPredictionResponse\x12Z\n\x0f\x44ownloadOutputs\x12!.farfix.v1.DownloadOutputsRequest\x1a\".farfix.v1.DownloadOutputsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1a\x66\x61rfix/v1/prediction.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\"\xba\x01\n\x06\x42Plane\x12\x12\n\nb_dot_r_km\x18\x01 \x01(\x01\x12\x12\n\nb_dot_t_km\x18\x02 \x01(\x01\x12\x16\n\x0e\x63ovariance_km2\x18\x03 \x03(\x01\x12\x1f\n\x17\x63onsider_covariance_km2\x18\x04 \x03(\x01\x12\x17\n\x0fv_infinity_km_s\x18\x05 \x01(\x01\x12\x1f\n\x12impact_probability\x18\x06 \x01(\x01H\x00\x88\x01\x01\x42\x15\n\x13_impact_probability\"\xe8\x05\n\tEncounter\x12\x0c\n\x04\x62ody\x18\x01 \x01(\t\x12(\n\x0eperiapsis_time\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x1e\n\x16sigma_periapsis_time_s\x18\x03 \x01(\x01\x12\x1b\n\x13periapsis_radius_km\x18\x04 \x01(\x01\x12!\n\x19sigma_periapsis_radius_km\x18\x05 \x01(\x01\x12\"\n\x07\x62_plane\x18\x06 \x01(\x0b\x32\x11.farfix.v1.BPlane\x12,\n\x1f\x63onsider_sigma_periapsis_time_s\x18\x07 \x01(\x01H\x00\x88\x01\x01\x12/\n\"consider_sigma_periapsis_radius_km\x18\x08 \x01(\x01H\x01\x88\x01\x01\x12\r\n\x05plane\x18\t \x01(\t\x12\x18\n\x0b\x61ltitude_km\x18\n \x01(\x01H\x02\x88\x01\x01\x12\x1e\n\x11sigma_altitude_km\x18\x0b \x01(\x01H\x03\x88\x01\x01\x12\'\n\x1a\x63onsider_sigma_altitude_km\x18\x0c \x01(\x01H\x04\x88\x01\x01\x12\x1c\n\x0finclination_deg\x18\r \x01(\x01H\x05\x88\x01\x01\x12\"\n\x15sigma_inclination_deg\x18\x0e \x01(\x01H\x06\x88\x01\x01\x12+\n\x1e\x63onsider_sigma_inclination_deg\x18\x0f \x01(\x01H\x07\x88\x01\x01\x42\"\n _consider_sigma_periapsis_time_sB%\n#_consider_sigma_periapsis_radius_kmB\x0e\n\x0c_altitude_kmB\x14\n\x12_sigma_altitude_kmB\x1d\n\x1b_consider_sigma_altitude_kmB\x12\n\x10_inclination_degB\x18\n\x16_sigma_inclination_degB!\n\x1f_consider_sigma_inclination_deg\"\x92\x01\n\nPrediction\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\x12$\n\x06states\x18\x02 \x03(\x0b\x32\x14.farfix.v1.BodyState\x12\'\n\tencounter\x18\x03 \x01(\x0b\x32\x14.farfix.v1.Encounter\x12 \n\x06\x61larms\x18\x04 \x03(\x0b\x32\x10.farfix.v1.Alarm\"\xb9\x01\n\x0e\x42\x61tteryVariant\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03\x61rc\x18\x02 \x01(\t\x12\x13\n\x0bsolution_id\x18\x03 \x01(\t\x12\x1b\n\x0e\x64istance_sigma\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x1f\n\x12own_distance_sigma\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x0f\n\x07outlier\x18\x06 \x01(\x08\x42\x11\n\x0f_distance_sigmaB\x15\n\x13_own_distance_sigma\"]\n\x07\x42\x61ttery\x12\x13\n\x0b\x62\x61seline_id\x18\x01 \x01(\t\x12\x10\n\x08\x66indings\x18\x02 \x03(\t\x12+\n\x08variants\x18\x03 \x03(\x0b\x32\x19.farfix.v1.BatteryVariant\"+\n\x14GetPredictionRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"B\n\x15GetPredictionResponse\x12)\n\nprediction\x18\x01 \x01(\x0b\x32\x15.farfix.v1.Prediction\"-\n\x16\x44ownloadOutputsRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\">\n\x17\x44ownloadOutputsResponse\x12#\n\x05\x63hunk\x18\x01 \x01(\x0b\x32\x14.farfix.v1.FileChunk2\xc3\x01\n\x11PredictionService\x12R\n\rGetPrediction\x12\x1f.farfix.v1.GetPredictionRequest\x1a .farfix.v1.GetPredictionResponse\x12Z\n\x0f\x44ownloadOutputs\x12!.farfix.v1.DownloadOutputsRequest\x1a\".farfix.v1.DownloadOutputsResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,19 +33,23 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'farfix.v1.prediction_pb2', 
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_BPLANE']._serialized_start=66
-  _globals['_BPLANE']._serialized_end=196
-  _globals['_ENCOUNTER']._serialized_start=199
-  _globals['_ENCOUNTER']._serialized_end=568
-  _globals['_PREDICTION']._serialized_start=571
-  _globals['_PREDICTION']._serialized_end=717
-  _globals['_GETPREDICTIONREQUEST']._serialized_start=719
-  _globals['_GETPREDICTIONREQUEST']._serialized_end=762
-  _globals['_GETPREDICTIONRESPONSE']._serialized_start=764
-  _globals['_GETPREDICTIONRESPONSE']._serialized_end=830
-  _globals['_DOWNLOADOUTPUTSREQUEST']._serialized_start=832
-  _globals['_DOWNLOADOUTPUTSREQUEST']._serialized_end=877
-  _globals['_DOWNLOADOUTPUTSRESPONSE']._serialized_start=879
-  _globals['_DOWNLOADOUTPUTSRESPONSE']._serialized_end=941
-  _globals['_PREDICTIONSERVICE']._serialized_start=944
-  _globals['_PREDICTIONSERVICE']._serialized_end=1139
+  _globals['_BPLANE']._serialized_end=252
+  _globals['_ENCOUNTER']._serialized_start=255
+  _globals['_ENCOUNTER']._serialized_end=999
+  _globals['_PREDICTION']._serialized_start=1002
+  _globals['_PREDICTION']._serialized_end=1148
+  _globals['_BATTERYVARIANT']._serialized_start=1151
+  _globals['_BATTERYVARIANT']._serialized_end=1336
+  _globals['_BATTERY']._serialized_start=1338
+  _globals['_BATTERY']._serialized_end=1431
+  _globals['_GETPREDICTIONREQUEST']._serialized_start=1433
+  _globals['_GETPREDICTIONREQUEST']._serialized_end=1476
+  _globals['_GETPREDICTIONRESPONSE']._serialized_start=1478
+  _globals['_GETPREDICTIONRESPONSE']._serialized_end=1544
+  _globals['_DOWNLOADOUTPUTSREQUEST']._serialized_start=1546
+  _globals['_DOWNLOADOUTPUTSREQUEST']._serialized_end=1591
+  _globals['_DOWNLOADOUTPUTSRESPONSE']._serialized_start=1593
+  _globals['_DOWNLOADOUTPUTSRESPONSE']._serialized_end=1655
+  _globals['_PREDICTIONSERVICE']._serialized_start=1658
+  _globals['_PREDICTIONSERVICE']._serialized_end=1853
 # @@protoc_insertion_point(module_scope)

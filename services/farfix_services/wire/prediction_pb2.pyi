@@ -8,21 +8,23 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class BPlane(_message.Message):
-    __slots__ = ("b_dot_r_km", "b_dot_t_km", "covariance_km2", "consider_covariance_km2", "v_infinity_km_s")
+    __slots__ = ("b_dot_r_km", "b_dot_t_km", "covariance_km2", "consider_covariance_km2", "v_infinity_km_s", "impact_probability")
     B_DOT_R_KM_FIELD_NUMBER: _ClassVar[int]
     B_DOT_T_KM_FIELD_NUMBER: _ClassVar[int]
     COVARIANCE_KM2_FIELD_NUMBER: _ClassVar[int]
     CONSIDER_COVARIANCE_KM2_FIELD_NUMBER: _ClassVar[int]
     V_INFINITY_KM_S_FIELD_NUMBER: _ClassVar[int]
+    IMPACT_PROBABILITY_FIELD_NUMBER: _ClassVar[int]
     b_dot_r_km: float
     b_dot_t_km: float
     covariance_km2: _containers.RepeatedScalarFieldContainer[float]
     consider_covariance_km2: _containers.RepeatedScalarFieldContainer[float]
     v_infinity_km_s: float
-    def __init__(self, b_dot_r_km: _Optional[float] = ..., b_dot_t_km: _Optional[float] = ..., covariance_km2: _Optional[_Iterable[float]] = ..., consider_covariance_km2: _Optional[_Iterable[float]] = ..., v_infinity_km_s: _Optional[float] = ...) -> None: ...
+    impact_probability: float
+    def __init__(self, b_dot_r_km: _Optional[float] = ..., b_dot_t_km: _Optional[float] = ..., covariance_km2: _Optional[_Iterable[float]] = ..., consider_covariance_km2: _Optional[_Iterable[float]] = ..., v_infinity_km_s: _Optional[float] = ..., impact_probability: _Optional[float] = ...) -> None: ...
 
 class Encounter(_message.Message):
-    __slots__ = ("body", "periapsis_time", "sigma_periapsis_time_s", "periapsis_radius_km", "sigma_periapsis_radius_km", "b_plane", "consider_sigma_periapsis_time_s", "consider_sigma_periapsis_radius_km")
+    __slots__ = ("body", "periapsis_time", "sigma_periapsis_time_s", "periapsis_radius_km", "sigma_periapsis_radius_km", "b_plane", "consider_sigma_periapsis_time_s", "consider_sigma_periapsis_radius_km", "plane", "altitude_km", "sigma_altitude_km", "consider_sigma_altitude_km", "inclination_deg", "sigma_inclination_deg", "consider_sigma_inclination_deg")
     BODY_FIELD_NUMBER: _ClassVar[int]
     PERIAPSIS_TIME_FIELD_NUMBER: _ClassVar[int]
     SIGMA_PERIAPSIS_TIME_S_FIELD_NUMBER: _ClassVar[int]
@@ -31,6 +33,13 @@ class Encounter(_message.Message):
     B_PLANE_FIELD_NUMBER: _ClassVar[int]
     CONSIDER_SIGMA_PERIAPSIS_TIME_S_FIELD_NUMBER: _ClassVar[int]
     CONSIDER_SIGMA_PERIAPSIS_RADIUS_KM_FIELD_NUMBER: _ClassVar[int]
+    PLANE_FIELD_NUMBER: _ClassVar[int]
+    ALTITUDE_KM_FIELD_NUMBER: _ClassVar[int]
+    SIGMA_ALTITUDE_KM_FIELD_NUMBER: _ClassVar[int]
+    CONSIDER_SIGMA_ALTITUDE_KM_FIELD_NUMBER: _ClassVar[int]
+    INCLINATION_DEG_FIELD_NUMBER: _ClassVar[int]
+    SIGMA_INCLINATION_DEG_FIELD_NUMBER: _ClassVar[int]
+    CONSIDER_SIGMA_INCLINATION_DEG_FIELD_NUMBER: _ClassVar[int]
     body: str
     periapsis_time: _common_pb2.Epoch
     sigma_periapsis_time_s: float
@@ -39,7 +48,14 @@ class Encounter(_message.Message):
     b_plane: BPlane
     consider_sigma_periapsis_time_s: float
     consider_sigma_periapsis_radius_km: float
-    def __init__(self, body: _Optional[str] = ..., periapsis_time: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., sigma_periapsis_time_s: _Optional[float] = ..., periapsis_radius_km: _Optional[float] = ..., sigma_periapsis_radius_km: _Optional[float] = ..., b_plane: _Optional[_Union[BPlane, _Mapping]] = ..., consider_sigma_periapsis_time_s: _Optional[float] = ..., consider_sigma_periapsis_radius_km: _Optional[float] = ...) -> None: ...
+    plane: str
+    altitude_km: float
+    sigma_altitude_km: float
+    consider_sigma_altitude_km: float
+    inclination_deg: float
+    sigma_inclination_deg: float
+    consider_sigma_inclination_deg: float
+    def __init__(self, body: _Optional[str] = ..., periapsis_time: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., sigma_periapsis_time_s: _Optional[float] = ..., periapsis_radius_km: _Optional[float] = ..., sigma_periapsis_radius_km: _Optional[float] = ..., b_plane: _Optional[_Union[BPlane, _Mapping]] = ..., consider_sigma_periapsis_time_s: _Optional[float] = ..., consider_sigma_periapsis_radius_km: _Optional[float] = ..., plane: _Optional[str] = ..., altitude_km: _Optional[float] = ..., sigma_altitude_km: _Optional[float] = ..., consider_sigma_altitude_km: _Optional[float] = ..., inclination_deg: _Optional[float] = ..., sigma_inclination_deg: _Optional[float] = ..., consider_sigma_inclination_deg: _Optional[float] = ...) -> None: ...
 
 class Prediction(_message.Message):
     __slots__ = ("solution_id", "states", "encounter", "alarms")
@@ -52,6 +68,32 @@ class Prediction(_message.Message):
     encounter: Encounter
     alarms: _containers.RepeatedCompositeFieldContainer[_common_pb2.Alarm]
     def __init__(self, solution_id: _Optional[str] = ..., states: _Optional[_Iterable[_Union[_common_pb2.BodyState, _Mapping]]] = ..., encounter: _Optional[_Union[Encounter, _Mapping]] = ..., alarms: _Optional[_Iterable[_Union[_common_pb2.Alarm, _Mapping]]] = ...) -> None: ...
+
+class BatteryVariant(_message.Message):
+    __slots__ = ("name", "arc", "solution_id", "distance_sigma", "own_distance_sigma", "outlier")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    ARC_FIELD_NUMBER: _ClassVar[int]
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    DISTANCE_SIGMA_FIELD_NUMBER: _ClassVar[int]
+    OWN_DISTANCE_SIGMA_FIELD_NUMBER: _ClassVar[int]
+    OUTLIER_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    arc: str
+    solution_id: str
+    distance_sigma: float
+    own_distance_sigma: float
+    outlier: bool
+    def __init__(self, name: _Optional[str] = ..., arc: _Optional[str] = ..., solution_id: _Optional[str] = ..., distance_sigma: _Optional[float] = ..., own_distance_sigma: _Optional[float] = ..., outlier: _Optional[bool] = ...) -> None: ...
+
+class Battery(_message.Message):
+    __slots__ = ("baseline_id", "findings", "variants")
+    BASELINE_ID_FIELD_NUMBER: _ClassVar[int]
+    FINDINGS_FIELD_NUMBER: _ClassVar[int]
+    VARIANTS_FIELD_NUMBER: _ClassVar[int]
+    baseline_id: str
+    findings: _containers.RepeatedScalarFieldContainer[str]
+    variants: _containers.RepeatedCompositeFieldContainer[BatteryVariant]
+    def __init__(self, baseline_id: _Optional[str] = ..., findings: _Optional[_Iterable[str]] = ..., variants: _Optional[_Iterable[_Union[BatteryVariant, _Mapping]]] = ...) -> None: ...
 
 class GetPredictionRequest(_message.Message):
     __slots__ = ("solution_id",)

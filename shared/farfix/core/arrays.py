@@ -1,4 +1,4 @@
-"""Names for the array types in use."""
+"""Names for the array types in use, and two helpers."""
 
 from typing import TypeAlias
 
@@ -16,3 +16,8 @@ def groups(labels: Ints) -> list[Ints]:
         return []
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def wrapped(values: Floats, moduli: Floats) -> Floats:
+    """Return values reduced to within half a modulus of zero. A modulus of 0 leaves its value alone."""
+    return np.asarray(values - moduli * np.floor(values / np.where(moduli > 0.0, moduli, np.inf) + 0.5))

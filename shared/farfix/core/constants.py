@@ -6,3 +6,5 @@ DAY_S = 86400
 YEAR_S = 31557600.0  # Julian
 TT_MINUS_TAI_S = 32.184
 L_C = 1.48082686741e-8  # mean of 1 - d(TCG)/d(TCB), IERS Conventions (2010) table 1.1
+L_B = 1.550519768e-8  # 1 - d(TDB)/d(TCB), the same table
+EARTH_SPIN_RAD_S = 7.292115e-5

@@ -18,6 +18,7 @@ OUTPUT_NAMES = (
     "small_forces_updated.sff",
     "small_forces_predicted.sff",
 )
+BATTERY_NAMES = ("battery.json", "battery.html")
 
 
 def deliver(files: Mapping[str, bytes], folder: Path | None) -> dict[str, Any]:
@@ -28,6 +29,14 @@ def deliver(files: Mapping[str, bytes], folder: Path | None) -> dict[str, Any]:
     if not document["converged"]:
         where = f" The last iteration is in {folder / 'report.html'}." if folder else ""
         raise ConvergenceError(f"No convergence. {document['alarms'][0]['message']}{where}")
+    return document
+
+
+def deliver_document(files: Mapping[str, bytes], name: str, folder: Path | None) -> dict[str, Any]:
+    """Write files, and return the JSON document among them."""
+    if folder is not None:
+        write_folder(folder, files)
+    document: dict[str, Any] = json.loads(files[name])
     return document
 
 

@@ -12,6 +12,7 @@ from farfix.core.arrays import Floats
 from farfix.core.constants import C_KM_S, DAY_S, YEAR_S
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile
+from farfix.core.packing import digest, pack
 from farfix.core.series import Series
 from farfix.core.vectors import GRID_KM
 from farfix.environment import spice
@@ -27,8 +28,9 @@ from farfix.environment.bodies import (
     system_of,
 )
 from farfix.environment.ck import ck_attitude
+from farfix.environment.earth_orientation import EopTable, merge_tables
 from farfix.environment.fitting import fit_series
-from farfix.environment.model import Environment, EnvironmentRequest
+from farfix.environment.model import Environment, EnvironmentRequest, KernelRecord
 from farfix.timekeeping.calendar import format_seconds
 from farfix.timekeeping.epochs import Epoch, tdb_minus_tt_s
 
@@ -121,28 +123,32 @@ def _whole_span(start: Epoch, stop: Epoch) -> tuple[int, int]:
     return start.to("TDB").whole_s - _MARGIN_S, stop.to("TDB").whole_s + _MARGIN_S
 
 
-def _alarms(pool: spice.Pool, ephemeris: Series, misfit_km: Floats, tracking_stop_s: int) -> tuple[Alarm, ...]:
+def _alarms(ephemeris: Series, misfit_km: Floats, tracking_stop_s: int, measured_s: float) -> tuple[Alarm, ...]:
     alarms = []
     if misfit_km.max() > _ROUGH_KM:
         when = format_seconds(ephemeris.reference_s + ephemeris.breaks_s[np.argmax(misfit_km)])
         message = f"The kernels' positions jump or are rough near {when}: they are followed only to "
         alarms.append(Alarm("rough_ephemeris", f"{message}{1e3 * misfit_km.max():.2g} m there."))
-    if tracking_stop_s > (measured_s := pool.earth_measured_until_s()):
+    if tracking_stop_s > measured_s:
         message = (
             f"Earth orientation is measured only to {format_seconds(measured_s)[:10]}, and predicted after "
-            "that. Each ms of error in UT1 moves a station 0.4 m, which the covariance leaves out. Add a newer Earth "
-            "PCK to inputs.kernels or upgrade naif-eop-high-prec."
+            "that. Each ms of error in UT1 moves a station 0.4 m, which the covariance leaves out unless "
+            "consider.ut1_ms holds it. Add a newer file to inputs.earth_orientation or a newer Earth PCK to "
+            "inputs.kernels, or upgrade naif-eop-high-prec."
         )
         alarms.append(Alarm("earth_orientation_predicted", message))
     return tuple(alarms)
 
 
 def compile_environment(
-    request: EnvironmentRequest, kernels: Sequence[InputFile] = (), attitude: Sequence[AttitudeTable] = ()
+    request: EnvironmentRequest,
+    kernels: Sequence[InputFile] = (),
+    attitude: Sequence[AttitudeTable] = (),
+    earth_orientation: Sequence[tuple[str, EopTable]] = (),
 ) -> Environment:
     """Return the environment for a request, from the packaged kernels with the user's on top.
 
-    Tables of attitude win over the C-kernels.
+    Tables of attitude win over the C-kernels, and tables of Earth orientation, each with its name, over the PCKs.
     """
     with spice.loaded(kernels) as pool:
         asked_s = _whole_span(request.start, request.stop)
@@ -156,7 +162,14 @@ def compile_environment(
         earliest = request.tracking_start + -2.2 * distance_km / C_KM_S  # a round trip, and a tenth to spare
         span_s = _whole_span(min(request.start, earliest), request.stop)
         tracking_s = _whole_span(earliest, request.tracking_stop)
-        axes = functools.partial(_sample_or_explain, pool.earth_axes, "Earth's orientation (ITRF93)", tracking_s)
+        axes: Callable[[Floats], Floats]
+        if earth_orientation:
+            table = merge_tables([each for _, each in earth_orientation])
+            axes, measured_s = table.sampler(*tracking_s), table.measured_until_s
+        else:
+            axes = functools.partial(_sample_or_explain, pool.earth_axes, "Earth's orientation (ITRF93)", tracking_s)
+            measured_s = pool.earth_measured_until_s()
+        tables = sorted((digest(pack(each)), name) for name, each in earth_orientation)
         axes(np.linspace(*tracking_s, 64))
         if span_s[1] - span_s[0] > _LONGEST_S:
             raise InputError(
@@ -174,6 +187,6 @@ def compile_environment(
             earth_axes=fit_series(axes, *tracking_s, piece_s=DAY_S // 2, tolerance=3e-11)[0],
             tdb_minus_tt=fit_series(_tdb_minus_tt_vectors, *tracking_s, piece_s=16 * DAY_S, tolerance=1e-13)[0],
             attitude=(*ck_attitude(pool, request.attitude_frame, span_s), *attitude),
-            kernels=pool.records,
-            alarms=_alarms(pool, ephemeris, misfit_km, tracking_s[1]),
+            kernels=(*pool.records, *(KernelRecord(name, key) for key, name in dict(tables).items())),
+            alarms=_alarms(ephemeris, misfit_km, tracking_s[1], measured_s),
         )

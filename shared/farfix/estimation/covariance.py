@@ -5,7 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from farfix.core.arrays import Floats, Ints
-from farfix.estimation.srif import Front, root_of
+from farfix.estimation.srif import Front, covariances_with, root_of
+
+_ROUNDING = 1e-6  # of a correlation
+
+
+def independent_terms(covariance: Floats) -> Floats:
+    """Return S with S S^T the covariance, and a column for each independent error. May raise ValueError."""
+    sigmas = np.sqrt(np.abs(np.diag(covariance)))
+    correlation = covariance / np.outer(*[np.where(sigmas > 0.0, sigmas, 1.0)] * 2)
+    variances, axes = np.linalg.eigh(correlation)
+    if not np.allclose(correlation, correlation.T, rtol=0.0, atol=_ROUNDING) or variances[0] < -_ROUNDING * len(sigmas):
+        raise ValueError("this is no covariance: it must be symmetric, with no negative variance in any direction")
+    kept = variances > 1e-15
+    return np.asarray(sigmas[:, None] * axes[:, kept] * np.sqrt(variances[kept]))
 
 
 @dataclass(frozen=True)
@@ -48,11 +61,20 @@ class Covariance:
     leads: Floats  # see `Locals`
     errors: Floats  # (parameters, considered): estimate minus truth, when a considered one is off by its sigma
 
-    def of(self, combinations: Floats) -> Spread:
+    def _inner(self, combinations: Floats) -> Floats:
         estimated = len(self.errors) - self.errors.shape[1]
         inner = combinations[:, :estimated].copy()
         inner[:, estimated - len(self.leads) :] += combinations[:, : self.leads.shape[1]] @ self.leads.T
-        return Spread(root_of(self.fronts, inner), combinations @ self.errors)
+        return inner
+
+    def of(self, combinations: Floats) -> Spread:
+        return Spread(root_of(self.fronts, self._inner(combinations)), combinations @ self.errors)
+
+    def with_estimates(self, combinations: Floats) -> Floats:
+        """Return the formal covariance of each estimated parameter with each combination."""
+        covariances = covariances_with(self.fronts, self._inner(combinations))
+        covariances[: self.leads.shape[1]] += self.leads.T @ covariances[len(covariances) - len(self.leads) :]
+        return covariances
 
     def of_first(self, count: int) -> Spread:
         return self.of(np.eye(count, len(self.errors)))

@@ -18,6 +18,7 @@ _MEDIAN_TO_SIGMA = 1.4826
 _CAUCHY_WIDTH = 2.385  # 95% efficient for Gaussian noise
 _FEWEST_FOR_NOISE = 6
 _HOPELESS = 30.0  # times the noise of the best pass of its kind
+_LOOSE_BIAS = 10.0  # times the noise
 _NARROWING = 3.0
 _MOST_NARROWINGS = 30
 _MOST_TESTS = 10
@@ -30,9 +31,13 @@ class Points:
 
     sigmas: Floats
     passes: Ints
-    secondary: Flags  # of the kind that is trusted less, and may be mostly bad
+    kinds: Ints  # 0 for the primary kind. The others are trusted less, and may be mostly bad
     noise_limits: Floats  # above which a pass says nothing at all
     candidates: Flags
+
+    @property
+    def secondary(self) -> Flags:
+        return np.not_equal(self.kinds, 0)
 
 
 @dataclass(frozen=True)
@@ -76,11 +81,15 @@ def _judge_passes(points: Points, times_s: Floats, residuals: Floats) -> tuple[F
             clear[members] = noise[members] > max(1.25, 1.0 + 4.0 / np.sqrt(len(judged)))
     hopeless = noise * points.sigmas > points.noise_limits
     factors = np.where(clear, noise, 1.0)
-    for kind in (points.secondary, ~points.secondary):
+    for kind in (points.kinds == number for number in np.unique(points.kinds)):
         if np.any(measured := kind & ~np.isnan(noise) & ~hopeless):
             hopeless |= kind & (noise > _HOPELESS * max(1.0, noise[measured].min()))
             factors[kind & np.isnan(noise)] = np.median(factors[measured])
     return factors, hopeless & points.candidates
+
+
+def _larger(one: Floats, other: Floats) -> Floats:
+    return np.where(np.abs(one) > np.abs(other), one, other)
 
 
 def _consensus(problem: Problem, sigmas: Floats, eligible: Flags, secondary: Flags) -> tuple[Floats, Floats, float]:
@@ -100,6 +109,8 @@ def _consensus(problem: Problem, sigmas: Floats, eligible: Flags, secondary: Fla
         step = problem.solve(eligible / sigmas / np.hypot(1.0, distances / widths))
         last_distances = distances
         distances = (step.residuals + problem.point_biases(problem.locals.values + step.local_correction)) / wide_sigmas
+        # A bias with a loose prior would hide any wild point of its pass.
+        distances = np.where(wide_sigmas > _LOOSE_BIAS * sigmas, _larger(distances, step.residuals / sigmas), distances)
         moved = np.abs(distances - last_distances) > 0.1 * np.hypot(widths, distances)
         if secondary_width == width and (width == 1.0 or width > 0.9 * last_width) and not np.any(moved & eligible):
             break

@@ -165,6 +165,14 @@ class Problem:
         size = float(np.sqrt(prior_squares + np.sum(np.square(weights * changes))))
         return Step(values[:common, 0], values[common:, 0], local_sigmas, self.residuals - changes, variances, size)
 
+    def unexplained(self, weights: Floats, effects: Floats) -> tuple[Floats, Floats]:
+        """Return what a fit would leave of some effects on the points, and what it would take into the parameters."""
+        smoothed, taken = self._smooth(weights, effects, with_priors=False)
+        left = effects.copy()
+        for block, fitted in zip(self._blocks, smoothed.fitted, strict=True):
+            left[block.points] -= block.design @ fitted
+        return left, taken
+
     def prior_squares(self) -> float:
         """Return how far the present values are from the priors, as a sum of squared sigmas."""
         return float(sum(np.sum(np.square(block.priors.values)) for block in self._blocks))

@@ -134,8 +134,8 @@ def smooth(batches: Sequence[Batch], count: int) -> Smoothed:
     return Smoothed(values, tuple(fitted[::-1]), tuple(roots[::-1]), tuple(fronts))
 
 
-def root_of(fronts: Sequence[Front], combinations: Floats) -> Floats:
-    """Return a square S with S S^T the covariance of `combinations` @ x, which may span any number of batches."""
+def _whitened(fronts: Sequence[Front], combinations: Floats) -> list[Floats]:
+    """Return for each front how the combinations depend on the independent errors of its rows."""
     remaining, pieces = combinations.copy(), []
     for front in fronts:
         size = len(front.parameters)
@@ -145,4 +145,21 @@ def root_of(fronts: Sequence[Front], combinations: Floats) -> Floats:
         piece = solve_triangular(front.rows[:, :leaving], own[:, :leaving].T, trans="T", check_finite=False)
         remaining[:, front.parameters[leaving:]] = own[:, leaving:] - piece.T @ front.rows[:, leaving:size]
         pieces.append(piece)
-    return _triangle(np.vstack(pieces)).T
+    return pieces
+
+
+def root_of(fronts: Sequence[Front], combinations: Floats) -> Floats:
+    """Return a square S with S S^T the covariance of `combinations` @ x, which may span any number of batches."""
+    return _triangle(np.vstack(_whitened(fronts, combinations))).T
+
+
+def covariances_with(fronts: Sequence[Front], combinations: Floats) -> Floats:
+    """Return the covariance of every parameter with `combinations` @ x, (parameters, combinations)."""
+    covariances = np.zeros(combinations.shape[::-1])
+    for front, piece in zip(fronts[::-1], _whitened(fronts, combinations)[::-1], strict=True):
+        leaving, own = len(front.rows), covariances[front.parameters]
+        right = piece - front.rows[:, leaving : len(own)] @ own[leaving:]
+        own[:leaving] = solve_triangular(front.rows[:, :leaving], right, check_finite=False)
+        front.unfold(own)
+        covariances[front.parameters] = own
+    return covariances

@@ -11,6 +11,7 @@ from farfix.environment.stations import dss_name
 from farfix.formats.tracking import (
     DOWNLINK_NUMBER,
     UPLINK_NUMBER,
+    Delays,
     Kind,
     Link,
     Ramps,
@@ -28,9 +29,9 @@ _LABEL, _IDENTIFIER, _ORBIT, _RAMPS, _CLOCKS, _SUMMARY, _END = 101, 107, 109, 20
 _KEYS = (_LABEL, _IDENTIFIER, _ORBIT, _RAMPS, _CLOCKS, _SUMMARY, _END)
 _BANDS = ("", "S", "X", "Ka")
 _KINDS: dict[int, Kind] = {11: "doppler_1way", 12: "doppler_2way", 13: "doppler_3way", 37: "range"}
+_SPACECRAFT_DOR, _QUASAR_DOR = 5, 6
 _OTHER_KINDS = {
     **dict.fromkeys((1, 2, 3, 4), "ddod"),
-    **dict.fromkeys((5, 6), "ddor"),
     **dict.fromkeys((21, 22, 23), "phase"),
     **dict.fromkeys((36, 41), "other_range"),
     **dict.fromkeys(range(51, 59), "angle"),
@@ -51,6 +52,7 @@ _ORBIT_FIELDS = {
     "spacecraft": (167, 10),
     "fixed_reference": (177, 1),
     "reference_mhz": (178, 46),
+    "mode_and_modulus": (224, 20),
     "count_cs": (244, 22),
     "uplink_delay_ns": (266, 22),
 }
@@ -155,6 +157,31 @@ def _track(shared: dict[str, int], times: Epochs, reference_mhz: Ints, observed:
     return Track(link, times, bases, observed, reference_mhz / 1000 * reference_is_uplink)
 
 
+def _read_delays(shared: dict[str, int], times: Epochs, observed_ns: Floats, found: TrackingBuilder) -> None:
+    """In these records the items that are named for Doppler and range hold the second antenna and the modulus."""
+    is_quasar = shared["data_type"] == _QUASAR_DOR
+    mode, modulus_tenths_ns = divmod(shared["mode_and_modulus"] % 10**5, 10**4)
+    if mode and not is_quasar:
+        return found.add_unfitted("ddor", len(times), "two-way DOR is not fitted")
+    modulus_ns = 0.0 if shared["fixed_reference"] else modulus_tenths_ns / 10 + 1e-7 * shared["count_cs"]
+    return found.add_delays(
+        Delays(
+            source=str(shared["spacecraft"]),
+            is_quasar=is_quasar,
+            first=dss_name(shared["receiver"]),
+            second=dss_name(shared["lowest_component"]),
+            band=_BANDS[shared["downlink_band"]],
+            times=times,
+            delays_s=1e-9 * observed_ns,
+            modulus_s=1e-9 * modulus_ns,
+            first_delay_s=1e-9 * shared["downlink_delay_ns"],
+            second_delay_s=1e-9 * shared["uplink_delay_ns"],
+            common_transmission=False,
+            quasar_number=shared["spacecraft"] * is_quasar,
+        )
+    )
+
+
 def _read_observations(words: Ints, numbers: Ints, reference_s: int, ramped: bool, found: TrackingBuilder) -> Epochs:
     fields = {name: _bits(words, *place) for name, place in _ORBIT_FIELDS.items()}
     if np.any(other := fields["format"] != 2):
@@ -170,7 +197,9 @@ def _read_observations(words: Ints, numbers: Ints, reference_s: int, ramped: boo
     is_range = fields["data_type"] == 37
     fields["count_cs"] *= ~is_range
     fields["fixed_reference"] *= ~is_range
-    fields["lowest_component"] *= is_range
+    is_delay = np.isin(fields["data_type"], (_SPACECRAFT_DOR, _QUASAR_DOR))
+    fields["lowest_component"] *= is_range | is_delay
+    fields["mode_and_modulus"] *= is_delay
     names = [name for name in fields if name not in _PER_POINT]
     table = np.column_stack([fields[name] for name in names])
     _, labels = np.unique(table.view(f"V{table.itemsize * len(names)}").ravel(), return_inverse=True)
@@ -179,6 +208,8 @@ def _read_observations(words: Ints, numbers: Ints, reference_s: int, ramped: boo
         data_type = shared["data_type"]
         if shared["invalid"]:
             found.skipped["flagged invalid"] += len(rows)
+        elif is_delay[rows[0]]:
+            _read_delays(shared, times[rows], observed[rows], found)
         elif data_type in _OTHER_KINDS:
             found.add_unfitted(_OTHER_KINDS[data_type], len(rows))
         elif data_type not in _KINDS:

@@ -6,18 +6,30 @@ from typing import TypeAlias, TypeVar
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, opening_text
-from farfix.formats import aem, gmd, odf, oem, opm, sff, tdm, timeline
+from farfix.formats import aem, eop, gmd, media_cards, odf, oem, opm, sff, tdm, timeline, tnf
 from farfix.formats.tracking import Summary, Tracking
 
-Contents: TypeAlias = Tracking | opm.Opm | oem.Oem | aem.Aem | sff.SmallForcesFile | timeline.Timeline
+Contents: TypeAlias = (
+    Tracking
+    | opm.Opm
+    | oem.Oem
+    | aem.Aem
+    | sff.SmallForcesFile
+    | timeline.Timeline
+    | media_cards.MediaCards
+    | eop.EopFile
+)
 _Contents = TypeVar("_Contents", bound=Contents)
 
 _READERS: tuple[tuple[str, Callable[[bytes], bool], Callable[[bytes], Contents]], ...] = (
     ("TRK-2-18 ODF", odf.recognises, odf.read_odf),
+    ("TRK-2-34 TNF", tnf.recognises, tnf.read_tnf),
     ("CCSDS TDM", tdm.recognises, tdm.read_tdm),
     ("CCSDS OPM", opm.recognises, opm.read_opm),
     ("CCSDS OEM", oem.recognises, oem.read_oem),
     ("CCSDS AEM", aem.recognises, aem.read_aem),
+    ("TRK-2-23 media cards", media_cards.recognises, media_cards.read_cards),
+    ("TRK-2-21 Earth orientation", eop.recognises, eop.read_eop),
     ("GMAT measurements", gmd.recognises_measurements, gmd.read_gmd),
     ("GMAT ramp table", gmd.recognises_ramps, gmd.read_ramp_table),
     ("small forces", sff.recognises, sff.read_sff),
@@ -31,11 +43,12 @@ _PLACES: dict[type, tuple[str, str]] = {
     aem.Aem: ("an AEM", "inputs.attitude"),
     sff.SmallForcesFile: ("a small forces file", "inputs.small_forces"),
     timeline.Timeline: ("a mode timeline", "inputs.modes"),
+    media_cards.MediaCards: ("a file of media cards", "inputs.media"),
+    eop.EopFile: ("an Earth orientation file", "inputs.earth_orientation"),
 }
 _STRANGERS = {
     r"\A\s*\Z": "is empty",
     r"\A(\x1f.\x08|PK\x03\x04)": "is compressed, and must be unpacked first",
-    r"NJPL2I00C12": "looks like a TRK-2-34 file",
     r"\A\s*<": "looks like XML or HTML, and CCSDS messages are read only as KVN",
     r"PDS_VERSION_ID": "looks like a PDS label, not the data file that it describes",
     r"\A(DAF/|NAIF/DAF|KPL/)": "looks like a SPICE kernel, which belongs in inputs.kernels",

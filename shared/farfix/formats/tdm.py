@@ -9,11 +9,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from farfix.core.arrays import Floats
+from farfix.core.constants import C_KM_S
 from farfix.core.errors import InputError
 from farfix.environment.stations import station_name
 from farfix.formats import kvn
 from farfix.formats.numbers import parse_number, parse_split
-from farfix.formats.tracking import Kind, Link, Ramps, Track, Tracking, TrackingBuilder, band_of
+from farfix.formats.tracking import Delays, Kind, Link, Ramps, Track, Tracking, TrackingBuilder, band_of
 from farfix.timekeeping.epochs import Epochs
 
 _INDEXED = re.compile(r"(.*)_([1-5])")
@@ -28,7 +29,6 @@ _METADATA = {
     "CORRECTIONS_APPLIED",
 }
 _UNFITTED_KINDS = {
-    **dict.fromkeys(("DOR", "VLBI_DELAY"), "ddor"),
     **dict.fromkeys(("DOPPLER_INTEGRATED", "DOPPLER_INSTANTANEOUS"), "range_rate"),
     **dict.fromkeys(("RECEIVE_PHASE_CT", "TRANSMIT_PHASE_CT", "DOPPLER_COUNT"), "phase"),
     **dict.fromkeys(("CARRIER_POWER", "PC_N0", "PR_N0", "MAG", "RCS"), "signal"),
@@ -109,10 +109,10 @@ def _participant(meta: kvn.Block, index: int) -> str:
     return station_name(meta.text(f"PARTICIPANT_{index}"))
 
 
-def _path(meta: kvn.Block) -> list[int]:
-    text = meta.text("PATH", "").replace(" ", "").replace("\t", "")
+def _path(meta: kvn.Block, key: str = "PATH") -> list[int]:
+    text = meta.text(key, "").replace(" ", "").replace("\t", "")
     if text and not re.fullmatch(r"[1-5](,[1-5])+", text):
-        raise meta.error("PATH", f"PATH = {text[:40]} is not a list of participants. Write it as 1,2,1.")
+        raise meta.error(key, f"{key} = {text[:40]} is not a list of participants. Write it as 1,2,1.")
     return [int(index) for index in text.split(",") if index]
 
 
@@ -202,6 +202,36 @@ def _read_range(meta: kvn.Block, times: Epochs, values: Floats, found: TrackingB
     return found.add_track(Track(link, times, np.zeros(len(times)), values, np.zeros(len(times))))
 
 
+def _read_delays(meta: kvn.Block, keyword: str, times: Epochs, values_s: Floats, found: TrackingBuilder) -> None:
+    """The delay is that of PATH_2 minus that of PATH_1, and its modulus is in RANGE_UNITS."""
+    first, second = _path(meta, "PATH_1"), _path(meta, "PATH_2")
+    if len(first) != 2 or len(second) != 2 or first[0] != second[0] or first[1] == second[1]:
+        return found.add_unfitted("ddor", len(times), "only one-way delays from one source to two antennas are fitted")
+    if _tagged_at_transmission(meta):
+        return found.add_unfitted("ddor", len(times), "data tagged at transmission are not fitted")
+    modulus = meta.number("RANGE_MODULUS", 0.0, meta.text("RANGE_UNITS", "km"))
+    units = meta.choice("RANGE_UNITS", ("KM", "S", "RU"), "KM")
+    if modulus < 0:
+        raise meta.error("RANGE_MODULUS", "RANGE_MODULUS is negative. Correct it.")
+    if modulus and units == "RU":
+        return found.add_unfitted("ddor", len(times), "a delay's modulus in RU has no meaning")
+    is_quasar = keyword == "VLBI_DELAY"
+    return found.add_delays(
+        Delays(
+            source=meta.text(f"PARTICIPANT_{first[0]}") if is_quasar else _participant(meta, first[0]),
+            is_quasar=is_quasar,
+            first=_participant(meta, first[1]),
+            second=_participant(meta, second[1]),
+            band=_BANDS.get(meta.text("RECEIVE_BAND", "").upper(), ""),
+            times=times,
+            delays_s=values_s,
+            modulus_s=modulus / C_KM_S if units == "KM" else modulus,
+            first_delay_s=_duration_s(meta, f"RECEIVE_DELAY_{first[1]}"),
+            second_delay_s=_duration_s(meta, f"RECEIVE_DELAY_{second[1]}"),
+        )
+    )
+
+
 def _read_ramps(
     meta: kvn.Block, index: int, columns: dict[str, _Column], times: dict[str, Epochs], found: TrackingBuilder
 ) -> None:
@@ -209,7 +239,8 @@ def _read_ramps(
     frequency_key, rate_key = f"TRANSMIT_FREQ_{index}", f"TRANSMIT_FREQ_RATE_{index}"
     keys = [key for key in (frequency_key, rate_key) if key in columns]
     path = _path(meta)
-    if index in path[1:-1] or (len(path) == 2 and any(key.startswith("RECEIVE_FREQ") for key in columns)):
+    is_beacon = len(path) == 2 and any(key.startswith("RECEIVE_FREQ") for key in columns)
+    if index in path[1:-1] or is_beacon or (_path(meta, "PATH_1")[:-1] == [index] and not path):
         return found.add_unfitted("spacecraft_frequency", sum(len(times[key]) for key in keys))
     events: dict[tuple[int, float], dict[str, tuple[float, float]]] = defaultdict(dict)
     for key in keys:
@@ -252,6 +283,8 @@ def _read_segment(meta: kvn.Block, columns: dict[str, _Column], found: TrackingB
             _read_doppler(meta, index, times[key], values, found)
         elif key == "RANGE":
             _read_range(meta, times[key], values, found)
+        elif key in ("DOR", "VLBI_DELAY"):
+            _read_delays(meta, key, times[key], values, found)
         elif name in ("TRANSMIT_FREQ", "TRANSMIT_FREQ_RATE") and index:
             transmitters.add(index)
         elif name in _UNFITTED_KINDS:

@@ -1,11 +1,11 @@
-"""Writes ramps, Doppler and range as a CCSDS Tracking Data Message in keyword notation."""
+"""Writes ramps, Doppler, range and Delta-DOR as a CCSDS Tracking Data Message in keyword notation."""
 
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
 from farfix.formats import kvn
-from farfix.formats.tracking import Ramps, Track
+from farfix.formats.tracking import Delays, Ramps, Track
 from farfix.timekeeping.calendar import format_stamps
 from farfix.timekeeping.epochs import Epoch
 
@@ -21,7 +21,7 @@ def _segment(participants: Sequence[str], metadata: dict[str, object], records: 
         "META_START",
         "TIME_SYSTEM = UTC",
         *(f"PARTICIPANT_{number} = {kvn.clean(name)}" for number, name in enumerate(participants, start=1)),
-        "MODE = SEQUENTIAL",
+        f"MODE = {'SEQUENTIAL' if 'PATH' in metadata else 'SINGLE_DIFF'}",
         *(f"{key} = {value}" for key, value in metadata.items() if value),
         "META_STOP",
         "DATA_START",
@@ -75,6 +75,30 @@ def _track_segment(track: Track) -> list[str]:
     return _segment(participants, metadata, [f"{keyword} = {stamp} {_sum(base, value)}" for stamp, base, value in rows])
 
 
-def write_tdm(tracks: Sequence[Track], ramps: Sequence[Ramps], created: Epoch, comments: Sequence[str]) -> bytes:
-    segments = [*map(_ramp_segment, ramps), *map(_track_segment, tracks)]
+def _delay_segment(delays: Delays) -> list[str]:
+    metadata: dict[str, object] = {
+        "PATH_1": "1,2",
+        "PATH_2": "1,3",
+        "RECEIVE_BAND": delays.band,
+        "TIMETAG_REF": "RECEIVE",
+        "RANGE_MODE": "ONE_WAY",
+        "RANGE_MODULUS": delays.modulus_s,
+        "RANGE_UNITS": "s",
+        "RECEIVE_DELAY_2": delays.first_delay_s,
+        "RECEIVE_DELAY_3": delays.second_delay_s,
+    }
+    keyword = "VLBI_DELAY" if delays.is_quasar else "DOR"
+    rows = zip(format_stamps(delays.times, "UTC", _DECIMALS), delays.delays_s.tolist(), strict=True)
+    records = [f"{keyword} = {stamp} {delay_s!r}" for stamp, delay_s in rows]
+    return _segment([delays.source, delays.first, delays.second], metadata, records)
+
+
+def write_tdm(
+    tracks: Sequence[Track],
+    ramps: Sequence[Ramps],
+    created: Epoch,
+    comments: Sequence[str],
+    delays: Sequence[Delays] = (),
+) -> bytes:
+    segments = [*map(_ramp_segment, ramps), *map(_track_segment, tracks), *map(_delay_segment, delays)]
     return kvn.encode([*kvn.header("TDM", created, comments), *(line for segment in segments for line in segment)])

@@ -10,8 +10,8 @@ from farfix.core.arrays import Flags, Floats
 from farfix.core.constants import YEAR_S
 from farfix.timekeeping.epochs import Epoch, Epochs
 
-Kind: TypeAlias = Literal["doppler_1way", "doppler_2way", "doppler_3way", "range"]
-KINDS: tuple[Kind, ...] = ("doppler_2way", "doppler_3way", "doppler_1way", "range")
+Kind: TypeAlias = Literal["doppler_1way", "doppler_2way", "doppler_3way", "range", "ddor"]
+KINDS: tuple[Kind, ...] = ("doppler_2way", "doppler_3way", "doppler_1way", "range", "ddor")
 
 # A standard turnaround ratio is the downlink band's number over the uplink band's (Moyer, 2000, chapter 13).
 UPLINK_NUMBER = {"S": 221, "X": 749, "Ka": 3599}
@@ -43,6 +43,7 @@ class Link:
     transponder_delay_s: float = 0.0
     receiver_ramp_ratio: float = 0.0  # this times the receiver's mean ramp frequency is still to be added to Doppler
     range_correction_ru: float = 0.0  # stated by the file but not applied; providers differ on its sign
+    second_receiver: str = ""  # of Delta-DOR
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,24 @@ class Track:
     bases: Floats
     values: Floats
     uplink_hz: Floats  # what to assume if the transmitter has no ramps at all; 0 where the file does not say
+
+
+@dataclass(frozen=True)
+class Delays:
+    """Differential one-way range: a signal's arrival at the second antenna minus that at the first, on their clocks."""
+
+    source: str  # a spacecraft or a quasar, as the file names it
+    is_quasar: bool
+    first: str
+    second: str
+    band: str  # '' where the file does not say
+    times: Epochs  # TAI, at the first antenna
+    delays_s: Floats
+    modulus_s: float = 0.0
+    first_delay_s: float = 0.0  # from the antenna to its electronics
+    second_delay_s: float = 0.0
+    common_transmission: bool = True  # what the format is thought to mean by a spacecraft's delay
+    quasar_number: int = 0  # in the DSN's catalogue; 0 where the file does not say
 
 
 @dataclass(frozen=True)
@@ -111,6 +130,7 @@ class Tracking:
     summary: Summary
     tracks: tuple[Track, ...]
     ramps: tuple[Ramps, ...]
+    delays: tuple[Delays, ...] = ()
 
 
 @dataclass
@@ -119,6 +139,7 @@ class TrackingBuilder:
 
     tracks: list[Track] = field(default_factory=list)
     ramps: list[Ramps] = field(default_factory=list)
+    delays: list[Delays] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
     skipped: Counter[str] = field(default_factory=Counter)
     not_fitted: Counter[str] = field(default_factory=Counter)
@@ -126,6 +147,10 @@ class TrackingBuilder:
     def add_track(self, track: Track) -> None:
         self.tracks.append(track)
         self.counts[track.link.kind] += len(track.times)
+
+    def add_delays(self, delays: Delays) -> None:
+        self.delays.append(delays)
+        self.counts["ddor"] += len(delays.times)
 
     def add_ramps(self, ramps: Ramps) -> None:
         self.ramps.append(ramps)
@@ -145,7 +170,9 @@ class TrackingBuilder:
     def finish(self, format_name: str, records: int, tags: Epochs, segments: int | None = None) -> Tracking:
         links = [track.link for track in self.tracks]
         stations = {name for link in links for name in (link.receiver, link.transmitter)}
+        stations |= {name for each in self.delays for name in (each.first, each.second)}
         spacecraft = {link.spacecraft for link in links} | {ramps.spacecraft for ramps in self.ramps}
+        spacecraft |= {each.source for each in self.delays if not each.is_quasar}
         start, stop = tags.span() if len(tags) else (None, None)
         summary = Summary(
             format_name,
@@ -159,4 +186,5 @@ class TrackingBuilder:
             spacecraft=tuple(sorted(spacecraft - {""})),
             stations=tuple(sorted((stations | {ramps.station for ramps in self.ramps}) - {""})),
         )
-        return Tracking(summary, tuple(self.tracks), tuple(self._vouched(ramps) for ramps in self.ramps))
+        ramps = tuple(self._vouched(each) for each in self.ramps)
+        return Tracking(summary, tuple(self.tracks), ramps, tuple(self.delays))

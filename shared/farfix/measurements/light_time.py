@@ -1,4 +1,6 @@
-"""The round trip from a station to the spacecraft and back, on station clocks. Moyer (2000), chapters 8 and 11.
+"""The light time of a signal that a station receives, on station clocks. Moyer (2000), chapters 8 and 11.
+
+It is a round trip, or one way from the spacecraft, or from where a quasar's wavefront passed the barycentre.
 
 Lengths are kept as a multiple of GRID_KM plus a rest, so the difference of two round trips, which is what Doppler
 measures, carries no rounding from the distance itself.
@@ -11,9 +13,9 @@ import numpy as np
 
 from farfix.core.arrays import Flags, Floats, Ints
 from farfix.core.compiled import kernel
-from farfix.core.constants import C_KM_S, TT_MINUS_TAI_S
+from farfix.core.constants import C_KM_S, L_B, TT_MINUS_TAI_S
 from farfix.core.series import Series, covers, locate, offset_at, origin_at, rate_at, value_at
-from farfix.core.vectors import Vector, add, dot, norm, scale, set_row, split_length, sub
+from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, split_length, sub
 from farfix.dynamics.kicks import Drift, drift_at
 from farfix.dynamics.trajectory import Trajectory
 from farfix.measurements.ground import Ground
@@ -31,19 +33,21 @@ class Receptions(NamedTuple):
     whole_s: Floats
     rest_s: Floats
     receivers: Ints  # sites
-    transmitters: Ints
+    transmitters: Ints  # -1 for one way
     uplink_delays_s: Floats
     downlink_delays_s: Floats
     transponder_delays_s: Floats
+    quasars: Floats = np.zeros((0, 3))  # J2000 directions of the last receptions, which are of quasars
 
 
 class RoundTrips(NamedTuple):
-    grid_km: Floats  # with `rest_km`, c times the time from the transmitter's electronics to the receiver's
+    grid_km: Floats  # with `rest_km`, c times the time from the transmitter's electronics, or TDB, to the receiver's
     rest_km: Floats
     gradients: Floats  # (n, 3): the partial of that by the spacecraft's position
     bounce_rest_s: Floats  # with the reception's whole seconds, TDB at the spacecraft
-    elevations_rad: Floats  # (n, 2): at the receiver and at the transmitter
+    elevations_rad: Floats  # (n, 2): at the receiver and at the transmitter, or else the receiver again
     directions: Floats  # (n, 2, 3): to the spacecraft from each of the two, J2000
+    clock_rates: Floats  # one way only: the rate of the spacecraft's proper time on TDB, less 1
     solved: Flags  # false if the signal left the span of the trajectory or of the environment
 
 
@@ -115,6 +119,48 @@ def _local_path(ground: Ground, site: int, antenna: Antenna, towards: Vector, ti
 
 
 @kernel
+def _clock_rate(ground: Ground, whole_s: float, rest_s: float, r: Vector, v: Vector) -> float:
+    """Moyer eq. 2-20, for point masses."""
+    piece, x = locate(ground.ephemeris, whole_s, rest_s)
+    energy_km2_s2 = 0.5 * dot(v, v)
+    for body in range(len(ground.gms_km3_s2)):
+        if ground.gms_km3_s2[body] > 0.0:
+            energy_km2_s2 += ground.gms_km3_s2[body] / norm(sub(r, value_at(ground.ephemeris, piece, x, body)))
+    return L_B - energy_km2_s2 / (C_KM_S * C_KM_S)
+
+
+@kernel
+def _end_one_way(
+    ground: Ground, receptions: Receptions, i: int, receiver: Antenna, towards: Vector, out: RoundTrips
+) -> None:
+    """Add what happens at the receiver to a length through space."""
+    time_s = receptions.whole_s[i] + receptions.rest_s[i] + TT_MINUS_TAI_S
+    local_km, elevation_rad = _local_path(ground, receptions.receivers[i], receiver, towards, time_s)
+    out.rest_km[i] += local_km + C_KM_S * (receptions.downlink_delays_s[i] - receiver.tdb_minus_tt_s)
+    for leg in range(2):
+        out.elevations_rad[i, leg] = elevation_rad
+        set_row(out.directions[i], leg, towards)
+
+
+@kernel
+def _solve_quasar(ground: Ground, receptions: Receptions, i: int, towards: Vector, out: RoundTrips) -> None:
+    """Moyer section 8.4. The gravitational delay lacks a constant, which no difference of two antennas sees."""
+    whole_s, tai_3_s = receptions.whole_s[i], receptions.rest_s[i] - receptions.downlink_delays_s[i]
+    receiver = antenna_at(ground, receptions.receivers[i], whole_s, tai_3_s)
+    t3_s = tai_3_s + TT_MINUS_TAI_S + receiver.tdb_minus_tt_s
+    piece, x = locate(ground.ephemeris, whole_s, t3_s)
+    out.grid_km[i], out.rest_km[i] = -dot(towards, receiver.grid_km), -dot(towards, receiver.rest_km)
+    for body in range(len(ground.shapiro_gms_km3_s2)):
+        if ground.shapiro_gms_km3_s2[body] > 0.0:
+            r = sub(add(receiver.grid_km, receiver.rest_km), value_at(ground.ephemeris, piece, x, body))
+            radius_km = 2.0 * ground.shapiro_gms_km3_s2[body] / (C_KM_S * C_KM_S)
+            out.rest_km[i] -= radius_km * math.log(max(norm(r) + dot(towards, r), radius_km))
+    _end_one_way(ground, receptions, i, receiver, towards, out)
+    set_row(out.gradients, i, ZERO)
+    out.bounce_rest_s[i], out.solved[i] = t3_s, True
+
+
+@kernel
 def _solve(ground: Ground, path: _Path, receptions: Receptions, i: int, out: RoundTrips) -> None:
     whole_s, tai_3_s = receptions.whole_s[i], receptions.rest_s[i] - receptions.downlink_delays_s[i]
     receiver = antenna_at(ground, receptions.receivers[i], whole_s, tai_3_s)
@@ -134,6 +180,15 @@ def _solve(ground: Ground, path: _Path, receptions: Receptions, i: int, out: Rou
     transponder_s = receptions.transponder_delays_s[i]
     t2_s = t3_s - down_s - transponder_s
     grid_km, rest_km, v2 = _spacecraft(ground, path, whole_s, t2_s)
+    if receptions.transmitters[i] < 0:
+        out.grid_km[i], out.rest_km[i] = down.grid_km, down.rest_km
+        _end_one_way(ground, receptions, i, receiver, scale(-1.0, down.direction), out)
+        set_row(out.gradients, i, scale(-1.0 / (1.0 - dot(down.direction, v2) / C_KM_S), down.direction))
+        out.bounce_rest_s[i] = t2_s
+        out.clock_rates[i] = _clock_rate(ground, whole_s, t2_s, add(grid_km, rest_km), v2)
+        out.solved[i] = covers(path.series, whole_s, t2_s) and abs(down.step_s) <= _SETTLED_S
+        return
+
     tai_1_s, last_step_s = tai_3_s - 2.0 * down_s - transponder_s, math.inf
     for _ in range(_MOST_STEPS):
         sender = antenna_at(ground, receptions.transmitters[i], whole_s, tai_1_s)
@@ -171,8 +226,11 @@ def _solve(ground: Ground, path: _Path, receptions: Receptions, i: int, out: Rou
 
 @kernel
 def _solve_all(ground: Ground, path: _Path, receptions: Receptions, out: RoundTrips) -> None:
-    for i in range(len(receptions.whole_s)):
+    first_quasar = len(receptions.whole_s) - len(receptions.quasars)
+    for i in range(first_quasar):
         _solve(ground, path, receptions, i, out)
+    for i in range(len(receptions.quasars)):
+        _solve_quasar(ground, receptions, first_quasar + i, row(receptions.quasars, i), out)
 
 
 def round_trips(ground: Ground, trajectory: Trajectory, receptions: Receptions) -> RoundTrips:
@@ -184,6 +242,7 @@ def round_trips(ground: Ground, trajectory: Trajectory, receptions: Receptions) 
         np.empty(n),
         np.empty((n, 2)),
         np.empty((n, 2, 3)),
+        np.zeros(n),
         np.empty(n, np.bool_),
     )
     _solve_all(ground, _Path(trajectory.series, trajectory.centers, trajectory.drift), receptions, out)

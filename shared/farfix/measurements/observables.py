@@ -1,16 +1,19 @@
-"""Ramped two- and three-way Doppler and sequential range. Moyer (2000), chapter 13.
+"""Doppler, sequential range and Delta-DOR, from light times. Moyer (2000), chapter 13.
 
 Residuals are observed minus computed and one-way equivalent: Doppler in mm/s of range rate, positive when receding,
-and range in m. Partials are of the computed value, in those units.
+range in m, and Delta-DOR in ns. Partials are of the computed value, in those units.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from farfix.core.arrays import Flags, Floats, Ints, groups
+from farfix.core.arrays import Flags, Floats, Ints, groups, wrapped
 from farfix.core.constants import C_KM_S
 from farfix.dynamics.trajectory import Trajectory
+from farfix.measurements.delta_dor import NO_DELAYS, DelayRecords, delta_dor
 from farfix.measurements.ground import Ground
 from farfix.measurements.light_time import Receptions, RoundTrips, round_trips
 from farfix.measurements.ramps import RampTable, Uplink, uplink_over
@@ -24,36 +27,48 @@ class Observations:
 
     receptions: Receptions
     firsts: Ints  # the reception at the start of each count; for range, the same as `lasts`
-    lasts: Ints
-    counts_s: Floats  # 0 for range
-    factors: Floats  # Doppler: the turnaround ratio. Range: range units per uplink cycle
-    moduli_ru: Floats  # 0 for Doppler and for unambiguous range
+    lasts: Ints  # for Delta-DOR, these two are those of its spacecraft's signals that left first and last
+    counts_s: Floats  # 0 for range and Delta-DOR
+    factors: Floats  # Doppler: the turnaround ratio, or 1 for one way. Range: range units per uplink cycle
+    moduli: Floats  # RU or ns; 0 for Doppler and for what is unambiguous
     bases: Floats  # with `values`, the received frequency in Hz, or range in RU
     values: Floats
     ramp_tables: tuple[RampTable, ...]
     tables: Ints  # the transmitter's ramp table, or -1 for a constant uplink
-    constant_uplinks_hz: Floats
+    constant_uplinks_hz: Floats  # for one way, the spacecraft's frequency
+    frequencies_hz: Floats  # (2, points), of the downlink and the uplink, good enough for plasma
+    delays: DelayRecords = NO_DELAYS
 
-    @property
+    @cached_property
+    def is_doppler(self) -> Flags:
+        return np.greater(self.counts_s, 0.0)
+
+    @cached_property
+    def is_ddor(self) -> Flags:
+        return np.isin(np.arange(len(self.firsts)), self.delays.points)
+
+    @cached_property
     def is_range(self) -> Flags:
-        return np.equal(self.counts_s, 0.0)
+        return ~self.is_doppler & ~self.is_ddor
+
+    @cached_property
+    def legs(self) -> Ints:
+        return np.where(self.receptions.transmitters[self.firsts] < 0, 1, 2)
 
 
 @dataclass(frozen=True)
 class Computed:
     residuals: Floats  # NaN where a ramp is missing or the light time has no solution
-    native_per_unit: Floats  # Hz per mm/s, which is negative, or RU per m
+    native_per_unit: Floats  # Hz per mm/s, which is negative, RU per m, or 1
     round_trips_s: Floats
-    elevations_rad: Floats  # the lowest, over both stations and both ends of the count
+    elevations_rad: Floats  # the lowest, over all of a point's antennas and times
     trips: RoundTrips
     ends: Ints  # (2, points): each point's first and last reception
-    gains: Floats  # (2, points): the partials of its computed value by those two round trips in km; 0 with no residual
+    gains: sparse.csr_array  # (points, receptions): partials by the light times in km; 0 with no residual
 
     def partials(self, by_reception: Floats) -> Floats:
-        """Return the points' partials, given those of the round trips in km, (receptions, parameters)."""
-        return np.asarray(
-            sum(gains[:, None] * by_reception[ends] for gains, ends in zip(self.gains, self.ends, strict=True))
-        )
+        """Return the points' partials, given those of the light times in km, (receptions, parameters)."""
+        return np.asarray(self.gains @ by_reception)
 
 
 def _uplink(observations: Observations, whole_s: Floats, rest_s: Floats, widths_s: Floats) -> Uplink:
@@ -68,22 +83,21 @@ def _uplink(observations: Observations, whole_s: Floats, rest_s: Floats, widths_
 
 
 def _doppler(observations: Observations, uplink: Uplink, growth_s: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return residuals in Hz, Hz per second of each round trip, and Hz per mm/s.
+    """Return residuals in Hz, Hz per second of each light time, and Hz per mm/s.
 
-    `growth_s` is that of the round trip over the count.
+    `growth_s` is by how much the count outlasts the sending of its cycles, each on its own clock.
     """
-    per_cycle_hz = observations.factors / np.where(observations.is_range, 1.0, observations.counts_s)
+    per_cycle_hz = observations.factors / np.where(observations.is_doppler, observations.counts_s, 1.0)
     above_base_hz = per_cycle_hz * (uplink.excess_cycles - uplink.base_hz * growth_s)
     residuals_hz = (observations.bases - observations.factors * uplink.base_hz) + (observations.values - above_base_hz)
     gains_hz_s = per_cycle_hz * np.array([uplink.first_hz, -uplink.last_hz])
-    return residuals_hz, gains_hz_s, -2e-6 * observations.factors * uplink.first_hz / C_KM_S
+    return residuals_hz, gains_hz_s, -1e-6 * observations.legs * observations.factors * uplink.first_hz / C_KM_S
 
 
 def _range(observations: Observations, uplink: Uplink, round_trips_s: Floats) -> tuple[Floats, Floats, Floats]:
     """Return residuals in RU, wrapped to within half a modulus, RU per second of each round trip, and RU per m."""
     computed_ru = observations.factors * (uplink.base_hz * round_trips_s + uplink.excess_cycles)
-    residuals_ru, moduli_ru = (observations.bases - computed_ru) + observations.values, observations.moduli_ru
-    residuals_ru -= moduli_ru * np.floor(residuals_ru / np.where(moduli_ru > 0, moduli_ru, np.inf) + 0.5)
+    residuals_ru = wrapped((observations.bases - computed_ru) + observations.values, observations.moduli)
     ru_per_s = observations.factors * uplink.first_hz
     return residuals_ru, np.array([ru_per_s, 0.0 * ru_per_s]), 2e-3 * ru_per_s / C_KM_S
 
@@ -92,22 +106,34 @@ def compute(observations: Observations, ground: Ground, trajectory: Trajectory) 
     receptions, firsts, lasts = observations.receptions, observations.firsts, observations.lasts
     trips = round_trips(ground, trajectory, receptions)
     grid_km, rest_km = (np.where(trips.solved, part_km, np.nan) for part_km in (trips.grid_km, trips.rest_km))
-    round_trips_s = (grid_km[firsts] + rest_km[firsts]) / C_KM_S
+    light_times_s = (grid_km[firsts] + rest_km[firsts]) / C_KM_S
     growth_s = ((grid_km[lasts] - grid_km[firsts]) + (rest_km[lasts] - rest_km[firsts])) / C_KM_S
+    growth_s -= (observations.counts_s - growth_s) * 0.5 * (trips.clock_rates[firsts] + trips.clock_rates[lasts])
 
     # Doppler counts the cycles sent while its count was on the way; range, those sent during its round trip.
-    is_range = observations.is_range
-    widths_s = np.where(is_range, round_trips_s, observations.counts_s - growth_s)
-    uplink = _uplink(observations, receptions.whole_s[firsts], receptions.rest_s[firsts] - round_trips_s, widths_s)
-    both = zip(_range(observations, uplink, round_trips_s), _doppler(observations, uplink, growth_s), strict=True)
+    is_range, is_ddor = observations.is_range, observations.is_ddor
+    widths_s = np.where(is_range, light_times_s, observations.counts_s - growth_s)
+    uplink = _uplink(observations, receptions.whole_s[firsts], receptions.rest_s[firsts] - light_times_s, widths_s)
+    both = zip(_range(observations, uplink, light_times_s), _doppler(observations, uplink, growth_s), strict=True)
     residuals, gains, native_per_unit = (np.where(is_range, ranging, doppler) for ranging, doppler in both)
-    lowest_rad = trips.elevations_rad.min(axis=1)
+    delays, ends, counted = observations.delays, np.array([firsts, lasts]), np.flatnonzero(~is_ddor)
+    residuals[is_ddor], delay_gains = delta_dor(delays, grid_km, rest_km)
+    native_per_unit[is_ddor] = 1.0
+
+    points = np.concatenate([counted, counted, *[delays.points] * len(delays.receptions)])
+    columns = np.append(ends[:, counted], delays.receptions)
+    entries = np.append((gains / (C_KM_S * native_per_unit))[:, counted], delay_gains)
+    lowest_rad = np.full(len(firsts), np.inf)
+    with np.errstate(invalid="ignore"):
+        np.minimum.at(lowest_rad, points, trips.elevations_rad.min(axis=1)[columns])
     return Computed(
         residuals=residuals / native_per_unit,
         native_per_unit=native_per_unit,
-        round_trips_s=round_trips_s,
-        elevations_rad=np.minimum(lowest_rad[firsts], lowest_rad[lasts]),
+        round_trips_s=2.0 * light_times_s / observations.legs,
+        elevations_rad=lowest_rad,
         trips=trips,
-        ends=np.array([firsts, lasts]),
-        gains=np.where(np.isnan(residuals), 0.0, gains / (C_KM_S * native_per_unit)),
+        ends=ends,
+        gains=sparse.csr_array(
+            (np.where(np.isnan(residuals[points]), 0.0, entries), (points, columns)), shape=(len(firsts), len(grid_km))
+        ),
     )

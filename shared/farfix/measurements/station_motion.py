@@ -3,14 +3,13 @@
 from typing import NamedTuple
 
 from farfix.core.compiled import kernel
-from farfix.core.constants import C_KM_S, L_C, TT_MINUS_TAI_S
+from farfix.core.constants import C_KM_S, EARTH_SPIN_RAD_S, L_C, TT_MINUS_TAI_S
 from farfix.core.series import locate, offset_at, origin_at, rate_at, value_at
 from farfix.core.vectors import Vector, add, cross, dot, norm, row, scale, sub
 from farfix.environment.stations import POSITION_EPOCH_S
 from farfix.measurements.ground import Ground
 
 _LOVE_H2, _SHIDA_L2, _EARTH_RADIUS_KM = 0.6078, 0.0847, 6378.1366
-_SPIN_RAD_S = 7.292115e-5
 
 
 class Antenna(NamedTuple):
@@ -80,7 +79,7 @@ def antenna_at(ground: Ground, site: int, tai_whole_s: float, tai_rest_s: float)
     return Antenna(
         grid_km,
         add(earth_km, r),
-        add(earth_km_s, scale(_SPIN_RAD_S, cross(axes[2], r))),
+        add(earth_km_s, scale(EARTH_SPIN_RAD_S, cross(axes[2], r))),
         _inertial(axes, row(ground.zeniths, site)),
         _inertial(axes, row(ground.primary_axes, site)),
         tdb_minus_tt_s,

@@ -64,14 +64,39 @@ _JANUARY_28_S = 26.5 * DAY_S  # past J2000
 _LOWEST_SINE = math.sin(math.radians(2.0))  # the mapping is held there: it means nothing at the horizon
 
 
+def _reference_antenna(station: Station) -> Station | None:
+    references = (antenna for antenna in DSN_STATIONS if antenna.name in _SEASONAL)
+    return next((each for each in references if share_weather(station, each)), None)
+
+
+def share_weather(one: Station, other: Station) -> bool:
+    return math.dist(one.position_m, other.position_m) < _COMPLEX_RADIUS_M
+
+
+def complex_of(station: Station) -> str:
+    """Return the DSN complex that an antenna stands in, as C10, C40 or C60, or else ''."""
+    reference = _reference_antenna(station)
+    return f"C{reference.name[-2]}0" if reference else ""
+
+
+def antenna_offset_m(station: Station) -> float:
+    """Return the dry zenith delay of an antenna less that of its complex."""
+    if (reference := _reference_antenna(station)) is None:
+        return 0.0
+    return _DRY_OFFSET_M.get(station.name, _DRY_PER_HEIGHT * (station.geodetic()[2] - reference.geodetic()[2]))
+
+
+def seasonal_angles_rad(times_s: Floats) -> Floats:
+    return 2.0 * np.pi * (times_s + _J2000_FROM_1972_S) / YEAR_S
+
+
 def zenith_terms_m(station: Station) -> Floats:
     """Return the dry and wet seasonal series, (2, 9). Away from the DSN, a standard atmosphere (Saastamoinen)."""
     _, latitude_rad, height_m = station.geodetic()
-    for reference in (antenna for antenna in DSN_STATIONS if antenna.name in _SEASONAL):
-        if math.dist(station.position_m, reference.position_m) < _COMPLEX_RADIUS_M:
-            terms_m = np.array(_SEASONAL[reference.name])
-            terms_m[0, 0] += _DRY_OFFSET_M.get(station.name, _DRY_PER_HEIGHT * (height_m - reference.geodetic()[2]))
-            return terms_m
+    if reference := _reference_antenna(station):
+        terms_m = np.array(_SEASONAL[reference.name])
+        terms_m[0, 0] += antenna_offset_m(station)
+        return terms_m
     pressure_hpa = 1013.25 * (1.0 - 2.25577e-5 * height_m) ** 5.25588
     terms_m = np.zeros((2, 9))
     terms_m[0, 0] = 0.0022768 * pressure_hpa / (1.0 - 0.00266 * math.cos(2.0 * latitude_rad) - 0.28e-6 * height_m)

@@ -1,6 +1,7 @@
 """Accelerations with no physical model: stochastic, constant or considered, in body or J2000 axes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class Accelerations:
                 else Parameter(series, settings.value_km_s2[axis], sigma, settings.role)
                 for number, span_s in enumerate(spans_s, start=1)
             ]
-        self.parameters = tuple(parameters)
+        self.parameters = tuple(replace(each, source=settings.name) for each in parameters)
 
     def _unit_axes(self, cells: Cells) -> tuple[list[Kicks], Ints]:
         """Return the kicks of 1 km/s^2 along each axis while the acceleration acts, and the batch of each."""

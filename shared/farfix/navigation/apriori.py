@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
+from farfix.dynamics.kepler import orbit_axes
 from farfix.environment.stations import station_name
 from farfix.formats.opm import Opm, OpmManeuver
 from farfix.formats.tables import INERTIAL_FRAMES
@@ -29,14 +30,15 @@ class StatePrior:
     weights: Floats  # W with W^T W the information; a row of zeros for a sigma of infinity
 
 
+def plain_name(text: str) -> str:
+    """Return a name without what does not count in it: case, blanks, - and _, and leading zeros."""
+    return station_name(text).translate(str.maketrans("", "", " _-")).lstrip("0")
+
+
 def answers_to(spacecraft: Spacecraft, name: str) -> bool:
-    """Tell whether a file's name or number for a spacecraft means this one. Case, blanks, - and _ do not count."""
-
-    def plain(text: str) -> str:
-        return station_name(text).translate(str.maketrans("", "", " _-")).lstrip("0")
-
+    """Tell whether a file's name or number for a spacecraft means this one."""
     numbers = [str(number) for number in (spacecraft.dsn_id, spacecraft.naif_id) if number]
-    return plain(name) in {plain(own) for own in (spacecraft.name, *spacecraft.aliases, *numbers)}
+    return plain_name(name) in {plain_name(own) for own in (spacecraft.name, *spacecraft.aliases, *numbers)}
 
 
 def require_own(spacecraft: Spacecraft, what: str, *names: str) -> None:
@@ -87,11 +89,9 @@ def _inertial_covariance(opm: Opm, covariance: Floats) -> Floats:
     if opm.covariance_frame not in _ORBIT_FRAMES:
         _require_inertial("COV_REF_FRAME", opm.covariance_frame)
         return covariance
-    radial, normal = opm.state[:3], np.cross(opm.state[:3], opm.state[3:])
-    if not normal.any():
+    if not np.cross(opm.state[:3], opm.state[3:]).any():
         raise InputError("the state has no orbit plane for the covariance's axes. Give the covariance in ICRF.")
-    axes = np.column_stack([axis / np.linalg.norm(axis) for axis in (radial, np.cross(normal, radial), normal)])
-    turn = block_diag(axes, axes)
+    turn = block_diag(*[orbit_axes(opm.state)] * 2)
     return np.asarray(turn @ covariance @ turn.T)
 
 
@@ -111,12 +111,12 @@ def _uncertainty(given: Apriori, opm: Opm) -> dict[str, object]:
     }
 
 
-def _impulse(number: int, burn: OpmManeuver, system: str) -> Maneuver:
+def _impulse(number: int, burn: OpmManeuver, system: str, names: list[str]) -> Maneuver:
     _require_inertial("MAN_REF_FRAME", burn.frame)
     if burn.delta_mass_kg > 0.0 or not 0.0 <= burn.duration_s < 1e9:
         raise InputError(f"maneuver {number} gains mass or has an impossible duration. Correct it.")
     return Maneuver(
-        name=f"OPM maneuver {number}",
+        name=names[number - 1] if names else f"OPM maneuver {number}",
         epoch=format_epoch(burn.ignition + 0.5 * burn.duration_s, system, None),
         delta_v_m_s=(1e3 * burn.delta_v_km_s).tolist(),
         mass_loss_kg=abs(burn.delta_mass_kg),
@@ -143,12 +143,18 @@ def fold_in(mission: Mission, opm: Opm) -> tuple[Mission, list[Alarm]]:
     sphere = spacecraft.sphere
     if sphere is None and not spacecraft.plates and opm.area_m2:
         sphere = Sphere(area_m2=opm.area_m2) if opm.cr is None else Sphere(area_m2=opm.area_m2, cr=opm.cr)
-    maneuvers = mission.maneuvers
+    maneuvers, names = mission.maneuvers, mission.apriori.maneuver_names
+    if names and len(names) != len(opm.maneuvers):
+        raise InputError(
+            f"holds {len(opm.maneuvers)} maneuvers, not the {len(names)} of apriori.maneuver_names. Correct it."
+        )
     if opm.maneuvers and maneuvers:
         message = f"The OPM's {len(opm.maneuvers)} maneuvers are not used, since the mission file lists its own."
         alarms.append(Alarm("opm_maneuvers_replaced", message))
     elif opm.maneuvers:
-        maneuvers = [_impulse(number, burn, opm.time_system) for number, burn in enumerate(opm.maneuvers, start=1)]
+        maneuvers = [
+            _impulse(number, burn, opm.time_system, names) for number, burn in enumerate(opm.maneuvers, start=1)
+        ]
         if longest_s := max(burn.duration_s for burn in opm.maneuvers):
             message = f"The OPM's burns, of up to {longest_s:g} s, are modelled as impulses at their middles."
             alarms.append(Alarm("burn_as_impulse", message))

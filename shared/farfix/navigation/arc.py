@@ -11,7 +11,10 @@ from farfix.core.errors import InputError
 from farfix.core.files import InputFile
 from farfix.core.packing import digest, pack
 from farfix.environment.attitude import AttitudeTable
+from farfix.environment.earth_orientation import EopTable
 from farfix.formats.aem import Aem
+from farfix.formats.eop import EopFile
+from farfix.formats.media_cards import MediaCards
 from farfix.formats.opm import Opm
 from farfix.formats.registry import read_as
 from farfix.formats.timeline import Timeline
@@ -25,8 +28,8 @@ from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch
 
 # Raise this with any change that alters a solution's numbers, or stored solutions would be taken for current ones.
-MODEL_VERSION = 1
-_PATH_KEYS = {"tracking", "kernels", "attitude", "small_forces", "modes"}
+MODEL_VERSION = 2
+PATH_KEYS = {"tracking", "kernels", "attitude", "small_forces", "modes", "media", "earth_orientation"}
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class Arc:
     telemetry: tuple[Telemetry, ...] = ()  # in order of digest
     timeline: Timeline | None = None
     sources: tuple[Source, ...] = ()
+    media: tuple[MediaCards, ...] = ()
 
 
 def _own_data(file: InputFile, spacecraft: Spacecraft) -> Delivery:
@@ -64,7 +68,13 @@ def _own_data(file: InputFile, spacecraft: Spacecraft) -> Delivery:
     strangers = {name for name in summary.spacecraft if not answers_to(spacecraft, name)}
     tracks = tuple(track for track in tracking.tracks if track.link.spacecraft not in strangers)
     ramps = tuple(each for each in tracking.ramps if each.spacecraft not in strangers)
-    if strangers and not (tracks if tracking.tracks else ramps):
+    has_own_delays = any(not each.is_quasar and each.source not in strangers for each in tracking.delays)
+    delays = tuple(each for each in tracking.delays if each.is_quasar or each.source not in strangers)
+    if (
+        strangers
+        and (tracking.tracks or tracking.ramps)
+        and not (has_own_delays or (tracks if tracking.tracks else ramps))
+    ):
         own = spacecraft.name + (f" (dsn_id {spacecraft.dsn_id})" if spacecraft.dsn_id else "")
         key = "set spacecraft.dsn_id" if summary.format == "odf" else "add that name to spacecraft.aliases"
         raise InputError(
@@ -75,10 +85,11 @@ def _own_data(file: InputFile, spacecraft: Spacecraft) -> Delivery:
     left_out = Counter(summary.not_fitted)
     for name, count in (
         *((track.link.spacecraft, len(track.times)) for track in tracking.tracks),
+        *((each.source, len(each.times)) for each in tracking.delays if not each.is_quasar),
         *((each.spacecraft, len(each.starts)) for each in tracking.ramps),
     ):
         left_out[f"data of another spacecraft, {name}"] += count * (name in strangers)
-    own_tracking = Tracking(replace(summary, not_fitted=dict(+left_out)), tracks, ramps)
+    own_tracking = Tracking(replace(summary, not_fitted=dict(+left_out)), tracks, ramps, delays)
     return Delivery(file.name, digest(pack(own_tracking)), own_tracking)
 
 
@@ -94,7 +105,8 @@ def _check_settings(mission: Mission) -> list[Alarm]:
     loss_kg = sum(each.mass_loss_kg for each in mission.maneuvers if not parse_epoch(each.epoch) < epoch)
     if spacecraft.mass_kg and loss_kg >= spacecraft.mass_kg:
         raise InputError(f"the maneuvers use {loss_kg:g} kg, which is all of spacecraft.mass_kg. Correct one of them.")
-    for things in (mission.maneuvers, spacecraft.plates, mission.accelerations):
+    maneuvers = [*mission.maneuvers, *(mission.design.maneuvers if mission.design else ())]
+    for things in (maneuvers, spacecraft.plates, mission.accelerations, mission.quasars, mission.small_forces.pairs):
         if doubled := [name for name, count in Counter(each.name for each in things).items() if count > 1]:
             raise InputError(f"the name {doubled[0]!r} is given twice. Give each its own name.")
     if mission.dynamics.solar_pressure and not (spacecraft.sphere or spacecraft.plates):
@@ -146,53 +158,66 @@ def read_attitude(files: Iterable[InputFile], spacecraft: Spacecraft | None = No
     return found
 
 
-def _force_inputs(
-    submission: Submission, mission: Mission
-) -> tuple[tuple[Telemetry, ...], Timeline | None, tuple[Source, ...]]:
-    read = [(file.name, read_telemetry(file, mission)) for file in reversed(submission.small_forces)]
-    telemetry = dict(sorted({digest(pack(each)): (name, each) for name, each in read}.items()))
-    sources = [Source("small_forces", name, key) for key, (name, _) in telemetry.items()]
-    sources += [
-        Source("attitude", file.name, digest(pack(read_attitude([file], mission.spacecraft))))
-        for file in submission.attitude
+def read_earth_orientation(files: Iterable[InputFile]) -> list[tuple[str, EopTable]]:
+    return [(file.name, read_as(EopFile, file).table) for file in files]
+
+
+def _with_files(arc: Arc, submission: Submission) -> Arc:
+    """Add all the files but the small forces: those whose reading depends on no setting but the spacecraft's names."""
+    spacecraft = arc.mission.spacecraft
+    deliveries: dict[str, Delivery] = {}
+    for file in submission.tracking:
+        delivery = _own_data(file, spacecraft)
+        deliveries.setdefault(delivery.digest, delivery)  # a file that came twice, under whatever name, counts once
+    timeline = None if submission.modes is None else read_as(Timeline, submission.modes)
+    media = [(file, read_as(MediaCards, file)) for file in submission.media]
+    contents: list[tuple[str, InputFile, object]] = [
+        *(("attitude", file, read_attitude([file], spacecraft)) for file in submission.attitude),
+        *([("modes", submission.modes, timeline)] if submission.modes else []),
+        *(("media", file, cards) for file, cards in media),
     ]
-    timeline = None
-    if submission.modes is not None:
-        timeline = read_as(Timeline, submission.modes)
-        sources.append(Source("modes", submission.modes.name, digest(pack(timeline))))
-    elif any(law.mode for law in mission.attitude.pointing):
-        raise InputError(
-            "a pointing law goes by mode, so it needs a timeline. Name one in inputs.modes.",
-            file=submission.mission.name,
-        )
-    return tuple(each for _, each in telemetry.values()), timeline, tuple(sources)
+    return replace(
+        arc,
+        deliveries=tuple(deliveries[key] for key in sorted(deliveries)),
+        timeline=timeline,
+        sources=tuple(Source(role, file.name, digest(pack(read))) for role, file, read in contents),
+        media=tuple(cards for _, cards in media),
+    )
 
 
-def read_arc(submission: Submission) -> Arc:
+def read_arc(submission: Submission, like: Arc | None = None) -> Arc:
+    """Read a submission. `like` is an arc of the same files and spacecraft, which spares reading most of them again."""
     mission = parse_mission(submission.mission, submission.overrides)
     alarms = list[Alarm]()
     prior_data_end = None
     if (submission.opm is None) != (mission.apriori.opm is None):
         raise InputError("apriori.opm and an OPM file must come together.", file=submission.mission.name)
+    if submission.modes is None and any(law.mode for law in mission.attitude.pointing):
+        problem = "a pointing law goes by mode, so it needs a timeline. Name one in inputs.modes."
+        raise InputError(problem, file=submission.mission.name)
     if submission.opm is not None:
         mission, alarms, prior_data_end = _with_opm(mission, submission.opm)
     try:
         alarms += _check_settings(mission)
     except InputError as error:
         raise error.within(submission.mission.name) from error
-    deliveries: dict[str, Delivery] = {}
-    for file in submission.tracking:
-        delivery = _own_data(file, mission.spacecraft)
-        deliveries.setdefault(delivery.digest, delivery)  # a file that came twice, under whatever name, counts once
-    alarms += _reuse_alarms(mission, deliveries.values(), prior_data_end)
-    telemetry, timeline, sources = _force_inputs(submission, mission)
-    return Arc(
-        mission, tuple(deliveries[key] for key in sorted(deliveries)), tuple(alarms), telemetry, timeline, sources
+    arc = like or _with_files(Arc(mission, (), ()), submission)
+    read = [(file.name, read_telemetry(file, mission)) for file in reversed(submission.small_forces)]
+    telemetry = dict(sorted({digest(pack(each)): (name, each) for name, each in read}.items()))
+    return replace(
+        arc,
+        mission=mission,
+        alarms=(*alarms, *_reuse_alarms(mission, arc.deliveries, prior_data_end)),
+        telemetry=tuple(each for _, each in telemetry.values()),
+        sources=(
+            *(Source("small_forces", name, key) for key, (name, _) in telemetry.items()),
+            *(each for each in arc.sources if each.role != "small_forces"),
+        ),
     )
 
 
-def solution_id(arc: Arc, kernel_digests: Iterable[str]) -> str:
+def solution_id(arc: Arc, kernel_digests: Iterable[str], first_guess_id: str = "") -> str:
     """Return the hash of all that decides a solution. Names and places of files do not count."""
-    settings = arc.mission.model_dump(exclude={"inputs": _PATH_KEYS}, exclude_defaults=True)
+    settings = arc.mission.model_dump(exclude={"inputs": PATH_KEYS, "battery": True}, exclude_defaults=True)
     files = [each.digest for each in arc.deliveries] + [each.digest for each in arc.sources]
-    return digest(pack((MODEL_VERSION, settings, arc.alarms, files, list(kernel_digests))))
+    return digest(pack((MODEL_VERSION, settings, arc.alarms, files, list(kernel_digests), first_guess_id)))

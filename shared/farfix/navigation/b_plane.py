@@ -1,14 +1,18 @@
 """The B-plane of an osculating hyperbola (Kizner, 1961). S is the incoming asymptote, T = S x pole, R = S x T."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr, roots_legendre
 
 from farfix.core.arrays import Floats
 
 J2000_POLE = np.array([0.0, 0.0, 1.0])
 _IMAGINARY_STEP = 1e-40
+_NODES, _WEIGHTS = roots_legendre(400)
+_REACH_SIGMAS = 12.0
 
 
 def _unit(vector: NDArray[Any]) -> NDArray[Any]:
@@ -41,7 +45,41 @@ def b_plane(state: NDArray[Any], gm_km3_s2: float, pole: Floats = J2000_POLE) ->
     return np.array([b @ np.cross(s, t), b @ t, v_infinity])
 
 
-def b_plane_partials(state: Floats, gm_km3_s2: float, pole: Floats = J2000_POLE) -> Floats:
-    """Return the partials of `b_plane` by the state, (3, 6). A complex step makes them exact to rounding."""
-    steps = 1j * _IMAGINARY_STEP * np.eye(6)
-    return np.column_stack([b_plane(state + step, gm_km3_s2, pole).imag / _IMAGINARY_STEP for step in steps])
+def time_saved_s(state: NDArray[Any], gm_km3_s2: float) -> NDArray[Any]:
+    """Return the time of flight less the linearised one, which does not depend on the miss distance."""
+    r, v, gm = state[:3], state[3:], gm_km3_s2
+    eccentricity = _eccentricity(r, v, gm)
+    return np.asarray(0.5 * gm * np.log(eccentricity @ eccentricity) / (v @ v - 2.0 * gm / np.sqrt(r @ r)) ** 1.5)
+
+
+def complex_step(function: Callable[[NDArray[Any]], NDArray[Any]], point: Floats) -> Floats:
+    """Return an analytic function's partials, exact to rounding."""
+    steps = 1j * _IMAGINARY_STEP * np.eye(len(point))
+    return np.column_stack([function(point + step).imag / _IMAGINARY_STEP for step in steps])
+
+
+def capture_radius_km(radius_km: float, gm_km3_s2: float, v_infinity_km_s: float) -> float:
+    """Return the length of B that puts periapsis at a radius."""
+    return float(np.sqrt(radius_km * (radius_km + 2.0 * gm_km3_s2 / v_infinity_km_s**2)))
+
+
+def ellipse(covariance: Floats) -> tuple[float, float, float]:
+    """Return the 1-sigma semi-axes, and the major one's angle in degrees from the second axis towards the first."""
+    variances, axes = np.linalg.eigh(covariance)
+    minor, major = np.sqrt(np.maximum(variances, 0.0)).tolist()
+    return major, minor, float(np.degrees(np.arctan2(axes[0, 1], axes[1, 1])) % 180.0)
+
+
+def probability_within(radius_km: float, middle_km: Floats, covariance_km2: Floats) -> float:
+    """Return the share of a Gaussian in the B-plane that lies within a circle about the body. Under 1e-30 may be 0.
+
+    It is summed exactly along the major axis, and by quadrature along the minor.
+    """
+    variances_km2, axes = np.linalg.eigh(covariance_km2)
+    (minor_km, major_km), (x_km, y_km) = np.sqrt(np.maximum(variances_km2, 1e-18)), np.abs(middle_km @ axes)
+    low, high = np.arcsin(np.clip((x_km + _REACH_SIGMAS * minor_km * np.array([-1.0, 1.0])) / radius_km, -1.0, 1.0))
+    angles = low + 0.5 * (high - low) * (_NODES + 1.0)
+    chords_km = radius_km * np.cos(angles)
+    densities = np.exp(-0.5 * ((radius_km * np.sin(angles) - x_km) / minor_km) ** 2) / (np.sqrt(2.0 * np.pi) * minor_km)
+    shares = ndtr((chords_km - y_km) / major_km) - ndtr((-chords_km - y_km) / major_km)
+    return float(min(1.0, 0.5 * (high - low) * _WEIGHTS @ (densities * shares * chords_km)))

@@ -1,27 +1,30 @@
-"""Fits an arc, and fits it again if the result shows wrong units in the small forces, or a firing that they lack."""
+"""Fits an arc, and again if that shows wrong units in the small forces, a firing that they lack, or unusual passes."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from farfix.core.alarms import Alarm
+from farfix.core.arrays import Floats
 from farfix.core.errors import ConvergenceError, InputError
 from farfix.core.progress import Progress, silently
 from farfix.dynamics.propagation import PropagationError
 from farfix.environment.model import Environment
 from farfix.estimation.srif import Unobservable
-from farfix.navigation.arc import Arc, solution_id
+from farfix.navigation.arc import MODEL_VERSION, Arc, solution_id
 from farfix.navigation.iteration import Outcome, iterate
 from farfix.navigation.linearisation import ArcModel
-from farfix.navigation.mission import Maneuver, Mission
-from farfix.navigation.parameters import impulse_names
-from farfix.navigation.quality import review
+from farfix.navigation.mission import Exclusion, Maneuver, Mission
+from farfix.navigation.parameters import impulse_names, pass_name
+from farfix.navigation.quality import AMBIGUOUS, listed, review
+from farfix.navigation.signatures import unusual_passes
 from farfix.navigation.smallforces.calibration import calibrate
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.smallforces.plausibility import is_implausible, scale_alarms
 from farfix.navigation.solution import Solution
 from farfix.navigation.spans import cannot_start
 from farfix.navigation.steps import Jump, largest_jump
+from farfix.navigation.suspects import find_suspects
 from farfix.timekeeping.calendar import format_epoch
 
 _LOOSE_SCALE = 10.0
@@ -42,19 +45,47 @@ class _Fit:
         return float(np.sum(np.minimum(normalised**2, _CLIPPED_SIGMAS**2)) + self.outcome.guess.problem.prior_squares())
 
 
+def _first_values(model: ArcModel, earlier: Solution | None) -> Floats:
+    """Return the a priori, with an earlier solution's estimates of the parameters that mean the same in both."""
+    if (
+        earlier is None
+        or earlier.spans.epoch != model.spans.epoch
+        or earlier.mission.apriori.center != model.mission.apriori.center
+    ):
+        return model.apriori
+    known = {
+        (each.name, each.start_s, each.stop_s): value
+        for each, value in zip(earlier.parameters, earlier.values, strict=True)
+    }
+    return np.array(
+        [
+            each.apriori
+            if each.role == "considered"
+            else known.get((each.name, each.start_s, each.stop_s), each.apriori)
+            for each in model.parameters
+        ]
+    )
+
+
 @dataclass(frozen=True)
 class _Fitter:
     arc: Arc
     environment: Environment
     plan: Plan | None
     progress: Progress
+    first_guess: Solution | None = None
+    is_planned: bool = False  # the points have no values, and are taken to agree with the a priori
 
     def fit(self, mission: Mission) -> _Fit:
         model = ArcModel(replace(self.arc, mission=mission), self.environment, self.plan)
+        earlier = self.first_guess
+        resolved = earlier is not None and AMBIGUOUS not in earlier.points.reasons.counted()
         try:
-            first = model.guess(model.apriori)
+            first = model.guess(_first_values(model, earlier))
+            if self.is_planned:
+                first = replace(first, computed=replace(first.computed, residuals=0.0 * first.computed.residuals))
             sigmas = model.observer.sigmas(first.computed)
-            outcome = iterate(first, sigmas, self.progress)
+            outcome = iterate(first, sigmas, self.progress, resolved=resolved)
         except PropagationError as error:
             raise cannot_start(error) from error
         except Unobservable as error:
@@ -65,13 +96,16 @@ class _Fitter:
         guess, verdict, observer = outcome.guess, outcome.verdict, model.observer
         covariance = guess.covariance(verdict.weights)
         root = covariance.of_first(model.locals.start).formal
+        heard_s = guess.bounces_s[guess.computed.ends[1, verdict.used]]
         solution = Solution(
             **vars(
                 observer.residuals(
                     guess.computed, first.computed.residuals, guess.residuals, verdict.sigmas, outcome.reasons
                 )
             ),
-            id=solution_id(self.arc, [kernel.digest for kernel in self.environment.kernels]),
+            id=solution_id(
+                self.arc, [kernel.digest for kernel in self.environment.kernels], earlier.id if earlier else ""
+            ),
             mission=mission,
             failure=outcome.failure,
             iterations=outcome.iterations,
@@ -89,9 +123,14 @@ class _Fitter:
                 *self.environment.alarms,
                 *observer.data.alarms,
                 *(self.plan.alarms if self.plan else ()),
+                *observer.media_alarms(guess.computed, outcome.reasons),
+                *guess.flight.alarms,
             ),
+            model_version=MODEL_VERSION,
+            last_heard=model.spans.zero + float(heard_s.max()) if len(heard_s) else None,
+            first_guess_id=earlier.id if earlier else "",
         )
-        return _Fit(review(solution, observer.every_point(sigmas), model.motion.prior_weights), outcome)
+        return _Fit(review(solution, observer.every_point(sigmas), model.prior_weights), outcome)
 
     def attempt(self, mission: Mission) -> _Fit | None:
         """Return the fit of a hypothesis, if it comes to anything."""
@@ -114,7 +153,8 @@ def _with_right_units(fitter: _Fitter, plan: Plan, fit: _Fit) -> _Fit:
         each.kind for each in solution.alarms
     }
     strained = fit.outcome.guess.problem.prior_squares() > len(solution.parameters)
-    suspicious = _SUSPICIOUS_IF_WHITE if solution.mission.small_forces.strategy == "revised" else _SUSPICIOUS
+    settings = solution.mission.small_forces
+    suspicious = _SUSPICIOUS_IF_WHITE if settings.strategy == "revised" and not settings.pairs else _SUSPICIOUS
     expected = 1.0 / suspicious < calibration.mean_scale / nominal < suspicious
     if not calibration.modes or (expected and not doubts and not strained):
         return fit
@@ -154,14 +194,49 @@ def _with_missing_firings(fitter: _Fitter, fit: _Fit) -> tuple[_Fit, list[Alarm]
     return fit, [_jump_alarm(fit.solution, name, jump) for name, jump in found.items()]
 
 
-def fit_arc(arc: Arc, environment: Environment, plan: Plan | None = None, progress: Progress = silently) -> Solution:
-    """Return the solution, converged or not. Residuals are those of its own trajectory, not a linear forecast."""
-    fitter = _Fitter(arc, environment, plan, progress)
+def _without_unusual_passes(fitter: _Fitter, fit: _Fit) -> tuple[_Fit, list[Alarm]]:
+    mission, points, entries = fit.solution.mission, fit.solution.points, []
+    passes = sorted(unusual_passes(fit.solution), key=lambda rows: int(rows[0]))
+    for rows in passes:
+        link = points.links[points.link_numbers[rows[0]]]
+        first, last = points.times[points.passes == points.passes[rows[0]]].span()
+        start, stop = format_epoch(first + -0.01, "UTC"), format_epoch(last + 0.01, "UTC")
+        entries.append(Exclusion(station=link.receiver, kind=link.kind, start=start, stop=stop))
+    editing = mission.editing.model_copy(update={"exclude": [*mission.editing.exclude, *entries]})
+    if not entries:
+        return fit, []
+    names = listed([pass_name(points, rows[0]) for rows in passes])
+    message = f"These Doppler passes hold a slow signal, and are left out: {names}."
+    return fitter.fit(mission.model_copy(update={"editing": editing})), [Alarm("unusual_passes", message)]
+
+
+def fit_arc(
+    arc: Arc,
+    environment: Environment,
+    plan: Plan | None = None,
+    progress: Progress = silently,
+    first_guess: Solution | None = None,
+) -> Solution:
+    """Return the solution, converged or not. Residuals are those of its own trajectory, not a linear forecast.
+
+    `first_guess` is a converged solution to start the iteration from. It is no prior.
+    """
+    fitter = _Fitter(arc, environment, plan, progress, first_guess)
     fit, alarms = fitter.fit(arc.mission), list[Alarm]()
     if plan:
         fit = _with_right_units(fitter, plan, fit)
     if arc.mission.filter.find_unmodelled_delta_v and not fit.outcome.failure:
         fit, alarms = _with_missing_firings(fitter, fit)
+    if arc.mission.editing.drop_unusual_passes and not fit.outcome.failure:
+        fit, dropped = _without_unusual_passes(fitter, fit)
+        alarms += dropped
     if plan and fit.solution.converged:
         alarms += scale_alarms(calibrate(plan, fit.solution), fit.solution, arc.mission.small_forces.scale)
-    return replace(fit.solution, alarms=(*fit.solution.alarms, *alarms))
+    wanted = arc.mission.filter.find_suspects and fit.solution.converged
+    suspects = find_suspects(fit.outcome.guess, fit.outcome.verdict.weights) if wanted else ()
+    return replace(fit.solution, alarms=(*fit.solution.alarms, *alarms), suspects=suspects)
+
+
+def analyse_arc(arc: Arc, environment: Environment, plan: Plan | None) -> Solution:
+    """Return the a priori, with the covariance that the arc's points would give it whatever their values."""
+    return _Fitter(arc, environment, plan, silently, is_planned=True).fit(arc.mission).solution

@@ -41,33 +41,33 @@ class Outcome:
 def _edit(guess: Guess, sigmas: Floats, candidates: Flags, problem: Problem | None = None) -> tuple[Verdict, Step]:
     mission, observer = guess.model.mission, guess.model.observer
     points = Points(
-        sigmas, observer.table.passes[observer.rows], guess.is_range, _NOISE_OF_MODULUS * guess.moduli_m(), candidates
+        sigmas, observer.table.passes[observer.rows], guess.kinds, _NOISE_OF_MODULUS * guess.moduli(), candidates
     )
     threshold = mission.editing.threshold_sigma if mission.editing.enabled else np.inf
     return edit(problem or guess.problem, points, threshold=threshold, reweight=mission.weights.loosen_noisy_passes)
 
 
 def _resolved(guess: Guess, step: Step, sigmas: Floats, usable: Flags, admitted: Flags) -> tuple[Flags, Problem] | None:
-    """Return the range that can safely join the fit now, and the problem with its ambiguity taken out.
+    """Return the range or Delta-DOR that can safely join the fit now, and the problem with its ambiguity taken out.
 
     Range is safe if the other data predict it to well within its modulus. Failing that, its own changes may tighten the
     orbit enough: so fit it with the number of whole moduli as one more unknown, and see how well that comes out.
     """
-    problem, moduli_m, waiting = guess.problem, guess.moduli_m(), usable & ~admitted
+    problem, moduli, waiting = guess.problem, guess.moduli(), usable & ~admitted
     if not waiting.any():
         return None
     misfit = max(1.0, spread((step.residuals / sigmas)[usable & admitted]))
-    safe = waiting & (_AMBIGUITY_SIGMAS * misfit * np.sqrt(step.variances) < 0.5 * moduli_m)
-    joining = safe if safe.any() else waiting & (moduli_m > 0.9 * moduli_m[waiting].max())
-    each_m = np.where(joining, moduli_m, 0.0)
-    turns = step.residuals / moduli_m
+    safe = waiting & (_AMBIGUITY_SIGMAS * misfit * np.sqrt(step.variances) < 0.5 * moduli)
+    joining = safe if safe.any() else waiting & (moduli > 0.9 * moduli[waiting].max())
+    each = np.where(joining, moduli, 0.0)
+    turns = step.residuals / moduli
     middle = 0.0 if safe.any() else np.angle(np.exp(2j * np.pi * turns[joining]).sum()) / (2.0 * np.pi)
-    problem = replace(problem, residuals=problem.residuals - each_m * np.round(turns - middle))
+    problem = replace(problem, residuals=problem.residuals - each * np.round(turns - middle))
     if safe.any():
         return joining, problem
     floating = replace(
         problem,
-        partials=np.column_stack([problem.partials, each_m]),
+        partials=np.column_stack([problem.partials, each]),
         prior_weights=block_diag(problem.prior_weights, 1e-3),
         prior_offsets=np.append(problem.prior_offsets, 0.0),
     )
@@ -75,12 +75,12 @@ def _resolved(guess: Guess, step: Step, sigmas: Floats, usable: Flags, admitted:
     sigma = floating.covariance(verdict.weights).of_first(len(trial.correction)).sigmas(-1)[0]
     if np.sum(verdict.used & joining) < 0.5 * joining.sum() or _AMBIGUITY_SIGMAS * verdict.misfit * sigma > 0.5:
         return None
-    return joining, replace(problem, residuals=problem.residuals - each_m * np.round(trial.correction[-1]))
+    return joining, replace(problem, residuals=problem.residuals - each * np.round(trial.correction[-1]))
 
 
 def _misfit(guess: Guess, verdict: Verdict) -> float:
-    doppler = verdict.used & ~guess.is_range
-    normalised = np.nan_to_num(guess.computed.residuals / verdict.sigmas, nan=1e30)
+    doppler = verdict.used & (guess.kinds == 0)
+    normalised = np.nan_to_num(guess.residuals / verdict.sigmas, nan=1e30)
     return spread(normalised[doppler if doppler.any() else verdict.used])
 
 
@@ -112,10 +112,11 @@ def _screened(guess: Guess) -> Reasons:
     return reasons
 
 
-def iterate(guess: Guess, sigmas: Floats, progress: Progress) -> Outcome:
+def iterate(guess: Guess, sigmas: Floats, progress: Progress, *, resolved: bool = False) -> Outcome:
+    """`resolved` says that the guess is known to be well within every ambiguity."""
     observer, most = guess.model.observer, guess.model.mission.filter.max_iterations
     # Ambiguous range waits until the other data have pinned it to well within its modulus.
-    admitted = np.isinf(guess.moduli_m())
+    admitted = np.isinf(guess.moduli()) | resolved
     iterations = list[Iteration]()
     edits_left = _EDITS_WHEN_NEARLY_LINEAR
     worst_misfit = 0.0

@@ -1,73 +1,35 @@
 """An arc's residuals and partials at a guess, as a problem for the estimator."""
 
-import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg import block_diag
 
-from farfix.core.arrays import Flags, Floats, Ints
+from farfix.core.arrays import Floats, Ints
 from farfix.core.errors import InputError
 from farfix.dynamics.propagation import PropagationError
 from farfix.dynamics.response import Probes, Response
 from farfix.environment.model import Environment
 from farfix.estimation.covariance import Covariance
 from farfix.estimation.problem import Locals, Problem
-from farfix.measurements.error_sources import COORDINATES, MEDIA, error_partials
 from farfix.measurements.observables import Computed
 from farfix.navigation.arc import Arc
+from farfix.navigation.ground_errors import Effects, GroundErrors
 from farfix.navigation.motion import Flight, Motion
 from farfix.navigation.observer import Observer
-from farfix.navigation.parameters import Parameter, pass_biases
+from farfix.navigation.parameters import ROLES, Parameter, Role, chains, pass_biases
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.spans import Spans
-
-_SAME_WEATHER_M = 100e3
-_DOWNLINK_HZ, _UPLINK_HZ = {"S": 2.295e9, "Ka": 32.0e9}, {"S": 2.113e9, "Ka": 34.3e9}  # nominal
-_X_BAND_HZ = 8.42e9, 7.17e9
-
-
-def _chains(parameters: list[Parameter]) -> tuple[Ints, Floats]:
-    """Return each stochastic parameter's predecessor in its series, or -1, and its correlation with that."""
-    predecessors = np.full(len(parameters), -1)
-    correlations = np.zeros(len(parameters))
-    last = dict[str, int]()
-    for index, parameter in enumerate(parameters):
-        if parameter.correlation_s and parameter.series in last:
-            earlier = parameters[last[parameter.series]]
-            apart_s = 0.5 * abs(parameter.start_s + parameter.stop_s - earlier.start_s - earlier.stop_s)
-            predecessors[index], correlations[index] = (
-                last[parameter.series],
-                math.exp(-max(apart_s / parameter.correlation_s, 1e-9)),
-            )
-        last[parameter.series] = index
-    return predecessors, correlations
-
-
-def _ground_errors(observer: Observer) -> list[tuple[Parameter, str, Ints]]:
-    """Return the considered errors of the ground, each with its kind and sites. A complex shares its media."""
-    sites, sigmas, found = observer.data.sites, dict(observer.mission.consider), []
-    complexes = np.array(
-        [
-            next(n for n, other in enumerate(sites) if math.dist(site.position_m, other.position_m) < _SAME_WEATHER_M)
-            for site in sites
-        ]
-    )
-    names = np.array([site.name for site in sites])
-    for kind in (each for each in (*MEDIA, *COORDINATES) if sigmas[each]):
-        labels = complexes if kind in MEDIA else names
-        for own in (np.flatnonzero(labels == label) for label in np.unique(labels)):
-            found.append(
-                (Parameter(f"{'+'.join(dict.fromkeys(names[own]))}/{kind}", 0.0, sigmas[kind], "considered"), kind, own)
-            )
-    return found
 
 
 class ArcModel:
     """What stays the same from one iteration to the next.
 
-    Its parameters are the constant ones, the stochastic ones, the biases, and then the considered ones.
+    Its parameters are the constant ones, the stochastic ones, the biases, and then the considered ones. Of each role,
+    those that move the spacecraft come before those of the ground.
     """
 
     def __init__(self, arc: Arc, environment: Environment, plan: Plan | None) -> None:
@@ -76,24 +38,26 @@ class ArcModel:
         self.motion = motion = Motion(arc.mission, environment, self.spans, arc.timeline, plan)
         motion.require_attitude(self.spans.known_until if self.spans.is_open_ended else self.spans.limit)
         biases, numbers = pass_biases(arc.mission, self.observer.table, self.observer.rows)
-        self.bias_numbers = np.where(numbers >= 0, numbers + len(motion.stochastic), -1)
-        self.ground_errors = _ground_errors(self.observer)
-        estimated = len(motion.parameters) - len(motion.considered)
-        self.parameters = (
-            *motion.parameters[:estimated],
-            *biases,
-            *motion.parameters[estimated:],
-            *(parameter for parameter, _, _ in self.ground_errors),
-        )
+        self.ground_errors = GroundErrors(self.observer)
+        parameters, moving = list[Parameter](), list[int]()
+        self.of_ground = dict[Role, slice]()
+        for role, own in zip(ROLES, (motion.constant, motion.stochastic, motion.considered), strict=True):
+            first, ground = len(parameters) + len(own), self.ground_errors.parameters[role]
+            moving += range(len(parameters), first)
+            self.of_ground[role] = slice(first, first + len(ground))
+            parameters += [*(motion.parameters[index] for index in own), *ground, *biases * (role == "stochastic")]
+        self.parameters, self.moving = tuple(parameters), np.array(moving)
         if doubled := [name for name, count in Counter(each.name for each in self.parameters).items() if count > 1]:
             raise InputError(
                 f"Two parameters would be named {doubled[0]!r}. Rename a plate, maneuver, acceleration or mode."
             )
         self.apriori = np.array([parameter.apriori for parameter in self.parameters])
         self.sigmas = np.array([parameter.apriori_sigma for parameter in self.parameters])
-        self.locals = slice(len(motion.constant), estimated + len(biases))
-        self.moving = np.append(np.arange(estimated), motion.considered + len(biases))
-        self.chains = _chains(list(self.parameters[self.locals]))
+        first_bias = self.of_ground["stochastic"].stop
+        self.locals = slice(self.of_ground["constant"].stop, first_bias + len(biases))
+        self.bias_numbers = np.where(numbers >= 0, numbers + first_bias - self.locals.start, -1)
+        self.chains = chains(self.parameters[self.locals])
+        self.prior_weights = block_diag(motion.prior_weights, np.diag(1.0 / self.sigmas[self.of_ground["constant"]]))
 
     def guess(self, values: Floats, near: "Guess | None" = None) -> "Guess":
         flight = self.motion.fly(
@@ -106,11 +70,21 @@ class ArcModel:
 
 
 def _by_locals(
-    response: Response, probes: Probes, computed: Computed, stochastic: Ints, points: Ints, chosen: Ints
+    forces: tuple[Response, Probes, Ints] | None,
+    gains: sparse.csr_array,
+    ground: sparse.csr_array,
+    points: Ints,
+    chosen: Ints,
 ) -> Floats:
-    partials, forces = np.zeros((len(points), len(chosen))), chosen < len(stochastic)
-    for gains, ends in zip(computed.gains[:, points], computed.ends[:, points], strict=True):
-        partials[:, forces] += gains[:, None] * response.partials(probes, ends, stochastic[chosen[forces]])
+    partials, first = np.zeros((len(points), len(chosen))), len(forces[2]) if forces else 0
+    if forces:
+        response, probes, stochastic = forces
+        own = gains[points]
+        receptions, places = np.unique(own.indices.astype(np.int64), return_inverse=True)
+        own = sparse.csr_array((own.data, places, own.indptr), shape=(len(points), len(receptions)))
+        partials[:, chosen < first] = own @ response.partials(probes, receptions, stochastic[chosen[chosen < first]])
+    if np.any(of_ground := (chosen >= first) & (chosen < first + ground.shape[1])):
+        partials[:, of_ground] = ground[points][:, chosen[of_ground] - first].toarray()
     return partials
 
 
@@ -121,10 +95,20 @@ class Guess:
     flight: Flight
     computed: Computed
 
-    @property
+    @cached_property
+    def effects(self) -> Effects:
+        return Effects(self.model.observer, self.computed)
+
+    @cached_property
+    def _by_ground(self) -> dict[Role, sparse.csr_array]:
+        return {role: self.model.ground_errors.partials(self.effects, role) for role in ROLES[:2]}
+
+    @cached_property
     def residuals(self) -> Floats:
+        model = self.model
+        explained = sum(partials @ self.values[model.of_ground[role]] for role, partials in self._by_ground.items())
         return np.asarray(
-            self.computed.residuals - np.append(self.values[self.model.locals], 0.0)[self.model.bias_numbers]
+            self.computed.residuals - explained - np.append(self.values[model.locals], 0.0)[model.bias_numbers]
         )
 
     @cached_property
@@ -139,66 +123,78 @@ class Guess:
         return self.flight.trajectory.project(whole_s, trips.bounce_rest_s, trips.gradients)
 
     def _by_kicks(self, parameters: Ints) -> Floats:
-        return self.computed.partials(self.flight.kick_partials(self.bounces_s, self._by_dynamic[:, :6], parameters))
+        partials = self.flight.kick_partials(self.bounces_s, self._by_dynamic[:, :6], parameters)
+        # The stations ride on Earth. Over a light time its error is as good as constant.
+        observer, trips = self.model.observer, self.computed.trips
+        whole_s = observer.data.observations.receptions.whole_s
+        if self.model.motion.planets and np.isin(self.model.motion.columns[-1], parameters).any():
+            earth, columns = self.model.motion.body_partials(whole_s, trips.bounce_rest_s, observer.ground.earth)
+            partials -= np.einsum("na,nap->np", trips.gradients, earth[:, :3]) @ (columns[:, None] == parameters)
+        return self.computed.partials(partials)
 
-    def _locals(self) -> Locals:
+    def _locals(self, lasts_s: Floats) -> Locals:
         model, response, stochastic = self.model, self.flight.response, self.model.motion.stochastic
         found = Locals.biases(self.values[model.locals], model.sigmas[model.locals], state_size=6)
-        if response is None or not len(stochastic):
-            return found
         starts_s, stops_s, shifts, leads = (
             each.copy() for each in (found.starts_s, found.stops_s, found.shifts, found.leads)
         )
-        own = slice(0, len(stochastic))
-        # A batch that is wholly outside the trajectory goes by its nominal start.
-        nominal_s = (
-            np.array([model.motion.parameters[index].start_s for index in stochastic]) - model.spans.zero.whole_s
-        )
-        starts_s[own], stops_s[own] = (
-            np.where(np.isnan(acting_s := response.spans_s(stochastic)), nominal_s, acting_s) - self.flight.epoch_s
-        )
-        shifts[own], leads[own] = (
-            response.shifts(at_s, stochastic)
-            for at_s in (self.flight.trajectory.series.breaks_s[-1], self.flight.epoch_s)
-        )
+        forces, ground = None, self._by_ground["stochastic"]
+        if response is not None and len(stochastic):
+            own = slice(0, len(stochastic))
+            # A batch that is wholly outside the trajectory goes by its nominal start.
+            nominal_s = (
+                np.array([model.motion.parameters[index].start_s for index in stochastic]) - model.spans.zero.whole_s
+            )
+            acting_s = response.spans_s(stochastic)
+            starts_s[own], stops_s[own] = np.where(np.isnan(acting_s), nominal_s, acting_s) - self.flight.epoch_s
+            shifts[own] = response.shifts(self.flight.trajectory.series.breaks_s[-1], stochastic)
+            leads[own] = response.shifts(self.flight.epoch_s, stochastic)
+            forces = response, response.probes(self.bounces_s, self._by_dynamic[:, :6]), stochastic
+        own = slice(len(stochastic), len(stochastic) + ground.shape[1])
+        uses = ground.tocoo()
+        starts_s[own] = [
+            each.start_s - model.spans.epoch.seconds() for each in model.parameters[model.of_ground["stochastic"]]
+        ]
+        np.minimum.at(starts_s[own], uses.col, lasts_s[uses.row])
+        np.maximum.at(stops_s[own], uses.col, lasts_s[uses.row])
         # Not a bound method: that would tie this guess into a cycle, and keep each iteration's arrays alive.
-        probes = response.probes(self.bounces_s, self._by_dynamic[:, :6])
-        partials = partial(_by_locals, response, probes, self.computed, stochastic)
+        partials = partial(_by_locals, forces, self.computed.gains, ground)
         return Locals(found.values, found.prior_sigmas, starts_s, stops_s, *model.chains, shifts, leads, partials)
 
     @cached_property
     def problem(self) -> Problem:
-        motion = self.model.motion
-        kicked = self._by_kicks(motion.constant[self._by_dynamic.shape[1] :])
+        model = self.model
+        kicked = self._by_kicks(model.motion.constant[self._by_dynamic.shape[1] :])
         firsts_s, lasts_s = self.bounces_s[self.computed.ends] - self.flight.epoch_s
+        # A Delta-DOR's second antenna hears signals that left a little before or after the first's.
+        slack_s = 1.0 * model.observer.data.observations.is_ddor
         return Problem(
             residuals=np.nan_to_num(self.residuals),
-            partials=np.hstack([self.computed.partials(self._by_dynamic), kicked]),
-            firsts_s=firsts_s,
-            lasts_s=lasts_s,
-            biases=self.model.bias_numbers,
-            prior_weights=motion.prior_weights,
-            prior_offsets=(self.model.apriori - self.values)[motion.constant],
-            locals=self._locals(),
+            partials=np.hstack(
+                [self.computed.partials(self._by_dynamic), kicked, self._by_ground["constant"].toarray()]
+            ),
+            firsts_s=firsts_s - slack_s,
+            lasts_s=lasts_s + slack_s,
+            biases=model.bias_numbers,
+            prior_weights=model.prior_weights,
+            prior_offsets=(model.apriori - self.values)[: model.locals.start],
+            locals=self._locals(lasts_s + slack_s),
         )
 
+    def by_considered(self) -> Floats:
+        ground = self.model.ground_errors.partials(self.effects, "considered")
+        return np.hstack([self._by_kicks(self.model.motion.considered), ground.toarray()])
+
     def covariance(self, weights: Floats) -> Covariance:
-        model, observer = self.model, self.model.observer
-        links = observer.table.links
-        by_link_hz = [
-            (_DOWNLINK_HZ.get(each.downlink_band, _X_BAND_HZ[0]), _UPLINK_HZ.get(each.uplink_band, _X_BAND_HZ[1]))
-            for each in links
-        ]
-        frequencies_hz = np.array(by_link_hz)[observer.table.link_numbers[observer.rows]].T
-        sources = [(kind, sites) for _, kind, sites in model.ground_errors]
-        ground = error_partials(observer.ground, observer.data.observations, self.computed, frequencies_hz, sources)
-        partials = np.hstack([self._by_kicks(model.motion.considered), ground])
-        return self.problem.covariance(weights, (partials, model.sigmas[model.locals.stop :]))
+        return self.problem.covariance(weights, (self.by_considered(), self.model.sigmas[self.model.locals.stop :]))
 
-    def moduli_m(self) -> Floats:
-        moduli_ru = self.model.observer.data.observations.moduli_ru
-        return np.where(moduli_ru > 0.0, moduli_ru / np.nan_to_num(self.computed.native_per_unit, nan=1.0), np.inf)
+    def moduli(self) -> Floats:
+        """Return each point's ambiguity in m or ns, or infinity."""
+        moduli = self.model.observer.data.observations.moduli
+        return np.where(moduli > 0.0, moduli / np.nan_to_num(self.computed.native_per_unit, nan=1.0), np.inf)
 
-    @property
-    def is_range(self) -> Flags:
-        return self.model.observer.data.observations.is_range
+    @cached_property
+    def kinds(self) -> Ints:
+        """Return 0 for two- and three-way Doppler, 1 for range, 2 for Delta-DOR and 3 for one-way Doppler."""
+        observations = self.model.observer.data.observations
+        return np.select([observations.is_range, observations.is_ddor, observations.legs == 1], [1, 2, 3], 0)

@@ -1,5 +1,6 @@
 """Joins points to their stations, ramps, bands and delays, ready for the measurement model."""
 
+import itertools
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -17,9 +18,11 @@ from farfix.measurements.ramps import RampTable, merge_ramps, nearest_frequency_
 from farfix.navigation.arc import Arc
 from farfix.navigation.mission import Mission, UserStation
 from farfix.navigation.points import PointTable, point_table
+from farfix.navigation.sessions import Session, session_alarms, sessions_of, with_sessions
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epochs
 
+_X_BAND_HZ = 8.42e9
 NO_RAMP = "waits for a ramp that covers it"
 
 
@@ -30,6 +33,7 @@ class ArcData:
     observations: Observations
     sites: tuple[Station, ...]
     alarms: tuple[Alarm, ...]
+    quasars: Ints  # by reception, as an index in the mission's, or -1 for the spacecraft
 
 
 def _user_station(given: UserStation) -> Station:
@@ -41,6 +45,10 @@ def _user_station(given: UserStation) -> Station:
     vx, vy, vz = given.velocity_m_year
     from_s, until_s = seconds(given.start, -math.inf), seconds(given.stop, math.inf)
     return Station(given.name, (x, y, z), (vx, vy, vz), given.mount, given.axis_offset_m, from_s, until_s)
+
+
+def stations_of(mission: Mission) -> tuple[Station, ...]:
+    return (*DSN_STATIONS, *map(_user_station, mission.stations))
 
 
 def _sites_of(stations: tuple[Station, ...], table: PointTable, role: str) -> Ints:
@@ -71,11 +79,24 @@ def _ramp_tables(arc: Arc) -> tuple[dict[str, RampTable], list[Alarm]]:
 def _factor(link: Link, uplink_hz: float, mission: Mission) -> float:
     """Return the turnaround ratio, or range units per cycle, or NaN if the bands are unknown."""
     uplink_band = link.uplink_band or band_of(uplink_hz)
+    if not link.transmitter:
+        return 1.0 if link.downlink_band or link.kind == "ddor" else math.nan
     if link.kind == "range":
         return RANGE_UNITS_PER_CYCLE.get(uplink_band, math.nan)
     standard = DOWNLINK_NUMBER.get(link.downlink_band, math.nan), UPLINK_NUMBER.get(uplink_band, math.nan)
     numerator, denominator = mission.spacecraft.turnaround_ratios.get(f"{uplink_band}/{link.downlink_band}", standard)
     return link.turnaround or numerator / denominator
+
+
+def _frequencies_hz(link: Link, uplink_hz: float, factor: float, mission: Mission) -> tuple[float, float]:
+    """Return those of the downlink and the uplink. Where a file names no band, it is taken to be X."""
+    number = DOWNLINK_NUMBER[link.downlink_band or link.uplink_band or band_of(uplink_hz) or "X"]
+    if link.transmitter:
+        ratio = number / UPLINK_NUMBER.get(link.uplink_band or band_of(uplink_hz), math.nan)
+        return uplink_hz * (ratio if link.kind == "range" else factor), uplink_hz
+    stated_hz = mission.spacecraft.oscillator.frequency_hz if mission.spacecraft.oscillator else _X_BAND_HZ
+    downlink_hz = stated_hz * number / DOWNLINK_NUMBER[band_of(stated_hz)]
+    return downlink_hz, downlink_hz
 
 
 def _values(table: PointTable, ramp_tables: dict[str, RampTable], mission: Mission) -> tuple[Floats, Floats]:
@@ -104,7 +125,7 @@ def _receptions(table: PointTable, rows: Ints, sites: tuple[Ints, Ints], mission
         table.column("uplink_delay_s", np.float64) * mission.corrections.station_delays,
         table.column("downlink_delay_s", np.float64) * mission.corrections.station_delays,
         np.where(stated_s > 0, stated_s, mission.spacecraft.transponder_delay_s)
-        * mission.corrections.transponder_delay,
+        * (mission.corrections.transponder_delay & (sites[1] >= 0)),
     )
     columns = np.array([*ends.parts(), *(np.tile(column[rows], 2) for column in (*sites, *delays_s))])
     order = np.lexsort(columns[::-1])
@@ -136,46 +157,68 @@ def _data_alarms(table: PointTable, mission: Mission, sites: list[Station], unra
     return alarms
 
 
-def arc_data(arc: Arc) -> ArcData:
-    mission, table = arc.mission, point_table(arc)
-    stations = (*DSN_STATIONS, *map(_user_station, mission.stations))
-    sites = _sites_of(stations, table, "receiver"), _sites_of(stations, table, "transmitter")
-    ramp_tables, alarms = _ramp_tables(arc)
-    tables, factors = np.full(len(table.times), -1), np.zeros(len(table.times))
-    reasons = table.reasons
-    for role, site_numbers in zip(("receiver", "transmitter"), sites, strict=True):
-        names = table.column(role, np.str_)
-        for name in np.unique(names[(site_numbers < 0) & reasons.clear]):
-            reasons = reasons.adding((site_numbers < 0) & (names == name), f"{name} needs a position in [[stations]]")
+def _located(table: PointTable, stations: tuple[Station, ...]) -> tuple[PointTable, Ints, list[Alarm]]:
+    """Return the table without the points of unknown stations, and each point's three sites or -1, (3, points)."""
+    reasons, sites, alarms = table.reasons, [], []
+    for role in ("receiver", "transmitter", "second_receiver"):
+        names, numbers = table.column(role, np.str_), _sites_of(stations, table, role)
+        for name in np.unique(names[(numbers < 0) & reasons.clear & (names != "")]):
+            reasons = reasons.adding((numbers < 0) & (names == name), f"{name} needs a position in [[stations]]")
             alarms.append(Alarm("unknown_station", f"Data of {name} are left out. Give its position in [[stations]]."))
+        sites.append(numbers)
+    return replace(table, reasons=reasons), np.array(sites), alarms
+
+
+def _radio(table: PointTable, ramp_tables: dict[str, RampTable], mission: Mission) -> tuple[Ints, Floats, Floats]:
+    """Return each point's ramp table or -1, its factor, and its frequencies down and up, (2, points)."""
+    count = len(table.times)
+    tables, factors, frequencies_hz = np.full(count, -1), np.zeros(count), np.zeros((2, count))
     for rows in groups(table.link_numbers):
         link, uplinks_hz = table.links[table.link_numbers[rows[0]]], table.uplinks_hz[rows]
         if link.transmitter in ramp_tables:
             tables[rows] = list(ramp_tables).index(link.transmitter)
             uplinks_hz = nearest_frequency_hz(ramp_tables[link.transmitter], table.times[rows])
-        factors[rows] = _factor(link, float(np.median(uplinks_hz)), mission)
+        uplink_hz = float(np.median(uplinks_hz))
+        factors[rows] = factor = _factor(link, uplink_hz, mission)
+        frequencies_hz[:, rows] = np.array(_frequencies_hz(link, uplink_hz, factor, mission))[:, None]
+    return tables, factors, np.where(frequencies_hz > 0.0, frequencies_hz, _X_BAND_HZ)
+
+
+def arc_data(arc: Arc) -> ArcData:
+    mission, sessions = arc.mission, sessions_of(arc)
+    stations = stations_of(mission)
+    table, sites, alarms = _located(point_table(arc, sessions), stations)
+    ramp_tables, ramp_alarms = _ramp_tables(arc)
+    tables, factors, frequencies_hz = _radio(table, ramp_tables, mission)
     bases, values = _values(table, ramp_tables, mission)
-    reasons = reasons.adding(((tables < 0) & (table.uplinks_hz <= 0.0)) | np.isnan(values), NO_RAMP)
+    has_uplink, is_ddor = table.column("transmitter", np.str_) != "", table.of_kind("ddor")
+    unramped = has_uplink & (tables < 0)
+    reasons = table.reasons.adding((unramped & (table.uplinks_hz <= 0.0)) | np.isnan(values), NO_RAMP)
     table = replace(table, reasons=reasons.adding(np.isnan(factors), "its bands are not S, X or Ka"))
     table.require_some()
 
     rows = np.flatnonzero(table.reasons.clear)
-    in_use = np.unique([sites[0][rows], sites[1][rows]])
-    renumbered = np.searchsorted(in_use, sites[0]), np.searchsorted(in_use, sites[1])
-    receptions, (firsts, lasts) = _receptions(table, rows, renumbered, mission)
+    in_use = np.setdiff1d(sites[:, rows], [-1])
+    sites = np.where(sites >= 0, np.searchsorted(in_use, sites), -1)
+    ends = np.zeros((2, len(rows)), dtype=np.int64)
+    receptions, ends[:, ~is_ddor[rows]] = _receptions(table, rows[~is_ddor[rows]], (sites[0], sites[1]), mission)
     observations = Observations(
         receptions,
-        firsts,
-        lasts,
-        counts_s=table.column("count_s", np.float64)[rows],
+        firsts=ends[0],
+        lasts=ends[1],
+        counts_s=(table.column("count_s", np.float64) * ~is_ddor)[rows],
         factors=factors[rows],
-        moduli_ru=table.column("modulus_ru", np.float64)[rows],
+        moduli=table.column("modulus_ru", np.float64)[rows],
         bases=bases[rows],
         values=values[rows],
         ramp_tables=tuple(ramp_tables.values()),
         tables=tables[rows],
-        constant_uplinks_hz=np.where(tables < 0, table.uplinks_hz, np.nan)[rows],
+        constant_uplinks_hz=np.where(has_uplink, np.where(unramped, table.uplinks_hz, np.nan), frequencies_hz[0])[rows],
+        frequencies_hz=frequencies_hz[:, rows],
     )
+    kept: list[Session] = list(itertools.compress(sessions, table.reasons.clear[is_ddor]))
+    points = np.flatnonzero(is_ddor[rows])
+    observations, quasars = with_sessions(observations, kept, points, sites[::2, rows[points]].T, mission)
     used_sites = [stations[index] for index in in_use]
-    alarms += _data_alarms(table, mission, used_sites, tables < 0)
-    return ArcData(table, rows, observations, tuple(used_sites), tuple(alarms))
+    alarms += ramp_alarms + _data_alarms(table, mission, used_sites, unramped) + session_alarms(sessions, kept, mission)
+    return ArcData(table, rows, observations, tuple(used_sites), tuple(alarms), quasars)

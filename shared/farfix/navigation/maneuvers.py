@@ -1,14 +1,18 @@
 """An impulse as navigators quote it: size, right ascension and declination, against its design."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from farfix.core.arrays import Floats
 from farfix.estimation.covariance import Spread
+from farfix.measurements.error_sources import sky_axes
+from farfix.navigation.execution import is_estimated
 from farfix.navigation.mission import Maneuver
 from farfix.navigation.parameters import impulse_names
 from farfix.navigation.solution import Solution
+from farfix.timekeeping.calendar import parse_epoch
 
 QUANTITIES = ("delta_v_m_s", "ra_deg", "dec_deg", "thrust_scale")
 
@@ -20,37 +24,52 @@ class Reconstruction:
     vector_m_s: Floats  # J2000
     values: tuple[float | None, ...]  # of QUANTITIES; None where one has no meaning, as the direction of no impulse
     spread: Spread
+    design: tuple[float | None, ...]  # of the first three
+    pointing_error_deg: float | None
+    is_reconstructed: bool  # it is estimated, and a signal that left after it is in the fit
 
 
-def _describe(maneuver: Maneuver, vector_m_s: Floats, spread_m_s: Spread) -> Reconstruction:
-    size_m_s = float(np.linalg.norm(vector_m_s))
-    design_m_s = float(np.linalg.norm(maneuver.delta_v_m_s))
-    if not size_m_s:
-        return Reconstruction(
-            maneuver.name, maneuver.epoch, vector_m_s, (0.0, None, None, None), spread_m_s.mapped(np.eye(4, 3))
-        )
-    ra = np.arctan2(vector_m_s[1], vector_m_s[0])
-    dec = np.arcsin(vector_m_s[2] / size_m_s)
-    along, east = vector_m_s / size_m_s, np.array([-np.sin(ra), np.cos(ra), 0.0])
-    turns_deg = np.degrees([east / np.cos(dec), np.cross(along, east)]) / size_m_s
-    values = (
-        size_m_s,
-        float(np.degrees(ra) % 360.0),
-        float(np.degrees(dec)),
-        size_m_s / design_m_s if design_m_s else None,
+def polar(vector_m_s: Floats) -> tuple[float, float | None, float | None]:
+    """Return the size, and the right ascension from 0 to 360 and the declination in degrees."""
+    x, y, z = vector_m_s.tolist()
+    if not (size_m_s := math.hypot(x, y, z)):
+        return 0.0, None, None
+    return size_m_s, math.degrees(math.atan2(y, x)) % 360.0, math.degrees(math.atan2(z, math.hypot(x, y)))
+
+
+def angle_between_deg(one: Floats, other: Floats) -> float:
+    return float(np.degrees(np.arctan2(np.linalg.norm(np.cross(one, other)), one @ other)))
+
+
+def _partials(vector_m_s: Floats, design_m_s: float) -> Floats:
+    if not (size_m_s := float(np.linalg.norm(vector_m_s))):
+        return np.eye(4, 3)
+    along = vector_m_s / size_m_s
+    east, north = sky_axes(along)
+    turns_deg = np.degrees([east / max(np.hypot(*along[:2]), 1e-16), north]) / size_m_s
+    return np.array([along, *turns_deg, along / (design_m_s or 1.0)])
+
+
+def _describe(maneuver: Maneuver, solution: Solution) -> Reconstruction:
+    to_m_s, estimated = np.zeros((3, len(solution.root))), is_estimated(maneuver, solution.mission)
+    vector_m_s = design_m_s = np.array(maneuver.delta_v_m_s, dtype=np.float64)
+    if estimated:
+        rows = solution.indices(impulse_names(maneuver.name))
+        to_m_s[np.arange(3), rows], vector_m_s = 1e3, 1e3 * solution.values[rows]
+    found, design = polar(vector_m_s), polar(design_m_s)
+    comparable = found[0] and design[0]
+    return Reconstruction(
+        maneuver.name,
+        maneuver.epoch,
+        vector_m_s,
+        values=(*found, found[0] / design[0] if comparable else None),
+        spread=solution.common.mapped(_partials(vector_m_s, design[0]) @ to_m_s),
+        design=design,
+        pointing_error_deg=angle_between_deg(vector_m_s, design_m_s) if comparable else None,
+        is_reconstructed=estimated and parse_epoch(maneuver.epoch) < (solution.last_heard or solution.spans.data_end),
     )
-    partials = np.array([along, *turns_deg, along / (design_m_s or 1.0)])
-    return Reconstruction(maneuver.name, maneuver.epoch, vector_m_s, values, spread_m_s.mapped(partials))
 
 
 def reconstruct(solution: Solution) -> list[Reconstruction]:
     """Return every maneuver that was fitted. One that is held fixed has its design values, and sigmas of zero."""
-    found = []
-    for maneuver in solution.mission.maneuvers:
-        to_m_s = np.zeros((3, len(solution.root)))
-        vector_m_s = np.array(maneuver.delta_v_m_s, dtype=np.float64)
-        if maneuver.sigma_m_s:
-            rows = solution.indices(impulse_names(maneuver.name))
-            to_m_s[np.arange(3), rows], vector_m_s = 1e3, 1e3 * solution.values[rows]
-        found.append(_describe(maneuver, vector_m_s, solution.common.mapped(to_m_s)))
-    return found
+    return [_describe(maneuver, solution) for maneuver in solution.mission.maneuvers]

@@ -5,12 +5,17 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from farfix.environment.stations import Mount
-from farfix.formats.tracking import Kind
-from farfix.navigation.mission_forces import Acceleration, AttitudeSettings, Consider, Plate, SmallForcesSettings
+from farfix.formats.tracking import Kind, band_of
+from farfix.navigation.mission_analyses import BatterySettings, PlannedTracking
+from farfix.navigation.mission_errors import Consider, Estimate
+from farfix.navigation.mission_forces import Acceleration, AttitudeSettings, Plate, SmallForcesSettings
+from farfix.navigation.mission_targets import Corridor, DesignSettings, Execution, PredictionSettings
 from farfix.navigation.mission_values import (
+    Angle,
     BandPair,
     BodyName,
     Covariance,
+    Latitude,
     Name,
     Names,
     NotNegative,
@@ -33,6 +38,19 @@ class Sphere(Table):
     sigma_cr: SigmaOrFixed = 0.3
 
 
+class Oscillator(Table):
+    frequency_hz: Positive
+    sigma_offset_hz: Positive = 1e4
+    sigma_drift_hz_s: NotNegative = 0.01
+    by_pass: bool = True
+
+    @model_validator(mode="after")
+    def _in_a_band(self) -> Self:
+        if not band_of(self.frequency_hz):
+            raise ValueError("frequency_hz is not in the S, X or Ka band: give the frequency of a downlink")
+        return self
+
+
 class Spacecraft(Table):
     name: Name
     dsn_id: Annotated[int, Field(gt=0, lt=1024)] | None = None
@@ -43,6 +61,7 @@ class Spacecraft(Table):
     plates: list[Plate] = []
     transponder_delay_s: Annotated[float, Field(ge=0.0, le=1.0)] = 0.0
     turnaround_ratios: dict[BandPair, Ratio] = {}
+    oscillator: Oscillator | None = None
 
 
 class Apriori(Table):
@@ -54,6 +73,7 @@ class Apriori(Table):
     sigma_position_km: SigmaTriple | None = None
     sigma_velocity_km_s: SigmaTriple | None = None
     covariance: Covariance | None = None
+    maneuver_names: Names = []
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -62,22 +82,27 @@ class Apriori(Table):
             raise ValueError(f"add {', '.join(missing)}, or name an OPM in opm")
         if self.opm is not None and (doubled := [key for key in keys if getattr(self, key) is not None]):
             raise ValueError(f"opm stands in place of {', '.join(doubled)}: keep one or the other")
+        if self.maneuver_names and self.opm is None:
+            raise ValueError("maneuver_names are for an OPM's maneuvers: name one in opm")
         if self.covariance and (self.sigma_position_km or self.sigma_velocity_km_s):
             raise ValueError("covariance stands in place of the sigmas: keep one or the other")
         return self
 
 
 class Inputs(Table):
-    tracking: Annotated[Patterns, Field(min_length=1)]
+    tracking: Patterns = []
     kernels: Patterns = []
     attitude: Patterns = []
     small_forces: Patterns = []
     modes: str | None = None
+    media: Patterns = []
+    earth_orientation: Patterns = []
     range_correction: Literal["add", "subtract"] | None = None
 
 
 class ArcSettings(Span):
     pass_gap_s: Positive = 7200.0
+    doppler_count_s: Annotated[float, Field(ge=1.0, le=3600.0)] | None = None
 
 
 class DynamicsSettings(Table):
@@ -97,6 +122,32 @@ class Maneuver(Table):
     delta_v_m_s: Triple
     sigma_m_s: SigmaOrFixed = 0.0
     mass_loss_kg: NotNegative = 0.0
+    execution_errors: bool | None = None
+
+    @model_validator(mode="after")
+    def _one_prior(self) -> Self:
+        if self.execution_errors and self.sigma_m_s:
+            raise ValueError("execution_errors stands in place of sigma_m_s: keep one or the other")
+        return self
+
+
+class Quasar(Table):
+    name: Name
+    ra_deg: Angle
+    dec_deg: Latitude
+    number: Annotated[int, Field(gt=0, lt=10**9)] | None = None
+    aliases: Names = []
+
+
+class DdorSettings(Table):
+    definition: Literal["common_transmission", "common_reception"] | None = None
+    session_gap_s: Positive = 3600.0
+
+
+class MediaSettings(Table):
+    troposphere_cards: bool = True
+    ionosphere_cards: bool = True
+    corona_electrons_m3: NotNegative = 0.0
 
 
 class CorrectionSettings(Table):
@@ -116,11 +167,13 @@ class PassWeights(Span):
     station: StationName | None = None
     doppler_mm_s: Positive | None = None
     range_m: Positive | None = None
+    ddor_ns: Positive | None = None
 
 
 class Weights(Table):
     doppler_mm_s: Positive = 0.1
     range_m: Positive = 2.0
+    ddor_ns: Positive = 0.12
     conjunction_sep_deg: Annotated[float, Field(ge=0.0, le=180.0)] = 10.0
     conjunction_exponent: Annotated[float, Field(gt=0.0, le=10.0)] = 3.0
     loosen_noisy_passes: bool = True
@@ -131,7 +184,9 @@ class FilterSettings(Table):
     max_iterations: Annotated[int, Field(ge=1, le=1000)] = 40
     sigma_range_bias_m: NotNegative = 5.0
     sigma_three_way_bias_mm_s: NotNegative = 0.1
+    sigma_doppler_bias_mm_s: NotNegative = 0.0
     find_unmodelled_delta_v: bool = True
+    find_suspects: bool = False
 
 
 class Exclusion(Span):
@@ -143,21 +198,8 @@ class Editing(Table):
     enabled: bool = True
     threshold_sigma: Annotated[float, Field(ge=2.0, le=1e12)] = 4.0
     elevation_mask_deg: Annotated[float, Field(ge=-90.0, lt=90.0)] = 10.0
+    drop_unusual_passes: bool = False
     exclude: list[Exclusion] = []
-
-
-class PredictionSettings(Table):
-    until: Time | None = None
-    days: Annotated[float, Field(ge=0.0, le=36525.0)] | None = None
-    periapsis: BodyName | None = None
-    step_s: Annotated[float, Field(ge=1.0, le=1e7)] = 3600.0
-    tolerance_m: Annotated[float, Field(ge=1e-4, le=1e6)] | None = None
-
-    @model_validator(mode="after")
-    def _one_end(self) -> Self:
-        if self.until is not None and self.days is not None:
-            raise ValueError("give until or days, not both")
-        return self
 
 
 class UserStation(Span):
@@ -182,7 +224,7 @@ class Mission(Table):
     simulated: bool = False
     spacecraft: Spacecraft
     apriori: Apriori
-    inputs: Inputs
+    inputs: Inputs = Inputs()
     arc: ArcSettings = ArcSettings()
     dynamics: DynamicsSettings = DynamicsSettings()
     maneuvers: list[Maneuver] = []
@@ -196,3 +238,22 @@ class Mission(Table):
     editing: Editing = Editing()
     prediction: PredictionSettings = PredictionSettings()
     stations: list[UserStation] = []
+    quasars: list[Quasar] = []
+    ddor: DdorSettings = DdorSettings()
+    media: MediaSettings = MediaSettings()
+    estimate: Estimate = Estimate()
+    execution: Execution = Execution()
+    corridor: Corridor | None = None
+    design: DesignSettings | None = None
+    battery: BatterySettings = BatterySettings()
+    schedule: list[PlannedTracking] = []
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.inputs.tracking or self.schedule):
+            raise ValueError("inputs.tracking is missing or empty. Name the tracking files there")
+        if (self.corridor or self.design) and not self.prediction.periapsis:
+            raise ValueError("a corridor or a design needs the body in prediction.periapsis")
+        if idle := [name for name in self.estimate.sources() if name not in self.consider.sources()]:
+            raise ValueError(f"estimate.{idle[0]} takes its sigmas from [consider], which has none for it. Add them")
+        return self

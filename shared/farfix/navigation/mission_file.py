@@ -61,7 +61,7 @@ def _explain(error: ErrorDetails, text: str, overrides: Sequence[str]) -> InputE
     elif error["type"] == "missing":
         problem = f"{path} is missing. Add it."
     elif error["type"] == "value_error":
-        problem = f"{path}: {error['msg'].removeprefix('Value error, ').rstrip('.')}."
+        problem = f"{path}: {error['msg'].removeprefix('Value error, ').rstrip('.')}.".removeprefix(": ")
     elif path == "format_version":
         problem = f"this farfix reads format_version 1, not {error['input']!r}. Upgrade farfix."
     else:

@@ -1,4 +1,4 @@
-"""The mission file's keys for attitude, plates, small forces, accelerations and considered errors."""
+"""The mission file's keys for attitude, plates, small forces and accelerations."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from farfix.navigation.mission_values import (
+    Angle,
     Direction,
     Name,
     NotNegative,
@@ -23,6 +24,12 @@ from farfix.navigation.mission_values import (
 _Column = Annotated[int, Field(ge=11, le=1000)]
 
 
+class Articulation(Table):
+    start: Time | None = None
+    target: Literal["SUN", "EARTH"] | None = None
+    angle_deg: Angle = 0.0
+
+
 class Plate(Table):
     name: Name
     normal_body: Direction
@@ -35,6 +42,14 @@ class Plate(Table):
     sigma_area_m2: SigmaOrFixed = 0.0
     sigma_mu: SigmaOrFixed = 0.0
     sigma_nu: SigmaOrFixed = 0.0
+    hinge_body: Direction | None = None
+    articulation: list[Articulation] = []
+
+    @model_validator(mode="after")
+    def _can_turn(self) -> Self:
+        if self.hinge_body is None and any(each.angle_deg for each in self.articulation):
+            raise ValueError("an angle_deg needs a hinge_body to turn about")
+        return self
 
     @model_validator(mode="after")
     def _one_set(self) -> Self:
@@ -85,6 +100,19 @@ class Thruster(Table):
     count_column: _Column | None = None
     equation: Literal["limit_cycle", "pulse_0.2_lb", "pulse_1_lb"] = "limit_cycle"
     factor: Positive = 1.0
+    thrust_n: Positive | None = None  # in place of the equation
+
+
+class ThrusterPair(Table):
+    name: Name
+    thrusters: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=1)]
+    scale: Positive = 1.0
+    tilt_deg: Annotated[list[Annotated[float, Field(ge=-30.0, le=30.0)]], Field(min_length=2, max_length=2)] = [
+        0.0,
+        0.0,
+    ]
+    sigma_scale: Positive = 0.1
+    sigma_tilt_deg: Positive = 2.0
 
 
 class TankPressure(Table):
@@ -104,17 +132,28 @@ class SmallForcesSettings(Table):
     sigma_scale: NotNegative = 0.0
     sigma_off_time: Positive = 0.3
     sigma_forecast: NotNegative = 0.3
+    sigma_forecast_m_s: NotNegative = 0.0
+    desaturation: Literal["scale", "three_axis", "impulse"] = "scale"
+    sigma: NotNegative | None = None
+    batch_s: Annotated[float, Field(ge=0.0)] | None = None
+    max_silence_s: Positive | None = None
+    event_gap_s: Positive = 1800.0
     modes: dict[Name, Mode] = {}
     pointing_axis: Direction = [0.0, 0.0, 1.0]
-    thrusters: list[Thruster] = []
+    thrusters: Annotated[list[Thruster], Field(max_length=62)] = []
+    pairs: list[ThrusterPair] = []
     tank_pressure: list[TankPressure] = []
     on_time_units: Literal["s", "ms"] = "s"
     quaternion_column: _Column | None = None
 
     @model_validator(mode="after")
     def _can_rebuild(self) -> Self:
-        if self.thrusters and not self.tank_pressure:
-            raise ValueError("rebuilding delta-V from thrusters needs tank_pressure")
+        if not self.tank_pressure and not all(each.thrust_n for each in self.thrusters):
+            raise ValueError("rebuilding delta-V from thrusters needs tank_pressure, or a thrust_n for each")
+        if any(number > len(self.thrusters) for pair in self.pairs for number in pair.thrusters):
+            raise ValueError("a pair names a thruster that is not among the thrusters, which count from 1")
+        if len({frozenset(pair.thrusters) for pair in self.pairs}) < len(self.pairs):
+            raise ValueError("two pairs are of the same thrusters: keep one")
         if self.thrusters and self.form == "running_total":
             raise ValueError("delta-V cannot be rebuilt from running totals of on-time")
         return self
@@ -130,13 +169,3 @@ class Acceleration(Span):
     correlation_s: NotNegative = 0.0
     decay_s: Annotated[float, Field(ge=60.0)] = math.inf
     after_data: bool = False
-
-
-class Consider(Table):
-    troposphere_dry_m: NotNegative = 0.0
-    troposphere_wet_m: NotNegative = 0.0
-    ionosphere_day_m: NotNegative = 0.0
-    ionosphere_night_m: NotNegative = 0.0
-    station_longitude_deg: NotNegative = 0.0
-    station_z_km: NotNegative = 0.0
-    station_spin_radius_km: NotNegative = 0.0

@@ -3,10 +3,12 @@
 import unicodedata
 from typing import Annotated, Self, TypeAlias
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from farfix.core.errors import InputError
 from farfix.environment.stations import station_name
+from farfix.estimation.covariance import independent_terms
 from farfix.formats.tracking import DOWNLINK_NUMBER, UPLINK_NUMBER
 from farfix.timekeeping.calendar import parse_epoch
 
@@ -40,6 +42,19 @@ def _unit(vector: list[float]) -> list[float]:
     return vector if abs(length - 1.0) < 1e-12 else [each / length for each in vector]
 
 
+def _checked_covariance(rows: list[list[float]]) -> list[list[float]]:
+    if any(len(row) != len(rows) for row in rows):
+        raise ValueError("a covariance has as many numbers in each row as it has rows")
+    independent_terms(np.array(rows))
+    return rows
+
+
+def _in_order(pair: list[float]) -> list[float]:
+    if not pair[0] < pair[1]:
+        raise ValueError("give the lower limit and then the upper")
+    return pair
+
+
 def _listed(value: object) -> object:
     return [value] if isinstance(value, str) else value
 
@@ -68,6 +83,16 @@ Share: TypeAlias = Annotated[float, Field(ge=0.0, le=1.0)]
 NotNegativeTriple: TypeAlias = Annotated[list[NotNegative], BeforeValidator(_thrice), Field(min_length=3, max_length=3)]
 _Six = Field(min_length=6, max_length=6)
 Covariance: TypeAlias = Annotated[list[Annotated[list[Annotated[float, Field(allow_inf_nan=False)]], _Six]], _Six]
+AnyCovariance: TypeAlias = Annotated[
+    list[list[Annotated[float, Field(ge=-1e30, le=1e30)]]],
+    Field(min_length=1, max_length=300),
+    AfterValidator(_checked_covariance),
+]
+Limits: TypeAlias = Annotated[
+    list[Annotated[float, Field(allow_inf_nan=True)]], Field(min_length=2, max_length=2), AfterValidator(_in_order)
+]
+Latitude: TypeAlias = Annotated[float, Field(ge=-90.0, le=90.0)]
+Angle: TypeAlias = Annotated[float, Field(ge=-360.0, le=360.0)]
 Ratio: TypeAlias = Annotated[list[Annotated[int, Field(gt=0, lt=10**9)]], Field(min_length=2, max_length=2)]
 
 

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import block_diag
 
+from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
 from farfix.dynamics.kicks import Kicks, drift_of
 from farfix.dynamics.propagation import force_model, propagate
@@ -20,7 +21,8 @@ from farfix.navigation.cells import Cells
 from farfix.navigation.mission import Mission
 from farfix.navigation.mission_forces import Acceleration
 from farfix.navigation.parameters import ROLES, Parameter, dynamic_parameters
-from farfix.navigation.plates import Plates
+from farfix.navigation.planets import Planets
+from farfix.navigation.plates import Plates, SphereArea
 from farfix.navigation.pointing import Pointer
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.smallforces.scales import Scales
@@ -75,12 +77,15 @@ class Motion:
         self.pointer = Pointer(mission.attitude, environment, timeline)
         self.accelerations = _accelerations(mission, spans, self.pointer.is_given)
         has_plates = mission.spacecraft.plates and mission.dynamics.solar_pressure
-        self.plates = (
-            Plates(mission.spacecraft.plates, mission.dynamics.solar_flux_w_m2, self._masses_kg) if has_plates else None
+        self.plates = Plates(mission, self._masses_kg) if has_plates else None
+        sphere = (
+            mission.spacecraft.sphere if mission.dynamics.solar_pressure and mission.consider.area_fraction else None
         )
-        self.scales = Scales.of(plan, mission.small_forces, spans.epoch.whole_s) if plan else None
+        area = SphereArea(mission, sphere, self._masses_kg) if sphere else None
+        self.planets = Planets(mission, environment) if mission.consider.bodies() else None
+        self.scales = Scales.of(plan, mission, spans.epoch.whole_s) if plan else None
         self.sources: list[Source] = [
-            each for each in (self.plates, self.scales, *self.accelerations) if each is not None
+            each for each in (self.plates, self.scales, *self.accelerations, area, self.planets) if each is not None
         ]
 
         listed = [*self.dynamic.parameters, *(parameter for source in self.sources for parameter in source.parameters)]
@@ -110,6 +115,12 @@ class Motion:
         spent_kg = np.append(0.0, np.cumsum(lost_kg[order]))[passed]
         return np.asarray(nominal.mass_kg - (spent_kg[:-1] - spent_kg[-1]))
 
+    def body_partials(self, whole_s: Floats, rest_s: Floats, body: int) -> tuple[Floats, Ints]:
+        """Return those of a body's state and GM, (times, 7, some parameters), and which parameters they are."""
+        if self.planets is None:
+            return np.zeros((len(whole_s), 7, 0)), np.zeros(0, dtype=np.int64)
+        return self.planets.partials(whole_s, rest_s, body), self.columns[-1]
+
     def require_attitude(self, stop: Epoch) -> None:
         zero_s = self.spans.zero.whole_s
         start_s = self.spans.start.seconds()
@@ -127,7 +138,7 @@ class Motion:
 
         Forces that depend on attitude are evaluated along the last trajectory, until that no longer changes them.
         """
-        environment = self.environment
+        environment = self.planets.environment(values[self.columns[-1]]) if self.planets else self.environment
         dynamics = self.dynamic.dynamics(values)
         zero = self.spans.zero
         if not self.sources:
@@ -135,17 +146,18 @@ class Motion:
         trajectory = near or propagate(environment, dynamics, environment.start, stop)
         low_s, high_s = self.spans.start - zero, max(stop.to("TDB"), dynamics.epoch) - zero
         edges_s = np.concatenate([np.zeros(0), *(each.edges_s for each in self.accelerations)])
+        edges_s = np.append(edges_s, self.plates.jumps_s - zero.whole_s if self.plates else [])
         cells = Cells.covering(low_s, high_s, edges_s, trajectory, self.pointer, force_model(environment, dynamics))
         flown = None
         for _ in range(_MOST_PASSES):
             parts = [source.kicks(values[own], cells) for source, own in zip(self.sources, self.columns, strict=True)]
             kicks = Kicks.join(parts)
             if flown and np.abs(kicks.delta_vs_km_s - flown.delta_vs_km_s).sum() * (high_s - low_s) < _SETTLED_KM:
-                break
+                return Flight(self, values, trajectory, cells)
             drift = drift_of(kicks.within(low_s, high_s)[0], dynamics.epoch - zero)
             trajectory = propagate(environment, replace(dynamics, drift=drift), environment.start, stop)
             flown, cells = kicks, cells.along(trajectory)
-        return Flight(self, values, trajectory, cells)
+        return Flight(self, values, trajectory, cells, settled=False)
 
 
 @dataclass(frozen=True)
@@ -154,6 +166,15 @@ class Flight:
     values: Floats
     trajectory: Trajectory
     cells: Cells | None  # None if no force acts through kicks
+    settled: bool = True
+
+    @property
+    def alarms(self) -> list[Alarm]:
+        message = (
+            f"Forces that depend on attitude still moved the trajectory after {_MOST_PASSES} refinements, so it may be "
+            "off by more than its sigmas. Shorten the arc or the prediction."
+        )
+        return [] if self.settled else [Alarm("forces_unsettled", message)]
 
     @cached_property
     def _derived(self) -> Floats:
@@ -165,20 +186,29 @@ class Flight:
                 rows[-1][:, own] = source.derived
         return np.vstack(rows)
 
-    @cached_property
-    def response(self) -> Response | None:
-        """Return the response to the parameters and then to the derived quantities."""
+    def _response(self, ignored: Ints) -> Response | None:
         if self.cells is None:
             return None
-        parts, owners, count = [], [], len(self.values)
+        parts, owners, count = [], [np.zeros(0, dtype=np.int64)], len(self.values)
         for source, own in zip(self.motion.sources, self.motion.columns, strict=True):
-            extra = 0 if source.derived is None else len(source.derived)
-            kicks, numbers = source.unit_kicks(self.values[own], self.cells)
-            parts.append(kicks)
-            owners.append(np.append(own, count + np.arange(extra))[numbers])
-            count += extra
+            numbered = np.append(own, count + np.arange(0 if source.derived is None else len(source.derived)))
+            count += len(numbered) - len(own)
+            if np.any(wanted := ~np.isin(numbered, ignored)):
+                kicks, numbers = source.unit_kicks(self.values[own], self.cells)
+                parts.append(Kicks(*(each[wanted[numbers]] for each in kicks)))
+                owners.append(numbered[numbers[wanted[numbers]]])
         kicks, kept = Kicks.join(parts).within(self.cells.edges_s[0], self.cells.edges_s[-1])
         return Response.of(self.trajectory, kicks, np.concatenate(owners)[kept], count)
+
+    @cached_property
+    def response(self) -> Response | None:
+        """Return the response to the estimated parameters and then to the derived quantities."""
+        return self._response(self.motion.considered)
+
+    @cached_property
+    def _considered_response(self) -> Response | None:
+        """Apart from the other, since iterations have no use for it."""
+        return self._response(np.setdiff1d(np.arange(len(self.values) + len(self._derived)), self.motion.considered))
 
     @property
     def epoch_s(self) -> float:
@@ -186,18 +216,31 @@ class Flight:
 
     def kick_partials(self, times_s: Floats, by_state: Floats, parameters: Ints) -> Floats:
         """Return partials by parameters that act through kicks, given those by the epoch state at some times."""
-        if self.response is None:
-            return np.zeros((len(times_s), len(parameters)))
-        since_ever = self.response.partials(
-            self.response.probes(times_s, by_state), np.arange(len(times_s)), parameters
-        )
-        return since_ever - by_state @ self.response.shifts(self.epoch_s, parameters).T
+        # The epoch state is from its centre, and so moves with it.
+        at_epoch = self.body_partials(Epochs.of([self.motion.spans.epoch], "TDB"), self.motion.dynamic.nominal.center)
+        partials = by_state @ np.pad(at_epoch[0, :6], ((0, 0), (0, len(self._derived))))[:, parameters]
+        considered = np.isin(parameters, self.motion.considered)
+        for own in (each for each in (~considered, considered) if each.any()):
+            if response := (self._considered_response if own is considered else self.response):
+                since_ever = response.partials(
+                    response.probes(times_s, by_state), np.arange(len(times_s)), parameters[own]
+                )
+                partials[:, own] += since_ever - by_state @ response.shifts(self.epoch_s, parameters[own]).T
+        return np.asarray(partials)
 
-    def state_partials(self, epochs: Epochs, *, before: bool = False) -> Floats:
-        """Return the state's partials by every parameter, (6 n, parameters)."""
+    def body_partials(self, epochs: Epochs, body: int) -> Floats:
+        """Return the partials of a body's state and GM by every parameter, (n, 7, parameters)."""
+        partials = np.zeros((len(epochs), 7, len(self.values)))
+        own, columns = self.motion.body_partials(*epochs.to("TDB").parts(), body)
+        partials[:, :, columns] = own
+        return partials
+
+    def state_partials(self, epochs: Epochs, center: int | None = None, *, before: bool = False) -> Floats:
+        """Return the partials of the state from a body, or else from the a priori's centre, (6 n, parameters)."""
         own = self.trajectory.partials(epochs, before=before).reshape(6 * len(epochs), -1)
         count = len(self.values)
         times_s = np.repeat(epochs.to("TDB").since(self.trajectory.zero), 6)
         kicked = self.kick_partials(times_s, own[:, :6], np.arange(own.shape[1], count + len(self._derived)))
         direct, through_derived = np.split(np.hstack([own, kicked]), [count], axis=1)
-        return np.asarray(direct + through_derived @ self._derived)
+        origin = self.body_partials(epochs, self.motion.dynamic.nominal.center if center is None else center)
+        return np.asarray(direct + through_derived @ self._derived - origin[:, :6].reshape(-1, count))

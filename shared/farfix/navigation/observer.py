@@ -4,16 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from farfix.core.arrays import Flags, Floats
+from farfix.core.alarms import Alarm
+from farfix.core.arrays import Flags, Floats, Ints
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment
-from farfix.measurements.error_sources import solar_elongations_deg
+from farfix.formats.media_cards import IONOSPHERE
+from farfix.measurements.error_sources import corona
 from farfix.measurements.ground import Corrections, ground_segment
+from farfix.measurements.media import MISSING, PREDICTED, Media, media_effect, ranked
 from farfix.measurements.observables import Computed, compute
+from farfix.measurements.sights import Sights, solar_elongations_deg
 from farfix.navigation.arc import Arc
-from farfix.navigation.links import NO_RAMP, arc_data
+from farfix.navigation.links import NO_RAMP, ArcData, arc_data
 from farfix.navigation.points import Reasons
 from farfix.navigation.solution import Residuals
+from farfix.timekeeping.calendar import format_epoch
 
 _CLOSEST_DEG = 0.3  # the Sun's limb
 
@@ -23,6 +28,21 @@ def conjunction_factors(elongations_deg: Floats, sep_deg: float, exponent: float
     return np.asarray(np.sqrt(1.0 + (sep_deg / np.maximum(elongations_deg, _CLOSEST_DEG)) ** exponent))
 
 
+def _media(arc: Arc, data: ArcData) -> Media:
+    mission = arc.mission
+    troposphere = mission.media.troposphere_cards and mission.corrections.troposphere
+    cards = ranked([each.cards for each in arc.media])
+    return Media(
+        cards=tuple(
+            card for card in cards if (mission.media.ionosphere_cards if card.part == IONOSPHERE else troposphere)
+        ),
+        sites=data.sites,
+        kinds=data.table.column("kind", np.str_)[data.modelled],
+        spacecraft=mission.spacecraft.dsn_id or 0,
+        quasars=np.array([*(each.number or -1 for each in mission.quasars), 0])[data.quasars],
+    )
+
+
 class Observer:
     """Its arrays have an entry for each of `rows`, the points that can be modelled."""
 
@@ -30,9 +50,38 @@ class Observer:
         self.mission, self.data = arc.mission, arc_data(arc)
         self.table, self.rows = self.data.table, self.data.modelled
         self.ground = ground_segment(environment, self.data.sites, Corrections(**dict(arc.mission.corrections)))
+        self._media = _media(arc, self.data)
+
+    def legs(self, computed: Computed) -> tuple[Sights, ...]:
+        return tuple(Sights(self.ground, self.data.observations, computed, leg) for leg in (0, 1))
 
     def compute(self, trajectory: Trajectory) -> Computed:
-        return compute(self.data.observations, self.ground, trajectory)
+        """The planets are the trajectory's own, which differ from the arc's where they are estimated."""
+        ground = self.ground._replace(ephemeris=trajectory.environment.ephemeris)
+        computed = compute(self.data.observations, ground, trajectory)
+        legs = self.legs(computed)
+        effects = media_effect(self._media, legs).effects
+        if electrons_m3 := self.mission.media.corona_electrons_m3:
+            effects += electrons_m3 * sum(sights.effect(corona(sights), plasma=True) for sights in legs)
+        return replace(computed, residuals=computed.residuals - effects)
+
+    def media_alarms(self, computed: Computed, reasons: Reasons) -> list[Alarm]:
+        """Say which of the points that are kept lack a card, or have only a predicted one."""
+
+        def described(part: str, rows: Ints) -> str:
+            names = ", ".join(np.unique(self.table.column("receiver", np.str_)[rows]))
+            first, last = (format_epoch(each, "UTC", 0) for each in self.table.times[rows].span())
+            return f"{part.replace('_', ' ')} card for {len(rows)} points of {names}, between {first} and {last}"
+
+        alarms, kept = [], reasons.clear[self.rows]
+        for part, grades in media_effect(self._media, self.legs(computed)).grades.items():
+            if len(rows := self.rows[kept & (grades == MISSING)]):
+                hint = ", and check spacecraft.dsn_id and the quasars' numbers" * (part == IONOSPHERE)
+                alarms.append(Alarm("media_missing", f"There is no {described(part, rows)}. Add the delivery{hint}."))
+            if len(rows := self.rows[kept & (grades == PREDICTED)]):
+                message = f"There is only a predicted {described(part, rows)}. Fit again with the next delivery."
+                alarms.append(Alarm("media_predicted", message))
+        return alarms
 
     def elongations_deg(self, computed: Computed) -> Floats:
         return solar_elongations_deg(self.ground, self.data.observations.receptions, computed)
@@ -69,6 +118,6 @@ class Observer:
             elevations_deg=self.every_point(np.degrees(computed.elevations_rad)),
             elongations_deg=self.every_point(self.elongations_deg(computed)),
             hertz_per_mm_s=self.every_point(
-                np.where(self.data.observations.is_range, np.nan, computed.native_per_unit)
+                np.where(self.data.observations.is_doppler, computed.native_per_unit, np.nan)
             ),
         )

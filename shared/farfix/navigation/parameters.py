@@ -1,5 +1,7 @@
 """What is estimated, and how a set of values becomes a trajectory."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -12,7 +14,9 @@ from farfix.dynamics.propagation import Dynamics, Impulse
 from farfix.environment.bodies import SUN
 from farfix.environment.model import Environment
 from farfix.navigation.apriori import state_prior
-from farfix.navigation.mission import Mission
+from farfix.navigation.encounter import Globe
+from farfix.navigation.execution import execution_root_m_s, has_execution_errors, is_estimated
+from farfix.navigation.mission import Maneuver, Mission
 from farfix.navigation.points import PointTable
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 
@@ -32,6 +36,22 @@ class Parameter:
     start_s: float = 0.0
     stop_s: float = 0.0
     correlation_s: float = 0.0  # 0 for white noise
+    source: str = "other"  # its line in the error budget
+
+
+def chains(parameters: Sequence[Parameter]) -> tuple[Ints, Floats]:
+    """Return each stochastic parameter's predecessor in its series, or -1, and its correlation with that."""
+    predecessors = np.full(len(parameters), -1)
+    correlations = np.zeros(len(parameters))
+    last = dict[str, int]()
+    for index, parameter in enumerate(parameters):
+        if parameter.correlation_s and parameter.series in last:
+            earlier = parameters[last[parameter.series]]
+            apart_s = 0.5 * abs(parameter.start_s + parameter.stop_s - earlier.start_s - earlier.stop_s)
+            predecessors[index] = last[parameter.series]
+            correlations[index] = math.exp(-max(apart_s / parameter.correlation_s, 1e-9))
+        last[parameter.series] = index
+    return predecessors, correlations
 
 
 @dataclass(frozen=True)
@@ -70,8 +90,18 @@ def _check_bodies(mission: Mission, environment: Environment) -> None:
     if not (settings.change_center or environment.bodies[center].gm_km3_s2):
         raise InputError("a barycentre cannot be kept as the centre. Set this to true.", place="dynamics.change_center")
     target = mission.prediction.periapsis
+    if target:
+        Globe.of(environment.bodies[named[target]], state_prior(mission.apriori).epoch, mission.prediction)
     if target and (named[target] in omitted or not environment.bodies[named[target]].gm_km3_s2):
         raise InputError(f"{target} attracts nothing here. Name a body that does.", place="prediction.periapsis")
+
+
+def _impulse_prior(maneuver: Maneuver, mission: Mission) -> tuple[list[float], Floats]:
+    """Return the sigmas of an impulse's components in km/s, and W with W^T W its information."""
+    if not has_execution_errors(maneuver, mission):
+        return [1e-3 * maneuver.sigma_m_s] * 3, np.diag([1e3 / maneuver.sigma_m_s] * 3)
+    root_km_s = 1e-3 * execution_root_m_s(np.array(maneuver.delta_v_m_s, dtype=np.float64), mission.execution)
+    return np.linalg.norm(root_km_s, axis=1).tolist(), np.asarray(np.linalg.inv(root_km_s), dtype=np.float64)
 
 
 def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicParameters:
@@ -80,22 +110,25 @@ def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicPar
     settings = mission.dynamics
     spacecraft = mission.spacecraft
     parameters = [
-        Parameter(*each) for each in zip(STATE_NAMES, prior.state.tolist(), prior.sigmas.tolist(), strict=True)
+        Parameter(*each, source="state")
+        for each in zip(STATE_NAMES, prior.state.tolist(), prior.sigmas.tolist(), strict=True)
     ]
+    weights = [prior.weights]
     sphere, cr_column = spacecraft.sphere if settings.solar_pressure else None, -1
     if sphere and sphere.sigma_cr:
         cr_column = len(parameters)
-        parameters.append(Parameter("cr", sphere.cr, sphere.sigma_cr))
+        parameters.append(Parameter("cr", sphere.cr, sphere.sigma_cr, source="solar_pressure"))
+        weights.append(np.array([[1.0 / sphere.sigma_cr]]))
     impulses = []
     for maneuver in mission.maneuvers:
         delta_v_km_s = 1e-3 * np.array(maneuver.delta_v_m_s)
-        column = len(parameters) if maneuver.sigma_m_s else -1
+        column = len(parameters) if is_estimated(maneuver, mission) else -1
         impulses.append(Impulse(parse_epoch(maneuver.epoch).to("TDB"), delta_v_km_s, maneuver.mass_loss_kg, column))
-        if maneuver.sigma_m_s:
-            names = impulse_names(maneuver.name)
-            parameters += [
-                Parameter(*each, 1e-3 * maneuver.sigma_m_s) for each in zip(names, delta_v_km_s.tolist(), strict=True)
-            ]
+        if column >= 0:
+            sigmas_km_s, own_weights = _impulse_prior(maneuver, mission)
+            components = zip(impulse_names(maneuver.name), delta_v_km_s.tolist(), sigmas_km_s, strict=True)
+            parameters += [Parameter(*each, source=maneuver.name) for each in components]
+            weights.append(own_weights)
     nominal = Dynamics(
         prior.epoch,
         environment.named[prior.center],
@@ -112,21 +145,22 @@ def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicPar
         change_center=settings.change_center,
         omitted=tuple(environment.named[name] for name in settings.omit_bodies),
     )
-    weights = block_diag(prior.weights, np.diag([1.0 / parameter.apriori_sigma for parameter in parameters[6:]]))
-    return DynamicParameters(tuple(parameters), weights, nominal)
+    return DynamicParameters(tuple(parameters), block_diag(*weights), nominal)
 
 
 def pass_name(table: PointTable, first_row: int) -> str:
     link = table.links[table.link_numbers[first_row]]
     stations = link.receiver + (f" from {link.transmitter}" if link.transmitter not in ("", link.receiver) else "")
+    stations += f" to {link.second_receiver}" if link.second_receiver else ""
     return f"{stations} {link.downlink_band} {format_epoch(table.times.at(first_row), 'UTC', 0)}".replace("  ", " ")
 
 
 def pass_biases(mission: Mission, table: PointTable, rows: Ints) -> tuple[tuple[Parameter, ...], Ints]:
-    """Return a bias for each pass of range or three-way Doppler among these rows, and each row's bias or -1."""
+    """Return a bias for each pass among these rows whose kind has one, and each row's bias or -1."""
     settings = mission.filter
     by_kind = {
         "range": ("range_bias_m", settings.sigma_range_bias_m),
+        "doppler_2way": ("doppler_bias_mm_s", settings.sigma_doppler_bias_mm_s),
         "doppler_3way": ("three_way_bias_mm_s", settings.sigma_three_way_bias_mm_s),
     }
     biases, numbers = list[Parameter](), np.full(len(rows), -1)
@@ -135,5 +169,5 @@ def pass_biases(mission: Mission, table: PointTable, rows: Ints) -> tuple[tuple[
         name, sigma = by_kind.get(table.links[table.link_numbers[first]].kind, ("", 0.0))
         if sigma:
             numbers[members] = len(biases)
-            biases.append(Parameter(f"{pass_name(table, first)}/{name}", 0.0, sigma))
+            biases.append(Parameter(f"{pass_name(table, first)}/{name}", 0.0, sigma, source="biases"))
     return tuple(biases), numbers

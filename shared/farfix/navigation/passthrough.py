@@ -122,4 +122,5 @@ def pass_through(arc: Arc, environment: Environment, oem: Oem) -> tuple[Residual
     return observer.residuals(computed, values, values, observer.sigmas(computed), reasons), (
         *environment.alarms,
         *observer.data.alarms,
+        *observer.media_alarms(computed, reasons),
     )

@@ -1,5 +1,6 @@
 """All of an arc's points in one table, in time order, with their passes, weights and any reason to leave them out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -8,10 +9,12 @@ from numpy.typing import NDArray
 
 from farfix.core.arrays import Flags, Floats, Ints, groups
 from farfix.core.errors import InputError
-from farfix.formats.tracking import Link
+from farfix.formats.tracking import Link, Track
 from farfix.navigation.arc import Arc
+from farfix.navigation.compression import compressed
 from farfix.navigation.mission import Exclusion, Mission, PassWeights
 from farfix.navigation.mission_values import Span
+from farfix.navigation.sessions import Session
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -54,7 +57,7 @@ class PointTable:
     values: Floats
     uplinks_hz: Floats
     passes: Ints  # numbered in order of their first points
-    sigmas: Floats  # mm/s or m
+    sigmas: Floats  # mm/s, m or ns
     reasons: Reasons
 
     def column(self, name: str, dtype: type[_Value]) -> NDArray[_Value]:
@@ -62,7 +65,8 @@ class PointTable:
         return np.array([getattr(link, name) for link in self.links], dtype=dtype)[self.link_numbers]
 
     def of_kind(self, kind: str) -> Flags:
-        return np.array([link.kind == kind for link in self.links], dtype=np.bool_)[self.link_numbers]
+        """Tell which points are of a kind. 'doppler' stands for all three."""
+        return np.array([link.kind.startswith(kind) for link in self.links], dtype=np.bool_)[self.link_numbers]
 
     def require_some(self) -> None:
         if not self.reasons.clear.any():
@@ -88,27 +92,31 @@ def within(times: Epochs, span: Span) -> Flags:
 
 
 def _chosen(table: PointTable, choice: PassWeights | Exclusion) -> Flags:
-    at_station: Flags = np.array([choice.station in (None, link.receiver) for link in table.links])[table.link_numbers]
-    return np.logical_and(within(table.times, choice), at_station)
+    at_station: Flags = np.array(
+        [choice.station in (None, link.receiver, link.second_receiver) for link in table.links]
+    )
+    return np.logical_and(within(table.times, choice), at_station[table.link_numbers])
 
 
 def _sigmas(table: PointTable, mission: Mission) -> Floats:
-    is_range = table.of_kind("range")
-    sigmas = np.where(is_range, mission.weights.range_m, mission.weights.doppler_mm_s)
-    for entry in mission.weights.passes:
-        for kind, sigma in ((is_range, entry.range_m), (~is_range, entry.doppler_mm_s)):
-            if sigma is not None:
-                sigmas[kind & _chosen(table, entry)] = sigma
-    counts_s = np.where(is_range, REFERENCE_COUNT_S, table.column("count_s", np.float64))
+    sigmas = np.zeros(len(table.times))
+    for kind, key in (("doppler", "doppler_mm_s"), ("range", "range_m"), ("ddor", "ddor_ns")):
+        own = table.of_kind(kind)
+        sigmas[own] = getattr(mission.weights, key)
+        for entry in (each for each in mission.weights.passes if getattr(each, key) is not None):
+            sigmas[own & _chosen(table, entry)] = getattr(entry, key)
+    counts_s = np.where(table.of_kind("doppler"), table.column("count_s", np.float64), REFERENCE_COUNT_S)
     return np.asarray(sigmas * np.sqrt(REFERENCE_COUNT_S / counts_s))
 
 
 def _passes(links: tuple[Link, ...], link_numbers: Ints, elapsed_s: Floats, gap_s: float) -> Ints:
     """A pass is a run of one kind of data, over one pair of stations and one downlink band, with no long gap."""
-    keys = [(link.kind, link.receiver, link.transmitter, link.downlink_band) for link in links]
+    keys = [(link.kind, link.receiver, link.transmitter, link.second_receiver, link.downlink_band) for link in links]
     firsts = np.zeros(len(link_numbers), dtype=np.int64)
-    for members in groups(np.array([keys.index(key) for key in keys])[link_numbers]):
-        begins = np.diff(elapsed_s[members], prepend=-np.inf) > gap_s
+    numbers = {key: number for number, key in enumerate(keys)}
+    for members in groups(np.array([numbers[key] for key in keys])[link_numbers]):
+        is_session = links[link_numbers[members[0]]].kind == "ddor"
+        begins = (np.diff(elapsed_s[members], prepend=-np.inf) > gap_s) | is_session
         firsts[members] = members[begins][np.cumsum(begins) - 1]
     return np.unique(firsts, return_inverse=True)[1]
 
@@ -129,15 +137,24 @@ def _repeats(table: PointTable, elapsed_s: Floats) -> Flags:
     return repeated
 
 
-def point_table(arc: Arc) -> PointTable:
-    mission = arc.mission
+def _tracks(arc: Arc, sessions: Sequence[Session]) -> list[Track]:
     tracks = [track for delivery in arc.deliveries for track in delivery.tracking.tracks]
+    if count_s := arc.mission.arc.doppler_count_s:
+        tracks = [part for track in tracks for part in compressed(track, count_s)]
+    return [*tracks, *(session.track for session in sessions)]
+
+
+def point_table(arc: Arc, sessions: Sequence[Session]) -> PointTable:
+    """The sessions, in time order, become the points of Delta-DOR."""
+    mission, tracks = arc.mission, _tracks(arc, sessions)
+    if not arc.deliveries:
+        raise InputError("There is no tracking to fit. Name it in inputs.tracking, or run `farfix covariance`.")
     if not tracks:
         summaries = [delivery.tracking.summary for delivery in arc.deliveries]
         why = sorted({reason for summary in summaries for reason in (*summary.skipped, *summary.not_fitted)})
         raise InputError(
-            f"The tracking files hold no Doppler or range that can be fitted ({'; '.join(why) or 'no observations'}). "
-            "Add such a file to inputs.tracking."
+            f"The tracking files hold no Doppler, range or Delta-DOR that can be fitted "
+            f"({'; '.join(why) or 'no observations'}). Add such a file to inputs.tracking."
         )
     numbers = {link: number for number, link in enumerate(dict.fromkeys(track.link for track in tracks))}
     times = Epochs.join([track.times for track in tracks], "TAI")
@@ -160,6 +177,10 @@ def point_table(arc: Arc) -> PointTable:
     for entry in mission.editing.exclude:
         of_kind = table.of_kind(entry.kind) if entry.kind else True
         reasons = reasons.adding(_chosen(table, entry) & of_kind, "named in editing.exclude")
-    reasons = reasons.adding(table.of_kind("doppler_1way"), "one-way Doppler is not fitted")
+    if mission.spacecraft.oscillator is None:
+        reasons = reasons.adding(table.of_kind("doppler_1way"), "one-way Doppler needs spacecraft.oscillator")
+    for row, session in zip(np.flatnonzero(table.of_kind("ddor")), sessions, strict=True):
+        if session.fault:
+            reasons = reasons.adding(np.arange(len(order)) == row, session.fault)
     reasons = reasons.adding(_repeats(replace(table, reasons=reasons), elapsed_s), "repeats or overlaps another point")
     return replace(table, sigmas=_sigmas(table, mission), reasons=reasons)

@@ -7,13 +7,18 @@ import numpy as np
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
 from farfix.core.constants import DAY_S
+from farfix.dynamics.kepler import orbit_axes
 from farfix.dynamics.propagation import PropagationError, influence_radii_km
 from farfix.dynamics.trajectory import Trajectory
+from farfix.environment.bodies import EARTH
 from farfix.environment.model import Environment
 from farfix.estimation.covariance import Spread
 from farfix.formats.ephemeris import Ephemeris
 from farfix.formats.timeline import Timeline
-from farfix.navigation.encounter import Encounter, encounter_at, first_impact, periapses
+from farfix.measurements.error_sources import sky_axes
+from farfix.navigation.budget import AT_ENCOUNTER, AT_THE_END, Budget, error_budget
+from farfix.navigation.corridor import judge
+from farfix.navigation.encounter import Approach, Encounter, approach_at, first_impact, periapses
 from farfix.navigation.motion import Flight, Motion
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Solution
@@ -29,6 +34,14 @@ _COVARIANCE_COUNT = 41
 
 
 @dataclass(frozen=True)
+class PlaneOfSky:
+    """The spacecraft from Earth's centre at the end of the data, with no light time."""
+
+    position_km: Floats
+    spread: Spread  # in km: east, north and away
+
+
+@dataclass(frozen=True)
 class Prediction:
     stop: Epoch
     state: Floats  # at `stop`, from the a priori's centre
@@ -36,6 +49,8 @@ class Prediction:
     ephemeris: Ephemeris  # of the arc and the prediction
     encounter: Encounter | None
     alarms: tuple[Alarm, ...]
+    sky: PlaneOfSky | None = None
+    budget: Budget | None = None
 
 
 def _choose_periapsis(trajectory: Trajectory, body: int, data_end: Epoch) -> tuple[Epoch | None, bool]:
@@ -65,7 +80,7 @@ def _search(motion: Motion, values: Floats, body: int) -> tuple[Flight, Epoch | 
         reach_s *= 4.0
 
 
-def _fly(motion: Motion, values: Floats, target: int | None) -> tuple[Flight, Epoch, Epoch | None]:
+def fly_on(motion: Motion, values: Floats, target: int | None) -> tuple[Flight, Epoch, Epoch | None]:
     """Return the flight, where the prediction ends, and the periapsis if one is wanted and found."""
     spans = motion.spans
     if target is None or not spans.is_open_ended:
@@ -101,6 +116,20 @@ def _ephemeris(flight: Flight, solution: Solution, columns: Ints, stop: Epoch) -
     ), spreads[-1]
 
 
+def approach_partials(flight: Flight, body: int, approach: Approach) -> Floats:
+    """Return the partials of an approach's values by the flight's parameters."""
+    when = Epochs.of([approach.epoch], "TDB")
+    return approach.partials @ np.vstack([flight.state_partials(when, body), flight.body_partials(when, body)[0, 6]])
+
+
+def _plane_of_sky(flight: Flight, solution: Solution, columns: Ints) -> PlaneOfSky:
+    when, earth = Epochs.of([solution.spans.data_end], "TDB"), flight.motion.environment.index(EARTH)
+    position_km = flight.trajectory.states(when, earth)[0, :3]
+    away = position_km / np.linalg.norm(position_km)
+    axes = np.array([*sky_axes(away), away])
+    return PlaneOfSky(position_km, solution.spread(axes @ flight.state_partials(when, earth)[:3], columns))
+
+
 def predict(
     solution: Solution, environment: Environment, timeline: Timeline | None = None, plan: Plan | None = None
 ) -> Prediction:
@@ -109,7 +138,7 @@ def predict(
     body = environment.named[target] if target else None
     columns = solution.indices(parameter.name for parameter in motion.parameters)
     try:
-        flight, stop, periapsis = _fly(motion, solution.values[columns], body)
+        flight, stop, periapsis = fly_on(motion, solution.values[columns], body)
     except PropagationError as error:
         flight = motion.fly(solution.values[columns], spans.known_until)
         stop = spans.known_until
@@ -125,10 +154,15 @@ def predict(
         )
         stop = max(impact[1], spans.known_until)
         periapsis = periapsis if periapsis is not None and periapsis - stop < 1.0 else None
-    encounter = None
+    end = Epochs.of([stop], "TDB")
+    state = trajectory.states(end, motion.dynamic.nominal.center, before=True)[0]
+    encounter, watched, partials = None, AT_THE_END, orbit_axes(state).T @ flight.state_partials(end, before=True)[:3]
     if body is not None and periapsis is not None:
-        spread = solution.spread(flight.state_partials(Epochs.of([periapsis], "TDB")), columns)
-        encounter = encounter_at(trajectory, spread, body, periapsis)
+        approach = approach_at(trajectory, body, periapsis, solution.mission.prediction)
+        partials = approach_partials(flight, body, approach)
+        encounter, watched = approach.encounter(solution.spread(partials, columns)), AT_ENCOUNTER
+        if (corridor := solution.mission.corridor) and not (verdict := judge(encounter, corridor)).is_inside:
+            alarms.append(Alarm("outside_corridor", verdict.sentence))
     elif target:
         message = f"There is no periapsis at {target} before {format_epoch(stop, 'UTC')}. Set a later prediction.until."
         alarms.append(Alarm("no_periapsis", message))
@@ -139,5 +173,6 @@ def predict(
         )
         alarms.append(Alarm("forecast_incomplete", message))
     ephemeris, spread = _ephemeris(flight, solution, columns, stop)
-    state = trajectory.states(Epochs.of([stop], "TDB"), motion.dynamic.nominal.center, before=True)[0]
-    return Prediction(stop, state, spread, ephemeris, encounter, tuple(alarms))
+    budget = error_budget(solution, watched[: len(partials)], solution.widened(partials, columns), motion.prior_weights)
+    sky = _plane_of_sky(flight, solution, columns)
+    return Prediction(stop, state, spread, ephemeris, encounter, (*alarms, *flight.alarms), sky, budget)

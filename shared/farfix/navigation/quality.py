@@ -11,6 +11,7 @@ from farfix.core.arrays import Flags, Floats, groups
 from farfix.estimation.editing import jitter
 from farfix.navigation.links import NO_RAMP
 from farfix.navigation.parameters import pass_name
+from farfix.navigation.signatures import drvid_by_pass
 from farfix.navigation.solution import Solution, rms
 
 OUTLIER = "outlier"
@@ -28,7 +29,7 @@ _WEAK = 0.5  # of the a priori sigma that is left
 _MOST_NAMED = 6
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more
 
@@ -50,7 +51,7 @@ def _data_alarms(solution: Solution, stated_sigmas: Floats) -> Iterator[Alarm]:
             "ramps_missing", f"{waiting} points wait for ramps. Add the file that has them, often the one before."
         )
     if ambiguous := int(_left_out_as(solution, AMBIGUOUS).sum()):
-        yield Alarm("range_ambiguous", f"{ambiguous} range points are left out, since {AMBIGUOUS}.")
+        yield Alarm("range_ambiguous", f"{ambiguous} points of range or Delta-DOR are left out, since {AMBIGUOUS}.")
     lost, loosened = [], []
     for members in groups(points.passes):
         label = f"{points.links[points.link_numbers[members[0]]].kind} {pass_name(points, members[0])}"
@@ -60,10 +61,10 @@ def _data_alarms(solution: Solution, stated_sigmas: Floats) -> Iterator[Alarm]:
         elif len(used) and (factor := np.median(points.sigmas[used] / stated_sigmas[used])) > _LOOSENED:
             loosened.append(f"{label} (x {factor:.1f})")
     if lost:
-        yield Alarm("pass_rejected", f"Most or all of these passes disagree with the other data: {_listed(lost)}.")
+        yield Alarm("pass_rejected", f"Most or all of these passes disagree with the other data: {listed(lost)}.")
     if loosened:
-        yield Alarm("weights_loosened", f"These passes are noisier than stated, and weighted so: {_listed(loosened)}.")
-    doppler = ~points.of_kind("range")
+        yield Alarm("weights_loosened", f"These passes are noisier than stated, and weighted so: {listed(loosened)}.")
+    doppler = points.of_kind("doppler")
     if (share := (rejected & doppler).sum() / max(1, ((rejected | solution.used) & doppler).sum())) > _MANY_REJECTED:
         message = f"{share:.0%} of the Doppler is rejected. Look for a maneuver or a force that the mission file lacks."
         yield Alarm("many_rejected", message)
@@ -72,7 +73,7 @@ def _data_alarms(solution: Solution, stated_sigmas: Floats) -> Iterator[Alarm]:
 def _signature_alarms(solution: Solution) -> Iterator[Alarm]:
     """Loose weights can hide a missing model from the weighted RMS, but not from the data's own noise."""
     points = solution.points
-    rows = np.flatnonzero(solution.used & ~points.of_kind("range"))
+    rows = np.flatnonzero(solution.used & points.of_kind("doppler"))
     if len(rows) < _FEWEST_FOR_SIGNATURE:
         return
     normalised = (solution.postfit / points.sigmas)[rows]
@@ -85,6 +86,15 @@ def _signature_alarms(solution: Solution) -> Iterator[Alarm]:
             "the model lacks. The orbit may be off by many sigmas."
         )
         yield Alarm("residual_signature", message)
+
+
+def _plasma_alarms(solution: Solution) -> Iterator[Alarm]:
+    if passes := [f"{each.name} ({each.change_m:.2g} m)" for each in drvid_by_pass(solution) if each.is_significant]:
+        message = (
+            f"Range and integrated Doppler drift apart in these passes, as plasma makes them: {listed(passes)}. Check "
+            "the ionosphere cards and the corona, or loosen those passes."
+        )
+        yield Alarm("drvid", message)
 
 
 def _fit_alarms(solution: Solution, weighted_rms: float, prior_weights: Floats) -> Iterator[Alarm]:
@@ -126,6 +136,7 @@ def review(solution: Solution, stated_sigmas: Floats, prior_weights: Floats) -> 
     alarms = (
         *_data_alarms(solution, stated_sigmas),
         *_signature_alarms(solution),
+        *_plasma_alarms(solution),
         *_fit_alarms(solution, weighted_rms or 0.0, prior_weights),
     )
     return replace(solution, failure=failure, alarms=(*first, *solution.alarms, *alarms))

@@ -14,6 +14,7 @@ from farfix.navigation.mission import Mission
 from farfix.navigation.parameters import Parameter
 from farfix.navigation.points import PointTable
 from farfix.navigation.spans import Spans
+from farfix.timekeeping.epochs import Epoch
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def rms(values: Floats) -> float | None:
 
 
 def unit_of(kind: str) -> str:
-    return "m" if kind == "range" else "mm/s"
+    return {"range": "m", "ddor": "ns"}.get(kind, "mm/s")
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Residuals:
     """Each array has an entry for every point, which is NaN where nothing can be computed."""
 
     points: PointTable  # with the sigmas and reasons that the fit ended with
-    prefit: Floats  # mm/s or m, against the a priori
+    prefit: Floats  # mm/s, m or ns, against the first guess
     postfit: Floats
     elevations_deg: Floats
     elongations_deg: Floats  # from the Sun
@@ -63,13 +64,28 @@ class Residuals:
     def summary(self, rows: Ints, kind: str) -> ResidualSummary:
         used = rows[self.points.reasons.codes[rows] == 0]
         reasons = self.points.reasons.counted(rows)
-        hertz = None if kind == "range" else rms(self.postfit[used] * self.hertz_per_mm_s[used])
+        hertz = rms(self.postfit[used] * self.hertz_per_mm_s[used]) if kind.startswith("doppler") else None
         return ResidualSummary(len(used), len(rows) - len(used), rms(self.postfit[used]), unit_of(kind), reasons, hertz)
 
     def summaries(self) -> dict[str, ResidualSummary]:
         return {
             kind: self.summary(rows, kind) for kind in KINDS if len(rows := np.flatnonzero(self.points.of_kind(kind)))
         }
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """An error that the model lacks, and that would explain much of the residuals."""
+
+    source: str
+    place: str  # a complex, an antenna, or '' for all
+    antennas: tuple[str, ...]
+    size: float  # or, if it varies, its RMS from pass to pass
+    sigma: float
+    unit: str
+    varies: bool
+    squares: float  # that it would take out of the residuals, beyond what chance would
+    shifts: Floats  # of the estimated parameters, were it allowed for
 
 
 @dataclass(frozen=True)
@@ -86,6 +102,10 @@ class Solution(Residuals):
     spans: Spans
     kernels: tuple[KernelRecord, ...]
     alarms: tuple[Alarm, ...]
+    model_version: int = 1
+    first_guess_id: str = ""  # of the solution that the iteration began from; '' for the a priori
+    last_heard: Epoch | None = None  # when the last signal that was used left the spacecraft
+    suspects: tuple[Suspect, ...] = ()  # the likeliest first
 
     @property
     def converged(self) -> bool:
@@ -109,8 +129,12 @@ class Solution(Residuals):
         places = {parameter.name: index for index, parameter in enumerate(self.parameters)}
         return np.array([places[name] for name in names], dtype=np.int64)
 
-    def spread(self, partials: Floats, columns: Ints) -> Spread:
-        """Return the uncertainty of quantities, given their partials by some of the parameters."""
+    def widened(self, partials: Floats, columns: Ints) -> Floats:
+        """Return partials by all the parameters, given those by some."""
         combinations = np.zeros((len(partials), len(self.parameters)))
         combinations[:, columns] = partials
-        return self.covariance.of(combinations)
+        return combinations
+
+    def spread(self, partials: Floats, columns: Ints) -> Spread:
+        """Return the uncertainty of quantities, given their partials by some of the parameters."""
+        return self.covariance.of(self.widened(partials, columns))

@@ -88,7 +88,11 @@ class Spans:
 
 
 def environment_request(arc: Arc) -> EnvironmentRequest:
-    mission, (first, last) = arc.mission, arc_data(arc).table.span()
+    return request_over(arc.mission, *arc_data(arc).table.span())
+
+
+def request_over(mission: Mission, first: Epoch, last: Epoch) -> EnvironmentRequest:
+    """Take the first and last times of reception."""
     prior, dynamics = state_prior(mission.apriori), mission.dynamics
     if not prior.state[:3].any():
         raise InputError("the position is the centre itself. Correct it.", place="apriori.position_km")
@@ -102,7 +106,7 @@ def environment_request(arc: Arc) -> EnvironmentRequest:
         tracking_stop=last,
         center=prior.center,
         reach_km=float(reach_km),
-        bodies=(*dynamics.add_bodies, *dynamics.omit_bodies, *target),
+        bodies=(*dynamics.add_bodies, *dynamics.omit_bodies, *target, *mission.consider.bodies()),
         gm_km3_s2=dict(dynamics.gm_km3_s2),
         attitude_frame=str(mission.attitude.frame or ""),
     )

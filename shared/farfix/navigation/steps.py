@@ -51,7 +51,7 @@ def _largest(
 def largest_jump(outcome: Outcome) -> Jump | None:
     guess, observer, jumps = outcome.guess, outcome.guess.model.observer, []
     starts_s, stops_s = guess.bounces_s[guess.computed.ends]
-    rows, residuals = np.flatnonzero(outcome.judged & ~guess.is_range), guess.residuals
+    rows, residuals = np.flatnonzero(outcome.judged & (guess.kinds == 0)), guess.residuals
     for own in (rows[members] for members in groups(observer.table.passes[observer.rows][rows]) if len(members) >= 12):
         if found := _largest(
             starts_s[own], stops_s[own], residuals[own], float(np.median(outcome.verdict.sigmas[own]))

@@ -20,6 +20,8 @@ class Submission:
     attitude: tuple[InputFile, ...] = ()  # later ones win
     small_forces: tuple[InputFile, ...] = ()
     modes: InputFile | None = None
+    media: tuple[InputFile, ...] = ()
+    earth_orientation: tuple[InputFile, ...] = ()
 
 
 def _matching(patterns: Sequence[str], folder: Path, key: str, mission_name: str) -> tuple[InputFile, ...]:
@@ -60,4 +62,6 @@ def gather(mission_path: Path, data: Path | None = None, overrides: Sequence[str
         attitude=every(mission.inputs.attitude, "inputs.attitude"),
         small_forces=every(mission.inputs.small_forces, "inputs.small_forces"),
         modes=one(mission.inputs.modes, "inputs.modes"),
+        media=every(mission.inputs.media, "inputs.media"),
+        earth_orientation=every(mission.inputs.earth_orientation, "inputs.earth_orientation"),
     )

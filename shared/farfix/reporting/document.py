@@ -10,72 +10,33 @@ from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
 from farfix.estimation.covariance import Spread
 from farfix.navigation.apriori import state_prior
-from farfix.navigation.arc import MODEL_VERSION, Arc
-from farfix.navigation.encounter import Encounter
+from farfix.navigation.arc import Arc
 from farfix.navigation.job import Result
-from farfix.navigation.maneuvers import QUANTITIES, Reconstruction, reconstruct
-from farfix.navigation.smallforces.calibration import Calibration, forecast_total
+from farfix.navigation.maneuvers import reconstruct
+from farfix.navigation.signatures import drvid_by_pass
+from farfix.navigation.smallforces.calibration import Calibration, PairCalibration, forecast_total
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Residuals, Solution
+from farfix.reporting.arrival import (
+    budget_document,
+    design_document,
+    encounter_document,
+    go_no_go_document,
+    maneuver_document,
+    sky_document,
+    suspects_document,
+)
 from farfix.reporting.inspection import summary_document
+from farfix.reporting.values import covariances, present, sigmas
 from farfix.timekeeping.calendar import format_epoch, format_seconds, format_stamps
 from farfix.timekeeping.epochs import J2000_TDB, Epochs
 
 FORMAT_VERSION = 1
 
 
-def _present(values: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
-
-
-def _sigmas(name: str, spread: Spread | None, row: int) -> dict[str, float | None]:
-    formal, consider = spread.sigmas(row) if spread else (None, None)
-    return {f"sigma_{name}": formal, **_present({f"consider_sigma_{name}": consider})}
-
-
-def _covariances(name: str, spread: Spread | None) -> dict[str, Any]:
-    consider = spread.consider_covariance if spread else None
-    return {
-        name: spread and spread.covariance.tolist(),
-        **({} if consider is None else {f"consider_{name}": consider.tolist()}),
-    }
-
-
-def _encounter_document(encounter: Encounter) -> dict[str, Any]:
-    plane = encounter.b_plane
-    spread = plane.spread if plane else None
-    return {
-        "body": encounter.body,
-        "b_dot_r_km": plane and plane.b_dot_r_km,
-        "b_dot_t_km": plane and plane.b_dot_t_km,
-        **_sigmas("b_dot_r_km", spread, 0),
-        **_sigmas("b_dot_t_km", spread, 1),
-        **_covariances("b_plane_covariance_km2", spread),
-        "b_plane_pole": "J2000",
-        "v_infinity_km_s": plane and plane.v_infinity_km_s,
-        "periapsis_time": format_epoch(encounter.epoch, "UTC", 6),
-        "periapsis_time_tdb": format_epoch(encounter.epoch, "TDB", 6),
-        **_sigmas("periapsis_time_s", encounter.spread, 0),
-        "periapsis_radius_km": encounter.radius_km,
-        **_sigmas("periapsis_radius_km", encounter.spread, 1),
-        "periapsis_speed_km_s": float(np.linalg.norm(encounter.state[3:])),
-    }
-
-
 def _state_document(epoch: str, center: str, state: Floats, spread: Spread) -> dict[str, Any]:
     vectors = {"position_km": state[:3].tolist(), "velocity_km_s": state[3:6].tolist()}
-    return {"epoch": epoch, "center": center, **vectors, **_covariances("covariance", spread)}
-
-
-def _maneuver_document(maneuver: Reconstruction) -> dict[str, Any]:
-    document: dict[str, Any] = {
-        "name": maneuver.name,
-        "epoch": maneuver.epoch,
-        "vector_m_s": maneuver.vector_m_s.tolist(),
-    }
-    for row, (name, value) in enumerate(zip(QUANTITIES, maneuver.values, strict=True)):
-        document |= {name: value, **_sigmas(name, None if value is None else maneuver.spread, row)}
-    return document
+    return {"epoch": epoch, "center": center, **vectors, **covariances("covariance", spread)}
 
 
 def _parameters_document(solution: Solution) -> dict[str, Any]:
@@ -97,6 +58,13 @@ def _parameters_document(solution: Solution) -> dict[str, Any]:
     return document
 
 
+def _pair_document(pair: PairCalibration) -> dict[str, Any]:
+    document: dict[str, Any] = {"records": pair.records, "direction_body": pair.direction_body.tolist()}
+    for row, name in enumerate(("scale", "tilt_1_deg", "tilt_2_deg")):
+        document |= {name: float(pair.values[row]), **sigmas(name, pair.spread, row)}
+    return document
+
+
 def _small_forces_document(result: Result, plan: Plan, calibration: Calibration) -> dict[str, Any]:
     solution, curve = result.solution, calibration.curve
     forecast = forecast_total(plan, solution, result.prediction.stop.seconds()) if result.prediction else None
@@ -104,7 +72,8 @@ def _small_forces_document(result: Result, plan: Plan, calibration: Calibration)
         "strategy": solution.mission.small_forces.strategy,
         "cutoff": format_seconds(plan.cutoff_s),
         "modes_inferred": plan.inferred,
-        "modes": {mode.name: _present(dataclasses.asdict(mode) | {"name": None}) for mode in calibration.modes},
+        "modes": {mode.name: present(dataclasses.asdict(mode) | {"name": None}) for mode in calibration.modes},
+        "pairs": {pair.name: _pair_document(pair) for pair in calibration.pairs},
         "mean_scale": calibration.mean_scale,
         "sigma_mean_scale": calibration.sigma_mean_scale,
         "updated": dataclasses.asdict(calibration.updated),
@@ -118,7 +87,7 @@ def residuals_document(residuals: Residuals) -> dict[str, Any]:
 
 
 def alarms_document(alarms: tuple[Alarm, ...]) -> list[dict[str, Any]]:
-    return [_present(dataclasses.asdict(alarm)) for alarm in alarms]
+    return [present(dataclasses.asdict(alarm)) for alarm in alarms]
 
 
 def tracking_document(arc: Arc) -> list[dict[str, Any]]:
@@ -130,10 +99,12 @@ def tracking_document(arc: Arc) -> list[dict[str, Any]]:
 def solution_document(result: Result) -> dict[str, Any]:
     solution, prediction, plan, calibration = result.solution, result.prediction, result.plan, result.calibration
     mission, prior = solution.mission, state_prior(solution.mission.apriori)
+    encounter, budget = (prediction.encounter, prediction.budget) if prediction else (None, None)
     return {
         "format_version": FORMAT_VERSION,
         "id": solution.id,
-        "model_version": MODEL_VERSION,
+        "model_version": solution.model_version,
+        "first_guess_id": solution.first_guess_id or None,
         "spacecraft": mission.spacecraft.name,
         "simulated": mission.simulated,
         "converged": solution.converged,
@@ -149,8 +120,14 @@ def solution_document(result: Result) -> dict[str, Any]:
         and _state_document(
             format_epoch(prediction.stop, "TDB", None), prior.center, prediction.state, prediction.spread
         ),
-        "encounter": prediction and prediction.encounter and _encounter_document(prediction.encounter),
-        "maneuvers": [_maneuver_document(maneuver) for maneuver in reconstruct(solution)],
+        "encounter": encounter and encounter_document(encounter, solution.spans.data_end),
+        "go_no_go": encounter and mission.corridor and go_no_go_document(encounter, mission.corridor),
+        "plane_of_sky": prediction and prediction.sky and sky_document(prediction.sky),
+        "error_budget": budget and budget_document(budget),
+        "maneuvers": [maneuver_document(maneuver) for maneuver in reconstruct(solution)],
+        "design": result.design and design_document(result.design, solution.spans.data_end),
+        "suspects": suspects_document(solution.suspects, budget) if budget else [],
+        "drvid": [dataclasses.asdict(each) for each in drvid_by_pass(solution)],
         "small_forces": plan and calibration and _small_forces_document(result, plan, calibration),
         "alarms": alarms_document(result.alarms),
         "parameters": _parameters_document(solution),

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from farfix.core.arrays import Flags, Floats, Ints
-from farfix.navigation.encounter import BPlane
 from farfix.navigation.prediction import Prediction
-from farfix.navigation.solution import Residuals
+from farfix.navigation.solution import Residuals, unit_of
 from farfix.timekeeping.calendar import format_stamps
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; shapes differ too.
 COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C7A00")
 SYMBOLS = ("circle", "square", "diamond", "pentagon", "hexagon")
+_WAYS = {"doppler_3way": " three-way", "doppler_1way": " one-way"}
 _REJECTED_COLOR = "#444444"
 _MOST_POINTS = 4000  # in one trace
 
@@ -77,12 +77,15 @@ def _rejected_trace(
 def residual_figure(residuals: Residuals, which: Flags, values: Floats, title: str, unit: str) -> Figure:
     points, drawn, traces = residuals.points, which & np.isfinite(values), []
     receivers = sorted({link.receiver for link in points.links})
-    labels = [link.receiver + (" three-way" if link.kind == "doppler_3way" else "") for link in points.links]
+    labels = [
+        link.receiver + (f" to {link.second_receiver}" if link.second_receiver else _WAYS.get(link.kind, ""))
+        for link in points.links
+    ]
     for label in sorted(set(labels)):
         links = [number for number, own in enumerate(labels) if own == label]
         rows = thinned(np.flatnonzero(drawn & residuals.used & np.isin(points.link_numbers, links)), values)
         style = receivers.index(points.links[links[0]].receiver)
-        symbol = SYMBOLS[style % len(SYMBOLS)] + ("-open" if label.endswith(" three-way") else "")
+        symbol = SYMBOLS[style % len(SYMBOLS)] + ("-open" if label.endswith("-way") else "")
         marker = {"color": COLORS[style % len(COLORS)], "size": 5, "symbol": symbol}
         trace = {"name": html.escape(label), "mode": "markers", "marker": marker}
         traces += [{**trace, "x": dates(points.times[rows]), "y": values[rows].round(6).tolist()}] if len(rows) else []
@@ -95,19 +98,19 @@ def residual_figure(residuals: Residuals, which: Flags, values: Floats, title: s
         caption = "Triangles mark points left out that lie beyond the axis. Hover for the value and the reason."
     if sum(len(trace["x"]) for trace in traces) < drawn.sum():
         caption += " Long runs are thinned to their highest and lowest points; residuals.csv has them all."
-    side = "" if unit == "Hz" else ", one-way"
+    side = "" if unit in ("Hz", "ns") else ", one-way"
     frame = layout("Reception time (UTC)", f"Observed \N{MINUS SIGN} computed{side} ({unit})")
     return Figure(title, caption.strip(), {"data": traces, "layout": frame})
 
 
 def residual_figures(residuals: Residuals, stages: dict[str, Floats]) -> list[Figure]:
-    """Return a figure of Doppler and one of range for each stage's residuals."""
-    is_range = residuals.points.of_kind("range")
+    """Return a figure of each of Doppler, range and Delta-DOR for each stage's residuals."""
+    kinds = ("Doppler", "doppler"), ("Range", "range"), ("Delta-DOR", "ddor")
     return [
-        residual_figure(residuals, which, values, f"{name}, {stage}", unit)
-        for name, which, unit in (("Doppler", ~is_range, "mm/s"), ("Range", is_range, "m"))
+        residual_figure(residuals, residuals.points.of_kind(kind), values, f"{name}, {stage}", unit_of(kind))
+        for name, kind in kinds
         for stage, values in stages.items()
-        if np.any(which & np.isfinite(values))
+        if np.any(residuals.points.of_kind(kind) & np.isfinite(values))
     ]
 
 
@@ -128,23 +131,4 @@ def uncertainty_figure(prediction: Prediction, data_end: Epoch) -> Figure:
     ]
     return Figure(
         "Position uncertainty", "The vertical line is the end of the data.", {"data": traces, "layout": frame}
-    )
-
-
-def b_plane_figure(body: str, plane: BPlane) -> Figure:
-    variances_km2, axes = np.linalg.eigh(plane.spread.whole_covariance)
-    angles = np.linspace(0.0, 2.0 * np.pi, 121)
-    ellipse_km = (axes * np.sqrt(np.maximum(variances_km2, 0.0))) @ np.array([np.cos(angles), np.sin(angles)])
-    r_km, t_km = plane.b_dot_r_km, plane.b_dot_t_km
-    traces: list[dict[str, Any]] = [
-        {"name": f"{sigmas} sigma", "mode": "lines", "line": {"color": COLORS[0], "dash": dash}}
-        | {"x": (t_km + sigmas * ellipse_km[1]).tolist(), "y": (r_km + sigmas * ellipse_km[0]).tolist()}
-        for sigmas, dash in ((1, "solid"), (3, "dash"))
-    ]
-    traces.append(
-        {"name": "estimate", "mode": "markers", "x": [t_km], "y": [r_km], "marker": {"color": COLORS[5], "size": 8}}
-    )
-    frame = layout("B\N{MIDDLE DOT}T (km)", "B\N{MIDDLE DOT}R (km)", autorange="reversed", scaleanchor="x")
-    return Figure(
-        f"B-plane at {body}", "T lies in the J2000 equator, and R points down.", {"data": traces, "layout": frame}
     )

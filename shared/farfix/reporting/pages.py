@@ -8,12 +8,14 @@ import jinja2
 import numpy as np
 
 from farfix.reporting.document import FORMAT_VERSION
+from farfix.reporting.values import PLANES
 
 _KIND_LABELS = {
     "doppler_2way": "Two-way Doppler",
     "doppler_3way": "Three-way Doppler",
     "doppler_1way": "One-way Doppler",
     "range": "Range",
+    "ddor": "Delta-DOR",
 }
 
 
@@ -51,7 +53,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(figures=_figures, to_sigma=_to_sigma, label=_KIND_LABELS.get)
+    templates.filters.update(figures=_figures, to_sigma=_to_sigma, label=_KIND_LABELS.get, plane=PLANES.get)
     return templates
 
 

@@ -1,6 +1,7 @@
 """The files of the output folder."""
 
 import datetime
+from typing import Any
 
 from farfix.core.outputs import json_bytes
 from farfix.formats.oem import write_oem
@@ -72,3 +73,11 @@ def products(result: Result) -> dict[str, bytes]:
         **(_trajectory_files(result, result.prediction) if result.prediction else {}),
         "solution.json": json_bytes(document),
     }
+
+
+def covariance_products(result: Result) -> dict[str, bytes]:
+    """Return the files of a covariance analysis. They are a solution's, less all that would pass for a measurement."""
+    document: dict[str, Any] = solution_document(result) | {"planned": True, "drvid": [], "weighted_rms": None}
+    document["residuals"] = {kind: row | {"rms": None, "rms_hz": None} for kind, row in document["residuals"].items()}
+    document["maneuvers"] = [each | {"reconstructed": False} for each in document["maneuvers"]]
+    return {"covariance.html": write_report(result, document, is_planned=True), "covariance.json": json_bytes(document)}

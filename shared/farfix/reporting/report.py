@@ -10,7 +10,8 @@ from farfix.core.arrays import groups
 from farfix.navigation.job import Result
 from farfix.navigation.parameters import pass_name
 from farfix.navigation.solution import Solution
-from farfix.reporting.figures import b_plane_figure, residual_figures, uncertainty_figure
+from farfix.reporting.b_plane_figures import arrival_figures
+from farfix.reporting.figures import residual_figures, uncertainty_figure
 from farfix.reporting.pages import render
 from farfix.reporting.small_forces_figures import small_forces_figures
 
@@ -36,22 +37,22 @@ def _settings(value: Any, path: str = "") -> Iterator[tuple[str, str]]:
         yield path, json.dumps(value, ensure_ascii=False)
 
 
-def write_report(result: Result, document: dict[str, Any]) -> bytes:
+def write_report(result: Result, document: dict[str, Any], *, is_planned: bool = False) -> bytes:
     solution, prediction = result.solution, result.prediction
     outlook = []
     if prediction:
-        if (encounter := prediction.encounter) and encounter.b_plane:
-            outlook.append(b_plane_figure(encounter.body, encounter.b_plane))
+        outlook += arrival_figures(document)
         outlook.append(uncertainty_figure(prediction, solution.spans.data_end))
+    origin = "the first guess" if solution.first_guess_id else "the a priori"
+    stages = {"post-fit": solution.postfit, f"pre-fit, against {origin}": solution.prefit}
     return render(
         "report.html",
         solution=document,
-        residual_figures=residual_figures(
-            solution, {"post-fit": solution.postfit, "pre-fit, against the a priori": solution.prefit}
-        ),
+        is_planned=is_planned,
+        residual_figures=residual_figures(solution, {} if is_planned else stages),
         prediction_figures=outlook,
         passes=list(_passes(solution)),
         iterations=solution.iterations,
         settings=list(_settings(solution.mission.model_dump())),
-        small_forces_figures=small_forces_figures(result),
+        small_forces_figures=[] if is_planned else small_forces_figures(result),
     )

@@ -10,6 +10,7 @@ from farfix.timekeeping.calendar import format_stamps
 COLUMNS = (
     *("time", "kind", "receiver", "transmitter", "band", "count_s", "pass"),
     *("elevation_deg", "prefit", "postfit", "sigma", "unit", "used", "reason", "sep_deg", "postfit_hz"),
+    "second_receiver",
 )
 
 
@@ -65,6 +66,7 @@ def write_residuals(residuals: Residuals) -> bytes:
                 *verdict,
                 _number(sep_deg, 3),
                 _number(hertz, 7),
+                _text(points.links[link].second_receiver),
             )
         )
     return buffer.getvalue().encode()

@@ -51,9 +51,11 @@ def _file(records: Telemetry, mission: Mission, solution_id: str, created: Epoch
 def small_forces_files(result: Result, stop: Epoch, created: Epoch) -> dict[str, bytes]:
     if result.plan is None or result.calibration is None:
         return {}
-    records = replace(
-        result.plan.records, delta_vs_km_s=result.calibration.scales[:, None] * result.plan.records.delta_vs_km_s
+    scaled_km_s, across_km_s = (
+        result.calibration.scales[:, None] * result.plan.records.delta_vs_km_s,
+        result.calibration.across_km_s,
     )
+    records = replace(result.plan.records, delta_vs_km_s=scaled_km_s + (0.0 if across_km_s is None else across_km_s))
     parts = {
         "small_forces_updated.sff": records[~records.predicted],
         "small_forces_predicted.sff": part_within(records[records.predicted], -np.inf, stop.seconds()),

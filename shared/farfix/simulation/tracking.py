@@ -49,6 +49,7 @@ class Noise:
     range_bias_m: float = 5.0
     outlier_share: float = 0.0
     conjunction_sep_deg: float = 10.0  # see `conjunction_factors`
+    ddor_ns: float = 0.0
 
 
 NO_NOISE = Noise(0.0, 0.0, 0.0)

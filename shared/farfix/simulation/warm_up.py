@@ -16,6 +16,7 @@ from farfix.environment.stations import DSN_STATIONS
 from farfix.measurements.ground import Corrections, ground_segment
 from farfix.measurements.light_time import Receptions, round_trips
 from farfix.measurements.ramps import RampTable, uplink_over
+from farfix.measurements.sights import fill_mappings
 from farfix.timekeeping.epochs import Epoch
 
 
@@ -43,6 +44,7 @@ def warm_up(progress: Progress = silently) -> None:
     ground = ground_segment(environment, DSN_STATIONS[:1], Corrections())
     trips = round_trips(ground, trajectory, Receptions(5e4 * one, one, site, site, one, one, one))
     trajectory.project(5e4 * one, one, trips.gradients)
+    fill_mappings(ground, site, one, one, np.empty((1, 2)))
     uplink_over(RampTable(0.0, one, one, one, one, one), one, one, one)
     kicks = Kicks(one, one, np.ones((1, 3)))
     Response.of(trajectory, kicks, site, 1).shifts(2.0, site)

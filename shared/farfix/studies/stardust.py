@@ -39,6 +39,7 @@ from farfix.simulation.stardust import SimulatedCruise, simulate_stardust
 from farfix.studies.findings import Findings, Row, rounded
 from farfix.timekeeping.epochs import Epochs
 
+DEFAULT_RUNS = 20
 _STRATEGIES = {"revised": "the paper's filter", "mode_scales": "constant scales", "off_time": "the off-time model"}
 _PAPER_CORRECTIONS = {"WALK_TO_EARTH": 39, "EARTH_POINT": 15, "SUN_POINT": 10, "WALK_TO_SUN": None}
 _ORIGINAL_PLATES = [

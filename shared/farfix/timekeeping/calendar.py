@@ -22,6 +22,7 @@ TIME_SYSTEMS: dict[str, tuple[Scale, int]] = {
     "TDB": ("TDB", 0),
 }
 _NOON_S = DAY_S // 2
+_FIRST_UTC = Epoch(-883655990, 0.0, "TAI")  # 1972-01-01
 _STAMP = re.compile(
     r"(\d{4}-(?:\d\d-\d\d|\d{3}))(?:[T ](\d\d):(\d\d)(?::(\d\d)(\.\d*)?)?)?Z?", re.IGNORECASE | re.ASCII
 )
@@ -142,7 +143,7 @@ def format_epoch(epoch: Epoch, system: str, decimals: int | None = 3) -> str:
 
     An epoch too early to have a UTC is written in TDB.
     """
-    if system == "UTC" and epoch < parse_epoch("1972-01-01 UTC"):
+    if system == "UTC" and epoch < _FIRST_UTC:
         system = "TDB"
     (stamp,) = format_stamps(Epochs.of([epoch], epoch.scale), system, 9 if decimals is None else decimals)
     if decimals is None:

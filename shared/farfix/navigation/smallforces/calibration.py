@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farfix.core.arrays import Flags, Floats
+from farfix.core.arrays import Flags, Floats, Ints
 from farfix.estimation.covariance import Spread
+from farfix.navigation.mission_forces import ThrusterPair
+from farfix.navigation.smallforces.desaturations import pair_axes, pair_members, pair_names
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.smallforces.scales import Scales, off_time_basis, off_time_names
 from farfix.navigation.solution import Solution
@@ -22,6 +24,15 @@ class ModeCalibration:
     consider_sigma: float | None
     on_board_m_s: float  # the sum of the records' sizes
     median_off_time_s: float
+
+
+@dataclass(frozen=True)
+class PairCalibration:
+    name: str
+    records: int
+    direction_body: Floats
+    values: Floats  # its scale, which is the mean of its records' by delta-V, and its two tilts in degrees
+    spread: Spread
 
 
 @dataclass(frozen=True)
@@ -48,13 +59,15 @@ class Calibration:
     sigma_mean_scale: float
     updated: Total
     curve: OffTimeCurve | None
+    across_km_s: Floats | None = None  # what is added to every record besides its scale
+    pairs: tuple[PairCalibration, ...] = ()  # those that fired
 
 
 class _Estimates:
     """Linear functions of the scales' parameters, with their uncertainty."""
 
     def __init__(self, plan: Plan, solution: Solution) -> None:
-        self.model = Scales.of(plan, solution.mission.small_forces, solution.spans.epoch.whole_s)
+        self.model = Scales.of(plan, solution.mission, solution.spans.epoch.whole_s)
         self.solution, self.columns = solution, solution.indices(each.name for each in self.model.parameters)
         self.values = solution.values[self.columns]
 
@@ -63,14 +76,27 @@ class _Estimates:
 
     def total(self, which: Flags) -> Total:
         vectors_m_s = 1e3 * self.model.plan.records.delta_vs_km_s * which[:, None]
-        total_m_s = self.model.values(self.values) @ vectors_m_s
+        total_m_s = 1e3 * (which @ self.model.delta_vs_km_s(self.values))
         size_m_s = float(np.linalg.norm(total_m_s))
-        along = vectors_m_s @ total_m_s / (size_m_s or 1.0)
+        direction = total_m_s / (size_m_s or 1.0)
+        partials = self.model.partials((vectors_m_s @ direction)[None])
+        partials += 1e3 * np.outer(which, direction).ravel() @ self.model.across
         return Total(
             float(np.linalg.norm(vectors_m_s.sum(axis=0))),
             size_m_s,
-            self.spread(self.model.partials(along[None])).sigmas(0)[0],
+            self.spread(partials).sigmas(0)[0],
         )
+
+    def pair(self, pair: ThrusterPair, members: Ints) -> PairCalibration:
+        weights = np.zeros(len(self.model.plan.records))
+        weights[members] = np.linalg.norm(self.model.plan.records.delta_vs_km_s[members], axis=1) + 1e-30
+        names = [each.name for each in self.model.parameters]
+        tilts = [np.array(names) == name for name in pair_names(pair)[1:]]
+        partials = np.vstack([self.model.partials(weights[None] / weights.sum()), *tilts])
+        values = partials @ self.values + [self.model.fixed, 0.0, 0.0]
+        settings = self.solution.mission.small_forces
+        push = pair_axes(pair, settings) @ np.append(values[0] / settings.scale, np.radians(values[1:]))
+        return PairCalibration(pair.name, len(members), push / np.linalg.norm(push), values, self.spread(partials))
 
     def curve(self, off_times_s: Floats) -> OffTimeCurve:
         low_s, high_s = np.maximum(np.quantile(off_times_s, [0.005, 0.995]), 0.1).tolist()
@@ -109,4 +135,10 @@ def calibrate(plan: Plan, solution: Solution) -> Calibration:
         sigma_mean_scale=spread.sigmas(-1)[0],
         updated=estimates.total(done),
         curve=estimates.curve(plan.off_times_s[done]) if has_curve else None,
+        across_km_s=model.across_km_s(estimates.values),
+        pairs=tuple(
+            estimates.pair(pair, members)
+            for pair in solution.mission.small_forces.pairs
+            if len(members := pair_members(pair, plan))
+        ),
     )

@@ -42,17 +42,22 @@ def _described(silences: list[tuple[float, float]]) -> str:
     return f"from {format_seconds(start_s)} to {format_seconds(stop_s)}{others}"
 
 
-def coverage_alarms(records: Telemetry, start_s: float, known_s: float) -> list[Alarm]:
+def coverage_alarms(records: Telemetry, start_s: float, known_s: float, stated_s: float | None) -> list[Alarm]:
     """Report holes before and after `known_s`, where tracking and telemetry have both ended.
 
-    A forecast that ends too soon is for the prediction to report.
+    A forecast that ends too soon is for the prediction to report. `stated_s` is the longest silence, if it is known.
     """
     alarms = []
-    patience_s = _TELEMETRY_SILENCE * _long_wait_s(records) if len(records) else 0.0
+    patience_s = stated_s or (_TELEMETRY_SILENCE * _long_wait_s(records) if len(records) else 0.0)
     if holes := silences_s(records, start_s, known_s, patience_s):
-        message = f"There are no small forces {_described(holes)}, and none are modelled. Add the missing deliveries."
+        message = (
+            f"There are no small forces {_described(holes)}, and none are modelled. "
+            "Add the missing deliveries or, if the thrusters were silent, set small_forces.max_silence_s."
+        )
         alarms.append(Alarm("small_forces_missing", message))
-    if holes := silences_s(records, known_s, records.stops_s.max(initial=known_s), forecast_patience_s(records)):
+    if holes := silences_s(
+        records, known_s, records.stops_s.max(initial=known_s), stated_s or forecast_patience_s(records)
+    ):
         message = f"No small forces are forecast {_described(holes)}. Add a predicted file or a timeline for that span."
         alarms.append(Alarm("forecast_incomplete", message))
     return alarms

@@ -51,13 +51,14 @@ class Plan:
     covered_until_s: float  # by records or by the timeline
     patience_s: float  # how long after that the thrusters may well be silent
     alarms: tuple[Alarm, ...]
+    inertial_from_body: Floats | None = None  # at each record, if any of their errors is in body axes
 
 
 def _rule(name: str, settings: SmallForcesSettings) -> ModeRule:
     given = next((each for key, each in settings.modes.items() if mode_key(key) == mode_key(name)), Mode())
     sigma, batch_s = _DEFAULTS.get(mode_key(name), _OTHER_DEFAULT)
-    sigma = sigma if given.sigma is None else given.sigma
-    batch_s = batch_s if given.batch_s is None else given.batch_s
+    sigma = next(each for each in (given.sigma, settings.sigma, sigma) if each is not None)
+    batch_s = next(each for each in (given.batch_s, settings.batch_s, batch_s) if each is not None)
     return ModeRule(name, sigma, batch_s, given.correlation_s, given.sigma_constant)
 
 
@@ -81,6 +82,22 @@ def _batches(records: Telemetry, modes: Ints, lines: Lines, rules: tuple[ModeRul
         np.column_stack([line_or_gap, modes, alone, slots]), axis=0, return_index=True, return_inverse=True
     )
     return np.asarray(np.argsort(np.argsort(firsts))[labels.ravel()])
+
+
+def _events(records: Telemetry, forecast: Flags, gap_s: float) -> Ints:
+    """Number the runs of records with no long wait between them. A forecast record stands alone."""
+    waits_s = records.starts_s - np.append(-np.inf, records.stops_s[:-1])
+    return np.asarray(np.cumsum((waits_s > gap_s) | forecast) - 1)
+
+
+def _attitudes(
+    records: Telemetry, settings: SmallForcesSettings, forecast: Flags, pointer: Pointer, trajectory: Trajectory
+) -> Floats | None:
+    if forecast.all() or (settings.desaturation == "scale" and not settings.pairs):
+        return None
+    times_s = records.middles_s
+    pointer.require(times_s[~forecast].min(), times_s[~forecast].max(), "errors of small forces in body axes")
+    return pointer.matrices(times_s, trajectory)
 
 
 def _filled_off_times_s(off_times_s: Floats, modes: Ints) -> Floats:
@@ -132,7 +149,7 @@ def make_plan(
     inside = (merged.stops_s > start_s) & (merged.starts_s < limit_s)
     done_off_times_s = _off_times_s(merged)[inside & ~merged.predicted]
     cutoff_s = min(max(cutoff_s, start_s), limit_s)
-    patience_s = forecast_patience_s(merged)
+    patience_s = settings.max_silence_s or forecast_patience_s(merged)
     covered_s = float(merged.stops_s.max(initial=cutoff_s))
     if timeline and len(done_off_times_s):
         covered_s = max(covered_s, float(timeline.stops.seconds()[-1]))
@@ -163,12 +180,14 @@ def make_plan(
         modes = np.where(records.predicted, alike, lines.modes[own])
     rules = tuple(_rule(name, settings) for name in names)
     alarms += _setup_alarms(records, modes, names, mission)
-    alarms += coverage_alarms(records, start_s, max(cutoff_s, spans.data_end.seconds()))
+    alarms += coverage_alarms(records, start_s, max(cutoff_s, spans.data_end.seconds()), settings.max_silence_s)
     return Plan(
         records=records,
         modes=modes,
         off_times_s=_filled_off_times_s(np.append(done_off_times_s, np.full(len(planned), np.nan)), modes),
-        batches=_batches(records, modes, lines, rules, forecast),
+        batches=_events(records, forecast, settings.event_gap_s)
+        if settings.desaturation == "impulse"
+        else _batches(records, modes, lines, rules, forecast),
         forecast=forecast,
         rules=rules,
         lines=lines,
@@ -177,4 +196,5 @@ def make_plan(
         covered_until_s=covered_s,
         patience_s=patience_s,
         alarms=tuple(dict.fromkeys(alarms)),
+        inertial_from_body=_attitudes(records, settings, forecast, pointer, trajectory),
     )

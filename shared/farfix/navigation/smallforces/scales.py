@@ -1,11 +1,13 @@
 """Small forces as the filter sees them: each record times a scale that is linear in the parameters.
 
-    scale = overall + its mode's constant, or the off-time curve + its batch's stochastic part
+    scale = overall + its mode's constant, or the off-time curve + its thruster pair's + its batch's stochastic part
 
-A forecast takes its mode's mean scale in place of the first three, and a batch of its own for what no one can know.
+A forecast takes its mode's mean scale in place of those, and a batch of its own for what no one can know. Of an error
+that is a vector, the part along the record counts as scale, and the rest is added across it.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -13,8 +15,10 @@ from scipy import sparse
 from farfix.core.arrays import Floats, Ints, groups
 from farfix.dynamics.kicks import Kicks
 from farfix.navigation.cells import Cells
+from farfix.navigation.mission import Mission
 from farfix.navigation.mission_forces import SmallForcesSettings
 from farfix.navigation.parameters import Parameter
+from farfix.navigation.smallforces.desaturations import Term, batch_terms, forecast_terms, pair_terms
 from farfix.navigation.smallforces.plan import Plan
 
 OVERALL = "small_forces/scale"
@@ -49,24 +53,60 @@ def _constants(plan: Plan, settings: SmallForcesSettings) -> list[tuple[Paramete
             found.append(
                 (Parameter(f"small_forces/{rule.name}/constant", 0.0, nominal * rule.sigma_constant), 1.0 * own)
             )
-    return found
+    return [(replace(parameter, source="small_forces"), column) for parameter, column in found]
 
 
-def _stochastic(plan: Plan, settings: SmallForcesSettings) -> list[tuple[Parameter, Ints]]:
-    """Return each batch's parameter with its records."""
-    found: list[tuple[Parameter, Ints]] = []
+def _stochastic(plan: Plan, settings: SmallForcesSettings) -> Iterator[Term]:
+    number = 0
     for members in groups(plan.batches):
         rule, forecast = plan.rules[plan.modes[members[0]]], plan.forecast[members[0]]
         sigma = settings.sigma_forecast if forecast else rule.sigma * (settings.strategy != "conventional")
-        if sigma:
-            series = "small_forces/forecast" if forecast else f"small_forces/{rule.name}"
-            span_s = float(plan.records.starts_s[members].min()), float(plan.records.stops_s[members].max())
-            name = f"{series}/{len(found) + 1}"
-            correlation_s = 0.0 if forecast else rule.correlation_s
-            found.append(
-                (Parameter(name, 0.0, settings.scale * sigma, "stochastic", series, *span_s, correlation_s), members)
+        if not (sigma or (forecast and settings.sigma_forecast_m_s)):
+            continue
+        series = "small_forces/forecast" if forecast else f"small_forces/{rule.name}"
+        span_s = float(plan.records.starts_s[members].min()), float(plan.records.stops_s[members].max())
+        number += 1
+        whole = Parameter(f"{series}/{number}", 0.0, settings.scale * sigma, "stochastic", series, *span_s)
+        if forecast:
+            whole = replace(whole, source="forecast")
+            yield from [Term(whole, members)] if sigma else []
+            yield from (
+                forecast_terms(whole, members, settings.sigma_forecast_m_s) if settings.sigma_forecast_m_s else []
             )
-    return found
+        else:
+            whole = replace(whole, correlation_s=rule.correlation_s, source="small_forces")
+            yield from batch_terms(whole, members, plan, settings.desaturation)
+
+
+def _terms(plan: Plan, mission: Mission) -> list[Term]:
+    terms = [*pair_terms(plan, mission.small_forces), *_stochastic(plan, mission.small_forces)]
+    if (sigma := mission.small_forces.scale * mission.consider.forecast_scale) and plan.forecast.any():
+        bias = Parameter(
+            "small_forces/forecast_scale", 0.0, sigma, mission.estimate.role("forecast"), source="forecast"
+        )
+        terms.append(Term(bias, np.flatnonzero(plan.forecast)))
+    return terms
+
+
+def _split(terms: Sequence[Term], delta_vs_km_s: Floats) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Return the terms' parts along the records, as scales, and across them."""
+    count = len(delta_vs_km_s)
+    rows = np.concatenate([np.zeros(0, dtype=np.int64), *(term.members for term in terms)])
+    columns = np.repeat(np.arange(len(terms)), [len(term.members) for term in terms])
+    is_vector = np.array([term.vectors_km_s is not None for term in terms], dtype=np.bool_)[columns]
+    vectors_km_s = np.vstack(
+        [np.zeros((0, 3)), *(term.vectors_km_s for term in terms if term.vectors_km_s is not None)]
+    )
+    own_km_s, along = delta_vs_km_s[rows[is_vector]], np.ones(len(rows))
+    along[is_vector] = np.einsum("ij,ij->i", vectors_km_s, own_km_s) / (
+        np.einsum("ij,ij->i", own_km_s, own_km_s) + 1e-60
+    )
+    rest_km_s = (vectors_km_s - along[is_vector, None] * own_km_s).ravel()
+    places = (3 * rows[is_vector, None] + np.arange(3)).ravel(), np.repeat(columns[is_vector], 3)
+    return (
+        sparse.csr_array((along, (rows, columns)), shape=(count, len(terms))),
+        sparse.csr_array((rest_km_s, places), shape=(3 * count, len(terms))),
+    )
 
 
 @dataclass(frozen=True)
@@ -77,16 +117,15 @@ class Scales:
     fixed: float  # the part of every scale that is no parameter
     by_parameter: sparse.csr_array  # (records, parameters), without what comes through the means
     by_mean: sparse.csr_array  # (records, modes)
+    across: sparse.csr_array  # (3 x records, parameters), in km/s
     derived: Floats  # (modes, parameters): each mode's mean scale, weighted by delta-V, less `fixed`
 
     @staticmethod
-    def of(plan: Plan, settings: SmallForcesSettings, zero_s: int) -> "Scales":
-        records, count = plan.records, len(plan.records)
-        constants, batches = _constants(plan, settings), _stochastic(plan, settings)
+    def of(plan: Plan, mission: Mission, zero_s: int) -> "Scales":
+        records, count, settings = plan.records, len(plan.records), mission.small_forces
+        constants, terms = _constants(plan, settings), _terms(plan, mission)
         systematic = np.array([column for _, column in constants]).reshape(len(constants), count).T
-        members = [np.zeros(0, dtype=np.int64), *(own for _, own in batches)]
-        places = np.concatenate(members), np.repeat(np.arange(-1, len(batches)), [len(own) for own in members])
-        white = sparse.csr_array((np.ones(len(places[0])), places), shape=(count, len(batches)))
+        white, across = _split(terms, records.delta_vs_km_s)
 
         # A mode's mean is over its telemetry or, if it has none, over the systematic part of its predictions.
         seen = np.isin(plan.modes, plan.modes[~records.predicted])
@@ -109,10 +148,11 @@ class Scales:
         return Scales(
             plan,
             Kicks(starts_s, stops_s, records.delta_vs_km_s),
-            tuple(parameter for parameter, _ in constants) + tuple(parameter for parameter, _ in batches),
+            tuple(parameter for parameter, _ in constants) + tuple(term.parameter for term in terms),
             0.0 if settings.sigma_scale else settings.scale,
             sparse.hstack([sparse.csr_array(own_part), white], format="csr"),
             by_mean,
+            sparse.hstack([sparse.csr_array((3 * count, len(constants))), across], format="csr"),
             derived,
         )
 
@@ -124,11 +164,23 @@ class Scales:
         """Return the partials by the parameters of weighted sums of the records' scales, (sums, records) given."""
         return np.asarray(weights @ self.by_parameter + (weights @ self.by_mean) @ self.derived)
 
+    def across_km_s(self, values: Floats) -> Floats:
+        return np.asarray(self.across @ values).reshape(-1, 3)
+
+    def delta_vs_km_s(self, values: Floats) -> Floats:
+        return np.asarray(self.values(values)[:, None] * self.as_kicks.delta_vs_km_s + self.across_km_s(values))
+
     def kicks(self, values: Floats, _cells: Cells) -> Kicks:
-        return self.as_kicks._replace(delta_vs_km_s=self.values(values)[:, None] * self.as_kicks.delta_vs_km_s)
+        return self.as_kicks._replace(delta_vs_km_s=self.delta_vs_km_s(values))
 
     def unit_kicks(self, _values: Floats, _cells: Cells) -> tuple[Kicks, Ints]:
         terms = sparse.hstack([self.by_parameter, self.by_mean], format="coo")
         terms.eliminate_zeros()
-        starts_s, stops_s, delta_vs_km_s = (each[terms.row] for each in self.as_kicks)
-        return Kicks(starts_s, stops_s, terms.data[:, None] * delta_vs_km_s), terms.col.astype(np.int64)
+        across = self.across.tocoo()
+        rows = np.append(terms.row, across.row // 3)
+        vectors_km_s = (
+            terms.data[:, None] * self.as_kicks.delta_vs_km_s[terms.row],
+            across.data[:, None] * np.eye(3)[across.row % 3],
+        )
+        kicks = Kicks(self.as_kicks.starts_s[rows], self.as_kicks.stops_s[rows], np.vstack(vectors_km_s))
+        return kicks, np.append(terms.col, across.col).astype(np.int64)

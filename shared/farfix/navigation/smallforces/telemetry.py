@@ -1,7 +1,7 @@
 """Small forces files in one form: TDB, km/s, and J2000 or body axes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -33,9 +33,14 @@ class Telemetry:
     delta_vs_km_s: Floats  # (n, 3)
     in_body: Flags  # else J2000
     masses_kg: Floats  # used
+    fired: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # a bit for each thruster; 0 if unknown
+
+    def __post_init__(self) -> None:
+        if not len(self.fired):
+            object.__setattr__(self, "fired", np.zeros(len(self.starts_s), dtype=np.int64))
 
     def __getitem__(self, which: Flags | Ints) -> "Telemetry":
-        return Telemetry(*(getattr(self, field.name)[which] for field in fields(self)))
+        return Telemetry(*(getattr(self, each.name)[which] for each in fields(self)))
 
     def __len__(self) -> int:
         return len(self.starts_s)
@@ -67,18 +72,20 @@ def _km_s_per_newton_second(mission: Mission, times_s: Floats) -> Floats:
     return np.asarray(1e-3 / masses_kg)
 
 
-def _rebuilt_n_s(file: SmallForcesFile, settings: SmallForcesSettings, times_s: Floats) -> Floats:
-    """Return the impulse of each reconstructed record from its on-times, in body axes."""
+def _rebuilt_n_s(file: SmallForcesFile, settings: SmallForcesSettings, times_s: Floats) -> tuple[Floats, Ints]:
+    """Return the impulse of each reconstructed record from its on-times, in body axes, and which thrusters fired."""
     readings = sorted((parse_seconds(each.epoch), each.psi) for each in settings.tank_pressure)
-    pressures_psi = np.interp(times_s, *np.array(readings).T)
-    total_n_s = np.zeros((len(times_s), 3))
-    for thruster in settings.thrusters:
+    total_n_s, fired = np.zeros((len(times_s), 3)), np.zeros(len(times_s), dtype=np.int64)
+    for number, thruster in enumerate(settings.thrusters):
         on_times_s = file.numbers(thruster.on_time_column, "R") * (1e-3 if settings.on_time_units == "ms" else 1.0)
-        pulses = file.numbers(thruster.count_column, "R") if thruster.count_column else np.sign(on_times_s)
-        total_n_s += np.outer(
-            thruster.factor * impulse_n_s(thruster.equation, pressures_psi, on_times_s, pulses), thruster.direction_body
-        )
-    return total_n_s
+        if thruster.thrust_n:
+            sizes_n_s = thruster.thrust_n * on_times_s
+        else:
+            pulses = file.numbers(thruster.count_column, "R") if thruster.count_column else np.sign(on_times_s)
+            sizes_n_s = impulse_n_s(thruster.equation, np.interp(times_s, *np.array(readings).T), on_times_s, pulses)
+        total_n_s += np.outer(thruster.factor * sizes_n_s, thruster.direction_body)
+        fired |= (on_times_s > 0.0).astype(np.int64) << number
+    return total_n_s, fired
 
 
 def _turned(file: SmallForcesFile, first_column: int, vectors: Floats, which: Flags) -> Floats:
@@ -121,13 +128,16 @@ def _convert(file: SmallForcesFile, mission: Mission) -> Telemetry:
         vectors *= _NEWTON_SECONDS[settings.units] * _km_s_per_newton_second(mission, stops_s)[:, None]
     vectors = vectors @ _ECLIPTIC_AXES if settings.frame == "ECLIPJ2000" else vectors
     in_body = np.full(len(kinds), settings.frame == "body")
+    fired = np.zeros(len(kinds), dtype=np.int64)
     if settings.thrusters:
-        rebuilt_km_s = _rebuilt_n_s(file, settings, stops_s) * _km_s_per_newton_second(mission, stops_s)[:, None]
+        rebuilt_n_s, fired = _rebuilt_n_s(file, settings, stops_s)
+        rebuilt_km_s = rebuilt_n_s * _km_s_per_newton_second(mission, stops_s)[:, None]
         vectors[reconstructed], in_body[reconstructed] = rebuilt_km_s[reconstructed], True
     if settings.quaternion_column and settings.form != "running_total" and np.any(turning := in_body & reconstructed):
         vectors[turning], in_body[turning] = _turned(file, settings.quaternion_column, vectors, turning), False
+    masses_kg = np.abs(amounts * file.numbers(7))
     return Telemetry.join(
-        [Telemetry(starts_s, stops_s, made_s, ~reconstructed, vectors, in_body, np.abs(amounts * file.numbers(7)))]
+        [Telemetry(starts_s, stops_s, made_s, ~reconstructed, vectors, in_body, masses_kg, fired * reconstructed)]
     )
 
 

@@ -1,0 +1,1 @@
+"""The maneuver service: reconstructs maneuvers that were made, and designs those to come."""

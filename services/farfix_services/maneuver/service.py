@@ -1,0 +1,151 @@
+import asyncio
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from farfix.core.errors import InputError
+from farfix.environment.model import Environment
+from farfix.navigation.design import Design, design_maneuvers
+from farfix.navigation.maneuvers import QUANTITIES, Reconstruction, reconstruct
+from farfix.navigation.mission_targets import DesignSettings
+from farfix.navigation.smallforces.plan import Plan
+from farfix.navigation.solution import Solution
+from farfix.timekeeping.calendar import format_epoch, parse_epoch
+from farfix_services.runtime.bus import RECONSTRUCTION_QUEUE
+from farfix_services.runtime.host import Host, JobLoops
+from farfix_services.runtime.jobs import announce, changed, publish_alarms, work, work_beside
+from farfix_services.runtime.messages import alarm_messages, encounter_message, epoch_from, epoch_message
+from farfix_services.runtime.rpc import Context, answering
+from farfix_services.runtime.store import NotStored, StoredArc
+from farfix_services.wire import maneuver_pb2
+from farfix_services.wire.job_pb2 import Job, JobState
+from farfix_services.wire.maneuver_pb2 import (
+    DesignedManeuver,
+    DesignManeuversRequest,
+    DesignManeuversResponse,
+    Estimate,
+    GetDesignRequest,
+    GetDesignResponse,
+    GetReconstructionsRequest,
+    GetReconstructionsResponse,
+    Reconstructions,
+)
+from farfix_services.wire.maneuver_pb2_grpc import add_ManeuverServiceServicer_to_server
+
+
+def _reconstruction_message(found: Reconstruction) -> maneuver_pb2.Reconstruction:
+    estimates: dict[str, Any] = {}
+    for row, (name, value, design) in enumerate(zip(QUANTITIES, found.values, (*found.design, 1.0), strict=True)):
+        if value is not None:
+            sigma, consider_sigma = found.spread.sigmas(row)
+            estimates[name] = Estimate(value=value, sigma=sigma, consider_sigma=consider_sigma, design=design)
+    return maneuver_pb2.Reconstruction(
+        name=found.name,
+        epoch=epoch_message(parse_epoch(found.epoch)),
+        vector_m_s=found.vector_m_s.tolist(),
+        pointing_error_deg=found.pointing_error_deg,
+        **estimates,
+    )
+
+
+def _reconstructions(solution: Solution) -> Reconstructions:
+    maneuvers = [_reconstruction_message(each) for each in reconstruct(solution) if each.is_reconstructed]
+    return Reconstructions(
+        solution_id=solution.id, data_end=epoch_message(solution.spans.data_end), maneuvers=maneuvers
+    )
+
+
+def _design_message(job: Job, design: Design) -> maneuver_pb2.Design:
+    maneuvers = [
+        DesignedManeuver(
+            name=each.name,
+            epoch=epoch_message(parse_epoch(each.epoch)),
+            vector_m_s=each.vector_m_s.tolist(),
+            mass_loss_kg=each.mass_loss_kg,
+            aim_biased=each.is_biased,
+            delivery=encounter_message(each.delivery),
+        )
+        for each in design.maneuvers
+    ]
+    return maneuver_pb2.Design(solution_id=job.solution_id, maneuvers=maneuvers, alarms=alarm_messages(design.alarms))
+
+
+def _settings(request: DesignManeuversRequest) -> DesignSettings:
+    given: dict[str, object] = {
+        "maneuvers": [
+            {"name": each.name, "epoch": format_epoch(epoch_from(each.epoch), "TDB", None)}
+            for each in request.maneuvers
+        ],
+        "b_dot_r_km": request.b_dot_r_km,
+        "b_dot_t_km": request.b_dot_t_km,
+        "impact_probability": request.impact_probability if request.HasField("impact_probability") else None,
+        "specific_impulse_s": request.specific_impulse_s if request.HasField("specific_impulse_s") else None,
+    }
+    if request.HasField("periapsis_time"):
+        given["periapsis_time"] = format_epoch(epoch_from(request.periapsis_time), "TDB", None)
+    try:
+        return DesignSettings.model_validate(given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{first['msg']}. Correct it.", place=".".join(map(str, first["loc"]))) from error
+
+
+@dataclass(frozen=True)
+class ManeuverService:
+    host: Host
+
+    async def _converged(self, job: Job) -> Solution:
+        solution = await self.host.store.get_if_any(Solution, job.solution_object)
+        if solution is None or not solution.converged:
+            raise NotStored(f"Job {job.solution_id} has no converged solution.")
+        return solution
+
+    async def _designed(self, job: Job, settings: DesignSettings | None = None) -> Design:
+        store, solution = self.host.store, await self._converged(job)
+        if not ((settings := settings or solution.mission.design) and solution.mission.prediction.periapsis):
+            raise InputError("A design needs a solution whose mission file names a body in prediction.periapsis.")
+        timeline = (await store.get(StoredArc, job.arc_object)).timeline
+        environment = await store.get(Environment, job.environment_object)
+        plan = await store.get_if_any(Plan, job.plan_object)
+        return await asyncio.to_thread(design_maneuvers, settings, solution, environment, timeline, plan)
+
+    async def reconstruct(self, job: Job) -> Job:
+        await announce(self.host.bus, job, reconstruction=_reconstructions(await self._converged(job)))
+        return job
+
+    async def design(self, job: Job) -> Job:
+        design = await self._designed(job)
+        name, _ = await self.host.store.put(design)
+        message = _design_message(job, design)
+        await announce(self.host.bus, job, design=message)
+        await publish_alarms(self.host.bus, job, message.alarms)
+        return changed(job, state=JobState.JOB_STATE_DONE, design_object=name)
+
+    async def GetReconstructions(
+        self, request: GetReconstructionsRequest, context: Context
+    ) -> GetReconstructionsResponse:
+        async with answering(context, "GetReconstructions"):
+            solution = await self._converged(await self.host.store.job(request.solution_id))
+            return GetReconstructionsResponse(reconstructions=_reconstructions(solution))
+
+    async def GetDesign(self, request: GetDesignRequest, context: Context) -> GetDesignResponse:
+        async with answering(context, "GetDesign"):
+            job = await self.host.store.job(request.solution_id)
+            if not job.design_object:
+                raise NotStored(f"Job {job.solution_id} has no design.")
+            return GetDesignResponse(design=_design_message(job, await self.host.store.get(Design, job.design_object)))
+
+    async def DesignManeuvers(self, request: DesignManeuversRequest, context: Context) -> DesignManeuversResponse:
+        async with answering(context, "DesignManeuvers"):
+            job = await self.host.store.job(request.solution_id)
+            return DesignManeuversResponse(design=_design_message(job, await self._designed(job, _settings(request))))
+
+
+def attach(host: Host) -> JobLoops:
+    service = ManeuverService(host)
+    add_ManeuverServiceServicer_to_server(service, host.server)
+    return [
+        work_beside(host.bus, RECONSTRUCTION_QUEUE, service.reconstruct),
+        work(host.bus, host.store, JobState.JOB_STATE_AWAITING_DESIGN, service.design),
+    ]

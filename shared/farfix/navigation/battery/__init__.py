@@ -1,0 +1,1 @@
+"""The battery: one mission fitted under many strategies, arcs and cut-offs."""

@@ -1,0 +1,60 @@
+"""Runs a battery in one process. The services take the same steps, with a job for each solution."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from farfix.core.errors import ConvergenceError, InputError
+from farfix.core.progress import Progress, silently
+from farfix.environment.model import Environment, EnvironmentRequest
+from farfix.navigation.arc import Arc
+from farfix.navigation.battery.members import Member, member_arc, member_ids, members_of, own_request
+from farfix.navigation.job import Result, solve_arc
+from farfix.navigation.solution import Solution
+from farfix.navigation.spans import environment_request
+from farfix.navigation.submission import Submission
+
+_MOST_THREADS = 4  # beyond this they wait for the interpreter, and each holds a fit in memory
+_Kept = TypeVar("_Kept")
+
+
+def require_baseline(solution: Solution) -> None:
+    if not solution.converged:
+        raise ConvergenceError(f"The baseline does not converge, so no variant was run. {solution.failure}")
+
+
+def run_battery(
+    submission: Submission,
+    arc: Arc,
+    compile_for: Callable[[EnvironmentRequest], Environment],
+    keep: Callable[[Result], _Kept],
+    progress: Progress = silently,
+) -> tuple[list[Member], list[_Kept | str]]:
+    """Return the members, and for each what `keep` makes of its result, or else why there is none."""
+    members, request = members_of(arc), environment_request(arc)
+    arcs = [member_arc(submission, arc, member) for member in members]
+    requests = [own_request(member, each, request) for member, each in zip(members, arcs, strict=True)]
+    shared = compile_for(request)
+    environments = [shared if each is None else compile_for(each) for each in requests]
+    progress("Fitting the baseline", 0.1)
+    baseline = solve_arc(arcs[0], shared)
+    require_baseline(baseline.solution)
+
+    def attempt(number: int) -> _Kept | str:
+        try:
+            return keep(solve_arc(arcs[number], environments[number], first_guess=baseline.solution))
+        except (ConvergenceError, InputError) as error:
+            return str(error)
+
+    keys = member_ids(arcs, ())
+    distinct = [number for number, key in enumerate(keys) if 0 < keys.index(key) == number]
+    outcomes: dict[str, _Kept | str] = {keys[0]: keep(baseline)}
+    pool = ThreadPoolExecutor(min(_MOST_THREADS, len(os.sched_getaffinity(0))))
+    try:
+        for number, outcome in zip(distinct, pool.map(attempt, distinct), strict=True):
+            outcomes[keys[number]] = outcome
+            progress(f"Fitted {len(outcomes)} of {len(distinct) + 1}", 0.15 + 0.8 * len(outcomes) / (len(distinct) + 1))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return members, [outcomes[key] for key in keys]

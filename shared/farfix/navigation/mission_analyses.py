@@ -1,0 +1,36 @@
+"""The mission file's keys for the battery and for covariance analysis."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from farfix.navigation.mission_values import Name, Names, Patterns, Positive, Span, StationName, Table, Time
+
+_Step = Annotated[float, Field(ge=1.0, le=86400.0)]
+
+
+class BatterySettings(Table):
+    variants: Names | None = None
+    also: Names = []
+    own: Annotated[dict[Name, Patterns], Field(max_length=100)] = {}
+    arcs_days: Annotated[dict[Name, Positive], Field(min_length=1, max_length=10)] | None = None
+    cutoffs: Annotated[int, Field(ge=0, le=100)] = 4
+    cutoff_step_days: Positive | None = None
+    outlier_sigmas: Positive = 3.0
+
+
+class PlannedTracking(Span):
+    start: Time
+    stop: Time
+    stations: Annotated[list[StationName], Field(min_length=1)]
+    kinds: Annotated[list[Literal["doppler", "range", "ddor"]], Field(min_length=1)] = ["doppler", "range"]
+    every_days: Annotated[float, Field(ge=1.0, le=1e4)] = 1.0
+    hours: Annotated[float, Field(gt=0.0, le=24.0)] = 24.0
+    count_s: _Step = 600.0
+    range_step_s: _Step = 1800.0
+
+    @model_validator(mode="after")
+    def _has_a_baseline(self) -> Self:
+        if "ddor" in self.kinds and (len(self.kinds) > 1 or len(set(self.stations)) != 2 or len(self.stations) != 2):
+            raise ValueError("Delta-DOR takes an entry of its own, with two stations")
+        return self

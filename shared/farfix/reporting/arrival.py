@@ -1,0 +1,166 @@
+"""The parts of solution.json that tell of the arrival: encounter, maneuvers, error budget and suspects."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from farfix.core.arrays import Floats
+from farfix.estimation.covariance import Spread
+from farfix.navigation.b_plane import ellipse
+from farfix.navigation.budget import AT_ENCOUNTER, Budget
+from farfix.navigation.corridor import judge
+from farfix.navigation.design import Design
+from farfix.navigation.encounter import ALTITUDE, INCLINATION, LINEARISED_TIME, RADIUS, TIME, Encounter
+from farfix.navigation.maneuvers import QUANTITIES, Reconstruction, polar
+from farfix.navigation.mission_targets import Corridor
+from farfix.navigation.prediction import PlaneOfSky
+from farfix.navigation.solution import Suspect
+from farfix.reporting.values import covariances, present, sigmas
+from farfix.timekeeping.calendar import format_epoch
+from farfix.timekeeping.epochs import Epoch
+
+_SHIFTS = {
+    "b_dot_r_km": "B.R",
+    "b_dot_t_km": "B.T",
+    "radial_km": "radial",
+    "transverse_km": "transverse",
+    "normal_km": "normal",
+}
+
+
+def _ellipses(spread: Spread | None) -> dict[str, Any]:
+    def described(covariance_km2: Floats | None) -> dict[str, float] | None:
+        names = "semi_major_km", "semi_minor_km", "angle_deg"
+        return None if covariance_km2 is None else dict(zip(names, ellipse(covariance_km2), strict=True))
+
+    consider = described(spread.consider_covariance if spread else None)
+    return {"ellipse": described(spread.covariance if spread else None), **present({"consider_ellipse": consider})}
+
+
+def encounter_document(encounter: Encounter, data_end: Epoch) -> dict[str, Any]:
+    plane, flight_s = encounter.b_plane, encounter.epoch - data_end
+    spread = plane.spread if plane else None
+    return {
+        "body": encounter.body,
+        "b_dot_r_km": plane and plane.b_dot_r_km,
+        "b_dot_t_km": plane and plane.b_dot_t_km,
+        **sigmas("b_dot_r_km", spread, 0),
+        **sigmas("b_dot_t_km", spread, 1),
+        **covariances("b_plane_covariance_km2", spread),
+        **_ellipses(spread),
+        "b_plane_pole": encounter.plane,
+        "v_infinity_km_s": plane and plane.v_infinity_km_s,
+        "periapsis_time": format_epoch(encounter.epoch, "UTC", 6),
+        "periapsis_time_tdb": format_epoch(encounter.epoch, "TDB", 6),
+        **sigmas("periapsis_time_s", encounter.spread, TIME),
+        "periapsis_radius_km": encounter.radius_km,
+        **sigmas("periapsis_radius_km", encounter.spread, RADIUS),
+        "periapsis_speed_km_s": float(np.linalg.norm(encounter.state[3:])),
+        "altitude_km": encounter.altitude_km,
+        **sigmas("altitude_km", None if encounter.altitude_km is None else encounter.spread, ALTITUDE),
+        "inclination_deg": encounter.inclination_deg,
+        **sigmas("inclination_deg", encounter.spread, INCLINATION),
+        "time_of_flight_s": flight_s,
+        "linearised_time_of_flight_s": flight_s - plane.time_saved_s if plane and plane.time_saved_s else None,
+        **sigmas("linearised_time_of_flight_s", encounter.spread, LINEARISED_TIME),
+        "impact_radius_km": plane and plane.impact_radius_km,
+        "impact_probability": plane and plane.impact_probability,
+    }
+
+
+def go_no_go_document(encounter: Encounter, corridor: Corridor) -> dict[str, Any]:
+    verdict = judge(encounter, corridor)
+    checks = [
+        {**vars(each), "limits": [None if math.isinf(limit) else limit for limit in each.limits], "holds": each.holds}
+        for each in verdict.checks
+    ]
+    return {"maneuver_needed": not verdict.is_inside, "sentence": verdict.sentence, "checks": checks}
+
+
+def sky_document(sky: PlaneOfSky) -> dict[str, Any]:
+    distance_km, ra_deg, dec_deg = polar(sky.position_km)
+    document = {
+        "distance_km": distance_km,
+        "ra_deg": ra_deg,
+        "dec_deg": dec_deg,
+        **covariances("covariance_km2", sky.spread),
+    }
+    for row, way in enumerate(("east", "north")):
+        document |= sigmas(f"{way}_km", sky.spread, row) | sigmas(
+            f"{way}_nrad", sky.spread.mapped(1e9 / distance_km * np.eye(3)), row
+        )
+    return document | sigmas("distance_km", sky.spread, 2) | _ellipses(sky.spread.only(slice(0, 2)))
+
+
+def budget_document(budget: Budget) -> dict[str, Any]:
+    def by_quantity(values: Floats) -> dict[str, float]:
+        return dict(zip(budget.quantities, values.tolist(), strict=True))
+
+    sources = [
+        {"source": each.source, "role": "considered" if each.considered else "estimated", "sigmas": by_quantity(each.sigmas)}
+        for each in budget.lines
+    ]
+    return {"sources": sources, "total": by_quantity(np.linalg.norm([each.sigmas for each in budget.lines], axis=0))}
+
+
+def maneuver_document(maneuver: Reconstruction) -> dict[str, Any]:
+    document: dict[str, Any] = {
+        "name": maneuver.name,
+        "epoch": maneuver.epoch,
+        "vector_m_s": maneuver.vector_m_s.tolist(),
+    }
+    for row, (name, value) in enumerate(zip(QUANTITIES, maneuver.values, strict=True)):
+        document |= {name: value, **sigmas(name, None if value is None else maneuver.spread, row)}
+    return document | {
+        **{f"design_{name}": value for name, value in zip(QUANTITIES, maneuver.design, strict=False)},
+        "pointing_error_deg": maneuver.pointing_error_deg,
+        "reconstructed": maneuver.is_reconstructed,
+    }
+
+
+def design_document(design: Design, data_end: Epoch) -> dict[str, Any]:
+    maneuvers = [
+        {
+            "name": each.name,
+            "epoch": each.epoch,
+            "vector_m_s": each.vector_m_s.tolist(),
+            **dict(zip(QUANTITIES, polar(each.vector_m_s), strict=False)),
+            "mass_loss_kg": each.mass_loss_kg,
+            "aim_biased": each.is_biased,
+            "delivery": encounter_document(each.delivery, data_end),
+            "execution_sigmas": dict(
+                zip(AT_ENCOUNTER, np.linalg.norm(each.execution.formal, axis=1).tolist(), strict=True)
+            ),
+        }
+        for each in design.maneuvers
+    ]
+    total_m_s = sum(polar(each.vector_m_s)[0] for each in design.maneuvers)
+    return {"maneuvers": maneuvers, "total_delta_v_m_s": total_m_s if maneuvers else None}
+
+
+def _sentence(suspect: Suspect, shifts: dict[str, float]) -> str:
+    antennas = f" ({', '.join(suspect.antennas)})" * (suspect.antennas not in ((), (suspect.place,)))
+    where = f" at {suspect.place}{antennas}" * bool(suspect.place)
+    size = (
+        f"varying from pass to pass by about {abs(suspect.size):.2g}"
+        if suspect.varies
+        else f"off by {suspect.size:+.3g} +- {suspect.sigma:.1g}"
+    )
+    moves = ", ".join(f"{label} by {shifts[key]:+.3g} km" for key, label in _SHIFTS.items() if key in shifts)
+    return (
+        f"The residuals point at the {suspect.source}{where}: it looks {size} {suspect.unit}, which lowers their "
+        f"sum of squares by {suspect.squares:.0f}." + f" Allowing for it would move {moves}." * bool(moves)
+    )
+
+
+def suspects_document(suspects: Sequence[Suspect], budget: Budget) -> list[dict[str, Any]]:
+    documents = []
+    for suspect, moves in zip(suspects, budget.suspect_shifts, strict=True):
+        shifts = dict(zip(budget.quantities, moves.tolist(), strict=True))
+        documents.append(
+            vars(suspect)
+            | {"antennas": list(suspect.antennas), "shifts": shifts, "sentence": _sentence(suspect, shifts)}
+        )
+    return documents

@@ -1,0 +1,29 @@
+"""How values and their uncertainties are written in documents, and read back for plots."""
+
+from typing import Any
+
+from farfix.estimation.covariance import Spread
+
+PLANES = {"J2000": "the J2000 equator", "ecliptic": "the J2000 ecliptic", "equator": "the body's mean equator of date"}
+
+
+def present(values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def sigmas(name: str, spread: Spread | None, row: int) -> dict[str, float | None]:
+    formal, consider = spread.sigmas(row) if spread and row < len(spread.formal) else (None, None)
+    return {f"sigma_{name}": formal, **present({f"consider_sigma_{name}": consider})}
+
+
+def covariances(name: str, spread: Spread | None) -> dict[str, Any]:
+    consider = spread.consider_covariance if spread else None
+    return {
+        name: spread and spread.covariance.tolist(),
+        **({} if consider is None else {f"consider_{name}": consider.tolist()}),
+    }
+
+
+def whole(document: dict[str, Any], name: str) -> Any:
+    """Return an entry with the considered parameters in it, if there are any."""
+    return document.get(f"consider_{name}", document[name])

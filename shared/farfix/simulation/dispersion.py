@@ -1,0 +1,55 @@
+"""Monte Carlo runs of a designed maneuver, through the full forces and with no partials."""
+
+import numpy as np
+
+from farfix.core.arrays import Floats
+from farfix.environment.model import Environment
+from farfix.navigation.encounter import B_DOT_R, B_DOT_T, approach_at
+from farfix.navigation.execution import execution_root_m_s
+from farfix.navigation.job import Result
+from farfix.navigation.mission import Maneuver
+from farfix.navigation.motion import Motion
+from farfix.navigation.parameters import impulse_names
+from farfix.navigation.prediction import fly_on
+
+
+def dispersed_arrivals(result: Result, environment: Environment, runs: int, seed: int) -> Floats:
+    """Return B.R, B.T and the time from the design's periapsis, (runs, 3), with every error drawn."""
+    assert result.design and result.solution.mission.prediction.periapsis
+    solution, designed, random = result.solution, result.design.maneuvers, np.random.default_rng(seed)
+    made = [
+        Maneuver(
+            name=each.name,
+            epoch=each.epoch,
+            delta_v_m_s=each.vector_m_s.tolist(),
+            mass_loss_kg=each.mass_loss_kg,
+            execution_errors=bool(each.vector_m_s.any()),
+        )
+        for each in designed
+    ]
+    mission = solution.mission.model_copy(update={"maneuvers": [*solution.mission.maneuvers, *made]})
+    motion = Motion(mission, environment, solution.spans, result.arc.timeline, result.plan)
+    names = [each.name for each in motion.parameters]
+    burns = [
+        ([names.index(name) for name in impulse_names(each.name)], np.array(each.delta_v_m_s))
+        for each in made
+        if each.execution_errors
+    ]
+    fitted = np.setdiff1d(np.arange(len(names)), [rows for rows, _ in burns])
+    columns = solution.indices(names[index] for index in fitted)
+    spread = solution.spread(np.eye(len(columns)), columns)
+    root, body, arrivals = (
+        np.hstack([spread.formal, spread.considered]),
+        environment.named[result.solution.mission.prediction.periapsis],
+        [],
+    )
+    for _ in range(runs):
+        values = motion.apriori.copy()
+        values[fitted] = solution.values[columns] + root @ random.normal(size=root.shape[1])
+        for rows, vector_m_s in burns:
+            values[rows] += 1e-3 * execution_root_m_s(vector_m_s, mission.execution) @ random.normal(size=3)
+        flight, _, periapsis = fly_on(motion, values, body)
+        assert periapsis
+        b_km = approach_at(flight.trajectory, body, periapsis, mission.prediction).values[[B_DOT_R, B_DOT_T]]
+        arrivals.append([*b_km, periapsis - designed[-1].delivery.epoch])
+    return np.array(arrivals)
