@@ -17,14 +17,17 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.compiler import compile_environment
 from farfix.environment.model import EnvironmentRequest
 from farfix.formats.tdm_writer import write_tdm
-from farfix.navigation.arc import read_arc, read_attitude
+from farfix.navigation.arc import read_arc, read_attitude, read_earth_orientation
 from farfix.navigation.fit import fit_arc
-from farfix.navigation.job import Result, solve_arc
+from farfix.navigation.job import Result, plan_arc, solve_arc
+from farfix.navigation.linearisation import ArcModel
 from farfix.navigation.mission_file import parse_mission
+from farfix.navigation.planning import planned_tracking
 from farfix.navigation.spans import environment_request
 from farfix.navigation.submission import Submission
+from farfix.simulation.measuring import measured_days
 from farfix.simulation.tracking import Noise, Schedule, simulate
-from farfix.timekeeping.calendar import parse_epoch
+from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 ROOT = Path(__file__).parents[1]
@@ -33,6 +36,7 @@ DATA = ROOT.parent / "shared" / "data"
 NEAR = DATA / "flight" / "near_1998_cruise"
 MESSENGER = DATA / "flight" / "messenger_2007_venus"
 STARDUST = DATA / "independent" / "stardust_cruise"
+ODYSSEY = DATA / "independent" / "odyssey_approach"
 FARFIX = str(Path(sys.executable).with_name("farfix"))
 
 needs_reference_data = pytest.mark.skipif(
@@ -57,7 +61,8 @@ def environment_for(start_text, days, center="SUN", reach_km=6e8, bodies=()):
 
 def prepared(submission):
     arc = read_arc(submission)
-    return arc, compile_environment(environment_request(arc), submission.kernels, read_attitude(submission.attitude))
+    tables = read_attitude(submission.attitude), read_earth_orientation(submission.earth_orientation)
+    return arc, compile_environment(environment_request(arc), submission.kernels, *tables)
 
 
 def fitted(submission, *, with_prediction=False):
@@ -156,3 +161,56 @@ def scaled_small_forces(submission, factor):
 
     texts = {file.name: "\n".join(map(scaled, file.content.decode().split("\n"))) for file in submission.small_forces}
     return replace(submission, small_forces=tuple(InputFile(name, text.encode()) for name, text in texts.items()))
+
+
+def quasar_near(simulated, name="Q1", number=77):
+    """Return the setting of a quasar 4 degrees from a cruise's spacecraft."""
+    environment = simulated.trajectory.environment
+    x, y, z = simulated.trajectory.states(one_time(simulated.epoch), environment.index(399))[0, :3]
+    ra_deg, dec_deg = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).tolist()
+    return f'quasars=[{{name="{name}", number={number}, ra_deg={ra_deg}, dec_deg={dec_deg - 4.0}}}]'
+
+
+def with_ddor(simulated, noise_ns=0.0, *overrides):
+    """Return a cruise with a Delta-DOR session each day, and the settings that they need."""
+    settings = quasar_near(simulated), 'ddor.definition="common_transmission"', *overrides
+    stop = simulated.passes[-1].tracks[0].times.span()[1]
+    span = f'start="{format_epoch(simulated.epoch, "TDB")}", stop="{format_epoch(stop, "TDB")}"'
+    entry = f'schedule=[{{{span}, stations=["DSS-14", "DSS-63"], kinds=["ddor"]}}]'
+    mission = parse_mission(InputFile("", simulated.mission.encode()), (*settings, entry))
+    planned, mission = planned_tracking(mission, simulated.trajectory)
+    days = measured_days(mission, planned, simulated.trajectory, Noise(ddor_ns=noise_ns), 1)
+    return replace(simulated, files=simulated.files | days), settings
+
+
+def arc_model(submission):
+    arc, environment = prepared(submission)
+    return ArcModel(arc, environment, plan_arc(arc, environment))
+
+
+def nominal_guess(submission):
+    model = arc_model(submission)
+    return model.guess(model.apriori)
+
+
+def value_of(solution, name):
+    """Return a parameter's estimate and its formal sigma."""
+    (index,) = solution.indices([name])
+    return solution.values[index], solution.sigmas[index]
+
+
+def with_errors(simulated, errors_of):
+    """Return a cruise with errors in mm/s and m added to it, given as a function of its guess at the truth."""
+    guess = nominal_guess(simulated.submission())
+    table = guess.model.observer.table
+    added = errors_of(guess) * guess.computed.native_per_unit
+    by_point = {
+        (table.links[link].kind, table.links[link].receiver, whole): value
+        for link, whole, value in zip(table.link_numbers, table.times.whole_s, added, strict=True)
+    }
+
+    def change(_, track):
+        more = [by_point[track.link.kind, track.link.receiver, whole] for whole in track.times.whole_s]
+        return replace(track, values=track.values + more)
+
+    return simulated.changing(change)

@@ -82,7 +82,7 @@ def test_a_flyby_with_a_kernel_is_the_same_in_files_events_and_calls(up, tmp_pat
     events = [
         (each.subject.removeprefix(prefix), Event.FromString(each.data))
         for each in up.messages("FARFIX_EVENTS")
-        if each.subject.startswith(prefix)
+        if each.subject.startswith(prefix) and not each.subject.endswith("reconstruction")  # which keeps no order
     ]
     assert [kind for kind, _ in events] == [
         "environment",
@@ -184,7 +184,7 @@ def test_no_convergence_is_status_3_with_a_report_and_no_trajectory(up, plain_cr
 
 @pytest.mark.parametrize("service", SERVICES)
 def test_each_service_is_its_own_process_with_health_metrics_and_reflection(up, service):
-    assert len({up.pid(child) for child in ("nats", *SERVICES)}) == 6
+    assert len({up.pid(child) for child in ("nats", *SERVICES)}) == 7
     assert up.addresses[service] == f"grpc://127.0.0.1:{up.ports.grpc(service)}"
     with up.channel(service) as channel:
         status = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest()).status
@@ -251,7 +251,7 @@ def test_small_forces_go_through_their_service_and_alarms_reach_the_bus(up, tmp_
     events = [
         event
         for each in up.messages("FARFIX_EVENTS")
-        if (event := Event.FromString(each.data)).solution_id == document["id"]
+        if (event := Event.FromString(each.data)).solution_id == document["id"] and not event.HasField("reconstruction")
     ]
     assert [event.WhichOneof("detail") for event in events] == [
         "batch_plan",

@@ -13,11 +13,9 @@ from scipy.stats import chi2
 
 from farfix.estimation.problem import Locals, Problem
 from farfix.navigation.iteration import iterate
-from farfix.navigation.job import plan_arc
-from farfix.navigation.linearisation import ArcModel
 from farfix.simulation.stardust import simulate_stardust
 from farfix.timekeeping.epochs import Epochs
-from support import prepared
+from support import arc_model
 
 ACCELERATIONS = """accelerations=[
     {name="leak", sigma_km_s2=[2e-11, 0, 3e-11], batch_s=5000, correlation_s=40000},
@@ -126,8 +124,7 @@ def simulated():
 
 
 def model_of(simulated, *overrides):
-    arc, environment = prepared(simulated.submission(*SETTINGS, *overrides))
-    return ArcModel(arc, environment, plan_arc(arc, environment))
+    return arc_model(simulated.submission(*SETTINGS, *overrides))
 
 
 def mid_arc_apriori(simulated):

@@ -55,7 +55,7 @@ class Effects:
         return np.nan_to_num(shares / self.computed.native_per_unit)
 
     def of_oscillator(self, points: Ints, power: int) -> Floats:
-        """Of its frequency, or of the drift of that about the middle of some points."""
+        """Of a term of its frequency, in the time from the middle of some points."""
         times = self.observer.table.times[self.observer.rows[points]]
         elapsed_s, effects = times.since(times.at(0)), np.zeros(len(self._per_hertz))
         effects[points] = self._per_hertz[points] * (elapsed_s - 0.5 * elapsed_s[-1]) ** power
@@ -136,9 +136,8 @@ def _oscillator_terms(observer: Observer) -> Iterator[_Term]:
         return
     for own in (points[members] for members in groups(table.passes[observer.rows[points]] * oscillator.by_pass)):
         label = pass_name(table, observer.rows[own[0]]) if oscillator.by_pass else "oscillator"
-        sigmas = {"offset_hz": oscillator.sigma_offset_hz, "drift_hz_s": oscillator.sigma_drift_hz_s}
-        for power, (name, sigma) in enumerate(sigmas.items()):
-            if sigma:
+        for power, name in enumerate(("offset_hz", "drift_hz_s", "curvature_hz_s2")):
+            if sigma := getattr(oscillator, f"sigma_{name}"):
                 parameter = Parameter(f"{label}/{name}", 0.0, sigma, source="oscillator")
                 yield _Term(partial(Effects.of_oscillator, points=own, power=power), (parameter,))
 

@@ -125,11 +125,10 @@ class Guess:
     def _by_kicks(self, parameters: Ints) -> Floats:
         partials = self.flight.kick_partials(self.bounces_s, self._by_dynamic[:, :6], parameters)
         # The stations ride on Earth. Over a light time its error is as good as constant.
-        observer, trips = self.model.observer, self.computed.trips
-        whole_s = observer.data.observations.receptions.whole_s
-        if self.model.motion.planets and np.isin(self.model.motion.columns[-1], parameters).any():
-            earth, columns = self.model.motion.body_partials(whole_s, trips.bounce_rest_s, observer.ground.earth)
-            partials -= np.einsum("na,nap->np", trips.gradients, earth[:, :3]) @ (columns[:, None] == parameters)
+        if (
+            carried := self.flight.center_partials(self.bounces_s, self.model.observer.ground.earth, parameters)
+        ) is not None:
+            partials += np.einsum("na,nap->np", self.computed.trips.gradients, carried[:, :3])
         return self.computed.partials(partials)
 
     def _locals(self, lasts_s: Floats) -> Locals:

@@ -41,7 +41,8 @@ class Sphere(Table):
 class Oscillator(Table):
     frequency_hz: Positive
     sigma_offset_hz: Positive = 1e4
-    sigma_drift_hz_s: NotNegative = 0.01
+    sigma_drift_hz_s: NotNegative = 1.0
+    sigma_curvature_hz_s2: NotNegative = 0.0
     by_pass: bool = True
 
     @model_validator(mode="after")

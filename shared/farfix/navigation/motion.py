@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from farfix.core.alarms import Alarm
-from farfix.core.arrays import Floats, Ints
+from farfix.core.arrays import Floats, Ints, groups
 from farfix.dynamics.kicks import Kicks, drift_of
 from farfix.dynamics.propagation import force_model, propagate
 from farfix.dynamics.response import Response
@@ -21,7 +21,7 @@ from farfix.navigation.cells import Cells
 from farfix.navigation.mission import Mission
 from farfix.navigation.mission_forces import Acceleration
 from farfix.navigation.parameters import ROLES, Parameter, dynamic_parameters
-from farfix.navigation.planets import Planets
+from farfix.navigation.planets import Centers, Planets
 from farfix.navigation.plates import Plates, SphereArea
 from farfix.navigation.pointing import Pointer
 from farfix.navigation.smallforces.plan import Plan
@@ -114,12 +114,6 @@ class Motion:
         passed = np.searchsorted(when_s[order], np.append(times_s, nominal.epoch - zero))
         spent_kg = np.append(0.0, np.cumsum(lost_kg[order]))[passed]
         return np.asarray(nominal.mass_kg - (spent_kg[:-1] - spent_kg[-1]))
-
-    def body_partials(self, whole_s: Floats, rest_s: Floats, body: int) -> tuple[Floats, Ints]:
-        """Return those of a body's state and GM, (times, 7, some parameters), and which parameters they are."""
-        if self.planets is None:
-            return np.zeros((len(whole_s), 7, 0)), np.zeros(0, dtype=np.int64)
-        return self.planets.partials(whole_s, rest_s, body), self.columns[-1]
 
     def require_attitude(self, stop: Epoch) -> None:
         zero_s = self.spans.zero.whole_s
@@ -216,9 +210,10 @@ class Flight:
 
     def kick_partials(self, times_s: Floats, by_state: Floats, parameters: Ints) -> Floats:
         """Return partials by parameters that act through kicks, given those by the epoch state at some times."""
-        # The epoch state is from its centre, and so moves with it.
-        at_epoch = self.body_partials(Epochs.of([self.motion.spans.epoch], "TDB"), self.motion.dynamic.nominal.center)
-        partials = by_state @ np.pad(at_epoch[0, :6], ((0, 0), (0, len(self._derived))))[:, parameters]
+        partials = np.zeros((len(times_s), len(parameters)))
+        if (centers := self._centers) and (placing := self._of_planets(parameters)).any():
+            for rows in groups(numbers := centers.numbers(times_s)):
+                partials[rows] = by_state[rows] @ centers.shifts[numbers[rows[0]]] @ placing
         considered = np.isin(parameters, self.motion.considered)
         for own in (each for each in (~considered, considered) if each.any()):
             if response := (self._considered_response if own is considered else self.response):
@@ -228,12 +223,29 @@ class Flight:
                 partials[:, own] += since_ever - by_state @ response.shifts(self.epoch_s, parameters[own]).T
         return np.asarray(partials)
 
-    def body_partials(self, epochs: Epochs, body: int) -> Floats:
-        """Return the partials of a body's state and GM by every parameter, (n, 7, parameters)."""
-        partials = np.zeros((len(epochs), 7, len(self.values)))
-        own, columns = self.motion.body_partials(*epochs.to("TDB").parts(), body)
-        partials[:, :, columns] = own
-        return partials
+    @cached_property
+    def _centers(self) -> Centers | None:
+        planets, nominal = self.motion.planets, self.motion.dynamic.nominal
+        return planets.centers(self.trajectory, nominal.epoch, nominal.center) if planets else None
+
+    def _of_planets(self, parameters: Ints) -> Floats:
+        """Return the matrix that takes partials by the planets' parameters to those by these."""
+        return np.equal(self.motion.columns[-1][:, None], parameters).astype(np.float64)
+
+    def center_partials(self, times_s: Floats, body: int, parameters: Ints) -> Floats | None:
+        """Return those of the centre's state from a body, and of that body's GM, (n, 7, parameters). None if all zero.
+
+        The partials of `kick_partials` are from the centre, so these complete them.
+        """
+        if not (self.motion.planets and self._centers and (placing := self._of_planets(parameters)).any()):
+            return None
+        epochs = self.trajectory.epochs(times_s)
+        partials = self.motion.planets.partials(epochs, body)
+        partials[:, :6] = (
+            self.motion.planets.partials(epochs, self._centers.bodies[self._centers.numbers(times_s)])[:, :6]
+            - partials[:, :6]
+        )
+        return np.asarray(partials @ placing)
 
     def state_partials(self, epochs: Epochs, center: int | None = None, *, before: bool = False) -> Floats:
         """Return the partials of the state from a body, or else from the a priori's centre, (6 n, parameters)."""
@@ -242,5 +254,8 @@ class Flight:
         times_s = np.repeat(epochs.to("TDB").since(self.trajectory.zero), 6)
         kicked = self.kick_partials(times_s, own[:, :6], np.arange(own.shape[1], count + len(self._derived)))
         direct, through_derived = np.split(np.hstack([own, kicked]), [count], axis=1)
-        origin = self.body_partials(epochs, self.motion.dynamic.nominal.center if center is None else center)
-        return np.asarray(direct + through_derived @ self._derived - origin[:, :6].reshape(-1, count))
+        center = self.motion.dynamic.nominal.center if center is None else center
+        carried = self.center_partials(times_s[::6], center, np.arange(count))
+        return np.asarray(
+            direct + through_derived @ self._derived + (0.0 if carried is None else carried[:, :6].reshape(-1, count))
+        )

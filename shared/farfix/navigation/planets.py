@@ -1,11 +1,13 @@
 """Errors of the bodies' ephemerides and GMs, as parameters.
 
-Their values change the environment itself, so that forces, light times and encounters all follow. Their partials come
-through kicks. An error of a body's state is carried through time on its osculating ellipse.
+Their values change the environment itself, so that forces, light times and encounters all follow. An error of a body's
+state is carried through time on its osculating ellipse. Partials come through kicks, and are of the spacecraft's state
+from the centre that it then has: near a body that has moved, the spacecraft has moved too and only tides differ.
 """
 
+import functools
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -16,6 +18,7 @@ from farfix.core.errors import InputError
 from farfix.core.series import Series, evaluate, pieces_at
 from farfix.dynamics.kepler import is_bound, kepler_states, kepler_transitions, orbit_axes
 from farfix.dynamics.kicks import Kicks
+from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import EARTH, EARTH_MOON, SUN, primary_of
 from farfix.environment.model import Environment
 from farfix.estimation.covariance import independent_terms
@@ -24,7 +27,7 @@ from farfix.navigation.mission import Mission
 from farfix.navigation.mission_errors import EphemerisCovariance
 from farfix.navigation.parameters import Parameter
 from farfix.timekeeping.calendar import parse_epoch
-from farfix.timekeeping.epochs import Epochs
+from farfix.timekeeping.epochs import Epoch, Epochs
 
 
 def _family(environment: Environment, index: int) -> tuple[list[int], int]:
@@ -86,6 +89,18 @@ def _more_pull(r_km: Floats, moves_km: Floats) -> Floats:
     return np.asarray((3.0 * r_km * np.einsum("ij,ij->i", r_km, moves_km)[:, None] / squares - moves_km) / squares**1.5)
 
 
+@dataclass(frozen=True)
+class Centers:
+    """A trajectory's centres. Each change is a jump in the partials, which is worth a shift of the epoch state."""
+
+    changes_s: Floats
+    bodies: Ints  # before the first change and after each
+    shifts: Floats  # (bodies, 6, parameters)
+
+    def numbers(self, times_s: Floats) -> Ints:
+        return np.searchsorted(self.changes_s, times_s)
+
+
 class Planets:
     """Its parameters are the ephemerides' independent errors, in units of their sigmas, and then the GMs."""
 
@@ -122,38 +137,54 @@ class Planets:
         ephemeris = self._environment.ephemeris
         return (ephemeris._replace(origins=0.0 * ephemeris.origins, coefficients=terms) for terms in self._terms)
 
-    def partials(self, whole_s: Floats, rest_s: Floats, body: int) -> Floats:
+    def partials(self, epochs: Epochs, body: int | Ints) -> Floats:
         """Return those of a body's state and GM by the parameters, (times, 7, parameters)."""
-        partials = np.zeros((len(whole_s), 7, len(self.parameters)))
+        partials, parts = np.zeros((len(epochs), 7, len(self.parameters))), epochs.to("TDB").parts()
         for column, series in enumerate(self._series()):
-            if series.coefficients[:, body].any():
-                partials[:, :6, column] = evaluate(series, whole_s, rest_s, body)
-        partials[:, 6, len(self._terms) :] = np.equal(self._weighed, body)
+            if series.coefficients[:, np.unique(body)].any():
+                partials[:, :6, column] = evaluate(series, *parts, body)
+        partials[:, 6, len(self._terms) :] = np.equal(self._weighed, np.reshape(body, (-1, 1)))
         return partials
+
+    def centers(self, trajectory: Trajectory, epoch: Epoch, apriori_center: int) -> Centers:
+        pieces = np.append(0, np.flatnonzero(np.diff(trajectory.centers)) + 1)
+        bodies, changes_s = trajectory.centers[pieces], trajectory.series.breaks_s[pieces[1:]]
+        shifts = np.zeros((len(bodies), 6, len(self.parameters)))
+        if len(changes := trajectory.epochs(changes_s)):
+            jumps = self.partials(changes, bodies[:-1]) - self.partials(changes, bodies[1:])
+            shifts[1:] = np.cumsum(np.linalg.solve(trajectory.partials(changes, columns=6), jumps[:, :6]), axis=0)
+        first, when = int(np.searchsorted(changes_s, epoch - trajectory.zero)), Epochs.of([epoch], "TDB")
+        at_epoch = (self.partials(when, apriori_center) - self.partials(when, int(bodies[first])))[0, :6]
+        return Centers(changes_s, bodies, shifts - shifts[first] + at_epoch)
 
     def kicks(self, _values: Floats, _cells: Cells) -> Kicks:
         return Kicks.join([])
 
     def unit_kicks(self, _values: Floats, cells: Cells) -> tuple[Kicks, Ints]:
-        """The centre's anchor falls as the model says, so a pull on it counts against the spacecraft's."""
         trajectory, model = cells.trajectory, cells.model
         epochs, environment = trajectory.epochs(cells.times_s), trajectory.environment
-        anchors = model.anchors[trajectory.centers[pieces_at(trajectory.series, *epochs.parts())]]
-        moving = {int(body) for terms in self._terms for body in np.flatnonzero(terms.any(axis=(0, 2, 3)))}
-        from_km, anchors_km = {}, {}
-        for body in moving | set(self._weighed):
-            from_km[body] = trajectory.states(epochs, body)[:, :3]
-            anchors_km[body] = np.where(
-                (anchors == body)[:, None], 1e30, environment.states(epochs, anchors, body)[:, :3]
-            )
-        accelerations = []
+        centers = trajectory.centers[pieces_at(trajectory.series, *epochs.parts())]
+
+        @functools.cache
+        def from_km(body: int) -> Floats:
+            return trajectory.states(epochs, body)[:, :3]
+
+        def others_km(others: Ints, body: int) -> Floats:
+            return np.where((others == body)[:, None], 1e30, environment.states(epochs, others, body)[:, :3])
+
+        centers_km, accelerations = functools.cache(functools.partial(others_km, centers)), []
         for series in self._series():
-            total_km_s2, anchor_km = np.zeros((len(epochs), 3)), evaluate(series, *epochs.parts(), anchors)[:, :3]
-            for body in (each for each in moving if series.coefficients[:, each].any()):
-                moves_km = evaluate(series, *epochs.parts(), body)[:, :3]
-                on_anchor = _more_pull(anchors_km[body], anchor_km - moves_km)
-                total_km_s2 += model.gms_km3_s2[body] * (_more_pull(from_km[body], -moves_km) - on_anchor)
+            moving = np.flatnonzero(series.coefficients.any(axis=(0, 2, 3))).tolist()
+            total_km_s2, center_km = np.zeros((len(epochs), 3)), evaluate(series, *epochs.parts(), centers)[:, :3]
+            for body in sorted({*moving, model.sun, *(_family(environment, each)[1] for each in moving)}):
+                apart_km = center_km - (evaluate(series, *epochs.parts(), body)[:, :3] if body in moving else 0.0)
+                if apart_km.any():
+                    tide = _more_pull(from_km(body), apart_km) - _more_pull(centers_km(body), apart_km)
+                    total_km_s2 += model.gms_km3_s2[body] * tide
             accelerations.append(total_km_s2)
-        accelerations += [_pull(from_km[body]) - _pull(anchors_km[body]) for body in self._weighed]
+        # The centre's anchor falls as the model says, so more pull on it counts against the spacecraft's.
+        accelerations += [
+            _pull(from_km(body)) - _pull(others_km(model.anchors[centers], body)) for body in self._weighed
+        ]
         owners = np.repeat(np.arange(len(accelerations)), len(cells.edges_s) - 1)
         return Kicks.join([cells.kicks(each) for each in accelerations]), owners

@@ -119,7 +119,9 @@ def _ephemeris(flight: Flight, solution: Solution, columns: Ints, stop: Epoch) -
 def approach_partials(flight: Flight, body: int, approach: Approach) -> Floats:
     """Return the partials of an approach's values by the flight's parameters."""
     when = Epochs.of([approach.epoch], "TDB")
-    return approach.partials @ np.vstack([flight.state_partials(when, body), flight.body_partials(when, body)[0, 6]])
+    carried = flight.center_partials(when.since(flight.trajectory.zero), body, np.arange(len(flight.values)))
+    by_gm = np.zeros(len(flight.values)) if carried is None else carried[0, 6]
+    return approach.partials @ np.vstack([flight.state_partials(when, body), by_gm])
 
 
 def _plane_of_sky(flight: Flight, solution: Solution, columns: Ints) -> PlaneOfSky:

@@ -99,7 +99,11 @@ def budget_document(budget: Budget) -> dict[str, Any]:
         return dict(zip(budget.quantities, values.tolist(), strict=True))
 
     sources = [
-        {"source": each.source, "role": "considered" if each.considered else "estimated", "sigmas": by_quantity(each.sigmas)}
+        {
+            "source": each.source,
+            "role": "considered" if each.considered else "estimated",
+            "sigmas": by_quantity(each.sigmas),
+        }
         for each in budget.lines
     ]
     return {"sources": sources, "total": by_quantity(np.linalg.norm([each.sigmas for each in budget.lines], axis=0))}

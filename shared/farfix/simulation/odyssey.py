@@ -114,9 +114,17 @@ def _small_forces_file(firings: list[_Firing], cutoff: Epoch) -> bytes:
     return write_sff({"SPACECRAFT_NAME": NAME, "DATA_SOURCE": "SIMULATED"}, lines)
 
 
-def _transfer_state(environment: Environment, epoch: Epoch) -> Floats:
-    """Return the state on the conic that leaves Earth at launch and meets Mars."""
-    launch, arrival, sun = parse_epoch(_LAUNCH), parse_epoch(_ARRIVAL), environment.index(SUN)
+def _environment(start: Epoch, stop: Epoch, tracking_stop: Epoch) -> Environment:
+    return compile_environment(
+        EnvironmentRequest(start, stop, start, tracking_stop, "SUN", 3e8, ("EARTH", "MOON", "MARS"), {})
+    )
+
+
+def _transfer_state(epoch: Epoch) -> Floats:
+    """Return the state on the conic that leaves Earth at launch and passes Mars, well clear of its centre."""
+    launch, arrival = parse_epoch(_LAUNCH), parse_epoch(_ARRIVAL)
+    environment = _environment(launch, arrival, launch)
+    sun = environment.index(SUN)
     earth, mars = environment.states(
         Epochs.of([launch, arrival], "TDB"), np.array([environment.index(EARTH), environment.named["MARS"]]), sun
     )
@@ -128,7 +136,10 @@ def _transfer_state(environment: Environment, epoch: Epoch) -> Floats:
             )[0]
         )
 
-    return flown(root(lambda velocity: 1e-7 * (flown(velocity, arrival)[:3] - mars[:3]), 1.1 * earth[3:]).x, epoch)
+    return flown(
+        root(lambda velocity: 1e-7 * (flown(velocity, arrival)[:3] - mars[:3] - [0.0, 0.0, 3e4]), 1.1 * earth[3:]).x,
+        epoch,
+    )
 
 
 class OdysseyCruise:
@@ -142,12 +153,11 @@ class OdysseyCruise:
         self.executed: list[Maneuver] = []
         self._tracking: dict[str, bytes] = {}
         self._quasars: object = []
-        launch, end = parse_epoch(_LAUNCH), parse_epoch(_END)
-        request = EnvironmentRequest(
-            launch, end, self.start, parse_epoch(LAST_DATA), "SUN", 3e8, ("EARTH", "MOON", "MARS"), {}
+        end = parse_epoch(_END)
+        self._environment, self._state = (
+            _environment(self.start, end, parse_epoch(LAST_DATA)),
+            _transfer_state(self.start),
         )
-        self._environment = compile_environment(request)
-        self._state = _transfer_state(self._environment, self.start)
         bare = parse_mission(InputFile("mission.toml", self._text(start, self._state, {})))
         self._firings = _firings(bare, self.start, parse_epoch(_LOW_TORQUE), seed)
         changes = f"small_forces.sigma={_TRUE_SCATTER}", f'prediction.until="{_END}"', "execution.by_default=false"

@@ -155,9 +155,9 @@ def strategies(flown: Flown) -> Part:
     rows.append(
         Row(
             f"Fig. 9: sigma of B.R for {', '.join(_FIG_9)}, km",
-            "least with Delta-DOR",
+            "least with all three",
             ", ".join(f"{each:.3g}" for each in sigmas_km),
-            sigmas_km[3] < sigmas_km[1] and sigmas_km[2] < sigmas_km[0],
+            sigmas_km[3] == min(sigmas_km),
         )
     )
     traces = [
