@@ -7,6 +7,7 @@ import pytest
 
 from farfix import api
 from farfix.core.files import InputFile, read_file
+from farfix.navigation.battery.variants import OTHERS, STANDARD
 from farfix.navigation.mission_file import all_keys, parse_mission
 from support import EXAMPLES, ROOT
 
@@ -40,6 +41,16 @@ def test_the_sample_mission_files_are_valid():
         *map(read_file, EXAMPLES.glob("*.toml")),
     ]
     assert all(parse_mission(file).inputs.tracking for file in files)
+
+
+def test_the_targeting_examples_fit_into_a_mission_file():
+    blocks = re.findall("```toml\n(.*?)```", page("targeting.md"), re.DOTALL)
+    mission = parse_mission(InputFile("docs", "\n".join([first_block("mission-file.md", "toml"), *blocks]).encode()))
+    assert mission.design and mission.corridor and mission.schedule
+
+
+def test_every_battery_variant_is_documented():
+    assert [name for name in STANDARD | OTHERS if f"`{name}`" not in page("battery.md")] == ["baseline"]
 
 
 def test_the_python_example_runs(plain_cruise, tmp_path, monkeypatch):

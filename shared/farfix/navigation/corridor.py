@@ -5,6 +5,12 @@ from dataclasses import dataclass
 from farfix.navigation.encounter import ALTITUDE, INCLINATION, Encounter
 from farfix.navigation.mission_targets import Corridor
 
+_WORDS = {
+    "altitude_km": ("altitude", " km"),
+    "inclination_deg": ("inclination", " deg"),
+    "impact_probability": ("impact probability", ""),
+}
+
 
 @dataclass(frozen=True)
 class Check:
@@ -25,9 +31,10 @@ class Check:
     def words(self) -> str:
         if self.value is None:
             return f"{self.quantity} cannot be computed, for want of prediction.radius_km or of a hyperbola"
-        margin = f" +- {self.margin:.3g}" if self.margin else ""
+        name, unit = _WORDS[self.quantity]
+        margin = f", with a margin of {self.margin:.3g}," if self.margin else ""
         where = "within" if self.holds else "not within"
-        return f"{self.quantity} {self.value:.6g}{margin} is {where} {self.limits[0]:g} to {self.limits[1]:g}"
+        return f"the {name} of {self.value:.6g}{unit}{margin} is {where} {self.limits[0]:g} to {self.limits[1]:g}"
 
 
 @dataclass(frozen=True)
@@ -40,7 +47,7 @@ class Verdict:
 
     @property
     def sentence(self) -> str:
-        opening = "No-go, since no maneuver is needed" if self.is_inside else "Go for a maneuver"
+        opening = "No-go for a maneuver" if self.is_inside else "Go for a maneuver"
         return f"{opening}: {'; '.join(check.words for check in self.checks if self.is_inside or not check.holds)}."
 
 

@@ -48,7 +48,7 @@ def encounter_traces(
 
 
 def plane_layout(across: str = B_DOT_T, down: str = B_DOT_R) -> dict[str, Any]:
-    return layout(across, down, autorange="reversed", scaleanchor="x")
+    return layout(across, down, autorange="reversed", scaleanchor="x") | {"height": 560}
 
 
 def plane_caption(encounter: dict[str, Any]) -> str:

@@ -27,6 +27,7 @@ from farfix.reporting.pages import render
 from farfix.reporting.values import whole
 
 Outcome: TypeAlias = dict[str, Any] | str  # solution.json, or why there is none
+_VIEW_SIGMAS = 4.0
 _DASHES = ("dot", "dash", "dashdot")
 
 
@@ -128,7 +129,11 @@ def _findings(
 ) -> list[str]:
     outliers = sorted((each for each in variants if each["outlier"]), key=lambda each: -each["distance_sigma"])
     failed = [each for each in variants if each["error"]]
-    findings = [each["sentence"] for each in anchor["suspects"]] + [each["explanation"] for each in outliers]
+    findings = [each["sentence"] for each in anchor["suspects"]]
+    for name in dict.fromkeys(each["name"] for each in outliers):
+        worst, *others = (each for each in outliers if each["name"] == name)
+        also = f" It also stands out on these arcs: {', '.join(each['arc'] for each in others)}."
+        findings.append(worst["explanation"] + also * bool(others))
     if not outliers:
         findings.append(f"All {len(variants) - len(failed)} solutions agree with their baselines to {limit:g} sigma.")
     if strayed := [each for each in trend if (each["own_distance_sigma"] or 0.0) > limit]:
@@ -148,7 +153,7 @@ def _plane_figure(arc: str, places: dict[str, _Place], measure: _Measure) -> Fig
             if name == BASELINE
             else {"color": color, "width": 1, "dash": _DASHES[style % len(_DASHES)]}
         )
-        traces += [
+        traces[:0] = [  # so that the baseline is drawn last, on top
             ellipse_trace(name, place.km[:2], place.covariance_km2[:2, :2], 1.0, **line)
             | {"legendgroup": name, "showlegend": False},
             marker_trace(name, place.km[:2], color=color, symbol=SYMBOLS[style % len(SYMBOLS)]) | {"legendgroup": name},
@@ -159,8 +164,14 @@ def _plane_figure(arc: str, places: dict[str, _Place], measure: _Measure) -> Fig
         else "Positions are from the longest arc's baseline."
     )
     title = f"{'B-plane' if measure.is_b_plane else 'Position at the end of the prediction'}, {arc} arc"
-    spec = {"data": traces, "layout": plane_layout(*measure.labels[1::-1])}
-    return Figure(title, f"Ellipses are 1 sigma. {caption}", spec)
+    frame = plane_layout(*measure.labels[1::-1]) | {"legend": {"traceorder": "reversed"}}
+    base = next(iter(places.values()))
+    reach_km = _VIEW_SIGMAS * float(np.sqrt(np.linalg.eigvalsh(base.covariance_km2[:2, :2])[-1]))
+    frame["yaxis"] |= {"autorange": False, "range": [base.km[0] + reach_km, base.km[0] - reach_km]}
+    frame["xaxis"] |= {"range": [base.km[1] - reach_km, base.km[1] + reach_km]}
+    if far := [name for name, place in places.items() if np.abs(place.km - base.km)[:2].max() > reach_km]:
+        caption += f" Zoom out for {', '.join(far)}."
+    return Figure(title, f"Ellipses are 1 sigma. {caption}", {"data": traces, "layout": frame})
 
 
 def _trend_figure(trend: Sequence[dict[str, Any]], measure: _Measure) -> Figure:
