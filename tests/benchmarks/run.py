@@ -109,6 +109,8 @@ def rows():
         return
     yield row("200-day cruise with its transition matrix, s", cruise_s())
     yield row("Stardust plan and fit, s", fit_s(gather(EXAMPLES / "stardust.toml", STARDUST)))
+    odyssey = gather(EXAMPLES / "odyssey.toml", DATA / "independent" / "odyssey_approach")
+    yield row("Odyssey plan and fit, s", fit_s(odyssey))
     yield row("NEAR fit, s", fit_s(gather(EXAMPLES / "near.toml", NEAR)))
     yield row("dsn-cruise fit, s", fit_s(gather(EXAMPLES / "dsn_cruise.toml", DATA / "oracle" / "dsn-cruise")))
 

@@ -120,7 +120,9 @@ def test_a_reconstruction_is_published_with_the_first_tracking_after_the_burn_an
 
 def test_a_design_is_the_same_both_ways_and_can_be_asked_for_again_with_another_target(up, flyby, tmp_path):
     simulated, mission = flyby
-    flags = as_flags("prediction.days=13", design(simulated, FIRST, more=""))
+    flags = as_flags(
+        "prediction.days=13", design(simulated, FIRST, more=""), "consider.gm_km3_s2={VENUS=1, MARS=1, SUN=9}"
+    )
     os.kill(up.pid("maneuver"), signal.SIGKILL)
     solved, served = (
         farfix("solve", mission, *flags, "--out", tmp_path / "a"),

@@ -178,7 +178,7 @@ def test_sessions_that_cannot_be_fitted_are_counted_with_their_reasons(case):
     runs[1] = replace(runs[1], source="=STRANGER")
     result = as_tdm(simulated, runs[:-1]).fit(*settings)
     summary = result.solution.summaries()["ddor"]
-    assert (summary.used, summary.unit, alarm_kinds(result)) == (1, "ns", ["unknown_quasar"])
+    assert (summary.used, summary.unit, alarm_kinds(result)) == (1, "ns", ["unknown_quasar", "ddor_incomplete"])
     assert summary.reasons == {"quasar =STRANGER needs a position in [[quasars]]": 1, UNBRACKETED: 1}
 
 

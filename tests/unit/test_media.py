@@ -260,3 +260,11 @@ def test_the_earth_orientation_measured_last_wins_and_a_hole_is_an_error(simulat
 def test_a_bad_earth_orientation_file_is_refused(old, new, words):
     with pytest.raises(InputError, match=words):
         read_as(EopFile, InputFile("a", eop().replace(old, new).encode()))
+
+
+def test_a_legacy_code_page_passes_in_an_earth_orientation_files_comments():
+    plain, saved = (
+        read_as(EopFile, InputFile("a", text))
+        for text in (eop().encode(), eop().replace("JPL", "été").encode("cp1252"))
+    )
+    assert saved.table.rows.tolist() == plain.table.rows.tolist()

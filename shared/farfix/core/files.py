@@ -56,7 +56,7 @@ def opening_text(content: bytes) -> str:
     return _tidy(content[:65536].decode(_encoding(content), errors="replace"))
 
 
-def decode_text(content: bytes) -> str:
+def decode_text(content: bytes, comment_before: re.Pattern[str] = _COMMENT_BEFORE) -> str:
     """Return a file's text with plain line ends, from UTF-8, UTF-16 or UTF-32.
 
     Bytes of a legacy code page pass in comments only, since elsewhere their meaning would be a guess.
@@ -73,7 +73,7 @@ def decode_text(content: bytes) -> str:
     text = _tidy(content.decode(encoding, errors="surrogateescape"))
     for number, line in enumerate(text.split("\n"), start=1):
         found = _UNDECODED.search(line)
-        if found and not _COMMENT_BEFORE.search(line[: found.start()]):
+        if found and not comment_before.search(line[: found.start()]):
             raise InputError("the text is not UTF-8. Save the file as UTF-8.", place=f"line {number}")
     return _UNDECODED.sub("\ufffd", text)
 

@@ -19,6 +19,7 @@ _COLUMNS = "MJD, polar x, polar y, TAI-UT1, TAI-UTC, dPsi and dEps"
 _COLUMN_COUNT, _FEWEST_ROWS = 7, 4
 _MJD_OF_2000 = 51544
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_COMMENT = re.compile(r"\$")
 _SETTING = re.compile(r"\s*(EOP[A-Z1]*)\s*=\s*(.*)")
 _LAST_DATUM = re.compile(rf"LAST\s+(?:DATUM|DATA\s+POINT)\s+(\d\d?)-({'|'.join(_MONTHS)})-(\d{{4}})")
 _LARGEST_MAS, _LARGEST_UT1_S = 2000.0, 1.0
@@ -65,7 +66,7 @@ def _last_datum(text: str) -> Epoch:
 
 
 def read_eop(content: bytes) -> EopFile:
-    text = decode_text(content).upper()
+    text = decode_text(content, _COMMENT).upper()
     rows, lines = _rows(text)
     days = rows[:, 0] - _MJD_OF_2000
     wrong = (np.diff(days, prepend=-np.inf) <= 0.0) | (rows[:, 0] < 41317.0) | (rows[:, 0] > 1e5)

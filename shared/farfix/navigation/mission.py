@@ -24,6 +24,7 @@ from farfix.navigation.mission_values import (
     Ratio,
     SigmaOrFixed,
     SigmaTriple,
+    Sorted,
     Span,
     StationName,
     Table,
@@ -61,7 +62,7 @@ class Spacecraft(Table):
     sphere: Sphere | None = None
     plates: list[Plate] = []
     transponder_delay_s: Annotated[float, Field(ge=0.0, le=1.0)] = 0.0
-    turnaround_ratios: dict[BandPair, Ratio] = {}
+    turnaround_ratios: Annotated[dict[BandPair, Ratio], Sorted] = {}
     oscillator: Oscillator | None = None
 
 
@@ -114,7 +115,7 @@ class DynamicsSettings(Table):
     solar_flux_w_m2: Positive = 1361.0
     add_bodies: list[BodyName] = []
     omit_bodies: list[BodyName] = []
-    gm_km3_s2: dict[BodyName, Positive] = {}
+    gm_km3_s2: Annotated[dict[BodyName, Positive], Sorted] = {}
 
 
 class Maneuver(Table):

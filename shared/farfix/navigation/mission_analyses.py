@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from farfix.navigation.mission_values import Name, Names, Patterns, Positive, Span, StationName, Table, Time
+from farfix.navigation.mission_values import Name, Names, Patterns, Positive, Sorted, Span, StationName, Table, Time
 
 _Step = Annotated[float, Field(ge=1.0, le=86400.0)]
 
@@ -12,8 +12,8 @@ _Step = Annotated[float, Field(ge=1.0, le=86400.0)]
 class BatterySettings(Table):
     variants: Names | None = None
     also: Names = []
-    own: Annotated[dict[Name, Patterns], Field(max_length=100)] = {}
-    arcs_days: Annotated[dict[Name, Positive], Field(min_length=1, max_length=10)] | None = None
+    own: Annotated[dict[Name, Patterns], Field(max_length=100), Sorted] = {}
+    arcs_days: Annotated[dict[Name, Positive], Field(min_length=1, max_length=10), Sorted] | None = None
     cutoffs: Annotated[int, Field(ge=0, le=100)] = 4
     cutoff_step_days: Positive | None = None
     outlier_sigmas: Positive = 3.0

@@ -4,7 +4,16 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from farfix.navigation.mission_values import AnyCovariance, BodyName, NotNegative, Positive, StationName, Table, Time
+from farfix.navigation.mission_values import (
+    AnyCovariance,
+    BodyName,
+    NotNegative,
+    Positive,
+    Sorted,
+    StationName,
+    Table,
+    Time,
+)
 
 
 class StationCovariance(Table):
@@ -66,7 +75,7 @@ class Consider(Table):
     quasar_nrad: NotNegative = 0.0
     transponder_m: NotNegative = 0.0
     ephemerides: list[EphemerisCovariance] = []
-    gm_km3_s2: dict[BodyName, Positive] = {}
+    gm_km3_s2: Annotated[dict[BodyName, Positive], Sorted] = {}
     area_fraction: Annotated[float, Field(ge=0.0, le=1.0)] = 0.0
     forecast_scale: NotNegative = 0.0
 

@@ -15,6 +15,7 @@ from farfix.navigation.mission_values import (
     Quaternion,
     Share,
     SigmaOrFixed,
+    Sorted,
     Span,
     Table,
     Time,
@@ -138,7 +139,7 @@ class SmallForcesSettings(Table):
     batch_s: Annotated[float, Field(ge=0.0)] | None = None
     max_silence_s: Positive | None = None
     event_gap_s: Positive = 1800.0
-    modes: dict[Name, Mode] = {}
+    modes: Annotated[dict[Name, Mode], Sorted] = {}
     pointing_axis: Direction = [0.0, 0.0, 1.0]
     thrusters: Annotated[list[Thruster], Field(max_length=62)] = []
     pairs: list[ThrusterPair] = []

@@ -88,6 +88,8 @@ AnyCovariance: TypeAlias = Annotated[
     Field(min_length=1, max_length=300),
     AfterValidator(_checked_covariance),
 ]
+# A table is stored in the order of its keys, so it is put in that order at once, and gives the same numbers both ways.
+Sorted = AfterValidator(lambda table: dict(sorted(table.items())))
 Limits: TypeAlias = Annotated[
     list[Annotated[float, Field(allow_inf_nan=True)]], Field(min_length=2, max_length=2), AfterValidator(_in_order)
 ]

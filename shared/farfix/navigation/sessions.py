@@ -89,6 +89,12 @@ def session_alarms(sessions: Sequence[Session], kept: Sequence[Session], mission
     alarms = []
     if names := ", ".join(sorted({name for session in sessions for name in session.strangers})):
         alarms.append(Alarm("unknown_quasar", f"Delta-DOR with {names} is left out. Give the position in [[quasars]]."))
+    if count := sum(session.fault == UNBRACKETED for session in sessions):
+        message = (
+            f"{count} Delta-DOR sessions are left out, since {UNBRACKETED}. Add the missing records, lengthen "
+            "ddor.session_gap_s, or add the files' name for the spacecraft to spacecraft.aliases."
+        )
+        alarms.append(Alarm("ddor_incomplete", message))
     if kept and mission.ddor.definition is None:
         message = (
             "A spacecraft's delay is taken as common transmission in a TDM, and as common reception in an ODF or TNF. "

@@ -18,6 +18,7 @@ from farfix.navigation.solution import Suspect
 
 _LEAST_SIGMAS = 5.0
 _MOST = 3
+_LEAST_SHARE = 0.1  # of what the first explains: anything smaller may be just the first one's shape, not quite right
 _WORTH_VARYING = 1.5  # times what a constant explains
 _MEDIA = {
     "troposphere_wet_m": "troposphere",
@@ -81,6 +82,7 @@ def find_suspects(guess: Guess, weights: Floats) -> tuple[Suspect, ...]:
         noise = max(1.0, (np.sum(np.square(weights * residuals)) - squares.max()) / np.count_nonzero(weights))
         excess = squares / noise - freedoms
         telling = excess > _LEAST_SIGMAS**2 + _LEAST_SIGMAS * np.sqrt(2.0 * (freedoms - 1))
+        telling &= excess > (_LEAST_SHARE * found[0].squares if found else 0.0)
         if not telling.any():
             break
         best = int(np.argmax(telling * excess / np.where(freedoms > 1, _WORTH_VARYING, 1.0)))
