@@ -145,7 +145,7 @@ def _findings(
 
 
 def _plane_figure(arc: str, places: dict[str, _Place], measure: _Measure) -> Figure:
-    traces = []
+    traces: list[dict[str, Any]] = []
     for number, (name, place) in enumerate(places.items()):
         color, style = ("#000000", 0) if name == BASELINE else (COLORS[number % len(COLORS)], number // len(COLORS))
         line = (
