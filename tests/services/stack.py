@@ -3,19 +3,40 @@
 import asyncio
 import contextlib
 import http.client
+import json
+import os
+import random
 import re
 import subprocess
 import time
+from dataclasses import replace
 
-import grpc
-import nats
+from prometheus_client.parser import text_string_to_metric_families
 
-from farfix_services.cli.demo import free_ports
-from farfix_services.runtime.settings import CHANNEL_OPTIONS, HOST
+from farfix_services.cli.supervisor import busy_port
+from farfix_services.client import Client
+from farfix_services.client.connection import Connection
+from farfix_services.runtime import transport
+from farfix_services.runtime.bus import connect
+from farfix_services.runtime.settings import HOST, PORT_COUNT, Ports, Settings
+from farfix_services.wire.events_pb2 import Event
 from support import FARFIX, farfix
 
+NATS_SERVER = FARFIX.removesuffix("farfix") + "nats-server"
+_BLOCKS = list(range(0, 2000, PORT_COUNT))
+random.shuffle(_BLOCKS)
 
-def eventually(condition, seconds=90.0):
+
+def free_ports():
+    """Return a block that no other test of this run has, in whichever process, and that the demo never takes."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 5
+    while True:
+        _BLOCKS.append(_BLOCKS.pop(0))
+        if busy_port(ports := Ports(10000 + 2000 * worker + _BLOCKS[0])) is None:
+            return ports
+
+
+def eventually(condition, seconds=120.0):
     give_up_at = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < give_up_at, "the condition never came to hold"
@@ -23,17 +44,41 @@ def eventually(condition, seconds=90.0):
     return found
 
 
+def on_bus(settings, action):
+    async def connected():
+        bus = await connect(settings, "test", 60.0)
+        try:
+            return await action(bus)
+        finally:
+            await bus.client.close()
+
+    return asyncio.run(connected())
+
+
 class Up:
-    def __init__(self, folder, *options, ports=None):
+    def __init__(self, folder, *options, ports=None, environment=None, prefix=(), **settings):
+        """`settings` are those that its callers need."""
         self.state = folder / "state"
         self.log = folder / "up.log"
-        self.options = options
+        self.options, self.environment, self.prefix = options, environment or {}, prefix
         self.ports = ports or free_ports()
+        self.settings = Settings(self.ports.base, **settings)
 
     def __enter__(self):
-        command = [FARFIX, "up", "--state", self.state, "--port-base", str(self.ports.base), *self.options]
+        command = [
+            *self.prefix,
+            FARFIX,
+            "up",
+            "--state",
+            self.state,
+            "--port-base",
+            str(self.ports.base),
+            *self.options,
+        ]
         with self.log.open("w") as log:
-            self.process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True)
+            self.process = subprocess.Popen(
+                command, stdout=subprocess.PIPE, stderr=log, text=True, env=os.environ | self.environment
+            )
         self.addresses = {}
         while (line := self.process.stdout.readline()) != "ready\n":
             assert line, self.log.read_text()
@@ -42,32 +87,55 @@ class Up:
 
     def __exit__(self, *_):
         self.process.terminate()
-        self.process.communicate(timeout=60)
+        self.process.communicate(timeout=90)
 
     def pid(self, child):
         return int(re.findall(rf"started {child} as process (\d+)", self.log.read_text())[-1])
 
+    def lines(self):
+        whole = self.log.read_text().rpartition("\n")[0]
+        return [json.loads(line) for line in whole.splitlines() if line.startswith("{")]
+
+    def run(self, *arguments, **options):
+        return farfix(*arguments, "--port-base", self.ports.base, **options)
+
     def submit(self, *arguments):
-        return farfix("submit", *arguments, "--port-base", self.ports.base)
+        return self.run("submit", *arguments)
+
+    def connection(self):
+        return Connection(self.settings)
+
+    def client(self, **options):
+        given = {"token": self.settings.token, "tls_ca": self.settings.tls_ca, "patience_s": 120.0} | options
+        return Client(HOST, self.ports.base, **given)
 
     def channel(self, service):
-        return grpc.insecure_channel(self.ports.address(service), CHANNEL_OPTIONS)
+        return transport.channel(self.settings, service)
 
-    def get(self, service, path):
-        with contextlib.closing(http.client.HTTPConnection(HOST, self.ports.http(service), timeout=10)) as connection:
-            connection.request("GET", path)
+    def get(self, service, path, token=None):
+        connection = http.client.HTTPConnection(HOST, self.ports.http(service), timeout=10)
+        if self.settings.uses_tls:
+            context = transport.client_context(self.settings)
+            connection = http.client.HTTPSConnection(HOST, self.ports.http(service), timeout=10, context=context)
+        with contextlib.closing(connection):
+            connection.request(
+                "GET", path, headers=dict(transport.bearing(self.settings.token if token is None else token))
+            )
             response = connection.getresponse()
             return response.status, response.read().decode()
 
-    def on_broker(self, action):
-        async def connected():
-            client = await nats.connect(f"nats://{HOST}:{self.ports.nats}")
-            try:
-                return await action(client.jetstream())
-            finally:
-                await client.close()
+    def metric(self, service, name, **labels):
+        """Return the sum of the samples that have these labels, or None."""
+        families = text_string_to_metric_families(self.get(service, "/metrics")[1])
+        samples = [each for family in families for each in family.samples if each.name == name]
+        values = [each.value for each in samples if labels.items() <= each.labels.items()]
+        return sum(values) if values else None
 
-        return asyncio.run(connected())
+    def on_bus(self, action, **settings):
+        return on_bus(replace(self.settings, **settings), action)
+
+    def on_broker(self, action):
+        return self.on_bus(lambda bus: action(bus.jetstream))
 
     def stored(self):
         """Return how many messages each stream has ever taken."""
@@ -77,9 +145,11 @@ class Up:
 
         return self.on_broker(count)
 
-    def messages(self, stream):
-        async def read(jetstream):
-            state = (await jetstream.stream_info(stream)).state
-            return [await jetstream.get_msg(stream, number) for number in range(1, state.last_seq + 1)]
+    def messages(self, stream, subject=">"):
+        async def read(bus):
+            return [each async for each in bus.each(stream, subject)]
 
-        return self.on_broker(read)
+        return self.on_bus(read)
+
+    def events(self, token, kind="*"):
+        return [Event.FromString(each.data) for each in self.messages("FARFIX_EVENTS", f"farfix.v1.{token}.{kind}")]

@@ -13,7 +13,6 @@ from farfix.core.files import write_folder
 from farfix.navigation.submission import gather
 from farfix.simulation.flyby import MARS_FLYBY, simulate_flyby
 from farfix.timekeeping.calendar import parse_epoch
-from farfix_services.client.client import Client
 from farfix_services.runtime.messages import epoch_message
 from farfix_services.wire import maneuver_pb2, maneuver_pb2_grpc
 from farfix_services.wire.events_pb2 import Event
@@ -57,6 +56,10 @@ def test_delta_dor_media_cards_and_earth_orientation_are_the_same_both_ways(up, 
     assert [solution["inputs"][key][-1]["name"] for key in ("other", "kernels")] == ["a.tro", "a.eop"]
 
 
+def fits_by(up, worker):
+    return [each["solution_id"] for each in up.lines() if (each["service"], each["message"]) == (worker, "fit: done")]
+
+
 def test_a_battery_is_the_same_both_ways_is_shared_by_the_workers_and_speaks_once(up, flyby, tmp_path):
     own = """battery.own={none="editing.elevation_mask_deg=89", moons='dynamics.add_bodies=["3"]'}"""
     arguments = flyby[1], *as_flags("prediction.days=13", own)
@@ -67,8 +70,7 @@ def test_a_battery_is_the_same_both_ways_is_shared_by_the_workers_and_speaks_onc
     battery = json.loads((tmp_path / "served" / "battery.json").read_text())
     ids = {each["solution"]["id"] for each in battery["variants"] if each["solution"]}
     assert (len(battery["variants"]), len(ids) < 42) == (45, True)  # this mission has no gas leak to vary
-    log = up.log.read_text()
-    assert all(any(f"{worker} INFO job {each}: done" in log for each in ids) for worker in ("filter", "filter-2"))
+    assert all(set(ids) & set(fits_by(up, worker)) for worker in ("filter", "filter-2"))
     assert [each for each in ids if events(up, each)] == [battery["baseline_id"]]
     stored = up.stored()
     identity = up.submit(*arguments, "--battery").stdout.strip()
@@ -77,10 +79,10 @@ def test_a_battery_is_the_same_both_ways_is_shared_by_the_workers_and_speaks_onc
 
 def test_a_battery_outlives_the_death_of_its_coordinator_and_of_a_worker(up, flyby):
     submission = gather(flyby[1], None, ["prediction.days=14"])
-    with Client(up.ports) as client, ThreadPoolExecutor(1) as threads:
-        done_before = up.log.read_text().count("filter-2 INFO job")
+    with up.connection() as client, ThreadPoolExecutor(1) as threads:
+        done_before = len(fits_by(up, "filter-2"))
         pending = threads.submit(client.outputs, client.submit(submission, battery=True))
-        eventually(lambda: up.log.read_text().count("filter-2 INFO job") > done_before + 1)
+        eventually(lambda: len(fits_by(up, "filter-2")) > done_before + 1)
         for child in ("prediction", "filter-2"):
             os.kill(up.pid(child), signal.SIGKILL)
         battery = json.loads(pending.result(timeout=180)["battery.json"])
@@ -96,7 +98,7 @@ def test_a_reconstruction_is_published_with_the_first_tracking_after_the_burn_an
     def submitted(stop):
         return client.submit(gather(flyby[1], None, ["prediction={days=1}", f'arc.stop="{stop}"']))
 
-    with Client(up.ports) as client:
+    with up.connection() as client:
         before = submitted("2025-02-15T02:00:00 TDB")  # the burn is at 02:24
         client.outputs(before)
         os.kill(pid := up.pid("prediction"), signal.SIGSTOP)

@@ -9,13 +9,11 @@ import pytest
 
 from farfix.core.errors import FarfixError
 from farfix.simulation.stardust import simulate_stardust
-from farfix_services.cli.demo import free_ports
 from farfix_services.cli.supervisor import busy_port
-from farfix_services.client.client import Client
 from farfix_services.runtime.settings import HOST, SERVICES
 from farfix_services.wire.events_pb2 import Event
-from services.stack import Up, eventually
-from support import FARFIX, farfix, fitted
+from services.stack import NATS_SERVER, Up, eventually, free_ports
+from support import farfix, fitted
 
 
 def solution_of(client, submission):
@@ -28,7 +26,7 @@ def test_a_submission_rides_out_the_death_of_any_child(up, child):
     submission = simulated.submission(f'spacecraft.aliases=["{child}"]')
     pid = up.pid(child)
     os.kill(pid, signal.SIGSTOP)  # so that the work is certain to be caught in it
-    with Client(up.ports) as client, ThreadPoolExecutor(1) as threads:
+    with up.connection() as client, ThreadPoolExecutor(1) as threads:
         pending = threads.submit(solution_of, client, submission)
         with pytest.raises(TimeoutError):
             pending.result(timeout=1.0)
@@ -52,7 +50,7 @@ def test_a_job_that_keeps_failing_stops_with_its_reason_and_can_be_submitted_aga
     async def remove(jetstream):
         await (await jetstream.object_store("farfix-objects")).delete(job.arc_object)
 
-    with Client(up.ports) as client:
+    with up.connection() as client:
         os.kill(pid, signal.SIGSTOP)
         try:
             job = client.submit(submission)
@@ -65,24 +63,27 @@ def test_a_job_that_keeps_failing_stops_with_its_reason_and_can_be_submitted_aga
 
 
 def test_what_was_acknowledged_outlives_the_death_of_everything(tmp_path, plain_cruise):
-    with Up(tmp_path) as first, Client(first.ports) as client:
+    with Up(tmp_path) as first, first.connection() as client:
         os.kill(first.pid("filter"), signal.SIGSTOP)
         job = client.submit(plain_cruise.submission())
         first.process.kill()
     eventually(lambda: busy_port(first.ports) is None)  # the children went with their supervisor
-    with Up(tmp_path, ports=first.ports) as second, Client(second.ports) as client:
+    with Up(tmp_path, ports=first.ports) as second, second.connection() as client:
         assert json.loads(client.outputs(job)["solution.json"])["converged"]
     assert (second.process.returncode, busy_port(second.ports)) == (0, None)
 
 
 def test_up_can_use_a_broker_that_is_already_running(tmp_path, plain_cruise):
     ports = free_ports()
-    program = FARFIX.removesuffix("farfix") + "nats-server"
+
     with subprocess.Popen(
-        [program, "-js", "-a", HOST, "-p", str(ports.nats), "-sd", tmp_path], stderr=subprocess.DEVNULL
+        [NATS_SERVER, "-js", "-a", HOST, "-p", str(ports.nats), "-sd", tmp_path], stderr=subprocess.DEVNULL
     ) as broker:
         try:
-            with Up(tmp_path, "--nats-url", f"nats://{HOST}:{ports.nats}", ports=ports) as up, Client(ports) as client:
+            with (
+                Up(tmp_path, "--nats-url", f"nats://{HOST}:{ports.nats}", ports=ports) as up,
+                up.connection() as client,
+            ):
                 assert solution_of(client, plain_cruise.submission())["converged"]
                 assert "started nats" not in up.log.read_text()
         finally:
@@ -112,4 +113,5 @@ def test_the_demo_runs_its_missions_and_meets_their_truths(tmp_path):
     alarms = {each["spacecraft"]: [alarm["kind"] for alarm in each["alarms"]] for each in solutions}
     assert alarms == {"DEMO-STARDUST": [], "DEMO-ODYSSEY": ["outside_corridor"], "DEMO-MARS": []}
     assert (demo.stdout.count("The simulated truth is"), "TCM-4" in demo.stdout) == (3, True)
-    assert "filter-2 INFO job" in (tmp_path / "services.log").read_text()
+    lines = map(json.loads, (tmp_path / "services.log").read_text().splitlines())
+    assert ("filter-2", "fit: done") in [(each["service"], each["message"]) for each in lines]

@@ -12,7 +12,6 @@ from farfix.core.files import write_folder
 from farfix.core.outputs import OUTPUT_NAMES
 from farfix.simulation.flyby import simulate_flyby
 from farfix.simulation.stardust import simulate_stardust
-from farfix_services.client.client import Client
 from farfix_services.runtime.settings import SERVICES, Ports
 from farfix_services.wire import (
     filter_pb2,
@@ -110,7 +109,7 @@ def test_a_flyby_with_a_kernel_is_the_same_in_files_events_and_calls(up, tmp_pat
 
 def test_twins_that_arrive_together_make_one_job(up, plain_cruise):
     submission, before = plain_cruise.submission("weights.range_m=2.1"), up.stored()
-    with Client(up.ports) as client, ThreadPoolExecutor(3) as threads:
+    with up.connection() as client, ThreadPoolExecutor(3) as threads:
         outputs = list(threads.map(lambda _: client.outputs(client.submit(submission))["solution.json"], range(3)))
     assert len(set(outputs)) == 1
     assert up.stored()["FARFIX_JOBS"] - before["FARFIX_JOBS"] == 2  # one fit, one prediction
@@ -210,7 +209,7 @@ def test_metrics_count_the_work_done(up, plain_cruise):
         )
 
     before = fits_done()
-    with Client(up.ports) as client:
+    with up.connection() as client:
         client.outputs(client.submit(plain_cruise.submission("weights.range_m=2.2")))
     assert fits_done() == before + 1
 
@@ -231,7 +230,7 @@ def test_calls_that_make_no_sense_get_a_status_and_do_no_harm(up, plain_cruise):
                 call()
             assert caught.value.code() == code
     up.on_broker(lambda jetstream: jetstream.publish("farfix.jobs.v1.fit.X", b"\xff not a job"))
-    with Client(up.ports) as client:
+    with up.connection() as client:
         assert "solution.json" in client.outputs(client.submit(plain_cruise.submission("weights.range_m=2.3")))
 
 

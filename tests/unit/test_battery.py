@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from farfix import api
 from farfix.core.errors import ConvergenceError, InputError
-from farfix.navigation.battery.variants import OTHERS, STANDARD, toml_value
+from farfix.navigation.battery.variants import OTHERS, STANDARD
+from farfix.navigation.mission_file import toml_value
 from farfix.simulation.tracking import Noise
 from support import alarm_kinds, cruise, farfix, with_errors
 

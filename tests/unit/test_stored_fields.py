@@ -10,7 +10,8 @@ from farfix.navigation.prediction import Prediction
 from farfix.navigation.smallforces.calibration import Calibration
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Solution
-from farfix_services.runtime.store import Roster, StoredArc, StoredFiles
+from farfix_services.archive.folder import Block, Snapshot
+from farfix_services.runtime.records import Roster, StoredArc, StoredFile, StoredFiles, StoredMission
 
 STORED = (
     Environment,
@@ -24,6 +25,10 @@ STORED = (
     Roster,
     StoredArc,
     StoredFiles,
+    StoredFile,
+    StoredMission,
+    Block,
+    Snapshot,
 )
 
 

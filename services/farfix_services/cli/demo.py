@@ -23,8 +23,8 @@ from farfix.simulation.stardust import SimulatedCruise, simulate_stardust
 from farfix.simulation.warm_up import warm_up
 from farfix_services.cli.display import progress_bar, show_solution
 from farfix_services.cli.supervisor import busy_port, running
-from farfix_services.client.client import Client
-from farfix_services.runtime.settings import PORT_COUNT, Ports
+from farfix_services.client.connection import Connection
+from farfix_services.runtime.settings import PORT_COUNT, Ports, Settings
 
 _WORST_MISS_SIGMAS = 5.0
 
@@ -67,12 +67,12 @@ def run_demo(out: Path, seed: int, ports: Ports | None) -> None:
             ]
             write_folder(folder / "input", files, replacing=earlier)
         progress("Starting the broker and the services", 0.3)
-        ports = ports or free_ports()
+        settings = Settings((ports or free_ports()).base)
         with (
             tempfile.TemporaryDirectory(prefix="farfix-demo-") as state,
             (out / "services.log").open("wb") as log,
-            running(Path(state), ports, log, filter_workers=2),
-            Client(ports, progress=progress) as client,
+            running(Path(state), settings, log, filter_workers=2),
+            Connection(settings, progress=progress) as client,
         ):
             with ThreadPoolExecutor(len(folders)) as threads:
                 jobs = list(

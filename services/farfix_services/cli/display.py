@@ -39,7 +39,7 @@ def progress_bar() -> Iterator[Progress]:
         yield lambda text, fraction: bar.update(task, description=text, completed=fraction)
 
 
-def _show(lines: list[tuple[str, object]]) -> None:
+def show_lines(lines: list[tuple[str, object]]) -> None:
     width = max(len(label) for label, _ in lines)
     print("\n".join(printable(f"{label:<{width}}  {value}") for label, value in lines))
 
@@ -56,7 +56,7 @@ def show_summary(summary: dict[str, Any]) -> None:
         for key in ("skipped", "not_fitted")
         for why, count in summary[key].items()
     ]
-    _show(lines)
+    show_lines(lines)
 
 
 def _residual_lines(document: dict[str, Any]) -> list[tuple[str, object]]:
@@ -109,7 +109,7 @@ def show_solution(solution: dict[str, Any], folder: Path | None) -> None:
             ("mean scale", f"{row['mean_scale']:.3f} +- {row.get('consider_sigma', row['sigma']):.3f} in {mode}")
         )
     report = folder and folder / ("covariance.html" if is_planned else "report.html")
-    _show(lines + _maneuver_lines(solution) + _closing_lines(solution, report))
+    show_lines(lines + _maneuver_lines(solution) + _closing_lines(solution, report))
 
 
 def show_battery(battery: dict[str, Any], folder: Path | None) -> None:
@@ -133,11 +133,11 @@ def show_battery(battery: dict[str, Any], folder: Path | None) -> None:
         ]
         lines.append((f"  {name}", " " + "".join(f"{cell:>10}" for cell in cells)))
     lines += [("finding", each) for each in battery["findings"]]
-    _show(lines + _closing_lines(variants[0]["solution"], folder and folder / "battery.html"))
+    show_lines(lines + _closing_lines(variants[0]["solution"], folder and folder / "battery.html"))
 
 
 def show_passthrough(document: dict[str, Any], folder: Path | None) -> None:
-    _show(_residual_lines(document) + _closing_lines(document, folder and folder / "passthrough.html"))
+    show_lines(_residual_lines(document) + _closing_lines(document, folder and folder / "passthrough.html"))
 
 
 def show_study(rows: list[dict[str, Any]], folder: Path) -> None:
@@ -149,4 +149,4 @@ def show_study(rows: list[dict[str, Any]], folder: Path) -> None:
         )
         for row in rows
     ]
-    _show([*lines, ("report", folder / "report.html")])
+    show_lines([*lines, ("report", folder / "report.html")])

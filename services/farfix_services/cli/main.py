@@ -4,7 +4,6 @@ import contextlib
 import importlib
 import io
 import json
-import logging
 import os
 import signal
 import sys
@@ -14,6 +13,7 @@ from typing import Annotated, Literal
 import typer
 
 from farfix.core.errors import FarfixError
+from farfix_services.cli import missions, upkeep
 from farfix_services.cli.display import (
     printable,
     progress_bar,
@@ -23,7 +23,19 @@ from farfix_services.cli.display import (
     show_study,
     show_summary,
 )
-from farfix_services.runtime.settings import DEFAULT_PORT_BASE, HOST, MOST_FILTER_WORKERS, PORT_COUNT, SERVICES, Ports
+from farfix_services.cli.options import (
+    OUT,
+    PORT_BASE,
+    AsJson,
+    DataFolder,
+    MissionFile,
+    Overrides,
+    Patience,
+    PortBase,
+    Server,
+    TlsCa,
+)
+from farfix_services.runtime.settings import DEFAULT_PORT_BASE, MOST_FILTER_WORKERS, SERVICES, Ports, Settings, joined
 
 app = typer.Typer(
     help="Orbit determination for deep-space missions. Exit status: 0 done, 2 bad input, 3 no convergence, 1 other.",
@@ -32,16 +44,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-MissionFile = Annotated[Path, typer.Argument(metavar="MISSION.toml", help="The mission file.")]
-DataFolder = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="What the mission's relative paths start from. Default: its folder.")
-]
-Overrides = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY.PATH=TOML_VALUE", help="Override a key. Repeatable.")
-]
-_OUT = typer.Option(metavar="DIR", help="The folder for the results.")
-_PORT_BASE = typer.Option(metavar="N", min=1, max=65536 - PORT_COUNT, help=f"Use ports N to N+{PORT_COUNT - 1}.")
 
 
 def _print_version(asked: bool) -> None:
@@ -62,7 +64,7 @@ def _options(
 @app.command()
 def inspect(
     file: Annotated[Path, typer.Argument(help="Its format is told from its content.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Say what an input file holds."""
     from farfix import api
@@ -76,7 +78,7 @@ def inspect(
 
 @app.command()
 def solve(
-    mission: MissionFile, out: Annotated[Path | None, _OUT] = None, data: DataFolder = None, overrides: Overrides = None
+    mission: MissionFile, out: Annotated[Path | None, OUT] = None, data: DataFolder = None, overrides: Overrides = None
 ) -> None:
     """Fit and predict, in one process."""
     with progress_bar() as progress:
@@ -88,7 +90,7 @@ def solve(
 
 @app.command()
 def battery(
-    mission: MissionFile, out: Annotated[Path | None, _OUT] = None, data: DataFolder = None, overrides: Overrides = None
+    mission: MissionFile, out: Annotated[Path | None, OUT] = None, data: DataFolder = None, overrides: Overrides = None
 ) -> None:
     """Fit many strategies over several arcs, in one process, and say what moves the answer."""
     with progress_bar() as progress:
@@ -100,7 +102,7 @@ def battery(
 
 @app.command()
 def covariance(
-    mission: MissionFile, out: Annotated[Path | None, _OUT] = None, data: DataFolder = None, overrides: Overrides = None
+    mission: MissionFile, out: Annotated[Path | None, OUT] = None, data: DataFolder = None, overrides: Overrides = None
 ) -> None:
     """Find the uncertainty that the mission's [[schedule]] would leave, with no data."""
     with progress_bar() as progress:
@@ -114,7 +116,7 @@ def covariance(
 def passthrough(
     mission: MissionFile,
     trajectory: Annotated[Path, typer.Option(metavar="OEM", help="Such as an earlier solution's trajectory.oem.")],
-    out: Annotated[Path | None, _OUT] = None,
+    out: Annotated[Path | None, OUT] = None,
     data: DataFolder = None,
     overrides: Overrides = None,
 ) -> None:
@@ -131,30 +133,67 @@ def passthrough(
 @app.command()
 def up(
     state: Annotated[Path, typer.Option(metavar="DIR", help="The folder that keeps everything stored.")],
-    port_base: Annotated[int, _PORT_BASE] = DEFAULT_PORT_BASE,
+    port_base: PortBase = DEFAULT_PORT_BASE,
     nats_server: Annotated[
         str | None, typer.Option(metavar="PROGRAM", help="Run this broker, not the packaged one.")
     ] = None,
-    nats_url: Annotated[str | None, typer.Option(metavar="URL", help="Use a broker that is already running.")] = None,
+    nats_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="Use a broker that is already running. Commas part several.")
+    ] = None,
     filter_workers: Annotated[
         int, typer.Option(metavar="N", min=1, max=MOST_FILTER_WORKERS, help="How many fits run at once.")
     ] = 1,
+    nats_replicas: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=5, help="Of each new stream, on a cluster.")
+    ] = None,
+    watch: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Deliver what appears in DIR/<spacecraft>/.")
+    ] = None,
+    retention_days: Annotated[
+        float | None, typer.Option(metavar="DAYS", min=0, help="Remove older solutions and events. Default: never.")
+    ] = None,
+    host: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Listen here. Any but loopback needs --tokens.")
+    ] = None,
+    tokens: Annotated[Path | None, typer.Option(metavar="FILE", help="Demand a token of this file.")] = None,
+    tls_cert: Annotated[Path | None, typer.Option(metavar="PEM", help="Serve gRPC, HTTP and NATS over TLS.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="PEM", help="The certificate's key.")] = None,
+    tls_ca: Annotated[Path | None, typer.Option(metavar="PEM", help="Its authority, if that is private.")] = None,
+    tls_name: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A name in it, by which the services know each other.")
+    ] = None,
 ) -> None:
     """Run the broker and the services until stopped. Prints their addresses, then 'ready'."""
     from farfix.simulation.warm_up import warm_up
-    from farfix_services.cli.supervisor import running
+    from farfix_services.cli.supervisor import check_settings, running
+    from farfix_services.runtime.logs import start_logging
 
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s up %(levelname)s %(message)s")
-    ports = Ports(port_base)
+    start_logging("up")
+    settings = Settings.from_environment(
+        port_base=port_base,
+        server="",
+        nats_url=nats_url or "",
+        nats_replicas=nats_replicas,
+        watch_dir=watch,
+        retention_days=retention_days,
+        host=host,
+        tokens_file=tokens,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+        tls_ca=tls_ca,
+        tls_name=tls_name,
+    )
+    check_settings(settings)
     with contextlib.suppress(KeyboardInterrupt):
         with progress_bar() as progress:
             warm_up(progress)
-        with running(state, ports, sys.stderr.buffer, nats_server, nats_url, filter_workers) as stack:
-            print("nats", stack.settings.nats_url.rpartition("@")[2])  # without any password
+        with running(state, settings, sys.stderr.buffer, nats_server, filter_workers) as stack:
+            secure, ports = "s" * bool(settings.tls_cert), settings.ports
+            print("nats", ",".join(each.rpartition("@")[2] for each in settings.nats_urls))  # without any password
             for service in SERVICES:
-                print(service, f"grpc://{ports.address(service)}")
+                print(service, f"grpc{secure}://{joined(settings.peer, ports.grpc(service))}")
             for name, port in ports.all_http(filter_workers).items():
-                print(f"{name}-metrics", f"http://{HOST}:{port}/metrics")
+                print(f"{name}-metrics", f"http{secure}://{joined(settings.peer, port)}/metrics")
             print("ready", flush=True)
             stack.stopping.wait()
             raise FarfixError("The supervisor failed. See the log.")
@@ -169,22 +208,23 @@ def submit(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the results. Implies --wait.")] = None,
     data: DataFolder = None,
     overrides: Overrides = None,
-    port_base: Annotated[int, _PORT_BASE] = DEFAULT_PORT_BASE,
-    patience: Annotated[
-        float, typer.Option(metavar="SECONDS", min=0, help="The longest outage to sit through.")
-    ] = 60.0,
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
     is_battery: Annotated[bool, typer.Option("--battery", help="Do the job of 'battery' instead.")] = False,
 ) -> None:
     """Do the job of 'solve' through the services that 'up' runs."""
     from farfix.core.files import check_writable
     from farfix.core.outputs import deliver, deliver_document
     from farfix.navigation.submission import gather
-    from farfix_services.client.client import Client
+    from farfix_services.client.connection import Connection
 
     if out:
         check_writable(out)
     submission = gather(mission, data, overrides or ())
-    with progress_bar() as progress, Client(Ports(port_base), patience, progress) as client:
+    settings = Settings.from_environment(port_base=port_base, server=server, tls_ca=tls_ca)
+    with progress_bar() as progress, Connection(settings, patience, progress) as client:
         job = client.submit(submission, battery=is_battery)
         files = client.outputs(job) if wait or out else None
     if files is None:
@@ -197,9 +237,9 @@ def submit(
 
 @app.command()
 def demo(
-    out: Annotated[Path, _OUT] = Path("build/demo"),
+    out: Annotated[Path, OUT] = Path("build/demo"),
     seed: Annotated[int, typer.Option(min=0, help="For the simulated truth and noise.")] = 1,
-    port_base: Annotated[int | None, _PORT_BASE] = None,
+    port_base: Annotated[int | None, PORT_BASE] = None,
 ) -> None:
     """Fly simulated missions through the real broker and services."""
     from farfix_services.cli.demo import run_demo
@@ -210,7 +250,7 @@ def demo(
 @app.command()
 def study(
     name: Annotated[Literal["stardust", "odyssey"], typer.Argument(help="The paper to repeat.")],
-    out: Annotated[Path, _OUT] = Path("build/study"),
+    out: Annotated[Path, OUT] = Path("build/study"),
     seed: Annotated[int, typer.Option(min=0, help="The first seed.")] = 1,
     runs: Annotated[
         int | None,
@@ -228,6 +268,10 @@ def study(
         files = paper.study(seed, runs or paper.DEFAULT_RUNS, progress).files()
     write_folder(out, files)
     show_study(json.loads(files["study.json"])["rows"], out)
+
+
+app.add_typer(missions.commands)
+app.add_typer(upkeep.commands)
 
 
 def main() -> None:

@@ -7,23 +7,32 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from farfix.core.errors import InputError
-from farfix_services.runtime.settings import HOST
+from farfix_services.cli.credentials import USERS_FILE, write_private
+from farfix_services.runtime.settings import Settings, joined
 
 FORMAT_VERSION = 1
+SECRETS = "secrets"
 
 
-def write_broker_config(folder: Path, port: int) -> Path:
-    """The broker is started in the folder, so the folder can be moved, and no path needs quoting."""
-    path = folder / "nats.conf"
-    path.write_text(
-        "# Rewritten by every `farfix up`.\n"
-        f"listen: {HOST}:{port}\n"
-        "# Without sync_interval: always, acknowledged data reach the disk only every two minutes.\n"
-        'jetstream { store_dir: ".", sync_interval: always }\n'
-        'log_file: "nats.log"\n'
-        "logfile_size_limit: 10MB\n"
-        "logfile_max_num: 3\n"
-    )
+def write_broker_config(folder: Path, settings: Settings) -> Path:
+    """The broker is started in the folder, so the folder can be moved."""
+    lines = [
+        "# Rewritten by every `farfix up`.",
+        f"listen: {json.dumps(joined(settings.host, settings.ports.nats))}",
+        "# Without sync_interval: always, acknowledged data reach the disk only every two minutes.",
+        'jetstream { store_dir: ".", sync_interval: always }',
+        'log_file: "nats.log"',
+        "logfile_size_limit: 10MB",
+        "logfile_max_num: 3",
+    ]
+    if settings.tokens_file:
+        lines.append(f"include {SECRETS}/{USERS_FILE}")
+    if settings.tls_cert:
+        files = {"cert_file": settings.tls_cert, "key_file": settings.tls_key}
+        lines.append(
+            f"tls: {json.dumps({key: str(Path(each).absolute()) for key, each in files.items()}, ensure_ascii=False)}"
+        )
+    write_private(path := folder / "nats.conf", "\n".join(lines) + "\n")
     return path
 
 

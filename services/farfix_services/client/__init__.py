@@ -1,1 +1,5 @@
-"""Submits a mission to running services and fetches the result."""
+"""The public client of running services. See docs/python.md."""
+
+from farfix_services.client.client import Client, time_text
+
+__all__ = ["Client", "time_text"]

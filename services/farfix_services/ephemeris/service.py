@@ -2,16 +2,27 @@ import asyncio
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
+from farfix.core.constants import C_KM_S, DAY_S
+from farfix.core.errors import InputError
+from farfix.core.packing import pack
 from farfix.environment.compiler import compile_environment
 from farfix.navigation.arc import read_attitude, read_earth_orientation
 from farfix_services.runtime.host import Host, JobLoops
 from farfix_services.runtime.messages import request_from
-from farfix_services.runtime.rpc import Context, answering
+from farfix_services.runtime.rpc import Context
 from farfix_services.runtime.transfer import Assembler
 from farfix_services.wire.common_pb2 import FileRole
-from farfix_services.wire.ephemeris_pb2 import CompileEnvironmentRequest, CompileEnvironmentResponse, EnvironmentSpec
+from farfix_services.wire.ephemeris_pb2 import (
+    CompileEnvironmentRequest,
+    CompileEnvironmentResponse,
+    EnvironmentSpec,
+    GetEnvironmentRequest,
+    GetEnvironmentResponse,
+)
 from farfix_services.wire.ephemeris_pb2_grpc import add_EphemerisServiceServicer_to_server
 from farfix_services.wire.events_pb2 import EnvironmentStored, Event
+
+_MOST_DAYS = 110
 
 
 @dataclass(frozen=True)
@@ -21,10 +32,12 @@ class EphemerisService:
     async def CompileEnvironment(
         self, requests: AsyncIterator[CompileEnvironmentRequest], context: Context
     ) -> CompileEnvironmentResponse:
-        async with answering(context, "CompileEnvironment"):
+        async with self.host.answering(context, "CompileEnvironment") as caller:
+            caller.require_operate()
             spec, files = EnvironmentSpec(), Assembler()
             async for request in requests:
                 spec.MergeFrom(request.spec)
+                caller.require_operate(spec.spacecraft)
                 files.add(request.chunk)
             kernels = files.files(FileRole.FILE_ROLE_KERNEL)
             attitude = await asyncio.to_thread(read_attitude, files.files(FileRole.FILE_ROLE_ATTITUDE))
@@ -36,6 +49,16 @@ class EphemerisService:
                 await self.host.bus.publish(Event(id=name, spacecraft=spec.spacecraft, environment=stored))
             digests = [kernel.digest for kernel in environment.kernels]
             return CompileEnvironmentResponse(environment_object=name, kernel_digests=digests)
+
+    async def GetEnvironment(self, request: GetEnvironmentRequest, context: Context) -> GetEnvironmentResponse:
+        async with self.host.answering(context, "GetEnvironment") as caller:
+            caller.require_read(request.spec.spacecraft)
+            asked = request_from(request.spec)
+            earliest = min(asked.start, asked.tracking_start + -2.0 * asked.reach_km / C_KM_S)
+            if max(asked.stop, asked.tracking_stop) - earliest > _MOST_DAYS * DAY_S:
+                raise InputError(f"With its light time, the span is over {_MOST_DAYS} days. Use CompileEnvironment.")
+            async with self.host.questions:
+                return GetEnvironmentResponse(environment=pack(await asyncio.to_thread(compile_environment, asked)))
 
 
 def attach(host: Host) -> JobLoops:

@@ -1,27 +1,38 @@
 import asyncio
 import dataclasses
 import itertools
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
+
+import numpy as np
 
 from farfix.environment.model import Environment
 from farfix.navigation.apriori import state_prior
 from farfix.navigation.fit import fit_arc
 from farfix.navigation.maneuvers import reconstruct
 from farfix.navigation.smallforces.plan import Plan
-from farfix.navigation.solution import Solution
+from farfix.navigation.solution import Solution, unit_of
 from farfix.timekeeping.epochs import J2000_TDB
-from farfix_services.runtime.bus import RECONSTRUCTION_QUEUE
+from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
-from farfix_services.runtime.jobs import announce, changed, publish_alarms, work
-from farfix_services.runtime.messages import alarm_messages, epoch_message, state_message
-from farfix_services.runtime.rpc import Context, answering
-from farfix_services.runtime.store import NotStored
+from farfix_services.runtime.jobs import announce, changed, flagged, is_heard, publish_alarms, work
+from farfix_services.runtime.messages import alarm_messages, epoch_from, epoch_message, state_message
+from farfix_services.runtime.rpc import Context
+from farfix_services.runtime.subjects import RECONSTRUCTION_QUEUE
 from farfix_services.wire import filter_pb2
-from farfix_services.wire.filter_pb2 import GetSolutionRequest, GetSolutionResponse, Parameter, ResidualSummary
+from farfix_services.wire.filter_pb2 import (
+    GetResidualsRequest,
+    GetResidualsResponse,
+    GetSolutionRequest,
+    GetSolutionResponse,
+    Parameter,
+    Residual,
+    ResidualSummary,
+)
 from farfix_services.wire.filter_pb2_grpc import add_FilterServiceServicer_to_server
 from farfix_services.wire.job_pb2 import Job, JobState
 
 _PAGE = 10_000  # parameters, to stay under gRPC's 4 MiB
+_RESIDUALS_PAGE = 2000
 
 
 def _summary(solution: Solution) -> filter_pb2.Solution:
@@ -56,6 +67,27 @@ def _parameters(solution: Solution) -> Iterator[Parameter]:
         )
 
 
+def _residual(solution: Solution, row: int) -> Residual:
+    points = solution.points
+    link = points.links[points.link_numbers[row]]
+    return Residual(
+        time=epoch_message(points.times.at(row)),
+        kind=link.kind,
+        receiver=link.receiver,
+        transmitter=link.transmitter,
+        second_receiver=link.second_receiver,
+        band=link.downlink_band,
+        count_s=link.count_s,
+        pass_number=points.passes[row] + 1,
+        elevation_deg=solution.elevations_deg[row],
+        prefit=solution.prefit[row],
+        postfit=solution.postfit[row],
+        sigma=points.sigmas[row],
+        unit=unit_of(link.kind),
+        reason=points.reasons.texts[points.reasons.codes[row]],
+    )
+
+
 @dataclasses.dataclass(frozen=True)
 class FilterService:
     host: Host
@@ -70,28 +102,43 @@ class FilterService:
         solution = dataclasses.replace(solution, id=job.solution_id)  # which differs if an earlier version queued it
         name, _ = await store.put(solution)
         summary = _summary(solution)
+        job = changed(flagged(job, solution.mission, solution.alarms), residuals=summary.residuals)
+        job.data_end.CopyFrom(summary.data_end)
         await announce(self.host.bus, job, solution=summary)
         await publish_alarms(self.host.bus, job, summary.alarms)
-        if solution.converged and not first_guess and any(each.is_reconstructed for each in reconstruct(solution)):
+        if solution.converged and is_heard(job) and any(each.is_reconstructed for each in reconstruct(solution)):
             await self.host.bus.enqueue(changed(job, solution_object=name), RECONSTRUCTION_QUEUE)
         state = JobState.JOB_STATE_AWAITING_CALIBRATION if plan else JobState.JOB_STATE_AWAITING_PREDICTION
         return changed(job, state=state, solution_object=name)
 
+    async def _solution(self, job: Job) -> Solution:
+        if not job.solution_object:
+            raise NotStored(f"Job {job.solution_id} has no solution yet.")
+        return await self.host.store.get(Solution, job.solution_object)
+
     async def GetSolution(self, request: GetSolutionRequest, context: Context) -> GetSolutionResponse:
-        async with answering(context, "GetSolution"):
-            store = self.host.store
-            job = await store.job(request.solution_id)
-            if not job.solution_object:
-                raise NotStored(f"Job {job.solution_id} has no solution yet.")
-            solution = await store.get(Solution, job.solution_object)
+        async with self.host.answering(context, "GetSolution") as caller:
+            solution = await self._solution(await self.host.job_for(caller, request.solution_id))
             message = _summary(solution)
             message.parameters.extend(
                 itertools.islice(_parameters(solution), request.first_parameter, request.first_parameter + _PAGE)
             )
             return GetSolutionResponse(solution=message, parameter_count=len(solution.parameters))
 
+    async def GetResiduals(self, request: GetResidualsRequest, context: Context) -> AsyncIterator[GetResidualsResponse]:
+        async with self.host.answering(context, "GetResiduals") as caller:
+            solution = await self._solution(await self.host.job_for(caller, request.solution_id))
+            wanted = np.ones(len(times := solution.points.times), dtype=np.bool_)
+            for bound, sign in (("start", 1.0), ("stop", -1.0)):
+                if request.HasField(bound):
+                    wanted &= sign * times.since(epoch_from(getattr(request, bound))) >= 0.0
+            rows = np.flatnonzero(wanted).tolist()
+            for first in range(0, len(rows), _RESIDUALS_PAGE):
+                page = rows[first : first + _RESIDUALS_PAGE]
+                yield GetResidualsResponse(residuals=[_residual(solution, row) for row in page])
+
 
 def attach(host: Host) -> JobLoops:
     service = FilterService(host)
     add_FilterServiceServicer_to_server(service, host.server)
-    return [work(host.bus, host.store, JobState.JOB_STATE_AWAITING_FIT, service.fit)]
+    return work(host, JobState.JOB_STATE_AWAITING_FIT, service.fit)

@@ -1,1 +1,1 @@
-"""Checks and stores what is submitted, and queues its fit."""
+"""Checks and stores what is submitted or delivered, queues its fit, and keeps standing missions going."""

@@ -1,169 +1,135 @@
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from dataclasses import dataclass, field
+import logging
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
 from functools import partial
 
-import grpc
-
 from farfix.core.errors import InputError
-from farfix.core.packing import digest, pack
-from farfix.environment.model import EnvironmentRequest
-from farfix.navigation.arc import Arc, Delivery, read_arc, solution_id
-from farfix.navigation.battery.members import member_arc, member_ids, members_of, own_request
-from farfix.navigation.spans import environment_request
-from farfix.navigation.submission import Submission
-from farfix_services.runtime.bus import FORMAT_VERSION
+from farfix.core.files import InputFile
+from farfix.navigation.arc import read_arc, read_settings
+from farfix_services.ingest.admission import Admission
+from farfix_services.ingest.announcer import announce_entries
+from farfix_services.ingest.assembly import assemble
+from farfix_services.ingest.conductor import conduct
+from farfix_services.ingest.deliveries import Deliveries
+from farfix_services.ingest.folder import watch_folder
+from farfix_services.ingest.gauges import keep_gauges
+from farfix_services.ingest.inbox import read_inbox
+from farfix_services.ingest.journal import Journal
+from farfix_services.ingest.mission_service import MissionService
+from farfix_services.ingest.retention import keep_retention
 from farfix_services.runtime.host import Host, JobLoops
-from farfix_services.runtime.jobs import is_settled, start
-from farfix_services.runtime.messages import epoch_message, spec_message
-from farfix_services.runtime.rpc import Context, answering
-from farfix_services.runtime.settings import CHANNEL_OPTIONS
-from farfix_services.runtime.store import FINISHED, Roster, StoredArc
+from farfix_services.runtime.jobs import hand_on, logging_about, work
+from farfix_services.runtime.logs import trace_id
+from farfix_services.runtime.records import StoredArc
+from farfix_services.runtime.rpc import Context
+from farfix_services.runtime.store import FINISHED, is_parked
 from farfix_services.runtime.transfer import Assembler, chunks
+from farfix_services.runtime.transport import async_channel
 from farfix_services.wire.common_pb2 import FileRole
-from farfix_services.wire.ephemeris_pb2 import CompileEnvironmentRequest, CompileEnvironmentResponse, EnvironmentSpec
 from farfix_services.wire.ephemeris_pb2_grpc import EphemerisServiceStub
-from farfix_services.wire.events_pb2 import Event, TrackingStored
-from farfix_services.wire.ingest_pb2 import GetJobRequest, GetJobResponse, SubmitRequest, SubmitResponse
+from farfix_services.wire.ingest_pb2 import (
+    DownloadRecordRequest,
+    DownloadRecordResponse,
+    GetJobRequest,
+    GetJobResponse,
+    RetryJobRequest,
+    RetryJobResponse,
+    SubmitRequest,
+    SubmitResponse,
+)
 from farfix_services.wire.ingest_pb2_grpc import add_IngestServiceServicer_to_server
 from farfix_services.wire.job_pb2 import Job, JobState
+from farfix_services.wire.journal_pb2 import Act, Entry
+from farfix_services.wire.mission_pb2_grpc import add_MissionServiceServicer_to_server
 
-_COMPILE_S = 600.0
-
-
-async def _submission(requests: AsyncIterator[SubmitRequest]) -> tuple[Submission, bool]:
-    """Also return whether it asks for a battery."""
-    files, overrides, is_battery = Assembler(), list[str](), False
-    async for request in requests:
-        files.add(request.chunk)
-        overrides += request.overrides
-        is_battery |= request.battery
-    if (mission := files.at_most_one(FileRole.FILE_ROLE_MISSION)) is None:
-        raise InputError("A submission needs a mission file.")
-    submission = Submission(
-        mission,
-        tuple(overrides),
-        tracking=files.files(FileRole.FILE_ROLE_TRACKING),
-        kernels=files.files(FileRole.FILE_ROLE_KERNEL),
-        opm=files.at_most_one(FileRole.FILE_ROLE_OPM),
-        attitude=files.files(FileRole.FILE_ROLE_ATTITUDE),
-        small_forces=files.files(FileRole.FILE_ROLE_SMALL_FORCES),
-        modes=files.at_most_one(FileRole.FILE_ROLE_MODES),
-        media=files.files(FileRole.FILE_ROLE_MEDIA),
-        earth_orientation=files.files(FileRole.FILE_ROLE_EARTH_ORIENTATION),
-    )
-    return submission, is_battery
-
-
-def _compile_requests(spec: EnvironmentSpec, submission: Submission) -> Iterator[CompileEnvironmentRequest]:
-    yield CompileEnvironmentRequest(spec=spec)
-    for role, files in (
-        (FileRole.FILE_ROLE_KERNEL, submission.kernels),
-        (FileRole.FILE_ROLE_ATTITUDE, submission.attitude),
-        (FileRole.FILE_ROLE_EARTH_ORIENTATION, submission.earth_orientation),
-    ):
-        yield from (CompileEnvironmentRequest(chunk=chunk) for chunk in chunks(role, files))
-
-
-def _tracking_event(spacecraft: str, delivery: Delivery) -> Event:
-    summary = delivery.tracking.summary
-    stored = TrackingStored(
-        name=delivery.name,
-        tracking_object=delivery.digest,
-        start=epoch_message(summary.start) if summary.start else None,
-        stop=epoch_message(summary.stop) if summary.stop else None,
-        counts=summary.counts,
-    )
-    return Event(id=delivery.digest, spacecraft=spacecraft, tracking=stored)
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class IngestService:
     host: Host
-    ephemeris: EphemerisServiceStub
-    storing: asyncio.Lock = field(default_factory=asyncio.Lock)  # so that twins that arrive together store once
-
-    async def _store_tracking(self, arc: Arc) -> None:
-        for delivery in arc.deliveries:
-            if (await self.host.store.put(delivery.tracking))[1]:
-                await self.host.bus.publish(_tracking_event(arc.mission.spacecraft.name, delivery))
-
-    async def _new_job(self, identity: str, arc: Arc, compiled: CompileEnvironmentResponse) -> Job:
-        """Store an arc whose tracking is stored, and return its job."""
-        names = tuple(each.name for each in arc.deliveries)
-        objects = tuple(each.digest for each in arc.deliveries)
-        telemetry = tuple([(await self.host.store.put(each))[0] for each in arc.telemetry])
-        media = tuple([(await self.host.store.put(each))[0] for each in arc.media])
-        stored = StoredArc(arc.mission, names, objects, arc.alarms, telemetry, arc.timeline, arc.sources, media)
-        return Job(
-            format_version=FORMAT_VERSION,
-            solution_id=identity,
-            spacecraft=arc.mission.spacecraft.name,
-            state=JobState.JOB_STATE_AWAITING_PLAN if arc.telemetry else JobState.JOB_STATE_AWAITING_FIT,
-            arc_object=(await self.host.store.put(stored))[0],
-            environment_object=compiled.environment_object,
-        )
-
-    async def _compile(
-        self, submission: Submission, arc: Arc, request: EnvironmentRequest
-    ) -> CompileEnvironmentResponse:
-        requests = _compile_requests(spec_message(arc.mission.spacecraft.name, request), submission)
-        compiled: CompileEnvironmentResponse = await self.ephemeris.CompileEnvironment(requests, timeout=_COMPILE_S)
-        return compiled
-
-    async def _admit(self, identity: str, arc: Arc, new_job: Callable[[], Awaitable[Job]]) -> SubmitResponse:
-        async with self.storing:
-            if is_settled(known := await self.host.store.find_job(identity)):
-                return SubmitResponse(job=known, already_known=True)
-            await self._store_tracking(arc)
-            return SubmitResponse(job=await start(self.host.bus, self.host.store, await new_job()))
-
-    async def _submit_battery(self, submission: Submission, arc: Arc, request: EnvironmentRequest) -> SubmitResponse:
-        members, limit = await asyncio.to_thread(members_of, arc), arc.mission.battery.outlier_sigmas
-        arcs = [await asyncio.to_thread(member_arc, submission, arc, member) for member in members]
-        requests = [await asyncio.to_thread(own_request, *pair, request) for pair in zip(members, arcs, strict=True)]
-        shared = await self._compile(submission, arc, request)
-        environments = [shared if each is None else await self._compile(submission, arc, each) for each in requests]
-        ids = member_ids(arcs, shared.kernel_digests)
-        identity = digest(pack(("battery", members, ids, limit)))
-
-        async def new_job() -> Job:
-            jobs = [
-                (await self._new_job(*each)).SerializeToString() for each in zip(ids, arcs, environments, strict=True)
-            ]
-            return Job(
-                format_version=FORMAT_VERSION,
-                solution_id=identity,
-                spacecraft=arc.mission.spacecraft.name,
-                state=JobState.JOB_STATE_AWAITING_BATTERY,
-                roster_object=(await self.host.store.put(Roster(tuple(members), tuple(jobs), limit)))[0],
-                member_ids=list(dict.fromkeys(ids)),
-            )
-
-        return await self._admit(identity, arc, new_job)
+    admission: Admission
+    journal: Journal
 
     async def Submit(self, requests: AsyncIterator[SubmitRequest], context: Context) -> SubmitResponse:
-        async with answering(context, "Submit"):
+        async with self.host.answering(context, "Submit") as caller:
+            caller.require_operate()
+            files, is_battery = Assembler(), False
+            async for request in requests:
+                files.add(request.chunk, request.overrides)
+                is_battery |= request.battery
             # Everything that can refuse the input comes before anything is stored.
-            submission, is_battery = await _submission(requests)
-            arc = await asyncio.to_thread(read_arc, submission)
-            request = await asyncio.to_thread(environment_request, arc)
-            if is_battery:
-                return await self._submit_battery(submission, arc, request)
-            compiled = await self._compile(submission, arc, request)
-            identity = solution_id(arc, compiled.kernel_digests)
-            return await self._admit(identity, arc, partial(self._new_job, identity, arc, compiled))
+            mission, _, _ = await asyncio.to_thread(read_settings, submission := files.submission())
+            caller.require_operate(mission.spacecraft.name)
+            async with self.host.questions:
+                arc = await asyncio.to_thread(read_arc, submission)
+            like = Job(spacecraft=mission.spacecraft.name, trace_ids=[trace_id()])
+            answer = await (self.admission.battery if is_battery else self.admission.solution)(submission, arc, like)
+            with logging_about(answer.job):
+                _log.info("%s submitted %s", caller.name, submission.mission.name)
+            return answer
 
     async def GetJob(self, request: GetJobRequest, context: Context) -> GetJobResponse:
-        async with answering(context, "GetJob"):
-            job = await self.host.store.job(request.solution_id)
+        async with self.host.answering(context, "GetJob") as caller:
+            job = await self.host.job_for(caller, request.solution_id)
             members = [await self.host.store.find_job(each) for each in job.member_ids]
             return GetJobResponse(
                 job=job, members_finished=sum(1 for each in members if each and each.state in FINISHED)
             )
 
+    async def _afresh(self, job: Job) -> Job:
+        again = Job()
+        again.CopyFrom(job)
+        for stage in ("plan", "solution", "calibration", "prediction", "design"):
+            setattr(again, f"{stage}_object", "")
+        for name in ("failure", "flags", "residuals"):
+            again.ClearField(name)
+        again.retries += 1
+        if arc := await self.host.store.get_if_any(StoredArc, job.arc_object):
+            again.state = JobState.JOB_STATE_AWAITING_PLAN if arc.telemetry_objects else JobState.JOB_STATE_AWAITING_FIT
+        else:
+            again.state = JobState.JOB_STATE_AWAITING_BATTERY if job.roster_object else JobState.JOB_STATE_AWAITING_ARC
+        return again
+
+    async def RetryJob(self, request: RetryJobRequest, context: Context) -> RetryJobResponse:
+        async with self.host.answering(context, "RetryJob") as caller:
+            caller.require_operate()
+            job = await self.host.store.job(request.solution_id)
+            caller.require_operate(job.spacecraft)
+            if job.state in FINISHED and not is_parked(job):
+                raise InputError(f"Job {job.solution_id} has ended, and would end the same way. Change its inputs.")
+            await self.journal.refresh()
+            ledger = self.journal.ledgers.get(job.spacecraft)
+            if ledger and job.standing and is_parked(job):  # only a run can make its solution current
+                entry = Entry(actor=caller.name, trace_id=trace_id(), note=job.solution_id, operated=Act(retry=True))
+                await self.journal.record(job.spacecraft, lambda _: entry)
+                return RetryJobResponse(job=job)
+            with logging_about(job):
+                _log.info("%s retried the job", caller.name)
+            return RetryJobResponse(job=await hand_on(self.host.bus, self.host.store, await self._afresh(job)))
+
+    async def DownloadRecord(
+        self, request: DownloadRecordRequest, context: Context
+    ) -> AsyncIterator[DownloadRecordResponse]:
+        async with self.host.answering(context, "DownloadRecord") as caller:
+            yield DownloadRecordResponse(job=(job := await self.host.job_for(caller, request.solution_id)))
+            for name in sorted(await self.host.store.objects_of(job)):
+                for chunk in chunks(FileRole.FILE_ROLE_OBJECT, [InputFile(name, await self.host.store.content(name))]):
+                    yield DownloadRecordResponse(chunk=chunk)
+
 
 def attach(host: Host) -> JobLoops:
-    channel = grpc.aio.insecure_channel(host.settings.ports.address("ephemeris"), CHANNEL_OPTIONS)
-    add_IngestServiceServicer_to_server(IngestService(host, EphemerisServiceStub(channel)), host.server)
-    return []
+    admission = Admission(host, EphemerisServiceStub(async_channel(host.settings, "ephemeris")))
+    deliveries = Deliveries(host.store, journal := Journal(host.bus))
+    add_IngestServiceServicer_to_server(IngestService(host, admission, journal), host.server)
+    add_MissionServiceServicer_to_server(MissionService(host, journal, deliveries), host.server)
+    return [
+        *work(host, JobState.JOB_STATE_AWAITING_ARC, partial(assemble, admission, journal)),
+        conduct(host, journal),
+        announce_entries(host.bus),
+        read_inbox(host, deliveries),
+        keep_gauges(host, journal),
+        keep_retention(host, journal),
+        *([watch_folder(host.settings, deliveries)] if host.settings.watch_dir else []),
+    ]

@@ -12,12 +12,13 @@ from farfix.navigation.mission_targets import DesignSettings
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Solution
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
-from farfix_services.runtime.bus import RECONSTRUCTION_QUEUE
+from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
 from farfix_services.runtime.jobs import announce, changed, publish_alarms, work, work_beside
 from farfix_services.runtime.messages import alarm_messages, encounter_message, epoch_from, epoch_message
-from farfix_services.runtime.rpc import Context, answering
-from farfix_services.runtime.store import NotStored, StoredArc
+from farfix_services.runtime.records import StoredArc
+from farfix_services.runtime.rpc import Context
+from farfix_services.runtime.subjects import RECONSTRUCTION_QUEUE
 from farfix_services.wire import maneuver_pb2
 from farfix_services.wire.job_pb2 import Job, JobState
 from farfix_services.wire.maneuver_pb2 import (
@@ -125,27 +126,29 @@ class ManeuverService:
     async def GetReconstructions(
         self, request: GetReconstructionsRequest, context: Context
     ) -> GetReconstructionsResponse:
-        async with answering(context, "GetReconstructions"):
-            solution = await self._converged(await self.host.store.job(request.solution_id))
+        async with self.host.answering(context, "GetReconstructions") as caller:
+            solution = await self._converged(await self.host.job_for(caller, request.solution_id))
             return GetReconstructionsResponse(reconstructions=_reconstructions(solution))
 
     async def GetDesign(self, request: GetDesignRequest, context: Context) -> GetDesignResponse:
-        async with answering(context, "GetDesign"):
-            job = await self.host.store.job(request.solution_id)
+        async with self.host.answering(context, "GetDesign") as caller:
+            job = await self.host.job_for(caller, request.solution_id)
             if not job.design_object:
                 raise NotStored(f"Job {job.solution_id} has no design.")
             return GetDesignResponse(design=_design_message(job, await self.host.store.get(Design, job.design_object)))
 
     async def DesignManeuvers(self, request: DesignManeuversRequest, context: Context) -> DesignManeuversResponse:
-        async with answering(context, "DesignManeuvers"):
-            job = await self.host.store.job(request.solution_id)
-            return DesignManeuversResponse(design=_design_message(job, await self._designed(job, _settings(request))))
+        async with self.host.answering(context, "DesignManeuvers") as caller:
+            job = await self.host.job_for(caller, request.solution_id)
+            async with self.host.questions:
+                design = await self._designed(job, _settings(request))
+            return DesignManeuversResponse(design=_design_message(job, design))
 
 
 def attach(host: Host) -> JobLoops:
     service = ManeuverService(host)
     add_ManeuverServiceServicer_to_server(service, host.server)
     return [
-        work_beside(host.bus, RECONSTRUCTION_QUEUE, service.reconstruct),
-        work(host.bus, host.store, JobState.JOB_STATE_AWAITING_DESIGN, service.design),
+        *work_beside(host, RECONSTRUCTION_QUEUE, service.reconstruct),
+        *work(host, JobState.JOB_STATE_AWAITING_DESIGN, service.design),
     ]

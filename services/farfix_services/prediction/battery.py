@@ -4,60 +4,48 @@ import asyncio
 
 from farfix.core.errors import ConvergenceError, FarfixError, InputError
 from farfix.navigation.battery.run import require_baseline
-from farfix.navigation.design import Design
-from farfix.navigation.job import Result
-from farfix.navigation.prediction import Prediction
-from farfix.navigation.smallforces.calibration import Calibration
-from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Solution
 from farfix.reporting.battery import Outcome, battery_document, battery_files
 from farfix.reporting.document import solution_document
 from farfix_services.runtime.host import Host
 from farfix_services.runtime.jobs import announce, changed, start
-from farfix_services.runtime.store import FINISHED, Roster, Store, StoredFiles
+from farfix_services.runtime.records import Roster, StoredFiles
+from farfix_services.runtime.rpc import Stopping
+from farfix_services.runtime.store import FINISHED
 from farfix_services.wire.job_pb2 import FailureKind, Job, JobState
 from farfix_services.wire.prediction_pb2 import Battery, BatteryVariant
 
 _POLL_S = 0.1
 
 
-async def result_of(store: Store, job: Job) -> Result:
-    return Result(
-        await store.get_arc(job.arc_object),
-        await store.get(Solution, job.solution_object),
-        await store.get_if_any(Prediction, job.prediction_object),
-        await store.get_if_any(Plan, job.plan_object),
-        await store.get_if_any(Calibration, job.calibration_object),
-        await store.get_if_any(Design, job.design_object),
-    )
-
-
-async def _finished(store: Store, solution_id: str) -> Job:
-    while (job := await store.job(solution_id)).state not in FINISHED:
+async def _finished(host: Host, solution_id: str) -> Job:
+    while (job := await host.store.job(solution_id)).state not in FINISHED:
+        if host.stopping.is_set():
+            raise Stopping
         await asyncio.sleep(_POLL_S)
     if job.failure.kind == FailureKind.FAILURE_KIND_INTERNAL:
         raise FarfixError(f"Member {solution_id} failed. {job.failure.message}")
     return job
 
 
-async def _outcome(store: Store, solution_id: str) -> Outcome:
-    if (job := await _finished(store, solution_id)).state == JobState.JOB_STATE_FAILED:
+async def _outcome(host: Host, solution_id: str) -> Outcome:
+    if (job := await _finished(host, solution_id)).state == JobState.JOB_STATE_FAILED:
         return job.failure.message
-    return await asyncio.to_thread(solution_document, await result_of(store, job))
+    return await asyncio.to_thread(solution_document, await host.store.result_of(job))
 
 
 async def run_battery(host: Host, job: Job) -> Job:
     bus, store = host.bus, host.store
     roster = await store.get(Roster, job.roster_object)
     jobs = [Job.FromString(each) for each in roster.jobs]
-    baseline = await _finished(store, (await start(bus, store, jobs[0])).solution_id)
+    baseline = await _finished(host, (await start(bus, store, jobs[0])).solution_id)
     if baseline.state == JobState.JOB_STATE_FAILED:
         is_input = baseline.failure.kind == FailureKind.FAILURE_KIND_BAD_INPUT
         raise (InputError if is_input else ConvergenceError)(baseline.failure.message)
     require_baseline(await store.get(Solution, baseline.solution_object))
     for variant in jobs[1:]:
         await start(bus, store, changed(variant, first_guess_object=baseline.solution_object))
-    outcomes = {each: await _outcome(store, each) for each in job.member_ids}
+    outcomes = {each: await _outcome(host, each) for each in job.member_ids}
     document = battery_document(roster.members, [outcomes[each.solution_id] for each in jobs], roster.outlier_sigmas)
     name, _ = await store.put(StoredFiles(await asyncio.to_thread(battery_files, document)))
     variants = [

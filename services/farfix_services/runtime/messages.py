@@ -15,6 +15,7 @@ from farfix_services.wire import common_pb2, prediction_pb2
 from farfix_services.wire.common_pb2 import BodyState, TimeScale
 from farfix_services.wire.ephemeris_pb2 import EnvironmentSpec
 
+MOST_STATES = 1000  # in one call
 _SCALES: dict[TimeScale, Scale] = {
     TimeScale.TIME_SCALE_TAI: "TAI",
     TimeScale.TIME_SCALE_TT: "TT",

@@ -1,67 +1,35 @@
-"""All that is kept: objects named by their content, and a record for each job. Both live in JetStream."""
+"""Objects named by their content, and a record for each job. Both live in JetStream.
+
+Objects have the layout of a NATS object store, but are written and read here. The client library's own writer removes
+an object's chunks when the last acknowledgement is lost, although the object may stand, and its reader waits for ever
+for a chunk that is missing.
+"""
 
 import asyncio
-import io
+import base64
+import contextlib
+import datetime
+import json
 import re
-from dataclasses import dataclass, field
-from typing import TypeVar
+import secrets
+import time
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
 
-from nats.js import JetStreamContext
-from nats.js.errors import BucketNotFoundError, KeyNotFoundError, KeyWrongLastSequenceError, NotFoundError
-from nats.js.kv import KeyValue
-from nats.js.object_store import ObjectStore
+from nats.js import api
 
-from farfix.core.alarms import Alarm
 from farfix.core.errors import FarfixError
-from farfix.core.packing import digest, pack, unpack
-from farfix.formats.media_cards import MediaCards
-from farfix.formats.timeline import Timeline
-from farfix.formats.tracking import Tracking
-from farfix.navigation.arc import Arc, Delivery, Source
-from farfix.navigation.battery.members import Member
-from farfix.navigation.mission import Mission
-from farfix.navigation.smallforces.telemetry import Telemetry
-from farfix_services.runtime.bus import FORMAT_VERSION
+from farfix.core.packing import digest, pack
+from farfix_services.runtime.bus import FORMAT_VERSION, Bus
+from farfix_services.runtime.faults import Conflict, Damaged, NotStored
 from farfix_services.runtime.metrics import STORED_BYTES
-from farfix_services.wire.job_pb2 import Job, JobState
+from farfix_services.runtime.records import Records
+from farfix_services.runtime.subjects import OBJECT_BUCKET, OBJECT_STREAM, OBJECTS, RECORD_STREAM, RECORDS
+from farfix_services.wire.job_pb2 import FailureKind, Job, JobState
 
-OBJECT_BUCKET, JOB_BUCKET = "farfix-objects", "farfix-jobs"
 FINISHED = (JobState.JOB_STATE_DONE, JobState.JOB_STATE_FAILED)
-_TRANSFER_S = 10.0  # plus a second for each megabyte: the client library has no deadline of its own
-_MOST_KEPT_RECORDS = 2_000_000
-_Record = TypeVar("_Record")
-
-
-class NotStored(FarfixError):
-    """There is no such job, or it has not got that far."""
-
-
-@dataclass(frozen=True)
-class StoredArc:
-    """An arc with its tracking and telemetry by name, so that a file is stored once however many arcs use it."""
-
-    mission: Mission
-    file_names: tuple[str, ...]
-    tracking_objects: tuple[str, ...]
-    alarms: tuple[Alarm, ...]
-    telemetry_objects: tuple[str, ...]
-    timeline: Timeline | None
-    sources: tuple[Source, ...]
-    media_objects: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Roster:
-    """A battery's members, each with its job before it is queued, serialised."""
-
-    members: tuple[Member, ...]
-    jobs: tuple[bytes, ...]
-    outlier_sigmas: float
-
-
-@dataclass(frozen=True)
-class StoredFiles:
-    files: dict[str, bytes]
+_CHUNK_BYTES = 2**19  # which still fits a message as base64
+_PARKED = f"{RECORDS}.parked"
 
 
 def _progress(job: Job) -> tuple[int, bool, int]:
@@ -72,104 +40,131 @@ def is_behind(job: Job, other: Job) -> bool:
     return _progress(job) < _progress(other)
 
 
+def is_parked(job: Job) -> bool:
+    return job.failure.kind == FailureKind.FAILURE_KIND_INTERNAL
+
+
+def job_from(content: bytes | None) -> Job:
+    if (job := Job.FromString(content or b"")).format_version > FORMAT_VERSION:
+        raise FarfixError(f"Job {job.solution_id} was stored by a newer farfix. Upgrade this one.")
+    return job
+
+
+def _head_subject(name: str) -> str:
+    return f"{OBJECTS}.M.{base64.urlsafe_b64encode(name.encode()).decode()}"
+
+
 @dataclass(frozen=True)
-class Store:
-    objects: ObjectStore
-    jobs: KeyValue
-    recent: dict[str, Tracking] = field(default_factory=dict)
+class Head:
+    """The message that says where an object's chunks are."""
+
+    name: str
+    chunk_subject: str
+    chunks: int
+    message: api.RawStreamMsg
 
     @staticmethod
-    async def open(jetstream: JetStreamContext) -> "Store":
-        try:
-            objects = await jetstream.object_store(OBJECT_BUCKET)
-        except BucketNotFoundError:
-            objects = await jetstream.create_object_store(OBJECT_BUCKET)
-        try:
-            jobs = await jetstream.key_value(JOB_BUCKET)
-        except BucketNotFoundError:
-            jobs = await jetstream.create_key_value(bucket=JOB_BUCKET)
-        return Store(objects, jobs)
+    def of(message: api.RawStreamMsg | None) -> "Head | None":
+        if message is not None:
+            with contextlib.suppress(ValueError, LookupError, TypeError):
+                if not (info := json.loads(message.data or b"")).get("deleted"):
+                    return Head(info["name"], f"{OBJECTS}.C.{info['nuid']}", info["chunks"], message)
+        return None
 
-    async def has(self, name: str) -> bool:
-        try:
-            await self.objects.get_info(name)
-        except NotFoundError:
-            return False
-        return True
+
+def age_s(message: api.RawStreamMsg) -> float:
+    return time.time() - message.time.timestamp() if message.time else 0.0
+
+
+class Store(Records):
+    def __init__(self, bus: Bus, retention_s: float = 0.0) -> None:
+        super().__init__()
+        self._bus, self._retention_s = bus, retention_s
+
+    async def _head(self, name: str) -> Head | None:
+        return Head.of(await self._bus.last(OBJECT_STREAM, _head_subject(name)))
+
+    async def heads(self) -> AsyncIterator[Head]:
+        async for message in self._bus.each(OBJECT_STREAM, f"{OBJECTS}.M.*"):
+            if head := Head.of(message):
+                yield head
+
+    async def _write_head(self, name: str, info: bytes) -> None:
+        await self._bus.write(_head_subject(name), info, {api.Header.ROLLUP: "sub"})
+
+    async def write(self, content: bytes) -> None:
+        """Store an object, in place of any of its name."""
+        name, nuid, starts = digest(content), secrets.token_hex(11), range(0, len(content), _CHUNK_BYTES)
+        for start in starts:
+            chunk = content[start : start + _CHUNK_BYTES]
+            await self._bus.write(f"{OBJECTS}.C.{nuid}", chunk, {api.Header.MSG_ID: f"{nuid}.{start}"})
+        info = api.ObjectInfo(
+            name=name,
+            bucket=OBJECT_BUCKET,
+            nuid=nuid,
+            size=len(content),
+            chunks=len(starts),
+            mtime=datetime.datetime.now(datetime.UTC).isoformat(),
+            digest=f"SHA-256={base64.urlsafe_b64encode(bytes.fromhex(name)).decode()}",
+        )
+        await self._write_head(name, json.dumps(info.as_dict()).encode())
+        STORED_BYTES.inc(len(content))
+
+    async def keep(self, name: str) -> bool:
+        """Tell whether an object is stored. If it is, retention spares it long enough for a job to name it."""
+        if (head := await self._head(name)) and 0.0 < 0.5 * self._retention_s < age_s(head.message):
+            await self._write_head(name, head.message.data or b"")
+        return head is not None
 
     async def put(self, record: object) -> tuple[str, bool]:
         """Store a record unless it is there already. Return its name, and whether it is new."""
         content = await asyncio.to_thread(pack, record)
-        name = digest(content)
-        if await self.has(name):
-            return name, False
-        await asyncio.wait_for(self.objects.put(name, content), _TRANSFER_S + 1e-6 * len(content))
-        STORED_BYTES.inc(len(content))
-        return name, True
+        if is_new := not await self.keep(name := digest(content)):
+            await self.write(content)
+        return name, is_new
 
-    async def get(self, kind: type[_Record], name: str) -> _Record:
-        buffer, size = io.BytesIO(), (await self.objects.get_info(name)).size or 0
-        await asyncio.wait_for(self.objects.get(name, writeinto=buffer), _TRANSFER_S + 1e-6 * size)
-        if digest(content := buffer.getvalue()) != name:
-            raise FarfixError(f"The stored object {name} is corrupt. Restore the state folder from a backup.")
-        return await asyncio.to_thread(unpack, kind, content)
-
-    async def get_if_any(self, kind: type[_Record], name: str) -> _Record | None:
-        return await self.get(kind, name) if name else None
-
-    async def _tracking(self, name: str) -> Tracking:
-        """Keep the files last used, since the next arc has mostly the same ones."""
-        if (tracking := self.recent.get(name)) is None:
-            tracking = await self.get(Tracking, name)
-            self.recent[name] = tracking
-            while sum(each.summary.records for each in self.recent.values()) > _MOST_KEPT_RECORDS:
-                del self.recent[next(iter(self.recent))]
-        return tracking
-
-    async def get_arc(self, name: str) -> Arc:
-        stored = await self.get(StoredArc, name)
-        pairs = zip(stored.file_names, stored.tracking_objects, strict=True)
-        deliveries = [Delivery(file_name, each, await self._tracking(each)) for file_name, each in pairs]
-        telemetry = [await self.get(Telemetry, each) for each in stored.telemetry_objects]
-        media = [await self.get(MediaCards, each) for each in stored.media_objects]
-        return Arc(
-            stored.mission,
-            tuple(deliveries),
-            stored.alarms,
-            tuple(telemetry),
-            stored.timeline,
-            stored.sources,
-            tuple(media),
-        )
+    async def content(self, name: str) -> bytes:
+        if (head := await self._head(name)) is None:
+            raise Damaged(f"The stored object {name} is missing.")
+        chunks, messages = list[bytes](), self._bus.each(OBJECT_STREAM, head.chunk_subject)
+        while len(chunks) < head.chunks and (message := await anext(messages, None)):
+            chunks.append(message.data or b"")
+        if digest(content := b"".join(chunks)) != name:
+            raise Damaged(f"The stored object {name} is corrupt.")
+        return content
 
     async def _entry(self, solution_id: str) -> tuple[Job | None, int]:
         if not re.fullmatch("[0-9a-f]{64}", solution_id):
             return None, 0
-        try:
-            entry = await self.jobs.get(solution_id)
-        except KeyNotFoundError:
+        if (message := await self._bus.last(RECORD_STREAM, f"{RECORDS}.{solution_id}")) is None:
             return None, 0
-        job = Job.FromString(entry.value or b"")
-        if job.format_version > FORMAT_VERSION:
-            raise FarfixError(f"Job {solution_id} was stored by a newer farfix. Upgrade this one.")
-        return job, entry.revision or 0
+        return job_from(message.data) if message.data else None, message.seq or 0
 
     async def find_job(self, solution_id: str) -> Job | None:
         return (await self._entry(solution_id))[0]
 
     async def job(self, solution_id: str) -> Job:
         if (job := await self.find_job(solution_id)) is None:
-            raise NotStored(f"There is no job {solution_id[:64]!r}. Submit its mission.")
+            raise NotStored(f"There is no job {solution_id[:64]!r}, or it has expired. Submit its mission.")
         return job
 
     async def advance(self, job: Job) -> Job:
         """Record a job unless its record is already as far along. Return the record that stands."""
+        if is_parked(job) and not (job.standing or job.silent):
+            await self._bus.write(f"{_PARKED}.{job.solution_id}", job.solution_id.encode(), {})
         while True:
             known, revision = await self._entry(job.solution_id)
             if known is not None and not is_behind(known, job):
                 return known
-            try:
-                await self.jobs.update(job.solution_id, job.SerializeToString(), last=revision)
+            with contextlib.suppress(Conflict):
+                await self._bus.write(f"{RECORDS}.{job.solution_id}", job.SerializeToString(), {}, after=revision)
                 return job
-            except KeyWrongLastSequenceError:
-                continue
+
+    async def parked(self) -> list[Job]:
+        """Return the submitted jobs that are parked."""
+        ever = await self._bus.counts(RECORD_STREAM, f"{_PARKED}.*")
+        return [job for each in sorted(ever) if (job := await self.find_job(each[-64:])) and is_parked(job)]
+
+    async def forget(self, message: api.RawStreamMsg, stream: str) -> None:
+        """Remove an object's head or a job's record, unless it has been written again."""
+        await self._bus.jetstream.purge_stream(stream, (message.seq or 0) + 1, message.subject)

@@ -1,14 +1,17 @@
-"""Files as chunks, since a gRPC message holds at most 4 MiB."""
+"""Files as chunks, since a gRPC message holds at most 4 MiB, and the limits on what one call may carry."""
 
 from collections.abc import Iterable, Iterator
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile
+from farfix.navigation import mission_file
+from farfix.navigation.submission import Submission
 from farfix_services.wire.common_pb2 import FileChunk, FileRole
 
+MOST_BYTES, MOST_FILES, MOST_OVERRIDES, LONGEST_NAME = 2**32, 100_000, 10_000, 4096
 _CHUNK_BYTES = 2**20
-_MOST_BYTES = 2**32
-_MOST_FILES = 100_000
+_MESSAGE_BYTES = 256  # that each counts for, so that empty ones cannot come for ever
+_SETTINGS = (FileRole.FILE_ROLE_MISSION, FileRole.FILE_ROLE_OPM)
 
 
 def chunks(role: FileRole, files: Iterable[InputFile]) -> Iterator[FileChunk]:
@@ -18,28 +21,81 @@ def chunks(role: FileRole, files: Iterable[InputFile]) -> Iterator[FileChunk]:
             yield FileChunk(content=file.content[start : start + _CHUNK_BYTES])
 
 
+def submission_chunks(submission: Submission) -> Iterator[FileChunk]:
+    for role, files in (
+        (FileRole.FILE_ROLE_MISSION, [submission.mission]),
+        (FileRole.FILE_ROLE_OPM, [submission.opm] if submission.opm else []),
+        (FileRole.FILE_ROLE_TRACKING, submission.tracking),
+        (FileRole.FILE_ROLE_KERNEL, submission.kernels),
+        (FileRole.FILE_ROLE_ATTITUDE, submission.attitude),
+        (FileRole.FILE_ROLE_SMALL_FORCES, submission.small_forces),
+        (FileRole.FILE_ROLE_MODES, [submission.modes] if submission.modes else []),
+        (FileRole.FILE_ROLE_MEDIA, submission.media),
+        (FileRole.FILE_ROLE_EARTH_ORIENTATION, submission.earth_orientation),
+    ):
+        yield from chunks(role, files)
+
+
+def checked_name(text: str) -> str:
+    if len(text) > LONGEST_NAME:
+        raise InputError(f"A file's name or a note is at most {LONGEST_NAME} characters. Shorten it.")
+    return text
+
+
 class Assembler:
-    """Puts chunks back together."""
+    """Puts chunks back together, and refuses a call as soon as it is over a limit."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_files: int = MOST_FILES) -> None:
         self._files: list[tuple[FileRole, str, list[bytes]]] = []
-        self._bytes = 0
+        self._overrides: list[str] = []
+        self._most_files, self._bytes, self._messages, self._settings_bytes = most_files, 0, 0, 0
 
-    def add(self, chunk: FileChunk) -> None:
+    @property
+    def count(self) -> int:
+        return len(self._files)
+
+    def add(self, chunk: FileChunk, overrides: Iterable[str] = ()) -> None:
         if chunk.role:
-            self._files.append((chunk.role, chunk.name, []))
-        self._bytes += len(chunk.content)
-        if self._bytes > _MOST_BYTES or len(self._files) > _MOST_FILES:
-            raise InputError(f"One call carries at most {_MOST_BYTES >> 30} GiB in {_MOST_FILES} files. Send less.")
+            self._files.append((chunk.role, checked_name(chunk.name), []))
         if chunk.content and not self._files:
             raise InputError("The first chunk of a file needs a role.")
+        self._bytes, self._messages = self._bytes + len(chunk.content), self._messages + 1
+        if max(self._bytes, _MESSAGE_BYTES * self._messages) > MOST_BYTES or self.count > self._most_files:
+            raise InputError(f"One call carries at most {MOST_BYTES >> 30} GiB in {self._most_files} files. Send less.")
+        self._overrides += overrides
+        self._settings_bytes += sum(map(len, overrides))
         if chunk.content:
             self._files[-1][2].append(chunk.content)
+            self._settings_bytes += len(chunk.content) * (self._files[-1][0] in _SETTINGS)
+        if self._settings_bytes > mission_file.MOST_BYTES or len(self._overrides) > MOST_OVERRIDES:
+            raise InputError(
+                f"Settings are at most {mission_file.MOST_BYTES >> 20} MiB, with {MOST_OVERRIDES} overrides."
+            )
 
     def files(self, role: FileRole) -> tuple[InputFile, ...]:
         return tuple(InputFile(name, b"".join(parts)) for own, name, parts in self._files if own == role)
 
-    def at_most_one(self, role: FileRole) -> InputFile | None:
+    def data(self) -> list[InputFile]:
+        """Return all but the mission file and its OPM."""
+        return [InputFile(name, b"".join(parts)) for role, name, parts in self._files if role not in _SETTINGS]
+
+    def _at_most_one(self, role: FileRole) -> InputFile | None:
         if len(files := self.files(role)) > 1:
             raise InputError(f"A call holds at most one file of {FileRole.Name(role)}.")
         return next(iter(files), None)
+
+    def submission(self) -> Submission:
+        if (mission := self._at_most_one(FileRole.FILE_ROLE_MISSION)) is None:
+            raise InputError("A submission needs a mission file.")
+        return Submission(
+            mission,
+            tuple(self._overrides),
+            tracking=self.files(FileRole.FILE_ROLE_TRACKING),
+            kernels=self.files(FileRole.FILE_ROLE_KERNEL),
+            opm=self._at_most_one(FileRole.FILE_ROLE_OPM),
+            attitude=self.files(FileRole.FILE_ROLE_ATTITUDE),
+            small_forces=self.files(FileRole.FILE_ROLE_SMALL_FORCES),
+            modes=self._at_most_one(FileRole.FILE_ROLE_MODES),
+            media=self.files(FileRole.FILE_ROLE_MEDIA),
+            earth_orientation=self.files(FileRole.FILE_ROLE_EARTH_ORIENTATION),
+        )

@@ -8,11 +8,11 @@ from farfix.navigation.smallforces.calibration import Calibration, calibrate
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Solution
 from farfix.timekeeping.epochs import J2000_TDB
+from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
 from farfix_services.runtime.jobs import announce, changed, work
 from farfix_services.runtime.messages import epoch_message
-from farfix_services.runtime.rpc import Context, answering
-from farfix_services.runtime.store import NotStored
+from farfix_services.runtime.rpc import Context
 from farfix_services.wire import smallforces_pb2
 from farfix_services.wire.job_pb2 import Job, JobState
 from farfix_services.wire.smallforces_pb2 import (
@@ -71,8 +71,8 @@ class SmallforcesService:
         return changed(job, state=JobState.JOB_STATE_AWAITING_PREDICTION, calibration_object=name)
 
     async def GetCalibration(self, request: GetCalibrationRequest, context: Context) -> GetCalibrationResponse:
-        async with answering(context, "GetCalibration"):
-            job = await self.host.store.job(request.solution_id)
+        async with self.host.answering(context, "GetCalibration") as caller:
+            job = await self.host.job_for(caller, request.solution_id)
             if not job.calibration_object:
                 raise NotStored(f"Job {job.solution_id} has no calibration.")
             return GetCalibrationResponse(
@@ -84,6 +84,6 @@ def attach(host: Host) -> JobLoops:
     service = SmallforcesService(host)
     add_SmallforcesServiceServicer_to_server(service, host.server)
     return [
-        work(host.bus, host.store, JobState.JOB_STATE_AWAITING_PLAN, service.plan),
-        work(host.bus, host.store, JobState.JOB_STATE_AWAITING_CALIBRATION, service.calibrate),
+        *work(host, JobState.JOB_STATE_AWAITING_PLAN, service.plan),
+        *work(host, JobState.JOB_STATE_AWAITING_CALIBRATION, service.calibrate),
     ]

@@ -53,3 +53,15 @@ class CompileEnvironmentResponse(_message.Message):
     environment_object: str
     kernel_digests: _containers.RepeatedScalarFieldContainer[str]
     def __init__(self, environment_object: _Optional[str] = ..., kernel_digests: _Optional[_Iterable[str]] = ...) -> None: ...
+
+class GetEnvironmentRequest(_message.Message):
+    __slots__ = ("spec",)
+    SPEC_FIELD_NUMBER: _ClassVar[int]
+    spec: EnvironmentSpec
+    def __init__(self, spec: _Optional[_Union[EnvironmentSpec, _Mapping]] = ...) -> None: ...
+
+class GetEnvironmentResponse(_message.Message):
+    __slots__ = ("environment",)
+    ENVIRONMENT_FIELD_NUMBER: _ClassVar[int]
+    environment: bytes
+    def __init__(self, environment: _Optional[bytes] = ...) -> None: ...

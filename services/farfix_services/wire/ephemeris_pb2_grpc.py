@@ -39,6 +39,11 @@ class EphemerisServiceStub:
                 request_serializer=farfix_dot_v1_dot_ephemeris__pb2.CompileEnvironmentRequest.SerializeToString,
                 response_deserializer=farfix_dot_v1_dot_ephemeris__pb2.CompileEnvironmentResponse.FromString,
                 _registered_method=True)
+        self.GetEnvironment = channel.unary_unary(
+                '/farfix.v1.EphemerisService/GetEnvironment',
+                request_serializer=farfix_dot_v1_dot_ephemeris__pb2.GetEnvironmentRequest.SerializeToString,
+                response_deserializer=farfix_dot_v1_dot_ephemeris__pb2.GetEnvironmentResponse.FromString,
+                _registered_method=True)
 
 
 class EphemerisServiceServicer:
@@ -52,6 +57,13 @@ class EphemerisServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetEnvironment(self, request, context):
+        """The same from the packaged kernels alone, for at most 110 days with its light time. It is returned, and not stored.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_EphemerisServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -59,6 +71,11 @@ def add_EphemerisServiceServicer_to_server(servicer, server):
                     servicer.CompileEnvironment,
                     request_deserializer=farfix_dot_v1_dot_ephemeris__pb2.CompileEnvironmentRequest.FromString,
                     response_serializer=farfix_dot_v1_dot_ephemeris__pb2.CompileEnvironmentResponse.SerializeToString,
+            ),
+            'GetEnvironment': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetEnvironment,
+                    request_deserializer=farfix_dot_v1_dot_ephemeris__pb2.GetEnvironmentRequest.FromString,
+                    response_serializer=farfix_dot_v1_dot_ephemeris__pb2.GetEnvironmentResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -88,6 +105,33 @@ class EphemerisService:
             '/farfix.v1.EphemerisService/CompileEnvironment',
             farfix_dot_v1_dot_ephemeris__pb2.CompileEnvironmentRequest.SerializeToString,
             farfix_dot_v1_dot_ephemeris__pb2.CompileEnvironmentResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetEnvironment(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/farfix.v1.EphemerisService/GetEnvironment',
+            farfix_dot_v1_dot_ephemeris__pb2.GetEnvironmentRequest.SerializeToString,
+            farfix_dot_v1_dot_ephemeris__pb2.GetEnvironmentResponse.FromString,
             options,
             channel_credentials,
             insecure,

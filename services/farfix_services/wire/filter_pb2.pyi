@@ -108,3 +108,51 @@ class GetSolutionResponse(_message.Message):
     solution: Solution
     parameter_count: int
     def __init__(self, solution: _Optional[_Union[Solution, _Mapping]] = ..., parameter_count: _Optional[int] = ...) -> None: ...
+
+class Residual(_message.Message):
+    __slots__ = ("time", "kind", "receiver", "transmitter", "second_receiver", "band", "count_s", "pass_number", "elevation_deg", "prefit", "postfit", "sigma", "unit", "reason")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    RECEIVER_FIELD_NUMBER: _ClassVar[int]
+    TRANSMITTER_FIELD_NUMBER: _ClassVar[int]
+    SECOND_RECEIVER_FIELD_NUMBER: _ClassVar[int]
+    BAND_FIELD_NUMBER: _ClassVar[int]
+    COUNT_S_FIELD_NUMBER: _ClassVar[int]
+    PASS_NUMBER_FIELD_NUMBER: _ClassVar[int]
+    ELEVATION_DEG_FIELD_NUMBER: _ClassVar[int]
+    PREFIT_FIELD_NUMBER: _ClassVar[int]
+    POSTFIT_FIELD_NUMBER: _ClassVar[int]
+    SIGMA_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
+    REASON_FIELD_NUMBER: _ClassVar[int]
+    time: _common_pb2.Epoch
+    kind: str
+    receiver: str
+    transmitter: str
+    second_receiver: str
+    band: str
+    count_s: float
+    pass_number: int
+    elevation_deg: float
+    prefit: float
+    postfit: float
+    sigma: float
+    unit: str
+    reason: str
+    def __init__(self, time: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., kind: _Optional[str] = ..., receiver: _Optional[str] = ..., transmitter: _Optional[str] = ..., second_receiver: _Optional[str] = ..., band: _Optional[str] = ..., count_s: _Optional[float] = ..., pass_number: _Optional[int] = ..., elevation_deg: _Optional[float] = ..., prefit: _Optional[float] = ..., postfit: _Optional[float] = ..., sigma: _Optional[float] = ..., unit: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
+
+class GetResidualsRequest(_message.Message):
+    __slots__ = ("solution_id", "start", "stop")
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    STOP_FIELD_NUMBER: _ClassVar[int]
+    solution_id: str
+    start: _common_pb2.Epoch
+    stop: _common_pb2.Epoch
+    def __init__(self, solution_id: _Optional[str] = ..., start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ...) -> None: ...
+
+class GetResidualsResponse(_message.Message):
+    __slots__ = ("residuals",)
+    RESIDUALS_FIELD_NUMBER: _ClassVar[int]
+    residuals: _containers.RepeatedCompositeFieldContainer[Residual]
+    def __init__(self, residuals: _Optional[_Iterable[_Union[Residual, _Mapping]]] = ...) -> None: ...

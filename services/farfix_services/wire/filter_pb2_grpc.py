@@ -39,6 +39,11 @@ class FilterServiceStub:
                 request_serializer=farfix_dot_v1_dot_filter__pb2.GetSolutionRequest.SerializeToString,
                 response_deserializer=farfix_dot_v1_dot_filter__pb2.GetSolutionResponse.FromString,
                 _registered_method=True)
+        self.GetResiduals = channel.unary_stream(
+                '/farfix.v1.FilterService/GetResiduals',
+                request_serializer=farfix_dot_v1_dot_filter__pb2.GetResidualsRequest.SerializeToString,
+                response_deserializer=farfix_dot_v1_dot_filter__pb2.GetResidualsResponse.FromString,
+                _registered_method=True)
 
 
 class FilterServiceServicer:
@@ -51,6 +56,13 @@ class FilterServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetResiduals(self, request, context):
+        """Every point, used or not, in order of time.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_FilterServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -58,6 +70,11 @@ def add_FilterServiceServicer_to_server(servicer, server):
                     servicer.GetSolution,
                     request_deserializer=farfix_dot_v1_dot_filter__pb2.GetSolutionRequest.FromString,
                     response_serializer=farfix_dot_v1_dot_filter__pb2.GetSolutionResponse.SerializeToString,
+            ),
+            'GetResiduals': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetResiduals,
+                    request_deserializer=farfix_dot_v1_dot_filter__pb2.GetResidualsRequest.FromString,
+                    response_serializer=farfix_dot_v1_dot_filter__pb2.GetResidualsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -87,6 +104,33 @@ class FilterService:
             '/farfix.v1.FilterService/GetSolution',
             farfix_dot_v1_dot_filter__pb2.GetSolutionRequest.SerializeToString,
             farfix_dot_v1_dot_filter__pb2.GetSolutionResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetResiduals(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/farfix.v1.FilterService/GetResiduals',
+            farfix_dot_v1_dot_filter__pb2.GetResidualsRequest.SerializeToString,
+            farfix_dot_v1_dot_filter__pb2.GetResidualsResponse.FromString,
             options,
             channel_credentials,
             insecure,

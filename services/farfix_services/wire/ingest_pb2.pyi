@@ -39,3 +39,29 @@ class GetJobResponse(_message.Message):
     job: _job_pb2.Job
     members_finished: int
     def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ..., members_finished: _Optional[int] = ...) -> None: ...
+
+class RetryJobRequest(_message.Message):
+    __slots__ = ("solution_id",)
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    solution_id: str
+    def __init__(self, solution_id: _Optional[str] = ...) -> None: ...
+
+class RetryJobResponse(_message.Message):
+    __slots__ = ("job",)
+    JOB_FIELD_NUMBER: _ClassVar[int]
+    job: _job_pb2.Job
+    def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ...) -> None: ...
+
+class DownloadRecordRequest(_message.Message):
+    __slots__ = ("solution_id",)
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    solution_id: str
+    def __init__(self, solution_id: _Optional[str] = ...) -> None: ...
+
+class DownloadRecordResponse(_message.Message):
+    __slots__ = ("job", "chunk")
+    JOB_FIELD_NUMBER: _ClassVar[int]
+    CHUNK_FIELD_NUMBER: _ClassVar[int]
+    job: _job_pb2.Job
+    chunk: _common_pb2.FileChunk
+    def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ..., chunk: _Optional[_Union[_common_pb2.FileChunk, _Mapping]] = ...) -> None: ...

@@ -44,6 +44,16 @@ class IngestServiceStub:
                 request_serializer=farfix_dot_v1_dot_ingest__pb2.GetJobRequest.SerializeToString,
                 response_deserializer=farfix_dot_v1_dot_ingest__pb2.GetJobResponse.FromString,
                 _registered_method=True)
+        self.RetryJob = channel.unary_unary(
+                '/farfix.v1.IngestService/RetryJob',
+                request_serializer=farfix_dot_v1_dot_ingest__pb2.RetryJobRequest.SerializeToString,
+                response_deserializer=farfix_dot_v1_dot_ingest__pb2.RetryJobResponse.FromString,
+                _registered_method=True)
+        self.DownloadRecord = channel.unary_stream(
+                '/farfix.v1.IngestService/DownloadRecord',
+                request_serializer=farfix_dot_v1_dot_ingest__pb2.DownloadRecordRequest.SerializeToString,
+                response_deserializer=farfix_dot_v1_dot_ingest__pb2.DownloadRecordResponse.FromString,
+                _registered_method=True)
 
 
 class IngestServiceServicer:
@@ -63,6 +73,20 @@ class IngestServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def RetryJob(self, request, context):
+        """Starts a job afresh that is parked, or that never finished.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DownloadRecord(self, request, context):
+        """A job, and then every object that it was made from or made: all that `farfix replay` needs.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_IngestServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -75,6 +99,16 @@ def add_IngestServiceServicer_to_server(servicer, server):
                     servicer.GetJob,
                     request_deserializer=farfix_dot_v1_dot_ingest__pb2.GetJobRequest.FromString,
                     response_serializer=farfix_dot_v1_dot_ingest__pb2.GetJobResponse.SerializeToString,
+            ),
+            'RetryJob': grpc.unary_unary_rpc_method_handler(
+                    servicer.RetryJob,
+                    request_deserializer=farfix_dot_v1_dot_ingest__pb2.RetryJobRequest.FromString,
+                    response_serializer=farfix_dot_v1_dot_ingest__pb2.RetryJobResponse.SerializeToString,
+            ),
+            'DownloadRecord': grpc.unary_stream_rpc_method_handler(
+                    servicer.DownloadRecord,
+                    request_deserializer=farfix_dot_v1_dot_ingest__pb2.DownloadRecordRequest.FromString,
+                    response_serializer=farfix_dot_v1_dot_ingest__pb2.DownloadRecordResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -131,6 +165,60 @@ class IngestService:
             '/farfix.v1.IngestService/GetJob',
             farfix_dot_v1_dot_ingest__pb2.GetJobRequest.SerializeToString,
             farfix_dot_v1_dot_ingest__pb2.GetJobResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RetryJob(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/farfix.v1.IngestService/RetryJob',
+            farfix_dot_v1_dot_ingest__pb2.RetryJobRequest.SerializeToString,
+            farfix_dot_v1_dot_ingest__pb2.RetryJobResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DownloadRecord(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/farfix.v1.IngestService/DownloadRecord',
+            farfix_dot_v1_dot_ingest__pb2.DownloadRecordRequest.SerializeToString,
+            farfix_dot_v1_dot_ingest__pb2.DownloadRecordResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -22,21 +22,27 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from farfix_services.wire import common_pb2 as farfix_dot_v1_dot_common__pb2
+from farfix_services.wire import filter_pb2 as farfix_dot_v1_dot_filter__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x66\x61rfix/v1/job.proto\x12\tfarfix.v1\"@\n\x07\x46\x61ilure\x12$\n\x04kind\x18\x01 \x01(\x0e\x32\x16.farfix.v1.FailureKind\x12\x0f\n\x07message\x18\x02 \x01(\t\"\xab\x03\n\x03Job\x12\x16\n\x0e\x66ormat_version\x18\x01 \x01(\r\x12\x13\n\x0bsolution_id\x18\x02 \x01(\t\x12\x12\n\nspacecraft\x18\x03 \x01(\t\x12\"\n\x05state\x18\x04 \x01(\x0e\x32\x13.farfix.v1.JobState\x12\x12\n\narc_object\x18\x05 \x01(\t\x12\x1a\n\x12\x65nvironment_object\x18\x06 \x01(\t\x12\x17\n\x0fsolution_object\x18\x07 \x01(\t\x12\x19\n\x11prediction_object\x18\x08 \x01(\t\x12#\n\x07\x66\x61ilure\x18\t \x01(\x0b\x32\x12.farfix.v1.Failure\x12\x0f\n\x07retries\x18\n \x01(\r\x12\x13\n\x0bplan_object\x18\x0b \x01(\t\x12\x1a\n\x12\x63\x61libration_object\x18\x0c \x01(\t\x12\x15\n\rdesign_object\x18\r \x01(\t\x12\x1a\n\x12\x66irst_guess_object\x18\x0e \x01(\t\x12\x15\n\rroster_object\x18\x0f \x01(\t\x12\x16\n\x0eoutputs_object\x18\x10 \x01(\t\x12\x12\n\nmember_ids\x18\x11 \x03(\t*\x8e\x02\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x1b\n\x17JOB_STATE_AWAITING_PLAN\x10\x01\x12\x1a\n\x16JOB_STATE_AWAITING_FIT\x10\x02\x12\"\n\x1eJOB_STATE_AWAITING_CALIBRATION\x10\x03\x12!\n\x1dJOB_STATE_AWAITING_PREDICTION\x10\x04\x12\x12\n\x0eJOB_STATE_DONE\x10\x05\x12\x14\n\x10JOB_STATE_FAILED\x10\x06\x12\x1d\n\x19JOB_STATE_AWAITING_DESIGN\x10\x07\x12\x1e\n\x1aJOB_STATE_AWAITING_BATTERY\x10\x08*\x83\x01\n\x0b\x46\x61ilureKind\x12\x1c\n\x18\x46\x41ILURE_KIND_UNSPECIFIED\x10\x00\x12\x1a\n\x16\x46\x41ILURE_KIND_BAD_INPUT\x10\x01\x12\x1f\n\x1b\x46\x41ILURE_KIND_NO_CONVERGENCE\x10\x02\x12\x19\n\x15\x46\x41ILURE_KIND_INTERNAL\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x66\x61rfix/v1/job.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\x1a\x16\x66\x61rfix/v1/filter.proto\"@\n\x07\x46\x61ilure\x12$\n\x04kind\x18\x01 \x01(\x0e\x32\x16.farfix.v1.FailureKind\x12\x0f\n\x07message\x18\x02 \x01(\t\"\xda\x05\n\x03Job\x12\x16\n\x0e\x66ormat_version\x18\x01 \x01(\r\x12\x13\n\x0bsolution_id\x18\x02 \x01(\t\x12\x12\n\nspacecraft\x18\x03 \x01(\t\x12\"\n\x05state\x18\x04 \x01(\x0e\x32\x13.farfix.v1.JobState\x12\x12\n\narc_object\x18\x05 \x01(\t\x12\x1a\n\x12\x65nvironment_object\x18\x06 \x01(\t\x12\x17\n\x0fsolution_object\x18\x07 \x01(\t\x12\x19\n\x11prediction_object\x18\x08 \x01(\t\x12#\n\x07\x66\x61ilure\x18\t \x01(\x0b\x32\x12.farfix.v1.Failure\x12\x0f\n\x07retries\x18\n \x01(\r\x12\x13\n\x0bplan_object\x18\x0b \x01(\t\x12\x1a\n\x12\x63\x61libration_object\x18\x0c \x01(\t\x12\x15\n\rdesign_object\x18\r \x01(\t\x12\x1a\n\x12\x66irst_guess_object\x18\x0e \x01(\t\x12\x15\n\rroster_object\x18\x0f \x01(\t\x12\x16\n\x0eoutputs_object\x18\x10 \x01(\t\x12\x12\n\nmember_ids\x18\x11 \x03(\t\x12\x10\n\x08standing\x18\x12 \x01(\x08\x12\x0e\n\x06silent\x18\x13 \x01(\x08\x12\x11\n\ttrace_ids\x18\x14 \x03(\t\x12\r\n\x05\x66lags\x18\x15 \x03(\t\x12\x30\n\tresiduals\x18\x16 \x03(\x0b\x32\x1d.farfix.v1.Job.ResidualsEntry\x12\"\n\x08\x64\x61ta_end\x18\x17 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x12\n\nrun_number\x18\x18 \x01(\x04\x12\x1f\n\x05\x65poch\x18\x19 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x10\n\x08spent_kg\x18\x1a \x01(\x01\x1aL\n\x0eResidualsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12)\n\x05value\x18\x02 \x01(\x0b\x32\x1a.farfix.v1.ResidualSummary:\x02\x38\x01*\xaa\x02\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x1b\n\x17JOB_STATE_AWAITING_PLAN\x10\x01\x12\x1a\n\x16JOB_STATE_AWAITING_FIT\x10\x02\x12\"\n\x1eJOB_STATE_AWAITING_CALIBRATION\x10\x03\x12!\n\x1dJOB_STATE_AWAITING_PREDICTION\x10\x04\x12\x12\n\x0eJOB_STATE_DONE\x10\x05\x12\x14\n\x10JOB_STATE_FAILED\x10\x06\x12\x1d\n\x19JOB_STATE_AWAITING_DESIGN\x10\x07\x12\x1e\n\x1aJOB_STATE_AWAITING_BATTERY\x10\x08\x12\x1a\n\x16JOB_STATE_AWAITING_ARC\x10\t*\x83\x01\n\x0b\x46\x61ilureKind\x12\x1c\n\x18\x46\x41ILURE_KIND_UNSPECIFIED\x10\x00\x12\x1a\n\x16\x46\x41ILURE_KIND_BAD_INPUT\x10\x01\x12\x1f\n\x1b\x46\x41ILURE_KIND_NO_CONVERGENCE\x10\x02\x12\x19\n\x15\x46\x41ILURE_KIND_INTERNAL\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'farfix.v1.job_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_JOBSTATE']._serialized_start=531
-  _globals['_JOBSTATE']._serialized_end=801
-  _globals['_FAILUREKIND']._serialized_start=804
-  _globals['_FAILUREKIND']._serialized_end=935
-  _globals['_FAILURE']._serialized_start=34
-  _globals['_FAILURE']._serialized_end=98
-  _globals['_JOB']._serialized_start=101
-  _globals['_JOB']._serialized_end=528
+  _globals['_JOB_RESIDUALSENTRY']._loaded_options = None
+  _globals['_JOB_RESIDUALSENTRY']._serialized_options = b'8\001'
+  _globals['_JOBSTATE']._serialized_start=882
+  _globals['_JOBSTATE']._serialized_end=1180
+  _globals['_FAILUREKIND']._serialized_start=1183
+  _globals['_FAILUREKIND']._serialized_end=1314
+  _globals['_FAILURE']._serialized_start=82
+  _globals['_FAILURE']._serialized_end=146
+  _globals['_JOB']._serialized_start=149
+  _globals['_JOB']._serialized_end=879
+  _globals['_JOB_RESIDUALSENTRY']._serialized_start=803
+  _globals['_JOB_RESIDUALSENTRY']._serialized_end=879
 # @@protoc_insertion_point(module_scope)

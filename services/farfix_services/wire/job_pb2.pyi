@@ -1,3 +1,5 @@
+from farfix_services.wire import common_pb2 as _common_pb2
+from farfix_services.wire import filter_pb2 as _filter_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -18,6 +20,7 @@ class JobState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     JOB_STATE_FAILED: _ClassVar[JobState]
     JOB_STATE_AWAITING_DESIGN: _ClassVar[JobState]
     JOB_STATE_AWAITING_BATTERY: _ClassVar[JobState]
+    JOB_STATE_AWAITING_ARC: _ClassVar[JobState]
 
 class FailureKind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -34,6 +37,7 @@ JOB_STATE_DONE: JobState
 JOB_STATE_FAILED: JobState
 JOB_STATE_AWAITING_DESIGN: JobState
 JOB_STATE_AWAITING_BATTERY: JobState
+JOB_STATE_AWAITING_ARC: JobState
 FAILURE_KIND_UNSPECIFIED: FailureKind
 FAILURE_KIND_BAD_INPUT: FailureKind
 FAILURE_KIND_NO_CONVERGENCE: FailureKind
@@ -48,7 +52,14 @@ class Failure(_message.Message):
     def __init__(self, kind: _Optional[_Union[FailureKind, str]] = ..., message: _Optional[str] = ...) -> None: ...
 
 class Job(_message.Message):
-    __slots__ = ("format_version", "solution_id", "spacecraft", "state", "arc_object", "environment_object", "solution_object", "prediction_object", "failure", "retries", "plan_object", "calibration_object", "design_object", "first_guess_object", "roster_object", "outputs_object", "member_ids")
+    __slots__ = ("format_version", "solution_id", "spacecraft", "state", "arc_object", "environment_object", "solution_object", "prediction_object", "failure", "retries", "plan_object", "calibration_object", "design_object", "first_guess_object", "roster_object", "outputs_object", "member_ids", "standing", "silent", "trace_ids", "flags", "residuals", "data_end", "run_number", "epoch", "spent_kg")
+    class ResidualsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: _filter_pb2.ResidualSummary
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[_filter_pb2.ResidualSummary, _Mapping]] = ...) -> None: ...
     FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
     SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
     SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
@@ -66,6 +77,15 @@ class Job(_message.Message):
     ROSTER_OBJECT_FIELD_NUMBER: _ClassVar[int]
     OUTPUTS_OBJECT_FIELD_NUMBER: _ClassVar[int]
     MEMBER_IDS_FIELD_NUMBER: _ClassVar[int]
+    STANDING_FIELD_NUMBER: _ClassVar[int]
+    SILENT_FIELD_NUMBER: _ClassVar[int]
+    TRACE_IDS_FIELD_NUMBER: _ClassVar[int]
+    FLAGS_FIELD_NUMBER: _ClassVar[int]
+    RESIDUALS_FIELD_NUMBER: _ClassVar[int]
+    DATA_END_FIELD_NUMBER: _ClassVar[int]
+    RUN_NUMBER_FIELD_NUMBER: _ClassVar[int]
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    SPENT_KG_FIELD_NUMBER: _ClassVar[int]
     format_version: int
     solution_id: str
     spacecraft: str
@@ -83,4 +103,13 @@ class Job(_message.Message):
     roster_object: str
     outputs_object: str
     member_ids: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, format_version: _Optional[int] = ..., solution_id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., state: _Optional[_Union[JobState, str]] = ..., arc_object: _Optional[str] = ..., environment_object: _Optional[str] = ..., solution_object: _Optional[str] = ..., prediction_object: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., retries: _Optional[int] = ..., plan_object: _Optional[str] = ..., calibration_object: _Optional[str] = ..., design_object: _Optional[str] = ..., first_guess_object: _Optional[str] = ..., roster_object: _Optional[str] = ..., outputs_object: _Optional[str] = ..., member_ids: _Optional[_Iterable[str]] = ...) -> None: ...
+    standing: bool
+    silent: bool
+    trace_ids: _containers.RepeatedScalarFieldContainer[str]
+    flags: _containers.RepeatedScalarFieldContainer[str]
+    residuals: _containers.MessageMap[str, _filter_pb2.ResidualSummary]
+    data_end: _common_pb2.Epoch
+    run_number: int
+    epoch: _common_pb2.Epoch
+    spent_kg: float
+    def __init__(self, format_version: _Optional[int] = ..., solution_id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., state: _Optional[_Union[JobState, str]] = ..., arc_object: _Optional[str] = ..., environment_object: _Optional[str] = ..., solution_object: _Optional[str] = ..., prediction_object: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., retries: _Optional[int] = ..., plan_object: _Optional[str] = ..., calibration_object: _Optional[str] = ..., design_object: _Optional[str] = ..., first_guess_object: _Optional[str] = ..., roster_object: _Optional[str] = ..., outputs_object: _Optional[str] = ..., member_ids: _Optional[_Iterable[str]] = ..., standing: _Optional[bool] = ..., silent: _Optional[bool] = ..., trace_ids: _Optional[_Iterable[str]] = ..., flags: _Optional[_Iterable[str]] = ..., residuals: _Optional[_Mapping[str, _filter_pb2.ResidualSummary]] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., run_number: _Optional[int] = ..., epoch: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., spent_kg: _Optional[float] = ...) -> None: ...

@@ -108,13 +108,87 @@ class GetPredictionResponse(_message.Message):
     def __init__(self, prediction: _Optional[_Union[Prediction, _Mapping]] = ...) -> None: ...
 
 class DownloadOutputsRequest(_message.Message):
-    __slots__ = ("solution_id",)
+    __slots__ = ("solution_id", "names")
     SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    NAMES_FIELD_NUMBER: _ClassVar[int]
     solution_id: str
-    def __init__(self, solution_id: _Optional[str] = ...) -> None: ...
+    names: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, solution_id: _Optional[str] = ..., names: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class DownloadOutputsResponse(_message.Message):
     __slots__ = ("chunk",)
     CHUNK_FIELD_NUMBER: _ClassVar[int]
     chunk: _common_pb2.FileChunk
     def __init__(self, chunk: _Optional[_Union[_common_pb2.FileChunk, _Mapping]] = ...) -> None: ...
+
+class GetStatesRequest(_message.Message):
+    __slots__ = ("solution_id", "epochs", "times", "center")
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    EPOCHS_FIELD_NUMBER: _ClassVar[int]
+    TIMES_FIELD_NUMBER: _ClassVar[int]
+    CENTER_FIELD_NUMBER: _ClassVar[int]
+    solution_id: str
+    epochs: _containers.RepeatedCompositeFieldContainer[_common_pb2.Epoch]
+    times: _containers.RepeatedScalarFieldContainer[str]
+    center: str
+    def __init__(self, solution_id: _Optional[str] = ..., epochs: _Optional[_Iterable[_Union[_common_pb2.Epoch, _Mapping]]] = ..., times: _Optional[_Iterable[str]] = ..., center: _Optional[str] = ...) -> None: ...
+
+class GetStatesResponse(_message.Message):
+    __slots__ = ("states",)
+    STATES_FIELD_NUMBER: _ClassVar[int]
+    states: _containers.RepeatedCompositeFieldContainer[_common_pb2.BodyState]
+    def __init__(self, states: _Optional[_Iterable[_Union[_common_pb2.BodyState, _Mapping]]] = ...) -> None: ...
+
+class GetStationPredictsRequest(_message.Message):
+    __slots__ = ("solution_id", "station", "start", "stop", "step_s", "mask_deg")
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    STATION_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    STOP_FIELD_NUMBER: _ClassVar[int]
+    STEP_S_FIELD_NUMBER: _ClassVar[int]
+    MASK_DEG_FIELD_NUMBER: _ClassVar[int]
+    solution_id: str
+    station: str
+    start: str
+    stop: str
+    step_s: float
+    mask_deg: float
+    def __init__(self, solution_id: _Optional[str] = ..., station: _Optional[str] = ..., start: _Optional[str] = ..., stop: _Optional[str] = ..., step_s: _Optional[float] = ..., mask_deg: _Optional[float] = ...) -> None: ...
+
+class StationPredict(_message.Message):
+    __slots__ = ("time", "azimuth_deg", "elevation_deg", "right_ascension_deg", "declination_deg", "light_time_s", "round_trip_s", "two_way_shift", "one_way_shift")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    AZIMUTH_DEG_FIELD_NUMBER: _ClassVar[int]
+    ELEVATION_DEG_FIELD_NUMBER: _ClassVar[int]
+    RIGHT_ASCENSION_DEG_FIELD_NUMBER: _ClassVar[int]
+    DECLINATION_DEG_FIELD_NUMBER: _ClassVar[int]
+    LIGHT_TIME_S_FIELD_NUMBER: _ClassVar[int]
+    ROUND_TRIP_S_FIELD_NUMBER: _ClassVar[int]
+    TWO_WAY_SHIFT_FIELD_NUMBER: _ClassVar[int]
+    ONE_WAY_SHIFT_FIELD_NUMBER: _ClassVar[int]
+    time: str
+    azimuth_deg: float
+    elevation_deg: float
+    right_ascension_deg: float
+    declination_deg: float
+    light_time_s: float
+    round_trip_s: float
+    two_way_shift: float
+    one_way_shift: float
+    def __init__(self, time: _Optional[str] = ..., azimuth_deg: _Optional[float] = ..., elevation_deg: _Optional[float] = ..., right_ascension_deg: _Optional[float] = ..., declination_deg: _Optional[float] = ..., light_time_s: _Optional[float] = ..., round_trip_s: _Optional[float] = ..., two_way_shift: _Optional[float] = ..., one_way_shift: _Optional[float] = ...) -> None: ...
+
+class ViewPeriod(_message.Message):
+    __slots__ = ("rise", "set")
+    RISE_FIELD_NUMBER: _ClassVar[int]
+    SET_FIELD_NUMBER: _ClassVar[int]
+    rise: str
+    set: str
+    def __init__(self, rise: _Optional[str] = ..., set: _Optional[str] = ...) -> None: ...
+
+class GetStationPredictsResponse(_message.Message):
+    __slots__ = ("view_periods", "predicts")
+    VIEW_PERIODS_FIELD_NUMBER: _ClassVar[int]
+    PREDICTS_FIELD_NUMBER: _ClassVar[int]
+    view_periods: _containers.RepeatedCompositeFieldContainer[ViewPeriod]
+    predicts: _containers.RepeatedCompositeFieldContainer[StationPredict]
+    def __init__(self, view_periods: _Optional[_Iterable[_Union[ViewPeriod, _Mapping]]] = ..., predicts: _Optional[_Iterable[_Union[StationPredict, _Mapping]]] = ...) -> None: ...

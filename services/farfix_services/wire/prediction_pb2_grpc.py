@@ -44,6 +44,16 @@ class PredictionServiceStub:
                 request_serializer=farfix_dot_v1_dot_prediction__pb2.DownloadOutputsRequest.SerializeToString,
                 response_deserializer=farfix_dot_v1_dot_prediction__pb2.DownloadOutputsResponse.FromString,
                 _registered_method=True)
+        self.GetStates = channel.unary_unary(
+                '/farfix.v1.PredictionService/GetStates',
+                request_serializer=farfix_dot_v1_dot_prediction__pb2.GetStatesRequest.SerializeToString,
+                response_deserializer=farfix_dot_v1_dot_prediction__pb2.GetStatesResponse.FromString,
+                _registered_method=True)
+        self.GetStationPredicts = channel.unary_stream(
+                '/farfix.v1.PredictionService/GetStationPredicts',
+                request_serializer=farfix_dot_v1_dot_prediction__pb2.GetStationPredictsRequest.SerializeToString,
+                response_deserializer=farfix_dot_v1_dot_prediction__pb2.GetStationPredictsResponse.FromString,
+                _registered_method=True)
 
 
 class PredictionServiceServicer:
@@ -63,6 +73,19 @@ class PredictionServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetStates(self, request, context):
+        """State and covariance at any times of the arc and its prediction. A time outside them gets INVALID_ARGUMENT.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetStationPredicts(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_PredictionServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -75,6 +98,16 @@ def add_PredictionServiceServicer_to_server(servicer, server):
                     servicer.DownloadOutputs,
                     request_deserializer=farfix_dot_v1_dot_prediction__pb2.DownloadOutputsRequest.FromString,
                     response_serializer=farfix_dot_v1_dot_prediction__pb2.DownloadOutputsResponse.SerializeToString,
+            ),
+            'GetStates': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetStates,
+                    request_deserializer=farfix_dot_v1_dot_prediction__pb2.GetStatesRequest.FromString,
+                    response_serializer=farfix_dot_v1_dot_prediction__pb2.GetStatesResponse.SerializeToString,
+            ),
+            'GetStationPredicts': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetStationPredicts,
+                    request_deserializer=farfix_dot_v1_dot_prediction__pb2.GetStationPredictsRequest.FromString,
+                    response_serializer=farfix_dot_v1_dot_prediction__pb2.GetStationPredictsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -131,6 +164,60 @@ class PredictionService:
             '/farfix.v1.PredictionService/DownloadOutputs',
             farfix_dot_v1_dot_prediction__pb2.DownloadOutputsRequest.SerializeToString,
             farfix_dot_v1_dot_prediction__pb2.DownloadOutputsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStates(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/farfix.v1.PredictionService/GetStates',
+            farfix_dot_v1_dot_prediction__pb2.GetStatesRequest.SerializeToString,
+            farfix_dot_v1_dot_prediction__pb2.GetStatesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStationPredicts(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/farfix.v1.PredictionService/GetStationPredicts',
+            farfix_dot_v1_dot_prediction__pb2.GetStationPredictsRequest.SerializeToString,
+            farfix_dot_v1_dot_prediction__pb2.GetStationPredictsResponse.FromString,
             options,
             channel_credentials,
             insecure,

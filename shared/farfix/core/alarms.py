@@ -1,11 +1,59 @@
 """What a navigator must know before trusting a solution."""
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+# Stable, for scripts. docs/outputs.md explains each.
+AlarmKind: TypeAlias = Literal[
+    "aim_biased",
+    "apriori_inconsistent",
+    "burn_as_impulse",
+    "ddor_incomplete",
+    "dor_definition_assumed",
+    "drvid",
+    "earth_orientation_predicted",
+    "forces_unsettled",
+    "forecast_incomplete",
+    "frame_assumed",
+    "impact",
+    "many_rejected",
+    "mass_loss_ignored",
+    "media_missing",
+    "media_predicted",
+    "modes_missing",
+    "no_design",
+    "no_periapsis",
+    "no_prediction",
+    "no_ramps",
+    "no_solar_pressure",
+    "not_converged",
+    "opm_maneuvers_replaced",
+    "outside_corridor",
+    "pass_rejected",
+    "poor_fit",
+    "prior_reuses_data",
+    "ramp_conflict",
+    "ramps_missing",
+    "range_ambiguous",
+    "range_correction_sign",
+    "residual_signature",
+    "rough_ephemeris",
+    "small_force_scale",
+    "small_forces_conflict",
+    "small_forces_missing",
+    "station_position",
+    "unknown_quasar",
+    "unknown_station",
+    "unmodelled_delta_v",
+    "unusual_passes",
+    "weak_parameters",
+    "weights_loosened",
+]
 
 
 @dataclass(frozen=True)
 class Alarm:
-    kind: str  # stable, for scripts; listed in docs/outputs.md
+    kind: AlarmKind
     message: str
     time: str | None = None  # of the event, where there is one
     size_mm_s: float | None = None

@@ -31,6 +31,15 @@ def lines(content: bytes) -> Iterator[tuple[int, str, str]]:
     return _lines(decode_text(content))
 
 
+def created(content: bytes) -> Epoch | None:
+    """Return a message's CREATION_DATE, if it has one that can be read."""
+    stamp = next((value for _, key, value in _lines(opening_text(content)) if key == "CREATION_DATE"), "")
+    try:
+        return parse_stamps([stamp], "UTC").at(0)
+    except InputError:
+        return None
+
+
 def parse_times(stamps: Sequence[str], numbers: Sequence[int], system: str) -> Epochs:
     try:
         return parse_stamps(stamps, system)

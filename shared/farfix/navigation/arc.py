@@ -61,9 +61,8 @@ class Arc:
     media: tuple[MediaCards, ...] = ()
 
 
-def _own_data(file: InputFile, spacecraft: Spacecraft) -> Delivery:
-    """Read a file, and count out what belongs to other spacecraft. A file with nothing else is an error."""
-    tracking = read_as(Tracking, file)
+def own_tracking(tracking: Tracking, spacecraft: Spacecraft) -> Tracking:
+    """Count out what belongs to other spacecraft. A file with nothing else is an error."""
     summary = tracking.summary
     strangers = {name for name in summary.spacecraft if not answers_to(spacecraft, name)}
     tracks = tuple(track for track in tracking.tracks if track.link.spacecraft not in strangers)
@@ -79,8 +78,7 @@ def _own_data(file: InputFile, spacecraft: Spacecraft) -> Delivery:
         key = "set spacecraft.dsn_id" if summary.format == "odf" else "add that name to spacecraft.aliases"
         raise InputError(
             f"holds data of spacecraft {', '.join(sorted(strangers))}, not of {own}. Take the file out of "
-            f"inputs.tracking or, if they are one spacecraft, {key}.",
-            file=file.name,
+            f"inputs.tracking or, if they are one spacecraft, {key}."
         )
     left_out = Counter(summary.not_fitted)
     for name, count in (
@@ -89,8 +87,15 @@ def _own_data(file: InputFile, spacecraft: Spacecraft) -> Delivery:
         *((each.spacecraft, len(each.starts)) for each in tracking.ramps),
     ):
         left_out[f"data of another spacecraft, {name}"] += count * (name in strangers)
-    own_tracking = Tracking(replace(summary, not_fitted=dict(+left_out)), tracks, ramps, delays)
-    return Delivery(file.name, digest(pack(own_tracking)), own_tracking)
+    return Tracking(replace(summary, not_fitted=dict(+left_out)), tracks, ramps, delays)
+
+
+def _own_data(file: InputFile, spacecraft: Spacecraft) -> Delivery:
+    try:
+        tracking = own_tracking(read_as(Tracking, file), spacecraft)
+    except InputError as error:
+        raise error.within(file.name) from error
+    return Delivery(file.name, digest(pack(tracking)), tracking)
 
 
 def _check_settings(mission: Mission) -> list[Alarm]:
@@ -116,7 +121,6 @@ def _check_settings(mission: Mission) -> list[Alarm]:
 
 
 def _with_opm(mission: Mission, file: InputFile) -> tuple[Mission, list[Alarm], Epoch | None]:
-    """Return the mission with its OPM folded in, alarms, and the end of any data that are in its prior already."""
     try:
         opm = read_as(Opm, file)
         folded, alarms = fold_in(mission, opm)
@@ -185,22 +189,24 @@ def _with_files(arc: Arc, submission: Submission) -> Arc:
     )
 
 
-def read_arc(submission: Submission, like: Arc | None = None) -> Arc:
-    """Read a submission. `like` is an arc of the same files and spacecraft, which spares reading most of them again."""
+def read_settings(submission: Submission) -> tuple[Mission, list[Alarm], Epoch | None]:
+    """Return the mission with any OPM folded in, alarms, and the end of any data that are in its prior already."""
     mission = parse_mission(submission.mission, submission.overrides)
-    alarms = list[Alarm]()
-    prior_data_end = None
     if (submission.opm is None) != (mission.apriori.opm is None):
         raise InputError("apriori.opm and an OPM file must come together.", file=submission.mission.name)
+    mission, alarms, data_end = _with_opm(mission, submission.opm) if submission.opm else (mission, [], None)
+    try:
+        return mission, alarms + _check_settings(mission), data_end
+    except InputError as error:
+        raise error.within(submission.mission.name) from error
+
+
+def read_arc(submission: Submission, like: Arc | None = None) -> Arc:
+    """Read a submission. `like` is an arc of the same files and spacecraft, which spares reading most of them again."""
+    mission, alarms, prior_data_end = read_settings(submission)
     if submission.modes is None and any(law.mode for law in mission.attitude.pointing):
         problem = "a pointing law goes by mode, so it needs a timeline. Name one in inputs.modes."
         raise InputError(problem, file=submission.mission.name)
-    if submission.opm is not None:
-        mission, alarms, prior_data_end = _with_opm(mission, submission.opm)
-    try:
-        alarms += _check_settings(mission)
-    except InputError as error:
-        raise error.within(submission.mission.name) from error
     arc = like or _with_files(Arc(mission, (), ()), submission)
     read = [(file.name, read_telemetry(file, mission)) for file in reversed(submission.small_forces)]
     telemetry = dict(sorted({digest(pack(each)): (name, each) for name, each in read}.items()))

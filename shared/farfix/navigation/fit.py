@@ -11,6 +11,7 @@ from farfix.core.progress import Progress, silently
 from farfix.dynamics.propagation import PropagationError
 from farfix.environment.model import Environment
 from farfix.estimation.srif import Unobservable
+from farfix.navigation.apriori import state_prior
 from farfix.navigation.arc import MODEL_VERSION, Arc, solution_id
 from farfix.navigation.iteration import Outcome, iterate
 from farfix.navigation.linearisation import ArcModel
@@ -45,13 +46,22 @@ class _Fit:
         return float(np.sum(np.minimum(normalised**2, _CLIPPED_SIGMAS**2)) + self.outcome.guess.problem.prior_squares())
 
 
+def can_start_from(mission: Mission, earlier: Solution) -> bool:
+    prior = state_prior(mission.apriori)
+    return (earlier.spans.epoch, earlier.mission.apriori.center) == (prior.epoch, prior.center)
+
+
+def _is_resolved(model: ArcModel, earlier: Solution | None) -> bool:
+    """Tell whether an earlier solution is known to be well within every ambiguity: it is not, beyond its own data."""
+    if earlier is None or not can_start_from(model.mission, earlier) or AMBIGUOUS in earlier.points.reasons.counted():
+        return False
+    own, other = model.spans, earlier.spans
+    return max(own.data_end - other.data_end, other.data_start - own.data_start) < model.mission.arc.pass_gap_s
+
+
 def _first_values(model: ArcModel, earlier: Solution | None) -> Floats:
     """Return the a priori, with an earlier solution's estimates of the parameters that mean the same in both."""
-    if (
-        earlier is None
-        or earlier.spans.epoch != model.spans.epoch
-        or earlier.mission.apriori.center != model.mission.apriori.center
-    ):
+    if earlier is None or not can_start_from(model.mission, earlier):
         return model.apriori
     known = {
         (each.name, each.start_s, each.stop_s): value
@@ -79,13 +89,12 @@ class _Fitter:
     def fit(self, mission: Mission) -> _Fit:
         model = ArcModel(replace(self.arc, mission=mission), self.environment, self.plan)
         earlier = self.first_guess
-        resolved = earlier is not None and AMBIGUOUS not in earlier.points.reasons.counted()
         try:
             first = model.guess(_first_values(model, earlier))
             if self.is_planned:
                 first = replace(first, computed=replace(first.computed, residuals=0.0 * first.computed.residuals))
             sigmas = model.observer.sigmas(first.computed)
-            outcome = iterate(first, sigmas, self.progress, resolved=resolved)
+            outcome = iterate(first, sigmas, self.progress, resolved=_is_resolved(model, earlier))
         except PropagationError as error:
             raise cannot_start(error) from error
         except Unobservable as error:

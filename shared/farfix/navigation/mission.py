@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from farfix.environment.stations import Mount
 from farfix.formats.tracking import Kind, band_of
-from farfix.navigation.mission_analyses import BatterySettings, PlannedTracking
+from farfix.navigation.mission_analyses import BatterySettings, PlannedTracking, StandingSettings
 from farfix.navigation.mission_errors import Consider, Estimate
 from farfix.navigation.mission_forces import Acceleration, AttitudeSettings, Plate, SmallForcesSettings
 from farfix.navigation.mission_targets import Corridor, DesignSettings, Execution, PredictionSettings
@@ -249,10 +249,11 @@ class Mission(Table):
     design: DesignSettings | None = None
     battery: BatterySettings = BatterySettings()
     schedule: list[PlannedTracking] = []
+    standing: StandingSettings | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if not (self.inputs.tracking or self.schedule):
+        if not (self.inputs.tracking or self.schedule or self.standing):
             raise ValueError("inputs.tracking is missing or empty. Name the tracking files there")
         if (self.corridor or self.design) and not self.prediction.periapsis:
             raise ValueError("a corridor or a design needs the body in prediction.periapsis")

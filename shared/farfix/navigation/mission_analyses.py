@@ -1,9 +1,11 @@
-"""The mission file's keys for the battery and for covariance analysis."""
+"""The mission file's keys for the battery, covariance analysis and standing missions."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from farfix.core.alarms import Alarm, AlarmKind
 from farfix.navigation.mission_values import Name, Names, Patterns, Positive, Sorted, Span, StationName, Table, Time
 
 _Step = Annotated[float, Field(ge=1.0, le=86400.0)]
@@ -17,6 +19,18 @@ class BatterySettings(Table):
     cutoffs: Annotated[int, Field(ge=0, le=100)] = 4
     cutoff_step_days: Positive | None = None
     outlier_sigmas: Positive = 3.0
+
+
+class StandingSettings(Table):
+    arc_days: Annotated[int, Field(ge=1, le=3650)] = 30
+    least_days_tracked: Annotated[int, Field(ge=1, le=3650)] = 5
+    battery: bool = False
+    quiet_s: Annotated[float, Field(ge=0.0, le=3600.0)] = 0.25
+    flag_on: list[AlarmKind] = ["poor_fit", "many_rejected", "residual_signature", "apriori_inconsistent"]
+
+    def flags(self, alarms: Iterable[Alarm]) -> list[str]:
+        """Return the quality checks that these alarms fail."""
+        return [each.kind for each in alarms if each.kind in (*self.flag_on, "not_converged", "no_prediction")]
 
 
 class PlannedTracking(Span):

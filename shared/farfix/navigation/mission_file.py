@@ -1,6 +1,8 @@
 """Reads a mission file, applies `--set`, and words what is wrong with it."""
 
 import difflib
+import itertools
+import json
 import re
 import tomllib
 import typing
@@ -13,6 +15,10 @@ from pydantic_core import ErrorDetails
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, decode_text
 from farfix.navigation.mission import Mission
+
+MOST_BYTES, MOST_DEPTH = 2**24, 32
+_QUOTED = re.compile(r"""#.*|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?""")
+_LONG_KEY = re.compile(rf"\.(?:[\w \t-]*+\.){{{MOST_DEPTH - 1}}}")
 
 
 def _table_type(annotation: Any) -> type[BaseModel] | None:
@@ -70,9 +76,34 @@ def _explain(error: ErrorDetails, text: str, overrides: Sequence[str]) -> InputE
     return InputError(problem, place=place or _line_of(text, names))
 
 
+def toml_value(value: Any) -> str:
+    if isinstance(value, BaseModel):
+        return toml_value(value.model_dump(exclude_defaults=True))
+    if isinstance(value, dict):
+        return (
+            "{"
+            + ", ".join(f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items() if item is not None)
+            + "}"
+        )
+    if isinstance(value, list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+def _check_size(text: str) -> None:
+    """Refuse at once what would take the TOML parser minutes, or more stack than it has."""
+    if len(text) > MOST_BYTES:
+        raise InputError(f"is over {MOST_BYTES >> 20} MiB, the most for a mission file. Name data files in [inputs].")
+    bare = _QUOTED.sub("", text)
+    depths = itertools.accumulate(1 if each in "[{" else -1 for each in re.findall(r"[\[\]{}]", bare))
+    if _LONG_KEY.search(bare) or any(depth > MOST_DEPTH for depth in depths):
+        raise InputError(f"nests more than {MOST_DEPTH} deep, which no key of a mission does. Mend it.")
+
+
 def _override(settings: dict[str, Any], override: str) -> None:
     place = f"--set {override}"
     path, equals, text = override.partition("=")
+    _check_size(override)
     try:
         nested: Any = tomllib.loads(f"{path} = 0")
         (value,) = tomllib.loads(f"value = {text}").values()
@@ -94,9 +125,9 @@ def _override(settings: dict[str, Any], override: str) -> None:
             target = target.setdefault(index, {}) if isinstance(target, dict) else target[index]
 
 
-def parse_mission(file: InputFile, overrides: Sequence[str] = ()) -> Mission:
+def parse_mission(file: InputFile, overrides: Sequence[str] = (), *, is_standing: bool = False) -> Mission:
     try:
-        text = decode_text(file.content)
+        _check_size(text := decode_text(file.content))
         try:
             settings = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
@@ -104,7 +135,7 @@ def parse_mission(file: InputFile, overrides: Sequence[str] = ()) -> Mission:
         for override in overrides:
             _override(settings, override)
         try:
-            return Mission.model_validate(settings)
+            return Mission.model_validate({"standing": {}} | settings if is_standing else settings)
         except ValidationError as error:
             # A misspelt key also leaves the right one missing; the misspelling is the news.
             first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")

@@ -19,6 +19,7 @@ from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 REFERENCE_COUNT_S = 60.0  # Doppler weights are stated at this count time
+OUTSIDE_ARC = "outside arc.start to arc.stop"
 _SAME_TIME_S = 1e-4
 _Value = TypeVar("_Value", bound=np.generic)
 
@@ -173,7 +174,7 @@ def point_table(arc: Arc, sessions: Sequence[Session]) -> PointTable:
         sigmas=np.zeros(0),
         reasons=Reasons(("",), np.zeros(len(order), dtype=np.int64)),
     )
-    reasons = table.reasons.adding(~within(times, mission.arc), "outside arc.start to arc.stop")
+    reasons = table.reasons.adding(~within(times, mission.arc), OUTSIDE_ARC)
     for entry in mission.editing.exclude:
         of_kind = table.of_kind(entry.kind) if entry.kind else True
         reasons = reasons.adding(_chosen(table, entry) & of_kind, "named in editing.exclude")

@@ -1,7 +1,7 @@
 """A mission file with the contents of the files that it names: all that a solution is made from."""
 
 import glob
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,7 +24,7 @@ class Submission:
     earth_orientation: tuple[InputFile, ...] = ()
 
 
-def _matching(patterns: Sequence[str], folder: Path, key: str, mission_name: str) -> tuple[InputFile, ...]:
+def _matching(patterns: Sequence[str], folder: Path, unmatched: Callable[[str], None]) -> tuple[InputFile, ...]:
     found: dict[Path, str] = {}
     for pattern in patterns:
         spellings = dict.fromkeys((glob.escape(pattern), pattern, pattern.replace("\\", "/")))
@@ -33,20 +33,33 @@ def _matching(patterns: Sequence[str], folder: Path, key: str, mission_name: str
             filter(None, ([name for name in names if not (folder / name).is_dir()] for names in matches)), None
         )
         if not names:
-            problem = f"no file in {folder} matches {pattern!r}. Correct it, or name the data's folder with --data."
-            raise InputError(problem, file=mission_name, place=key)
-        for name in names:
+            unmatched(pattern)
+        for name in names or ():
             found.setdefault((folder / name).resolve(), Path(name).name if Path(name).is_absolute() else name)
     return tuple(read_file(path, name) for path, name in found.items())
 
 
-def gather(mission_path: Path, data: Path | None = None, overrides: Sequence[str] = ()) -> Submission:
-    """Read a mission file and its inputs. Relative paths start from `data`, or else the mission file's folder."""
+def gather(
+    mission_path: Path,
+    data: Path | None = None,
+    overrides: Sequence[str] = (),
+    awaited: Callable[[str], None] | None = None,
+) -> Submission:
+    """Read a mission file and its inputs. Relative paths start from `data`, or else the mission file's folder.
+
+    With `awaited`, the mission is to stand: its files may come later, and that is told of each pattern with none.
+    """
     file = read_file(mission_path)
-    mission, folder = parse_mission(file, overrides), data or mission_path.parent
+    mission, folder = parse_mission(file, overrides, is_standing=awaited is not None), data or mission_path.parent
 
     def every(patterns: Sequence[str], key: str) -> tuple[InputFile, ...]:
-        return _matching(patterns, folder, key, file.name)
+        def unmatched(pattern: str) -> None:
+            if awaited is None or key == "apriori.opm":
+                problem = f"no file in {folder} matches {pattern!r}. Correct it, or name the data's folder with --data."
+                raise InputError(problem, file=file.name, place=key)
+            awaited(f"No file in {folder} matches {pattern!r} of {key} yet.")
+
+        return _matching(patterns, folder, unmatched)
 
     def one(pattern: str | None, key: str) -> InputFile | None:
         if len(files := every([] if pattern is None else [pattern], key)) > 1:

@@ -45,7 +45,7 @@ def _opm(result: Result, prediction: Prediction, naif_id: int) -> Opm:
     )
 
 
-def _trajectory_files(result: Result, prediction: Prediction) -> dict[str, bytes]:
+def trajectory_files(result: Result, prediction: Prediction) -> dict[str, bytes]:
     mission, solution = result.solution.mission, result.solution
     spacecraft = mission.spacecraft
     naif_id = spacecraft.naif_id or (-spacecraft.dsn_id if spacecraft.dsn_id else _UNNUMBERED_NAIF_ID)
@@ -70,7 +70,7 @@ def products(result: Result) -> dict[str, bytes]:
     return {
         "residuals.csv": write_residuals(result.solution),
         "report.html": write_report(result, document),
-        **(_trajectory_files(result, result.prediction) if result.prediction else {}),
+        **(trajectory_files(result, result.prediction) if result.prediction else {}),
         "solution.json": json_bytes(document),
     }
 

@@ -15,11 +15,10 @@ from farfix.environment.compiler import compile_environment
 from farfix.environment.model import Environment, EnvironmentRequest
 from farfix.formats.sff import sff_record, write_sff
 from farfix.navigation.arc import read_arc
-from farfix.navigation.battery.variants import toml_value
 from farfix.navigation.encounter import B_DOT_R, B_DOT_T, TIME, Approach, approach_at
 from farfix.navigation.execution import execution_root_m_s
 from farfix.navigation.mission import ArcSettings, Maneuver, Mission
-from farfix.navigation.mission_file import parse_mission
+from farfix.navigation.mission_file import parse_mission, toml_value
 from farfix.navigation.motion import Flight, Motion
 from farfix.navigation.planning import planned_tracking
 from farfix.navigation.prediction import fly_on

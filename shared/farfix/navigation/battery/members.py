@@ -8,10 +8,10 @@ from farfix.core.constants import DAY_S
 from farfix.core.errors import InputError
 from farfix.environment.model import EnvironmentRequest
 from farfix.navigation.arc import PATH_KEYS, Arc, read_arc, solution_id
-from farfix.navigation.battery.variants import BASELINE, OTHERS, STANDARD, toml_value
+from farfix.navigation.battery.variants import BASELINE, OTHERS, STANDARD
 from farfix.navigation.links import arc_data
 from farfix.navigation.mission import Mission
-from farfix.navigation.mission_file import parse_mission
+from farfix.navigation.mission_file import parse_mission, toml_value
 from farfix.navigation.spans import environment_request, prediction_limit
 from farfix.navigation.submission import Submission
 from farfix.timekeeping.calendar import format_epoch

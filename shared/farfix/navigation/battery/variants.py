@@ -3,15 +3,12 @@
 Loose sigmas are in the proportions of their Table A1. A strategy that finds nothing to change has no overrides.
 """
 
-import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
-
-from pydantic import BaseModel
 
 from farfix.core.constants import DAY_S
 from farfix.navigation.mission import Exclusion, Mission
+from farfix.navigation.mission_file import toml_value
 from farfix.navigation.mission_forces import Acceleration
 
 BASELINE = "baseline"
@@ -25,20 +22,6 @@ _TABLE_A1 = {
     "polar_motion": {"polar_motion_nrad": 7.5},
     "ut1": {"ut1_ms": 0.32},
 }
-
-
-def toml_value(value: Any) -> str:
-    if isinstance(value, BaseModel):
-        return toml_value(value.model_dump(exclude_defaults=True))
-    if isinstance(value, dict):
-        return (
-            "{"
-            + ", ".join(f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items() if item is not None)
-            + "}"
-        )
-    if isinstance(value, list):
-        return f"[{', '.join(map(toml_value, value))}]"
-    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from farfix.environment.compiler import compile_environment
 from farfix.navigation.arc import read_arc
-from farfix.navigation.battery.variants import toml_value
 from farfix.navigation.encounter import ALTITUDE, B_DOT_R, B_DOT_T, TIME
+from farfix.navigation.mission_file import toml_value
 from farfix.navigation.planning import analyse_schedule, schedule_request
 from farfix.simulation.dispersion import dispersed_arrivals
 from farfix.simulation.odyssey import LAST_ARC, submission_of

@@ -10,10 +10,11 @@ from farfix.environment.bodies import EARTH
 from farfix.measurements.error_sources import sky_axes
 from farfix.navigation.arc import read_arc
 from farfix.navigation.battery.run import run_battery
-from farfix.navigation.battery.variants import BASELINE, OTHERS, toml_value
+from farfix.navigation.battery.variants import BASELINE, OTHERS
 from farfix.navigation.fit import fit_arc
 from farfix.navigation.job import plan_arc
 from farfix.navigation.linearisation import ArcModel
+from farfix.navigation.mission_file import toml_value
 from farfix.reporting.b_plane_figures import encounter_traces, plane_layout
 from farfix.reporting.battery import battery_document, plane_figures
 from farfix.reporting.document import solution_document

@@ -1,0 +1,1 @@
+"""Backups outside the broker, and solutions recomputed from their records."""

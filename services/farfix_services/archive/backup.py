@@ -1,0 +1,80 @@
+"""Copies what the broker holds into a backup, while the services run."""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from nats.js import api
+
+from farfix.core.errors import FarfixError
+from farfix.core.packing import pack
+from farfix.core.progress import Progress
+from farfix_services.archive.folder import BackupFolder, Block, Snapshot
+from farfix_services.runtime import subjects
+from farfix_services.runtime.bus import Bus
+from farfix_services.runtime.entries import entry_from
+from farfix_services.runtime.faults import Damaged
+from farfix_services.runtime.records import objects_of_entry
+from farfix_services.runtime.store import Store, job_from
+
+_BLOCK_SEQUENCES = 500
+
+
+@dataclass(frozen=True)
+class Report:
+    snapshot: str
+    objects: int
+    copied: int
+    copied_bytes: int
+    faults: list[str]  # of the broker's data, which the snapshot then lacks
+
+
+def _blocks(folder: BackupFolder, messages: Sequence[api.RawStreamMsg]) -> tuple[str, ...]:
+    runs = (list(run) for _, run in itertools.groupby(messages, lambda each: (each.seq or 0) // _BLOCK_SEQUENCES))
+    return tuple(
+        folder.add(pack(Block(tuple(each.subject or "" for each in run), tuple(each.data or b"" for each in run))))
+        for run in runs
+    )
+
+
+async def back_up(bus: Bus, folder: BackupFolder, progress: Progress, *, verify_old: bool = True) -> Report:
+    """Each stream is read before those that it refers to, so the snapshot is whole without stopping anything."""
+    progress("Reading the journal, jobs and events", 0.05)
+    store, needed, counts = Store(bus), set[str](), Counter[str]()
+    inbox = [each async for each in bus.each(subjects.INBOX_STREAM)]
+    journal = []
+    async for message in bus.each(subjects.JOURNAL_STREAM):
+        if found := entry_from(message.data, message.headers):
+            counts[name := found[0].spacecraft] += 1
+            if found[0].number != counts[name]:
+                raise Damaged(f"The journal of {name!r} has lost its entry {counts[name]}.", "No snapshot was made.")
+            needed |= objects_of_entry(found[0])
+            journal.append(message)
+    records = [each async for each in bus.each(subjects.RECORD_STREAM, f"{subjects.RECORDS}.*") if each.data]
+    events = [each async for each in bus.each(subjects.EVENT_STREAM) if each.headers]
+    names = [head.name async for head in store.heads()]
+    if not (inbox or journal or records or names) and folder.labels():
+        raise FarfixError("The broker is empty, and the backup is not. Run `farfix restore`, or name another folder.")
+
+    kept, copied, faults = set[str](), list[int](), dict[str, str]()
+    for number, name in enumerate(names):
+        progress(f"Copying and verifying {len(names)} objects", 0.1 + 0.8 * number / len(names))
+        try:
+            if not folder.has(name, verify=verify_old):
+                copied.append(len(content := await store.content(name)))
+                folder.add(content)
+            kept.add(name)
+        except Damaged:
+            faults[name] = "corrupt"
+    for record in records:
+        try:
+            needed |= await folder.objects_of(job := job_from(record.data))
+        except Damaged:
+            needed |= {job.arc_object, job.roster_object} - {""}
+    kept |= {name for name in needed - kept if folder.has(name)}  # the broker has lost it, and the backup has not
+    streams = {"inbox": inbox, "journal": journal, "jobs": records, "events": events}
+    blocks = {key: _blocks(folder, messages) for key, messages in streams.items()}
+    label = folder.add_snapshot(Snapshot(**blocks, objects=tuple(sorted(kept))))
+    lost = [f"object {name} is {faults.get(name, 'missing')}" for name in sorted(needed - kept)]
+    return Report(label, len(kept), len(copied), sum(copied), lost)

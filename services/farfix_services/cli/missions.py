@@ -1,0 +1,269 @@
+"""The commands for standing missions."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from farfix_services.cli.options import (
+    OUT,
+    AsJson,
+    DataFolder,
+    MissionFile,
+    Overrides,
+    Patience,
+    PortBase,
+    Server,
+    TlsCa,
+)
+from farfix_services.cli.status_display import (
+    print_json,
+    show_act,
+    show_history,
+    show_outcome,
+    show_predicts,
+    show_receipts,
+    show_status,
+)
+from farfix_services.runtime.settings import DEFAULT_PORT_BASE
+
+if TYPE_CHECKING:
+    from farfix_services.client import Client
+
+commands = typer.Typer()
+Spacecraft = Annotated[str, typer.Argument(help="A standing mission's spacecraft.name.")]
+Solution = Annotated[str, typer.Argument(help="A solution's id, or a standing mission's name for its current one.")]
+Note = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the journal.")]
+Wait = Annotated[bool, typer.Option("--wait", help="Wait for the run, and fail unless it is good.")]
+_TIME = 'Such as "2025-01-10T06:00:00 UTC".'
+Start = Annotated[str, typer.Option(metavar="TIME", help=_TIME)]
+Stop = Annotated[str, typer.Option(metavar="TIME")]
+
+
+def _client(server: str | None, port_base: int, tls_ca: Path | None, patience_s: float) -> "Client":
+    from farfix_services.client import Client
+
+    return Client(server, port_base, tls_ca=tls_ca, patience_s=patience_s)
+
+
+@commands.command()
+def register(
+    mission: MissionFile,
+    data: DataFolder = None,
+    overrides: Overrides = None,
+    wait: Wait = False,
+    note: Note = "",
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Make a mission stand, so that each new file leads to a new solution. Run it again to change the settings."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        answer = client.register(mission, data=data, overrides=overrides or (), note=note)
+        show_receipts(answer.receipts, f"{answer.spacecraft} {'was' if answer.already_known else 'is'} registered")
+        if wait:
+            show_outcome(client.wait(answer.spacecraft))
+
+
+@commands.command()
+def deliver(
+    spacecraft: Spacecraft,
+    files: Annotated[list[Path], typer.Argument(help="Of any kind that [inputs] takes.")],
+    wait: Wait = False,
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Send files to a standing mission."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        show_receipts(client.deliver(spacecraft, *files))
+        if wait:
+            show_outcome(client.wait(spacecraft))
+
+
+@commands.command()
+def status(
+    spacecraft: Annotated[str, typer.Argument(help="Default: all.")] = "",
+    as_json: AsJson = False,
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 5.0,
+) -> None:
+    """Show the standing missions, the queues and the parked jobs."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        (print_json if as_json else show_status)(client.status(spacecraft))
+
+
+@commands.command()
+def history(
+    spacecraft: Spacecraft,
+    after: Annotated[int, typer.Option(metavar="N", min=0, max=2**63, help="Begin after this entry.")] = 0,
+    as_json: AsJson = False,
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Show a standing mission's journal: every file, act and run."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        for entry in client.history(spacecraft, after):
+            (print_json if as_json else show_history)(entry)
+
+
+@commands.command()
+def fetch(
+    solution: Solution,
+    out: Annotated[Path, OUT],
+    only: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Such as trajectory.bsp. Repeatable.")] = None,
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Download a solution's or a battery's output files."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        print(*(out / name for name in client.download(solution, out, names=only or ())), sep="\n")
+
+
+@commands.command()
+def predicts(
+    solution: Solution,
+    station: Annotated[str, typer.Argument(help="Such as DSS-14.")],
+    start: Start = "",
+    stop: Stop = "",
+    step: Annotated[float | None, typer.Option(metavar="SECONDS", help="Default: 60.")] = None,
+    mask: Annotated[float | None, typer.Option(metavar="DEGREES", help="Default: the mission's.")] = None,
+    view_periods: Annotated[bool, typer.Option("--view-periods", help="Print rise and set instead.")] = False,
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Print a station's pointing, light time and Doppler as CSV."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        answer = client.predicts(solution, station, start=start, stop=stop, step_s=step, mask_deg=mask)
+    show_predicts(answer, view_periods=view_periods)
+
+
+@commands.command()
+def exclude(
+    spacecraft: Spacecraft,
+    station: Annotated[str, typer.Option(metavar="NAME")] = "",
+    kind: Annotated[str, typer.Option("--kind", metavar="KIND", help="Such as range or doppler_2way.")] = "",
+    start: Start = "",
+    stop: Stop = "",
+    note: Note = "",
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Leave a pass, or any span of tracking, out of every later run."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        show_act(client.exclude(spacecraft, station=station, kind=kind, start=start, stop=stop, note=note))
+
+
+@commands.command()
+def withdraw(
+    spacecraft: Spacecraft,
+    file: Annotated[str, typer.Argument(help="Its name, as delivered.")],
+    note: Note = "",
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Leave a delivered file out of every later run."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        show_act(client.withdraw(spacecraft, file, note=note))
+
+
+@commands.command()
+def undo(
+    spacecraft: Spacecraft,
+    entry: Annotated[int, typer.Argument(min=1, max=2**63, help="Its number in the journal.")],
+    note: Note = "",
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Take back an exclusion or a withdrawal."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        show_act(client.undo(spacecraft, entry, note=note))
+
+
+@commands.command()
+def pin(
+    spacecraft: Spacecraft,
+    solution: Annotated[str, typer.Argument(help="Its id. Default: the current one.")] = "",
+    note: Note = "",
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Keep a solution current, whatever comes later."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        show_act(client.pin(spacecraft, solution, note=note))
+
+
+@commands.command()
+def unpin(
+    spacecraft: Spacecraft,
+    note: Note = "",
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Let the last good solution be current again."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        show_act(client.unpin(spacecraft, note=note))
+
+
+@commands.command()
+def promote(
+    spacecraft: Spacecraft,
+    solution: Annotated[str, typer.Argument(help="Its id.")],
+    note: Note = "",
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Make a solution current, even a flagged one, until the next good one."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        show_act(client.promote(spacecraft, solution, note=note))
+
+
+@commands.command()
+def retire(
+    spacecraft: Spacecraft,
+    note: Note = "",
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Stop a standing mission. All that it has stays."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        show_act(client.retire(spacecraft, note=note))
+
+
+@commands.command()
+def retry(
+    job: Annotated[str, typer.Argument(help="A parked job's id, or a standing mission's name.")],
+    note: Note = "",
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Try a parked job again, or run a standing mission again."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        client.retry(job, note=note)
+    print("queued")

@@ -1,0 +1,142 @@
+"""What the commands for standing missions show. They import protobuf only once they have a message."""
+
+import csv
+import datetime
+import json
+import sys
+import time
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from farfix.core.errors import ConvergenceError, FarfixError, InputError
+from farfix_services.cli.display import printable, show_lines
+
+if TYPE_CHECKING:
+    from google.protobuf.message import Message
+
+    from farfix_services.wire.journal_pb2 import Entry, Run
+    from farfix_services.wire.mission_pb2 import GetStatusResponse, MissionStatus, OperateResponse, Receipt
+    from farfix_services.wire.prediction_pb2 import GetStationPredictsResponse
+
+_MOST_NAMED = 5
+_UNITS_S = {"d": 86400, "h": 3600, "min": 60}
+
+
+def print_json(message: "Message") -> None:
+    from google.protobuf.json_format import MessageToDict
+
+    fields = MessageToDict(message, always_print_fields_with_no_presence=True, preserving_proto_field_name=True)
+    print(json.dumps(fields))
+
+
+def _ago(unix_s: float) -> str:
+    elapsed_s = max(0.0, time.time() - unix_s)
+    unit, size_s = next((each for each in _UNITS_S.items() if elapsed_s >= 2 * each[1]), ("s", 1))
+    return f"{elapsed_s / size_s:.0f} {unit} ago"
+
+
+def _outcome(run: "Run") -> str:
+    from farfix_services.wire.journal_pb2 import RunOutcome
+
+    word = RunOutcome.Name(run.outcome).rpartition("_")[2].lower()
+    return " ".join(filter(None, (word, run.solution_id, ", ".join(run.flags), run.failure.message)))
+
+
+def _in_words(entry: "Entry") -> str:
+    kind, act = entry.WhichOneof("detail"), entry.operated.WhichOneof("kind")
+    if kind == "delivered":
+        names = [each.name + " (a new version)" * bool(each.supersedes) for each in entry.delivered.files]
+        return f"delivered {', '.join(names[:_MOST_NAMED])}" + f" and {len(names) - _MOST_NAMED} more" * (
+            len(names) > _MOST_NAMED
+        )
+    if kind == "refused":
+        return f"refused {entry.refused.reason}"
+    if kind == "begun":
+        return f"began a battery on run {entry.begun.battery_of}" if entry.begun.battery_of else "began a run"
+    if kind == "ended":
+        return f"{'battery' if entry.ended.battery else 'run'} {entry.ended.number}: {_outcome(entry.ended)}"
+    if act == "exclude":
+        return "exclude " + ", ".join(f"{field.name} {value}" for field, value in entry.operated.exclude.ListFields())
+    return f"{act} {getattr(entry.operated, act)}".removesuffix(" True") if act else str(kind)
+
+
+def _line(entry: "Entry") -> str:
+    when = datetime.datetime.fromtimestamp(entry.unix_s, datetime.UTC)
+    more = f" [{entry.note}]" * bool(entry.note) + f" -> current {entry.current_id[:12]}" * bool(entry.current_id)
+    return f"{entry.number}  {when:%Y-%m-%dT%H:%M:%S} UTC  {entry.actor}  {_in_words(entry)}{more}"
+
+
+def show_history(entry: "Entry") -> None:
+    print(printable(_line(entry)))
+
+
+def show_act(answer: "OperateResponse") -> None:
+    print(
+        printable(_line(answer.entry)) + f" ({answer.points} points so far)" * answer.entry.operated.HasField("exclude")
+    )
+
+
+def show_receipts(receipts: Iterable["Receipt"], heading: str = "") -> None:
+    lines = [heading] if heading else []
+    for each in receipts:
+        known = ", already known" * each.already_known + ", withdrawn or superseded" * (not each.in_use)
+        lines.append(f"{each.name}: {each.role}, entry {each.entry_number}, trace {each.trace_id}{known}")
+    print("\n".join(map(printable, lines)))
+
+
+def _show_mission(mission: "MissionStatus") -> None:
+    from farfix.navigation.points import OUTSIDE_ARC
+    from farfix_services.client import time_text
+
+    current, lines = mission.current, list[tuple[str, object]]()
+    lines.append(("spacecraft", mission.spacecraft + " (retired)" * mission.retired))
+    lines += [("fault", mission.fault)] * bool(mission.fault)
+    if current.solution_id:
+        marks = ", pinned" * mission.pinned + f", though flagged: {', '.join(current.flags)}" * bool(current.flags)
+        lines.append(("current", f"{current.solution_id}, made {_ago(current.ended_unix_s)}{marks}"))
+        lines.append(("data until", time_text(current.data_end)))
+    else:
+        lines.append(("current", "none" if mission.busy or mission.last_run.number else "none: deliver some tracking"))
+    for kind, row in sorted(current.residuals.items()):
+        rms = f", RMS {row.rms:.3g} {row.unit}" * row.HasField("rms")
+        lines.append((kind, f"{row.used} used, {row.rejected - row.reasons.get(OUTSIDE_ARC, 0)} left out{rms}"))
+    for label, run in (("last run", mission.last_run), ("last battery", mission.last_battery)):
+        lines += [(label, f"{_outcome(run)}, {_ago(run.ended_unix_s)}")] * (run.number not in (0, current.number))
+    lines += [("busy", f"with inputs from {_ago(mission.waiting_since_unix_s)}")] * mission.busy
+    lines += [("busy", "with a battery")] * mission.battery_busy
+    lines.append(
+        ("files", f"{mission.files} in use" + f", {mission.refused_files} refused" * bool(mission.refused_files))
+    )
+    show_lines(lines + [("in force", _line(each)) for each in mission.edits])
+
+
+def show_status(status: "GetStatusResponse") -> None:
+    for mission in status.missions:
+        _show_mission(mission)
+        print()
+    lines: list[tuple[str, object]] = [("missions", len(status.missions) or "none: add one with `farfix register`")]
+    if status.queue_depths:
+        waiting = [f"{queue} {depth}" for queue, depth in sorted(status.queue_depths.items()) if depth]
+        lines += [("queues", ", ".join(waiting) or "empty"), ("stored", f"{status.stored_bytes / 1e6:.1f} MB")]
+    show_lines(lines + [("parked", f"{job.spacecraft}: {job.failure.message}") for job in status.parked])
+
+
+def show_outcome(mission: "MissionStatus") -> None:
+    """Show a mission, and raise unless its last run was good."""
+    from farfix_services.wire.job_pb2 import FailureKind
+
+    _show_mission(mission)
+    run = mission.last_run
+    if run.failure.kind == FailureKind.FAILURE_KIND_BAD_INPUT:
+        raise InputError(run.failure.message)
+    if run.failure.kind == FailureKind.FAILURE_KIND_NO_CONVERGENCE or "not_converged" in run.flags:
+        raise ConvergenceError(f"The run ended {_outcome(run)}.")
+    if run.failure.kind or run.flags:
+        raise FarfixError(f"The run ended {_outcome(run)}.")
+
+
+def show_predicts(answer: "GetStationPredictsResponse", *, view_periods: bool) -> None:
+    field = answer.DESCRIPTOR.fields_by_name["view_periods" if view_periods else "predicts"]
+    assert field.message_type
+    writer, names = csv.writer(sys.stdout, lineterminator="\n"), [each.name for each in field.message_type.fields]
+    writer.writerows([names, *([getattr(row, name) for name in names] for row in getattr(answer, field.name))])

@@ -1,0 +1,164 @@
+"""The commands that look after an installation: backups, replays and credentials."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from farfix.core.errors import FarfixError
+from farfix_services.cli.display import progress_bar, show_lines
+from farfix_services.cli.options import OUT, Patience, PortBase, Server, TlsCa
+from farfix_services.runtime.settings import DEFAULT_PORT_BASE, Settings
+
+if TYPE_CHECKING:
+    from farfix_services.runtime.bus import Bus
+
+commands = typer.Typer()
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The backup's folder.")]
+NatsUrl = Annotated[str | None, typer.Option(metavar="URL", help="The broker, if it is not that of 'up'.")]
+Label = Annotated[str | None, typer.Option("--snapshot", metavar="NAME", help="Default: the newest.")]
+Tokens = Annotated[Path, typer.Option(metavar="FILE", help="The tokens file.")]
+_Answer = TypeVar("_Answer")
+
+
+def _on_broker(settings: Settings, patience_s: float, work: Callable[["Bus"], Awaitable[_Answer]]) -> _Answer:
+    from farfix_services.runtime.bus import connect
+    from farfix_services.runtime.faults import BROKER_ERRORS
+
+    async def connected() -> _Answer:
+        bus = await connect(settings, "archive", max(patience_s, 1.0))
+        try:
+            return await work(bus)
+        except BROKER_ERRORS as error:
+            raise FarfixError(f"The broker stopped answering ({error!r}). Run this again: no work is lost.") from error
+        finally:
+            await bus.client.close()
+
+    logging.getLogger("farfix_services").setLevel(logging.ERROR)
+    return asyncio.run(connected())
+
+
+@commands.command()
+def backup(
+    folder: Folder,
+    quick: Annotated[bool, typer.Option("--quick", help="Verify only what is copied now.")] = False,
+    keep: Annotated[int | None, typer.Option(metavar="N", min=1, help="Remove all but N snapshots.")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Only verify a snapshot. It needs no broker.")] = False,
+    label: Label = None,
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    nats_url: NatsUrl = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Copy what is new in the broker to a folder, and verify the whole."""
+    from farfix_services.archive.backup import back_up
+    from farfix_services.archive.folder import BackupFolder
+
+    copy = BackupFolder(folder)
+    if check:
+        asyncio.run(copy.verify(snapshot := asyncio.run(copy.snapshot(label))))
+        show_lines([("snapshot", label or copy.labels()[-1]), ("verified", f"{len(snapshot.objects)} objects")])
+        return
+    settings = Settings.from_environment(port_base=port_base, server=server, tls_ca=tls_ca, nats_url=nats_url)
+    with copy.writing():
+        with progress_bar() as progress:
+            report = _on_broker(settings, patience, lambda bus: back_up(bus, copy, progress, verify_old=not quick))
+        copied = f"{report.copied} of {report.objects} objects, {report.copied_bytes / 1e6:.1f} MB"
+        show_lines([("snapshot", report.snapshot), ("copied", copied), *(("lacks", each) for each in report.faults)])
+        if report.faults:
+            raise FarfixError("The broker's data are damaged, so the snapshot is not whole. Restore an older backup.")
+        if keep:
+            asyncio.run(copy.prune(keep))
+
+
+@commands.command()
+def restore(
+    folder: Folder,
+    label: Label = None,
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    nats_url: NatsUrl = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Put a backup into a running broker that is empty, or mend one that has lost objects."""
+    from farfix_services.archive import restore as restoring
+    from farfix_services.archive.folder import BackupFolder
+
+    snapshot = asyncio.run((copy := BackupFolder(folder)).snapshot(label))
+    settings = Settings.from_environment(port_base=port_base, server=server, tls_ca=tls_ca, nats_url=nats_url)
+    with progress_bar() as progress:
+        done = _on_broker(settings, patience, lambda bus: restoring.restore(bus, copy, snapshot, progress))
+    counts = f"{done.objects} objects, {done.entries} journal entries; {done.jobs} jobs stand"
+    show_lines([("snapshot", label or copy.labels()[-1]), ("restored", counts)])
+
+
+@commands.command()
+def replay(
+    solution: Annotated[str, typer.Argument(metavar="ID", help="The solution's id.")],
+    out: Annotated[Path | None, OUT] = None,
+    folder: Annotated[Path | None, typer.Option("--backup", metavar="DIR", help="Read it from a backup.")] = None,
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Recompute a solution here from its recorded inputs, and fail unless it comes out alike."""
+    from farfix.core.files import check_writable, write_folder
+    from farfix.core.outputs import OUTPUT_NAMES
+    from farfix.reporting.products import products
+    from farfix.simulation.warm_up import warm_up
+    from farfix_services.archive import replay as replaying
+    from farfix_services.archive.folder import BackupFolder
+    from farfix_services.client.connection import Connection
+    from farfix_services.runtime.records import Records
+
+    if out:
+        check_writable(out)
+    records: Records
+    with progress_bar() as progress:
+        if folder:
+            job = asyncio.run(replaying.job_in(records := BackupFolder(folder), solution))
+        else:
+            settings = Settings.from_environment(port_base=port_base, server=server, tls_ca=tls_ca)
+            with Connection(settings, patience, progress) as connection:
+                job, objects = connection.record(solution)
+            records = replaying.Downloaded(objects)
+        warm_up(progress)
+        again = asyncio.run(replaying.replay(records, job, progress))
+        if out:
+            write_folder(out, products(again.result), replacing=OUTPUT_NAMES)
+    apart = f"{again.apart_sigmas:.2g} sigma at most"
+    show_lines([("recorded", again.recorded.id), ("recomputed", again.result.solution.id), ("apart", apart)])
+    if again.difference:
+        raise FarfixError(f"The solution did not come out alike. {again.difference}")
+
+
+@commands.command()
+def token(
+    name: Annotated[str, typer.Argument(help="Whose it is. The journal records acts under this name.")],
+    tokens: Tokens,
+    read: Annotated[list[str] | None, typer.Option(metavar="SPACECRAFT", help="Or * for all. Repeatable.")] = None,
+    operate: Annotated[list[str] | None, typer.Option(metavar="SPACECRAFT", help="It includes reading.")] = None,
+    may_back_up: Annotated[bool, typer.Option("--backup", help="It may back up and restore everything.")] = False,
+    revoke: Annotated[bool, typer.Option("--revoke", help="Remove the token instead.")] = False,
+) -> None:
+    """Make a token and print it, this once. Running services follow the file."""
+    from farfix_services.cli.credentials import add_token, revoke_token
+
+    if revoke:
+        revoke_token(tokens, name)
+    else:
+        print(add_token(tokens, name, read or (), operate or (), backup=may_back_up))
+
+
+@commands.command()
+def secrets(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Secrets in it stay.")], tokens: Tokens) -> None:
+    """Make the services' passwords and the broker's users, for a deployment that does not use 'up'."""
+    from farfix_services.cli.credentials import USERS_FILE, write_secrets
+
+    print(*(folder / name for name in (*write_secrets(folder, tokens), USERS_FILE)), sep="\n")

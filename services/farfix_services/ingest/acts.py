@@ -1,0 +1,69 @@
+"""Checks what an operator asks of a standing mission."""
+
+import asyncio
+
+from pydantic import ValidationError
+
+from farfix.core.errors import InputError
+from farfix.core.files import InputFile
+from farfix.formats.registry import read_as
+from farfix.formats.tracking import Tracking
+from farfix.navigation.standing.holdings import points_named
+from farfix.timekeeping.calendar import parse_seconds
+from farfix_services.ingest.assembly import exclusion_from
+from farfix_services.ingest.ledger import Ledger
+from farfix_services.runtime.records import StoredFile
+from farfix_services.runtime.store import Store
+from farfix_services.wire.journal_pb2 import Act, Exclusion
+
+_SLACK_S = 120.0  # files' spans are on no one time scale
+
+
+async def excluded_points(store: Store, ledger: Ledger, message: Exclusion) -> int:
+    """Count what an exclusion names. Unless it reaches past all the data, naming nothing is a mistake."""
+    try:
+        exclusion = exclusion_from(message)
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = f"{first['msg'].removeprefix('Value error, ').rstrip('.')}. Correct it."
+        raise InputError(problem, place=".".join(map(str, first["loc"]))) from None
+    if not message.ByteSize():
+        raise InputError("That would exclude all the data. Name a station, a kind, a start or a stop.")
+    low_s = parse_seconds(exclusion.start) - _SLACK_S if exclusion.start else -float("inf")
+    high_s = parse_seconds(exclusion.stop) + _SLACK_S if exclusion.stop else float("inf")
+    count, files = 0, [each for each in ledger.in_use() if each.days]
+    for file in (each for each in files if each.start_s < high_s and low_s < each.stop_s):
+        content = (await store.get(StoredFile, file.file_object)).content
+        count += points_named(await asyncio.to_thread(read_as, Tracking, InputFile(file.name, content)), exclusion)
+    if not count and any(high_s < each.stop_s for each in files):
+        raise InputError("No point that was delivered matches. Check the station, the kind and the times.")
+    return count
+
+
+def _withdrawal(ledger: Ledger, wanted: str) -> Act:
+    matches = [each.file_object for each in ledger.in_use() if wanted in (each.name, each.file_object)]
+    if len(matches) != 1:
+        way_out = f"Name one by its object: {', '.join(matches[:5])}." if matches else "See `farfix history`."
+        raise InputError(f"{len(matches)} files in use are called {wanted[:200]!r}. {way_out}")
+    return Act(withdraw=matches[0])
+
+
+def checked(ledger: Ledger, act: Act) -> Act:
+    """Return an act as the journal is to have it."""
+    kind = act.WhichOneof("kind")
+    if kind is None or getattr(act, kind) is False:
+        raise InputError("The request names no act.")
+    if kind == "withdraw":
+        return _withdrawal(ledger, act.withdraw)
+    if kind == "undo" and act.undo not in ledger.edits:
+        raise InputError(f"Entry {act.undo} is no exclusion or withdrawal in force. See `farfix status`.")
+    if kind in ("pin", "promote"):
+        if (run := ledger.run_of(act.pin or act.promote)) is None or not run.has_prediction:
+            raise InputError("That is no solution of this mission with a prediction. See `farfix history`.")
+        if kind == "promote" and ledger.pinned:
+            raise InputError("A solution is pinned, and would stay current. Unpin it first.")
+    if kind == "unpin" and not (ledger.pinned and ledger.best):
+        raise InputError("No solution is pinned, or there is no good one to take its place.")
+    if kind == "retry" and (ledger.retired or not ledger.has_tracking):
+        raise InputError("The mission is retired, or has no tracking. Register it again, or deliver some.")
+    return act

@@ -1,0 +1,129 @@
+"""Turns an arc into a job: compiles its environment, stores it, and queues it."""
+
+import asyncio
+import weakref
+from collections.abc import Awaitable, Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+
+from farfix.core.packing import digest, pack
+from farfix.environment.model import EnvironmentRequest
+from farfix.navigation.arc import Arc, Delivery, solution_id
+from farfix.navigation.battery.members import member_arc, member_ids, members_of, own_request
+from farfix.navigation.spans import environment_request
+from farfix.navigation.submission import Submission
+from farfix_services.runtime.bus import FORMAT_VERSION
+from farfix_services.runtime.host import Host
+from farfix_services.runtime.jobs import changed, is_settled, start
+from farfix_services.runtime.messages import epoch_message, spec_message
+from farfix_services.runtime.records import Roster, StoredArc
+from farfix_services.runtime.transfer import chunks
+from farfix_services.runtime.transport import bearing
+from farfix_services.wire.common_pb2 import FileRole
+from farfix_services.wire.ephemeris_pb2 import CompileEnvironmentRequest, CompileEnvironmentResponse, EnvironmentSpec
+from farfix_services.wire.ephemeris_pb2_grpc import EphemerisServiceStub
+from farfix_services.wire.events_pb2 import Event, TrackingStored
+from farfix_services.wire.ingest_pb2 import SubmitResponse
+from farfix_services.wire.job_pb2 import Job, JobState
+
+_COMPILE_S = 600.0
+
+
+def _compile_requests(spec: EnvironmentSpec, submission: Submission) -> Iterator[CompileEnvironmentRequest]:
+    yield CompileEnvironmentRequest(spec=spec)
+    for role, files in (
+        (FileRole.FILE_ROLE_KERNEL, submission.kernels),
+        (FileRole.FILE_ROLE_ATTITUDE, submission.attitude),
+        (FileRole.FILE_ROLE_EARTH_ORIENTATION, submission.earth_orientation),
+    ):
+        yield from (CompileEnvironmentRequest(chunk=chunk) for chunk in chunks(role, files))
+
+
+def _tracking_event(job: Job, delivery: Delivery) -> Event:
+    summary = delivery.tracking.summary
+    stored = TrackingStored(
+        name=delivery.name,
+        tracking_object=delivery.digest,
+        start=epoch_message(summary.start) if summary.start else None,
+        stop=epoch_message(summary.stop) if summary.stop else None,
+        counts=summary.counts,
+    )
+    return Event(id=delivery.digest, spacecraft=job.spacecraft, trace_ids=job.trace_ids, tracking=stored)
+
+
+@dataclass(frozen=True)
+class Admission:
+    """`like` is a job with the fields that the new one is to have: the spacecraft, trace ids, and so on."""
+
+    host: Host
+    ephemeris: EphemerisServiceStub
+    # By id, so that twins that arrive together store once.
+    storing: weakref.WeakValueDictionary[str, asyncio.Lock] = field(default_factory=weakref.WeakValueDictionary)
+
+    async def compile(
+        self, submission: Submission, request: EnvironmentRequest, like: Job
+    ) -> CompileEnvironmentResponse:
+        compiled: CompileEnvironmentResponse = await self.ephemeris.CompileEnvironment(
+            _compile_requests(spec_message(like.spacecraft, request), submission),
+            timeout=_COMPILE_S,
+            metadata=bearing(self.host.settings.service_token),
+            wait_for_ready=like.standing or like.silent,  # a caller would rather be told, and try again
+        )
+        return compiled
+
+    async def _new_job(self, like: Job, identity: str, arc: Arc, compiled: CompileEnvironmentResponse) -> Job:
+        """Store an arc whose tracking is stored, and return its job."""
+        names = tuple(each.name for each in arc.deliveries)
+        objects = tuple(each.digest for each in arc.deliveries)
+        telemetry = tuple([(await self.host.store.put(each))[0] for each in arc.telemetry])
+        media = tuple([(await self.host.store.put(each))[0] for each in arc.media])
+        stored = StoredArc(arc.mission, names, objects, arc.alarms, telemetry, arc.timeline, arc.sources, media)
+        return changed(
+            like,
+            format_version=FORMAT_VERSION,
+            solution_id=identity,
+            state=JobState.JOB_STATE_AWAITING_PLAN if arc.telemetry else JobState.JOB_STATE_AWAITING_FIT,
+            arc_object=(await self.host.store.put(stored))[0],
+            environment_object=compiled.environment_object,
+        )
+
+    async def _admit(self, like: Job, identity: str, arc: Arc, new_job: Callable[[], Awaitable[Job]]) -> SubmitResponse:
+        bus, store = self.host.bus, self.host.store
+        async with self.storing.setdefault(identity, asyncio.Lock()):
+            if is_settled(known := await store.find_job(identity)):
+                return SubmitResponse(job=known, already_known=True)
+            for delivery in arc.deliveries:
+                if not await store.keep(delivery.digest):
+                    await store.put(delivery.tracking)
+                    await bus.publish(_tracking_event(like, delivery))
+            return SubmitResponse(job=await start(bus, store, await new_job()))
+
+    async def solution(self, submission: Submission, arc: Arc, like: Job, first_guess_id: str = "") -> SubmitResponse:
+        compiled = await self.compile(submission, await asyncio.to_thread(environment_request, arc), like)
+        identity = solution_id(arc, compiled.kernel_digests, first_guess_id)
+        return await self._admit(like, identity, arc, partial(self._new_job, like, identity, arc, compiled))
+
+    async def battery(self, submission: Submission, arc: Arc, like: Job) -> SubmitResponse:
+        request = await asyncio.to_thread(environment_request, arc)
+        members, limit = await asyncio.to_thread(members_of, arc), arc.mission.battery.outlier_sigmas
+        arcs = [await asyncio.to_thread(member_arc, submission, arc, member) for member in members]
+        requests = [await asyncio.to_thread(own_request, *pair, request) for pair in zip(members, arcs, strict=True)]
+        shared = await self.compile(submission, request, like)
+        environments = [shared if each is None else await self.compile(submission, each, like) for each in requests]
+        ids = member_ids(arcs, shared.kernel_digests)
+        identity = digest(pack(("battery", members, ids, limit)))
+
+        async def new_job() -> Job:
+            jobs = [await self._new_job(like, *each) for each in zip(ids, arcs, environments, strict=True)]
+            roster = Roster(tuple(members), tuple(each.SerializeToString() for each in jobs), limit)
+            return Job(
+                format_version=FORMAT_VERSION,
+                solution_id=identity,
+                spacecraft=like.spacecraft,
+                trace_ids=like.trace_ids,
+                state=JobState.JOB_STATE_AWAITING_BATTERY,
+                roster_object=(await self.host.store.put(roster))[0],
+                member_ids=list(dict.fromkeys(ids)),
+            )
+
+        return await self._admit(like, identity, arc, new_job)

@@ -1,0 +1,52 @@
+"""Publishes the events that follow from the journal's entries, in their order, and none is lost to a crash."""
+
+import logging
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from nats.aio.msg import Msg
+
+from farfix_services.runtime.bus import ACK_WAIT_S, Bus
+from farfix_services.runtime.entries import entry_from
+from farfix_services.runtime.faults import StorageFull
+from farfix_services.runtime.subjects import JOURNAL, JOURNAL_STREAM
+from farfix_services.wire.common_pb2 import Alarm
+from farfix_services.wire.events_pb2 import Current, Event
+from farfix_services.wire.journal_pb2 import Entry, RunOutcome
+
+_log = logging.getLogger(__name__)
+
+
+def _details(entry: Entry) -> Iterator[dict[str, Any]]:
+    run = entry.ended
+    yield {"journal": entry, "solution_id": run.solution_id}
+    if entry.HasField("refused"):
+        yield {"alarm": Alarm(kind="file_refused", message=entry.refused.reason)}
+    if run.outcome == RunOutcome.RUN_OUTCOME_FLAGGED:
+        message = f"The solution fails these checks, and does not replace the current one: {', '.join(run.flags)}."
+        yield {"alarm": Alarm(kind="solution_flagged", message=message), "solution_id": run.solution_id}
+    if run.outcome == RunOutcome.RUN_OUTCOME_FAILED:
+        yield {"alarm": Alarm(kind="run_failed", message=run.failure.message), "solution_id": run.solution_id}
+    if entry.current_id:
+        yield {"current": Current(entry_number=entry.number), "solution_id": entry.current_id}
+
+
+async def _announce(bus: Bus, message: Msg) -> None:
+    found = entry_from(message.data, message.headers)
+    if found and not found[1]:  # a restored entry's events are restored with it
+        entry = found[0]
+        identity = f"{entry.number}.{entry.unix_s:.6f}"
+        trace_ids = [entry.trace_id] if entry.trace_id else [*entry.begun.trace_ids, *entry.ended.trace_ids]
+        try:
+            for detail in _details(entry):
+                await bus.publish(Event(id=identity, spacecraft=entry.spacecraft, trace_ids=trace_ids, **detail))
+        except StorageFull as error:
+            _log.error("events wait: %s", error)
+            await message.nak(ACK_WAIT_S)
+            return
+    await message.ack()
+
+
+async def announce_entries(bus: Bus) -> None:
+    await bus.consume(JOURNAL_STREAM, "announce", f"{JOURNAL}.*", partial(_announce, bus), most_open=1)

@@ -1,0 +1,161 @@
+"""The first step of a standing mission's run: from its journal, as that stood when the run began, to a job."""
+
+import asyncio
+import logging
+from dataclasses import dataclass, replace
+
+from google.protobuf.json_format import MessageToDict
+
+from farfix.core.files import InputFile
+from farfix.dynamics.trajectory import Trajectory
+from farfix.environment.model import Environment
+from farfix.navigation.apriori import state_prior
+from farfix.navigation.arc import Arc, read_arc
+from farfix.navigation.fit import can_start_from
+from farfix.navigation.links import arc_data
+from farfix.navigation.mission import Exclusion, Mission
+from farfix.navigation.mission_file import toml_value
+from farfix.navigation.smallforces.telemetry import read_telemetry
+from farfix.navigation.solution import Solution
+from farfix.navigation.spans import first_guess
+from farfix.navigation.standing.holdings import Role, arc_start, needed
+from farfix.navigation.standing.sliding import bridge, departure_at, departure_before, slid, spent_kg
+from farfix.navigation.submission import Submission
+from farfix.timekeeping.calendar import format_epoch
+from farfix.timekeeping.epochs import Epoch
+from farfix_services.ingest.admission import Admission
+from farfix_services.ingest.deliveries import Deliveries, holding_from
+from farfix_services.ingest.journal import Journal
+from farfix_services.ingest.ledger import Ledger
+from farfix_services.runtime.faults import Damaged, NotStored
+from farfix_services.runtime.jobs import changed
+from farfix_services.runtime.messages import epoch_from, epoch_message
+from farfix_services.runtime.records import StoredFile
+from farfix_services.runtime.store import Store
+from farfix_services.wire import journal_pb2
+from farfix_services.wire.job_pb2 import Job, JobState
+from farfix_services.wire.journal_pb2 import DeliveredFile, Run
+
+_log = logging.getLogger(__name__)
+
+
+def exclusion_from(message: journal_pb2.Exclusion) -> Exclusion:
+    return Exclusion.model_validate(MessageToDict(message))
+
+
+@dataclass(frozen=True)
+class _Earlier:
+    """The last good solution."""
+
+    run: Run
+    job: Job
+    solution: Solution
+
+
+async def _earlier(store: Store, run: Run | None, ledger: Ledger) -> _Earlier | None:
+    if run is None or run.apriori_digest != ledger.registration.apriori_digest:
+        return None
+    try:
+        job = await store.job(run.solution_id)
+        return _Earlier(run, job, await store.get(Solution, job.solution_object))
+    except (NotStored, Damaged) as error:
+        _log.error("starting from the a priori, since the last good solution is lost: %s", error)
+        return None
+
+
+@dataclass(frozen=True)
+class _Assembly:
+    admission: Admission
+    files: list[DeliveredFile]
+    mission: Mission  # as registered
+    earlier: _Earlier | None
+    like: Job
+
+    async def _files(self, role: Role, since: Epoch | None) -> tuple[InputFile, ...]:
+        chosen = (self.files[index] for index in needed([holding_from(each) for each in self.files], role, since))
+        store = self.admission.host.store
+        return tuple([InputFile(each.name, (await store.get(StoredFile, each.file_object)).content) for each in chosen])
+
+    async def with_data(self, submission: Submission, start: Epoch | None, exclusions: list[Exclusion]) -> Submission:
+        changes = {"arc.start": format_epoch(start, "TAI", 0)} if start else {}
+        excluding = {"editing.exclude": [*self.mission.editing.exclude, *exclusions]} if exclusions else {}
+        overrides = (f"{key}={toml_value(value)}" for key, value in (changes | excluding).items())
+        return replace(
+            submission,
+            overrides=(*submission.overrides, *overrides),
+            tracking=await self._files("tracking", start),
+            kernels=await self._files("kernels", start),
+            attitude=await self._files("attitude", start),
+            small_forces=await self._files("small_forces", start),
+            modes=next(iter(await self._files("modes", start)), None),
+            media=await self._files("media", start),
+            earth_orientation=await self._files("earth_orientation", start),
+        )
+
+    async def _first_guess(self, submission: Submission, first: Epoch) -> Trajectory:
+        """Return a trajectory that reaches the first point of the arc."""
+        store, known = self.admission.host.store, None
+        if self.earlier:
+            spans = self.earlier.solution.spans
+            nearest = min(max(first.to("TDB"), spans.data_start), spans.data_end)
+            trajectory = (await store.orbit_of(self.earlier.job, nearest + 1.0)).flight.trajectory
+            if abs(nearest - first) < 1.0:
+                return trajectory
+            known = departure_at(trajectory, self.mission, nearest)
+        carried, request = bridge(self.mission, known, first)
+        compiled = await self.admission.compile(replace(submission, attitude=()), request, self.like)
+        environment = await store.get(Environment, compiled.environment_object)
+        return await asyncio.to_thread(first_guess, carried, environment, first + 1.0)
+
+    async def _spent_kg(self, epoch: Epoch) -> float:
+        """Count on from the last good solution, which spares reading all the telemetry that there ever was."""
+        run = self.earlier.run if self.earlier else None
+        since = epoch_from(run.epoch) if run else state_prior(self.mission.apriori).epoch
+        files = await self._files("small_forces", min(since, epoch)) if since != epoch else ()
+        telemetry = [await asyncio.to_thread(read_telemetry, each, self.mission) for each in files]
+        return (run.spent_kg if run else 0.0) + spent_kg(telemetry, self.mission, since, epoch)
+
+    async def slid(self, submission: Submission) -> tuple[Submission, Arc, float]:
+        """Return the submission and its arc from a new epoch, and what small forces used up to that."""
+        arc = await asyncio.to_thread(read_arc, replace(submission, small_forces=()))
+        first, _ = (await asyncio.to_thread(arc_data, arc)).table.span()
+        departure = departure_before(await self._first_guess(submission, first), self.mission, first)
+        used_kg = await self._spent_kg(departure.epoch)
+        submission = slid(submission, self.mission, departure, used_kg)
+        return submission, await asyncio.to_thread(read_arc, submission, arc), used_kg
+
+
+async def assemble(admission: Admission, journal: Journal, job: Job) -> Job:
+    store, entries = admission.host.store, (await journal.ledger(job.spacecraft)).entries
+    battery_of = entries[job.run_number - 1].begun.battery_of
+    ledger = Ledger.of(job.spacecraft, entries[: job.run_number])
+    best, ledger = ledger.best, Ledger.of(job.spacecraft, entries[:battery_of]) if battery_of else ledger
+    submission, mission = await Deliveries(store, journal).registered(ledger)
+    assert mission.standing
+    like = Job(spacecraft=job.spacecraft, trace_ids=job.trace_ids, standing=not battery_of, silent=bool(battery_of))
+    assembly = _Assembly(admission, ledger.in_use(), mission, earlier := await _earlier(store, best, ledger), like)
+
+    start = arc_start([holding_from(each) for each in assembly.files], mission.arc, mission.standing)
+    acts = [each.operated for each in ledger.edits.values()]
+    exclusions = [exclusion_from(act.exclude) for act in acts if act.HasField("exclude")]
+    submission = await assembly.with_data(submission, start, exclusions)
+    if start and state_prior(mission.apriori).epoch < start:
+        submission, arc, used_kg = await assembly.slid(submission)
+    else:
+        arc, used_kg = await asyncio.to_thread(read_arc, submission), 0.0
+
+    if battery_of:
+        answer = await admission.battery(submission, arc, like)
+    elif earlier and can_start_from(arc.mission, earlier.solution):
+        like = changed(like, first_guess_object=earlier.job.solution_object)
+        answer = await admission.solution(submission, arc, like, earlier.solution.id)
+    else:
+        answer = await admission.solution(submission, arc, like)
+    _log.info("the arc has %d tracking files, and is job %s", len(arc.deliveries), answer.job.solution_id)
+    return changed(
+        job,
+        state=JobState.JOB_STATE_DONE,
+        member_ids=[answer.job.solution_id],
+        epoch=epoch_message(state_prior(arc.mission.apriori).epoch),
+        spent_kg=used_kg,
+    )

@@ -1,0 +1,139 @@
+"""Begins a run when a standing mission has new inputs, and records how it ended.
+
+A mission has one run at a time, and one battery. So a burst of files comes to one run, and the queues, which are first
+come, first served, take the missions in turn.
+"""
+
+import asyncio
+import contextlib
+import logging
+import time
+from functools import partial
+from typing import Any
+
+from prometheus_client import Histogram
+
+from farfix.core.errors import FarfixError
+from farfix.core.packing import digest, pack
+from farfix_services.ingest.journal import Journal
+from farfix_services.ingest.ledger import Ledger
+from farfix_services.runtime.bus import FORMAT_VERSION, RETRY_S
+from farfix_services.runtime.faults import BROKER_ERRORS
+from farfix_services.runtime.host import Host
+from farfix_services.runtime.jobs import hand_on
+from farfix_services.runtime.logs import about
+from farfix_services.runtime.store import FINISHED, is_parked
+from farfix_services.wire.job_pb2 import Failure, FailureKind, Job, JobState
+from farfix_services.wire.journal_pb2 import Entry, Run, RunBegun, RunOutcome
+
+LATENCY = Histogram(
+    "farfix_latency_seconds",
+    "From the oldest new input of a run to its prediction",
+    buckets=(0.5, 1.0, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0, 300.0, 1000.0),
+)
+ACTOR = "(farfix)"
+_BUSY_TICK_S, _IDLE_TICK_S = 0.05, 0.5
+_MOST_QUIET_PERIODS = 10  # files that never pause still get their run
+_MOST_TRACE_IDS = 200
+_log = logging.getLogger(__name__)
+
+
+def _begun(ledger: Ledger, **fields: Any) -> Entry:
+    begun = RunBegun(apriori_digest=ledger.registration.apriori_digest, **fields)
+    begun.job_id = digest(pack(("run", ledger.spacecraft, len(ledger.entries) + 1, time.time())))
+    return Entry(actor=ACTOR, begun=begun)
+
+
+def _due(ledger: Ledger) -> Entry | None:
+    now_s, quiet_s, best = time.time(), ledger.registration.quiet_s, ledger.best
+    if ledger.waiting_since_unix_s and not ledger.open_run:
+        first_s, last_s = ledger.waiting[0].unix_s, ledger.waiting[-1].unix_s
+        if abs(now_s - last_s) >= quiet_s or now_s - first_s >= _MOST_QUIET_PERIODS * quiet_s:
+            trace_ids = list(dict.fromkeys(each.trace_id for each in ledger.waiting))[-_MOST_TRACE_IDS:]
+            return _begun(ledger, trace_ids=trace_ids, waiting_since_unix_s=first_s)
+    wants_battery = ledger.registration.battery and not (ledger.retired or ledger.open_battery)
+    if wants_battery and best and best.number != ledger.battery_of:
+        return _begun(ledger, battery_of=best.number, trace_ids=ledger.entries[best.number - 1].begun.trace_ids)
+    return None
+
+
+def _run(opening: Entry, assembly: Job, job: Job) -> Run:
+    """`job` is the one that the assembly started, or else the assembly itself."""
+    if job.state == JobState.JOB_STATE_FAILED:
+        outcome = RunOutcome.RUN_OUTCOME_PARKED if is_parked(job) else RunOutcome.RUN_OUTCOME_FAILED
+    else:
+        outcome = RunOutcome.RUN_OUTCOME_FLAGGED if job.flags else RunOutcome.RUN_OUTCOME_GOOD
+    return Run(
+        number=opening.number,
+        outcome=outcome,
+        solution_id=next(iter(assembly.member_ids), ""),
+        battery=bool(opening.begun.battery_of),
+        flags=job.flags,
+        failure=job.failure if job.HasField("failure") else None,
+        has_prediction=bool(job.prediction_object) and job.state == JobState.JOB_STATE_DONE,
+        epoch=assembly.epoch if assembly.HasField("epoch") else None,
+        data_end=job.data_end if job.HasField("data_end") else None,
+        residuals=job.residuals,
+        ended_unix_s=time.time(),
+        spent_kg=assembly.spent_kg,
+        apriori_digest=opening.begun.apriori_digest,
+        trace_ids=opening.begun.trace_ids,
+    )
+
+
+async def _ended(host: Host, opening: Entry) -> Run | None:
+    """Start a run's first job if that is still to do, and return the run once it has ended."""
+    if (assembly := await host.store.find_job(opening.begun.job_id)) is None:
+        job = Job(
+            format_version=FORMAT_VERSION,
+            solution_id=opening.begun.job_id,
+            spacecraft=opening.spacecraft,
+            state=JobState.JOB_STATE_AWAITING_ARC,
+            standing=not opening.begun.battery_of,
+            trace_ids=opening.begun.trace_ids,
+            run_number=opening.number,
+        )
+        await hand_on(host.bus, host.store, job)
+        return None
+    lost = Job(
+        state=JobState.JOB_STATE_FAILED,
+        failure=Failure(kind=FailureKind.FAILURE_KIND_INTERNAL, message="The job's record is lost. Retry the mission."),
+    )
+    job = (await host.store.find_job(assembly.member_ids[0]) or lost) if assembly.member_ids else assembly
+    return _run(opening, assembly, job) if job.state in FINISHED else None
+
+
+def _closing(opening: Entry, run: Run, ledger: Ledger) -> Entry | None:
+    return Entry(actor=ACTOR, ended=run) if opening in (ledger.open_run, ledger.open_battery) else None
+
+
+async def _tend(host: Host, journal: Journal, ledger: Ledger) -> None:
+    for opening in filter(None, (ledger.open_run, ledger.open_battery)):
+        run = await _ended(host, opening)
+        if run and await journal.record(ledger.spacecraft, partial(_closing, opening, run)):
+            if run.has_prediction:
+                LATENCY.observe(run.ended_unix_s - opening.begun.waiting_since_unix_s)
+            with about(solution_id=run.solution_id, trace_ids=list(opening.begun.trace_ids)):
+                _log.info("run %d ended as %s", run.number, RunOutcome.Name(run.outcome).rpartition("_")[2].lower())
+    if _due(ledger):
+        await journal.record(ledger.spacecraft, _due)
+
+
+async def conduct(host: Host, journal: Journal) -> None:
+    while True:
+        journal.has_news.clear()
+        try:
+            await journal.refresh()
+            for ledger in [each for each in journal.ledgers.values() if not each.fault]:
+                with about(spacecraft=ledger.spacecraft):
+                    try:
+                        await _tend(host, journal, ledger)
+                    except FarfixError as error:
+                        _log.error("the mission cannot go on for now: %s", error)
+                        await asyncio.sleep(RETRY_S)
+        except BROKER_ERRORS:
+            await asyncio.sleep(RETRY_S)
+        is_busy = any(each.waiting_since_unix_s for each in journal.ledgers.values())
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_BUSY_TICK_S if is_busy else _IDLE_TICK_S):
+                await journal.has_news.wait()

@@ -1,0 +1,95 @@
+"""The metrics of standing missions and queues. They come from the journal, so a restart does not reset them."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Iterator
+
+from prometheus_client import REGISTRY
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from farfix.navigation.quality import HOPELESS, OUTLIER
+from farfix_services.ingest.journal import Journal
+from farfix_services.ingest.ledger import Ledger
+from farfix_services.runtime.bus import Bus
+from farfix_services.runtime.faults import BROKER_ERRORS
+from farfix_services.runtime.host import Host
+from farfix_services.runtime.subjects import (
+    INBOX_STREAM,
+    JOB_STREAM,
+    JOBS,
+    QUEUES,
+    RECONSTRUCTION_QUEUE,
+    STANDING,
+)
+from farfix_services.wire.journal_pb2 import RunOutcome
+
+_PERIOD_S = 2.0
+_GAUGES = {
+    "farfix_solution_age_seconds": ("Since the current solution was made, or else registration", ["spacecraft"]),
+    "farfix_waiting_seconds": ("Since the oldest input came that no finished run has taken", ["spacecraft"]),
+    "farfix_residual_rms": ("Of the current solution", ["spacecraft", "kind", "unit"]),
+    "farfix_points": ("Of the last run that has a solution", ["spacecraft", "kind", "verdict"]),
+    "farfix_last_run": ("1 for the way that the last run ended", ["spacecraft", "outcome"]),
+    "farfix_pinned": ("1 while a solution is pinned", ["spacecraft"]),
+    "farfix_queue_depth": ("Jobs that wait or run, and files on the NATS subject", ["queue"]),
+    "farfix_parked_jobs": ("Submitted jobs, and missions' last runs and batteries, that are parked", []),
+    "farfix_broker_bytes": ("Held by the broker", []),
+}
+_EDITED = (OUTLIER, HOPELESS)
+_Sample = tuple[str, list[str], float]
+
+
+async def queue_depths(bus: Bus) -> dict[str, int]:
+    depths = {step + lane: 0 for step in (*QUEUES.values(), RECONSTRUCTION_QUEUE) for lane in ("", STANDING)}
+    for subject, count in (await bus.counts(JOB_STREAM, f"{JOBS}.>")).items():
+        if (queue := subject.split(".")[-2]) in depths:
+            depths[queue] += count
+    return depths | {"inbox": (await bus.jetstream.stream_info(INBOX_STREAM)).state.messages}
+
+
+def _samples(ledger: Ledger, now_s: float) -> Iterator[_Sample]:
+    name, current, last = ledger.spacecraft, ledger.current, ledger.last_run
+    yield "farfix_solution_age_seconds", [name], now_s - (current.ended_unix_s if current else ledger.entries[0].unix_s)
+    yield "farfix_waiting_seconds", [name], now_s - (ledger.waiting_since_unix_s or now_s)
+    yield "farfix_pinned", [name], ledger.pinned is not None
+    for key, number in RunOutcome.items()[1:]:
+        yield "farfix_last_run", [name, key.rpartition("_")[2].lower()], bool(last and last.outcome == number)
+    for kind, summary in current.residuals.items() if current else ():
+        if summary.HasField("rms"):
+            yield "farfix_residual_rms", [name, kind, summary.unit], summary.rms
+    for kind, summary in (last.residuals if last and last.residuals else current.residuals if current else {}).items():
+        edited = sum(summary.reasons.get(reason, 0) for reason in _EDITED)
+        for verdict, count in {"used": summary.used, "rejected": edited, "left_out": summary.rejected - edited}.items():
+            yield "farfix_points", [name, kind, verdict], count
+
+
+class _Gauges(Collector):
+    """Prometheus calls from another thread, so it is handed finished samples."""
+
+    def __init__(self) -> None:
+        self.samples: list[_Sample] = []
+
+    def collect(self) -> list[GaugeMetricFamily]:
+        families = {name: GaugeMetricFamily(name, words, labels=labels) for name, (words, labels) in _GAUGES.items()}
+        for name, labels, value in self.samples:
+            families[name].add_metric(labels, value)
+        return list(families.values())
+
+
+async def keep_gauges(host: Host, journal: Journal) -> None:
+    REGISTRY.register(gauges := _Gauges())
+    of_broker: list[_Sample] = []
+    while True:
+        ledgers = [each for each in journal.ledgers.values() if each.entries and not each.retired]
+        runs = [run for each in ledgers for run in (each.last_run, each.last_battery) if run]
+        with contextlib.suppress(*BROKER_ERRORS):
+            parked = {run.solution_id or str(id(run)) for run in runs if run.outcome == RunOutcome.RUN_OUTCOME_PARKED}
+            of_broker = [
+                *(("farfix_queue_depth", [queue], depth) for queue, depth in (await queue_depths(host.bus)).items()),
+                ("farfix_parked_jobs", [], len(parked | {job.solution_id for job in await host.store.parked()})),
+                ("farfix_broker_bytes", [], (await host.bus.jetstream.account_info()).storage),
+            ]
+        gauges.samples = [*of_broker, *(sample for each in ledgers for sample in _samples(each, time.time()))]
+        await asyncio.sleep(_PERIOD_S)

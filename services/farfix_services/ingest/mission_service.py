@@ -1,0 +1,169 @@
+"""The calls about standing missions."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+
+from farfix.core.errors import InputError
+from farfix.navigation.arc import read_settings
+from farfix_services.ingest.acts import checked, excluded_points
+from farfix_services.ingest.deliveries import Deliveries, standing_submission
+from farfix_services.ingest.gauges import queue_depths
+from farfix_services.ingest.journal import Journal
+from farfix_services.ingest.ledger import Ledger
+from farfix_services.runtime.faults import NotStored
+from farfix_services.runtime.host import Host
+from farfix_services.runtime.logs import about, trace_id
+from farfix_services.runtime.rpc import Context, Stopping
+from farfix_services.runtime.subjects import EVENT_STREAM, EVENTS, subject_token
+from farfix_services.runtime.tokens import EVERY, Caller
+from farfix_services.runtime.transfer import Assembler, checked_name
+from farfix_services.wire.events_pb2 import Event
+from farfix_services.wire.journal_pb2 import Entry
+from farfix_services.wire.mission_pb2 import (
+    DeliverRequest,
+    DeliverResponse,
+    GetHistoryRequest,
+    GetHistoryResponse,
+    GetStatusRequest,
+    GetStatusResponse,
+    MissionStatus,
+    OperateRequest,
+    OperateResponse,
+    RegisterRequest,
+    RegisterResponse,
+    WatchEventsRequest,
+    WatchEventsResponse,
+)
+
+_MOST_PARKED, _MOST_RECEIPTS = 200, 10_000  # to stay under gRPC's 4 MiB
+_WATCH_S = 0.1
+_log = logging.getLogger(__name__)
+
+
+def _signed(caller: Caller, given_trace_id: str, note: str = "") -> Entry:
+    return Entry(actor=caller.name, trace_id=trace_id(given_trace_id), note=checked_name(note))
+
+
+def _status(ledger: Ledger) -> MissionStatus:
+    return MissionStatus(
+        spacecraft=ledger.spacecraft,
+        retired=ledger.retired,
+        current=None if ledger.fault else ledger.current,
+        pinned=ledger.pinned is not None,
+        last_run=ledger.last_run,
+        last_battery=ledger.last_battery,
+        busy=bool(ledger.waiting_since_unix_s),
+        waiting_since_unix_s=ledger.waiting_since_unix_s,
+        battery_busy=ledger.open_battery is not None,
+        files=len(ledger.in_use()),
+        refused_files=len(ledger.refused),
+        edits=ledger.edits.values(),
+        entries=len(ledger.entries),
+        fault=ledger.fault,
+    )
+
+
+@dataclass(frozen=True)
+class MissionService:
+    host: Host
+    journal: Journal
+    deliveries: Deliveries
+
+    async def Register(self, requests: AsyncIterator[RegisterRequest], context: Context) -> RegisterResponse:
+        async with self.host.answering(context, "Register") as caller:
+            caller.require_operate()
+            files, note, given = Assembler(_MOST_RECEIPTS), "", ""
+            async for request in requests:
+                files.add(request.chunk, request.overrides)
+                note, given = note or request.note, given or request.trace_id
+            submission = await asyncio.to_thread(standing_submission, files.submission())
+            mission, _, _ = await asyncio.to_thread(read_settings, submission)
+            caller.require_operate(mission.spacecraft.name)
+            return await self.deliveries.register(submission, mission, files.data(), _signed(caller, given, note))
+
+    async def Deliver(self, requests: AsyncIterator[DeliverRequest], context: Context) -> DeliverResponse:
+        async with self.host.answering(context, "Deliver") as caller:
+            files, first = Assembler(_MOST_RECEIPTS), await anext(aiter(requests), DeliverRequest())
+            caller.require_operate(first.spacecraft)
+            files.add(first.chunk)
+            async for request in requests:
+                if request.spacecraft not in ("", first.spacecraft):
+                    raise InputError("One call delivers to one spacecraft.")
+                files.add(request.chunk)
+            if not (data := files.data()) or len(data) < files.count:
+                raise InputError("A delivery needs files, and none may be a mission file or an OPM.")
+            receipts = await self.deliveries.deliver(first.spacecraft, data, _signed(caller, first.trace_id))
+            return DeliverResponse(receipts=receipts)
+
+    async def Operate(self, request: OperateRequest, context: Context) -> OperateResponse:
+        async with self.host.answering(context, "Operate") as caller:
+            caller.require_operate(request.spacecraft)
+            ledger, act = await self.journal.ledger(request.spacecraft), request.act
+            signed = _signed(caller, request.trace_id, request.note)
+            points = await excluded_points(self.host.store, ledger, act.exclude) if act.HasField("exclude") else 0
+            if ledger.run_of(chosen := act.pin or act.promote):
+                await self.host.store.job(chosen)  # which may have expired
+
+            def earlier(ledger: Ledger) -> Entry | None:
+                same = (each for each in ledger.entries if each.trace_id == signed.trace_id)
+                return next((each for each in same if each.operated.WhichOneof("kind") == act.WhichOneof("kind")), None)
+
+            def decide(ledger: Ledger) -> Entry | None:
+                if act.WhichOneof("kind") and earlier(ledger):
+                    return None
+                signed.operated.CopyFrom(checked(ledger, act))
+                return signed
+
+            entry = await self.journal.record(request.spacecraft, decide)
+            with about(spacecraft=request.spacecraft, trace_ids=[signed.trace_id]):
+                _log.info("%s asked to %s", caller.name, act.WhichOneof("kind"))
+            return OperateResponse(entry=entry or earlier(self.journal.ledgers[request.spacecraft]), points=points)
+
+    async def GetStatus(self, request: GetStatusRequest, context: Context) -> GetStatusResponse:
+        async with self.host.answering(context, "GetStatus") as caller:
+            if request.spacecraft:
+                caller.require_read(request.spacecraft)
+
+            def is_wanted(name: str) -> bool:
+                return request.spacecraft in ("", name) and caller.may_read(name)
+
+            await self.journal.refresh()
+            ledgers = [each for _, each in sorted(self.journal.ledgers.items()) if each.entries or each.fault]
+            answer = GetStatusResponse(
+                missions=[_status(each) for each in ledgers if is_wanted(each.spacecraft)],
+                parked=[job for job in await self.host.store.parked() if is_wanted(job.spacecraft)][:_MOST_PARKED],
+            )
+            if request.spacecraft and not (answer.missions or answer.parked):
+                raise NotStored(f"No standing mission is called {request.spacecraft[:120]!r}. Run `farfix register`.")
+            if caller.may_read(EVERY):
+                answer.queue_depths.update(await queue_depths(self.host.bus))
+                answer.stored_bytes = (await self.host.bus.jetstream.account_info()).storage
+            return answer
+
+    async def GetHistory(self, request: GetHistoryRequest, context: Context) -> AsyncIterator[GetHistoryResponse]:
+        async with self.host.answering(context, "GetHistory") as caller:
+            caller.require_read(request.spacecraft)
+            for entry in (await self.journal.ledger(request.spacecraft)).entries[request.after_number :]:
+                yield GetHistoryResponse(entry=entry)
+
+    async def WatchEvents(self, request: WatchEventsRequest, context: Context) -> AsyncIterator[WatchEventsResponse]:
+        async with self.host.answering(context, "WatchEvents") as caller:
+            caller.require_read(request.spacecraft)
+            if not 0 < len(request.spacecraft) <= 120:
+                raise InputError("Name the spacecraft whose events are wanted.")
+            bus, subject = self.host.bus, f"{EVENTS}.{subject_token(request.spacecraft)}.*"
+            after = (await bus.jetstream.stream_info(EVENT_STREAM)).state.last_seq
+            if request.after_sequence > after:
+                raise InputError(f"The events end at {after}. They were restored, so watch again from 0.")
+            after = request.after_sequence if request.HasField("after_sequence") else after
+            yield WatchEventsResponse(sequence=after)
+            while not self.host.stopping.is_set():
+                self.host.caller_of(context).require_read(request.spacecraft)  # a token may be revoked meanwhile
+                async for message in bus.each(EVENT_STREAM, subject, after):
+                    after = message.seq or 0
+                    if message.headers:  # as all that farfix writes have
+                        yield WatchEventsResponse(sequence=after, event=Event.FromString(message.data or b""))
+                await asyncio.sleep(_WATCH_S)
+            raise Stopping("The service is stopping. Watch again from the last sequence.")

@@ -1,0 +1,150 @@
+"""The records that only the services store, and how a job's objects are read from wherever they are kept."""
+
+import abc
+import asyncio
+from dataclasses import dataclass
+from typing import TypeVar, cast
+
+from farfix.core.alarms import Alarm
+from farfix.core.files import InputFile
+from farfix.core.packing import unpack
+from farfix.environment.model import Environment
+from farfix.formats.media_cards import MediaCards
+from farfix.formats.timeline import Timeline
+from farfix.formats.tracking import Tracking
+from farfix.navigation.arc import Arc, Delivery, Source
+from farfix.navigation.battery.members import Member
+from farfix.navigation.design import Design
+from farfix.navigation.fitted_orbit import FittedOrbit
+from farfix.navigation.job import Result
+from farfix.navigation.mission import Mission
+from farfix.navigation.prediction import Prediction
+from farfix.navigation.smallforces.calibration import Calibration
+from farfix.navigation.smallforces.plan import Plan
+from farfix.navigation.smallforces.telemetry import Telemetry
+from farfix.navigation.solution import Solution
+from farfix.timekeeping.epochs import Epoch
+from farfix_services.runtime.faults import NotStored
+from farfix_services.wire.job_pb2 import Job
+from farfix_services.wire.journal_pb2 import Entry
+
+_MOST_KEPT_BYTES = 96 * 2**20
+_SMALL_BYTES = 2**17  # quicker to unpack than to hand to a thread
+_Record = TypeVar("_Record")
+
+
+@dataclass(frozen=True)
+class StoredArc:
+    """An arc with its tracking and telemetry by name, so that a file is stored once however many arcs use it."""
+
+    mission: Mission
+    file_names: tuple[str, ...]
+    tracking_objects: tuple[str, ...]
+    alarms: tuple[Alarm, ...]
+    telemetry_objects: tuple[str, ...]
+    timeline: Timeline | None
+    sources: tuple[Source, ...]
+    media_objects: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Roster:
+    """A battery's members, each with its job before it is queued, serialised."""
+
+    members: tuple[Member, ...]
+    jobs: tuple[bytes, ...]
+    outlier_sigmas: float
+
+
+@dataclass(frozen=True)
+class StoredFiles:
+    files: dict[str, bytes]
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    """A delivery as it came, since what is read from it depends on settings that may change."""
+
+    content: bytes
+
+
+@dataclass(frozen=True)
+class StoredMission:
+    mission: InputFile
+    overrides: tuple[str, ...]
+    opm: InputFile | None
+
+
+def objects_of_entry(entry: Entry) -> set[str]:
+    return {entry.registered.mission_object, *(each.file_object for each in entry.delivered.files)} - {""}
+
+
+class Records(abc.ABC):
+    def __init__(self) -> None:
+        self._recent: dict[str, tuple[int, object]] = {}  # the least recently used first
+        self._recent_bytes = 0
+
+    @abc.abstractmethod
+    async def content(self, name: str) -> bytes:
+        """Return an object's bytes, which hash to its name, or raise Damaged."""
+
+    async def get(self, kind: type[_Record], name: str) -> _Record:
+        """Those last used are kept, since the next arc has mostly the same files."""
+        size, record = self._recent.get(name, (0, None))
+        if not isinstance(record, kind):
+            size = len(content := await self.content(name))
+            record = unpack(kind, content) if size < _SMALL_BYTES else await asyncio.to_thread(unpack, kind, content)
+        self._recent_bytes += size - self._recent.pop(name, (0,))[0]
+        self._recent[name] = size, record
+        while self._recent_bytes > _MOST_KEPT_BYTES:
+            self._recent_bytes -= self._recent.pop(next(iter(self._recent)))[0]
+        return cast(_Record, record)
+
+    async def get_if_any(self, kind: type[_Record], name: str) -> _Record | None:
+        return await self.get(kind, name) if name else None
+
+    async def get_arc(self, name: str) -> Arc:
+        stored = await self.get(StoredArc, name)
+        pairs = zip(stored.file_names, stored.tracking_objects, strict=True)
+        return Arc(
+            stored.mission,
+            tuple([Delivery(file_name, each, await self.get(Tracking, each)) for file_name, each in pairs]),
+            stored.alarms,
+            tuple([await self.get(Telemetry, each) for each in stored.telemetry_objects]),
+            stored.timeline,
+            stored.sources,
+            tuple([await self.get(MediaCards, each) for each in stored.media_objects]),
+        )
+
+    async def result_of(self, job: Job) -> Result:
+        return Result(
+            await self.get_arc(job.arc_object),
+            await self.get(Solution, job.solution_object),
+            await self.get_if_any(Prediction, job.prediction_object),
+            await self.get_if_any(Plan, job.plan_object),
+            await self.get_if_any(Calibration, job.calibration_object),
+            await self.get_if_any(Design, job.design_object),
+        )
+
+    async def orbit_of(self, job: Job, stop: Epoch | None = None) -> FittedOrbit:
+        """Return a job's orbit up to a time, or else to the end of its prediction."""
+        if not job.prediction_object:
+            raise NotStored(f"Job {job.solution_id} has no prediction.")
+        return await asyncio.to_thread(
+            FittedOrbit.of,
+            await self.get(Solution, job.solution_object),
+            await self.get(Environment, job.environment_object),
+            (await self.get(StoredArc, job.arc_object)).timeline,
+            await self.get_if_any(Plan, job.plan_object),
+            stop or (await self.get(Prediction, job.prediction_object)).stop,
+        )
+
+    async def objects_of(self, job: Job) -> set[str]:
+        """Return the names of all that a job was made from or made."""
+        names = {value for field, value in job.ListFields() if field.name.endswith("_object")}
+        if arc := await self.get_if_any(StoredArc, job.arc_object):
+            names.update(arc.tracking_objects, arc.telemetry_objects, arc.media_objects)
+        if roster := await self.get_if_any(Roster, job.roster_object):
+            for member in roster.jobs:
+                names |= await self.objects_of(Job.FromString(member))
+        return names

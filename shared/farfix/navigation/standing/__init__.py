@@ -1,0 +1,1 @@
+"""A mission that stands: which of its files an arc takes, and how that arc slides."""

@@ -1,0 +1,122 @@
+"""Moves a mission's epoch along with its arc.
+
+The state at the new epoch has no prior at all. An earlier solution has seen most of the arc's data, so it gives the
+first guess and nothing more.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from farfix.core.arrays import Floats
+from farfix.core.constants import C_KM_S
+from farfix.core.errors import InputError
+from farfix.dynamics.trajectory import Trajectory
+from farfix.environment.bodies import EARTH
+from farfix.environment.model import EnvironmentRequest
+from farfix.navigation.apriori import state_prior
+from farfix.navigation.mission import Apriori, Mission
+from farfix.navigation.mission_file import toml_value
+from farfix.navigation.mission_forces import Acceleration
+from farfix.navigation.mission_targets import PredictionSettings
+from farfix.navigation.smallforces.merging import merge, part_within
+from farfix.navigation.smallforces.telemetry import Telemetry
+from farfix.navigation.spans import request_over
+from farfix.navigation.submission import Submission
+from farfix.timekeeping.calendar import format_epoch, parse_epoch
+from farfix.timekeeping.epochs import Epoch, Epochs
+
+_GRID_S = 600  # so that two first guesses give one epoch
+_LIGHT_TIME_MARGIN = 1.02
+
+
+@dataclass(frozen=True)
+class Departure:
+    epoch: Epoch
+    state: Floats  # from the a priori's centre
+
+
+def departure_at(trajectory: Trajectory, mission: Mission, epoch: Epoch) -> Departure:
+    center = trajectory.environment.named[state_prior(mission.apriori).center]
+    return Departure(epoch, trajectory.states(Epochs.of([epoch], "TDB"), center)[0])
+
+
+def departure_before(trajectory: Trajectory, mission: Mission, first: Epoch) -> Departure:
+    """Return the state just before the signal left that was received at `first`."""
+    environment = trajectory.environment
+    from_earth_km = trajectory.states(Epochs.of([first], "TDB"), environment.index(EARTH))[0, :3]
+    sent = first.to("TDB") + (-_LIGHT_TIME_MARGIN * float(np.linalg.norm(from_earth_km)) / C_KM_S - 1.0)
+    return departure_at(
+        trajectory, mission, max(Epoch(sent.whole_s // _GRID_S * _GRID_S, 0.0, "TDB"), environment.start)
+    )
+
+
+def _apriori(mission: Mission, departure: Departure) -> Apriori:
+    return Apriori(
+        epoch=format_epoch(departure.epoch, "TDB", None),
+        center=mission.apriori.center,
+        position_km=departure.state[:3].tolist(),
+        velocity_km_s=departure.state[3:].tolist(),
+        sigma_position_km=[math.inf] * 3,
+        sigma_velocity_km_s=[math.inf] * 3,
+    )
+
+
+def bridge(mission: Mission, known: Departure | None, first: Epoch) -> tuple[Mission, EnvironmentRequest]:
+    """Return what it takes to carry a state, or else the a priori, to a time that no solution covers."""
+    apriori = mission.apriori if known is None else _apriori(mission, known)
+    carried = mission.model_copy(update={"apriori": apriori, "prediction": PredictionSettings(days=0.0)})
+    return carried, replace(request_over(carried, first, first), attitude_frame="")
+
+
+def spent_kg(telemetry: Sequence[Telemetry], mission: Mission, start: Epoch, stop: Epoch) -> float:
+    """Return the mass that small forces used from one time to another, which may be the earlier."""
+    if not telemetry:
+        return 0.0
+    merged, _, _ = merge(telemetry, None, totals=mission.small_forces.form == "running_total")
+    low_s, high_s = sorted((start.seconds(), stop.seconds()))
+    return math.copysign(part_within(merged, low_s, high_s).masses_kg.sum(), stop - start)
+
+
+def _resumed(acceleration: Acceleration, origin: Epoch, epoch: Epoch) -> Acceleration:
+    """Return the same acceleration from its last batch edge before `epoch`."""
+    start = parse_epoch(acceleration.start).to("TDB") if acceleration.start else origin
+    if acceleration.after_data or not start < epoch:
+        return acceleration
+    skipped_s = (epoch - start) // acceleration.batch_s * acceleration.batch_s
+    left = math.exp(-skipped_s / acceleration.decay_s)
+    sizes = {
+        key: [left * each if abs(left * each) > 1e-30 else 0.0 for each in getattr(acceleration, key)]
+        for key in ("sigma_km_s2", "value_km_s2")
+    }
+    return acceleration.model_copy(update={"start": format_epoch(start + skipped_s, "TDB", None), **sizes})
+
+
+def slid(submission: Submission, mission: Mission, departure: Departure, small_forces_kg: float) -> Submission:
+    """Return a submission from a later epoch. `mission` is its own, with the OPM folded in.
+
+    `small_forces_kg` is the mass that they have used since the mission's own epoch.
+    """
+    origin, epoch = state_prior(mission.apriori).epoch, departure.epoch
+    burns = [(parse_epoch(each.epoch).to("TDB"), each) for each in mission.maneuvers]
+    changes: dict[str, Any] = {
+        "apriori": _apriori(mission, departure),
+        "maneuvers": [each for when, each in burns if epoch < when],
+        "accelerations": [
+            _resumed(each, origin, epoch)
+            for each in mission.accelerations
+            if not each.stop or epoch < parse_epoch(each.stop)
+        ],
+    }
+    if sphere := mission.spacecraft.sphere:
+        changes["spacecraft.sphere"] = sphere
+    if mass_kg := mission.spacecraft.mass_kg:
+        used_kg = sum(each.mass_loss_kg * ((not epoch < when) - (when < origin)) for when, each in burns)
+        if (left_kg := mass_kg - used_kg - small_forces_kg) <= 0.0:
+            raise InputError("maneuvers and small forces have used all of spacecraft.mass_kg. Correct it.")
+        changes["spacecraft.mass_kg"] = float(left_kg)
+    overrides = (f"{key}={toml_value(value)}" for key, value in changes.items())
+    return replace(submission, overrides=(*submission.overrides, *overrides), opm=None)

@@ -1,0 +1,47 @@
+"""Simulated spacecraft for standing missions, as files."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from farfix.core.files import write_folder
+from farfix.timekeeping.calendar import format_epoch
+from support import CRUISE_STATE, Cruise, cruise, one_time
+
+
+@dataclass(frozen=True)
+class Craft:
+    name: str
+    mission: Path  # which names no files
+    passes: list[Path]  # in order of time
+    simulated: Cruise
+
+    def true_state(self, epoch):
+        return self.simulated.trajectory.states(one_time(epoch), 0)[0]
+
+    def time(self, days):
+        return format_epoch(self.simulated.epoch + days * 86400.0, "TDB")
+
+
+def craft(folder, name, days=8, seed=1, standing="arc_days = 5", more="", **options):
+    """Each seed has its own orbit, a few a priori sigmas at most from what its mission file says."""
+    error = np.random.default_rng(seed).normal(0.0, np.repeat([100.0, 1e-4], 3))
+    truth = {"state": CRUISE_STATE + error} | options.pop("truth", {})
+    simulated = cruise(days=days, seed=seed, truth=truth, **{"stations": ("DSS-14", "DSS-43")} | options)
+    text = simulated.mission.replace('"PROBE"', f'"{name}"\naliases = ["PROBE"]').replace('tracking = ["*.tdm"]', "")
+    write_folder(folder, {"mission.toml": f"{text}\n[standing]\n{standing}\n{more}".encode(), **simulated.files})
+    return Craft(name, folder / "mission.toml", [folder / each for each in simulated.files], simulated)
+
+
+def state_of(message):
+    """Return a BodyState's state and covariance."""
+    return np.array([*message.position_km, *message.velocity_km_s]), np.reshape(message.covariance, (6, 6))
+
+
+def sigmas_from(message, state):
+    """Return the Mahalanobis distance, which bounds the difference of anything that follows from the state."""
+    own, covariance = state_of(message)
+    sigmas = np.sqrt(np.diag(covariance))
+    apart = (own - state) / sigmas
+    return float(np.sqrt(apart @ np.linalg.solve(covariance / np.outer(sigmas, sigmas), apart)))
