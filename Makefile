@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 
-.PHONY: install demo test lint format proto bench study wheel clean
+.PHONY: install demo test lint format proto bench bench-standing chaos study wheel clean
 
 install: .venv/installed
 
@@ -14,7 +14,8 @@ demo: install
 	$(BIN)/farfix demo --out build/demo
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/python -m farfix.simulation.warm_up
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .
@@ -33,6 +34,12 @@ proto: install
 
 bench: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/run.py build/bench.json
+
+bench-standing: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/standing.py build/bench-standing.json
+
+chaos: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/services/chaos.py
 
 study: install
 	$(BIN)/farfix study stardust --out build/study/stardust

@@ -1,4 +1,5 @@
 # Scrapes `farfix up` at its default port base. Run Prometheus on the same machine: the services listen on loopback.
+rule_files: [alerts.yml]
 scrape_configs:
   - job_name: farfix
     scrape_interval: 15s

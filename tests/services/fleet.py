@@ -1,5 +1,6 @@
 """Simulated spacecraft for standing missions, as files."""
 
+import itertools
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -45,3 +46,10 @@ def sigmas_from(message, state):
     sigmas = np.sqrt(np.diag(covariance))
     apart = (own - state) / sigmas
     return float(np.sqrt(apart @ np.linalg.solve(covariance / np.outer(sigmas, sigmas), apart)))
+
+
+def daily_small_forces(simulated):
+    """Return a simulated Stardust's telemetry as a file for each day."""
+    header, records = simulated.files["reconstructed.sff"].decode().split("$$EOH\n")
+    days = itertools.groupby(records.splitlines(keepends=True), lambda line: line.split(",")[3][:10])
+    return {f"{day}.sff": f"{header}$$EOH\n{''.join(lines)}".encode() for day, lines in days}

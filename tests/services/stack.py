@@ -16,7 +16,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from farfix_services.cli.supervisor import busy_port
 from farfix_services.client import Client
 from farfix_services.client.connection import Connection
-from farfix_services.runtime import transport
+from farfix_services.runtime import subjects, transport
 from farfix_services.runtime.bus import connect
 from farfix_services.runtime.settings import HOST, PORT_COUNT, Ports, Settings
 from farfix_services.wire.events_pb2 import Event
@@ -141,7 +141,7 @@ class Up:
         """Return how many messages each stream has ever taken."""
 
         async def count(jetstream):
-            return {info.config.name: info.state.last_seq for info in await jetstream.streams_info()}
+            return {name: (await jetstream.stream_info(name)).state.last_seq for name in subjects.STREAMS}
 
         return self.on_broker(count)
 

@@ -2,13 +2,19 @@ import re
 import subprocess
 import sys
 import tomllib
+import typing
 
 import pytest
+import typer.main
 
 from farfix import api
+from farfix.core.alarms import AlarmKind
 from farfix.core.files import InputFile, read_file
 from farfix.navigation.battery.variants import OTHERS, STANDARD
 from farfix.navigation.mission_file import all_keys, parse_mission
+from farfix_services.cli.main import app
+from farfix_services.client import Client
+from farfix_services.runtime.settings import Settings
 from support import EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,8 +36,12 @@ def test_every_key_of_the_mission_file_is_documented():
 def test_every_alarm_is_documented():
     source = "".join(path.read_text() for path in (ROOT / "shared").rglob("*.py"))
     kinds = set(re.findall(r'Alarm\(\s*"(\w+)"', source))
-    assert kinds == set(
-        re.findall(r"`(\w+)`(?=[^|\n]*\|[^|\n]*\|$)", page("outputs.md").partition("## Alarms")[2], re.MULTILINE)
+    assert (
+        kinds
+        == set(typing.get_args(AlarmKind))
+        == set(
+            re.findall(r"`(\w+)`(?=[^|\n]*\|[^|\n]*\|$)", page("outputs.md").partition("## Alarms")[2], re.MULTILINE)
+        )
     )
 
 
@@ -58,6 +68,13 @@ def test_the_python_example_runs(plain_cruise, tmp_path, monkeypatch):
     exec(first_block("python.md", "python"), {})
     assert (tmp_path / "results" / "report.html").exists()
     assert all(f"farfix.api.{name}(" in page("python.md") for name in api.__all__)
+
+
+def test_every_method_of_the_client_every_command_and_every_variable_is_documented():
+    text = "".join(path.read_text() for path in PAGES)
+    names = [f"`{each}(" for each in vars(Client) if not each.startswith("_")] + [*Settings().as_environment()]
+    names += [f"farfix {each}" for each in typer.main.get_command(app).commands]
+    assert [each for each in names if each not in text] == []
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

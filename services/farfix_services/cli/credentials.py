@@ -98,7 +98,8 @@ def _consuming(stream: str, consumer: str) -> list[str]:
 
 def _service_subjects(service: str) -> list[str]:
     steps, events = _DUTIES[service]
-    allowed = [f"{_API}.INFO", f"{_API}.STREAM.INFO.*", f"{_API}.STREAM.CREATE.*", f"{subjects.OBJECTS}.>"]
+    allowed = [f"{_API}.INFO", f"{_API}.STREAM.INFO.*", f"{subjects.OBJECTS}.>"]
+    allowed += [f"{_API}.STREAM.CREATE.{each}" for each in subjects.STREAMS]
     allowed += [f"{_API}.STREAM.MSG.GET.{subjects.OBJECT_STREAM}", *(f"{subjects.EVENTS}.*.{each}" for each in events)]
     if steps:
         allowed += [f"{subjects.JOBS}.>", f"{subjects.RECORDS}.>", f"{_API}.STREAM.MSG.GET.{subjects.RECORD_STREAM}"]

@@ -6,6 +6,9 @@ from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
+import grpc
+
+from farfix.core.errors import InputError
 from farfix.core.packing import digest, pack
 from farfix.environment.model import EnvironmentRequest
 from farfix.navigation.arc import Arc, Delivery, solution_id
@@ -63,12 +66,17 @@ class Admission:
     async def compile(
         self, submission: Submission, request: EnvironmentRequest, like: Job
     ) -> CompileEnvironmentResponse:
-        compiled: CompileEnvironmentResponse = await self.ephemeris.CompileEnvironment(
-            _compile_requests(spec_message(like.spacecraft, request), submission),
-            timeout=_COMPILE_S,
-            metadata=bearing(self.host.settings.service_token),
-            wait_for_ready=like.standing or like.silent,  # a caller would rather be told, and try again
-        )
+        try:
+            compiled: CompileEnvironmentResponse = await self.ephemeris.CompileEnvironment(
+                _compile_requests(spec_message(like.spacecraft, request), submission),
+                timeout=_COMPILE_S,
+                metadata=bearing(self.host.settings.service_token),
+                wait_for_ready=like.standing or like.silent,  # a caller would rather be told, and try again
+            )
+        except grpc.aio.AioRpcError as error:
+            if error.code() == grpc.StatusCode.INVALID_ARGUMENT:
+                raise InputError(error.details() or "") from error
+            raise
         return compiled
 
     async def _new_job(self, like: Job, identity: str, arc: Arc, compiled: CompileEnvironmentResponse) -> Job:
@@ -103,14 +111,14 @@ class Admission:
         identity = solution_id(arc, compiled.kernel_digests, first_guess_id)
         return await self._admit(like, identity, arc, partial(self._new_job, like, identity, arc, compiled))
 
-    async def battery(self, submission: Submission, arc: Arc, like: Job) -> SubmitResponse:
+    async def battery(self, submission: Submission, arc: Arc, like: Job, first_guess_id: str = "") -> SubmitResponse:
         request = await asyncio.to_thread(environment_request, arc)
         members, limit = await asyncio.to_thread(members_of, arc), arc.mission.battery.outlier_sigmas
         arcs = [await asyncio.to_thread(member_arc, submission, arc, member) for member in members]
         requests = [await asyncio.to_thread(own_request, *pair, request) for pair in zip(members, arcs, strict=True)]
         shared = await self.compile(submission, request, like)
         environments = [shared if each is None else await self.compile(submission, each, like) for each in requests]
-        ids = member_ids(arcs, shared.kernel_digests)
+        ids = member_ids(arcs, shared.kernel_digests, first_guess_id)
         identity = digest(pack(("battery", members, ids, limit)))
 
         async def new_job() -> Job:

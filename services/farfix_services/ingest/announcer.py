@@ -20,7 +20,6 @@ _log = logging.getLogger(__name__)
 
 def _details(entry: Entry) -> Iterator[dict[str, Any]]:
     run = entry.ended
-    yield {"journal": entry, "solution_id": run.solution_id}
     if entry.HasField("refused"):
         yield {"alarm": Alarm(kind="file_refused", message=entry.refused.reason)}
     if run.outcome == RunOutcome.RUN_OUTCOME_FLAGGED:
@@ -30,6 +29,7 @@ def _details(entry: Entry) -> Iterator[dict[str, Any]]:
         yield {"alarm": Alarm(kind="run_failed", message=run.failure.message), "solution_id": run.solution_id}
     if entry.current_id:
         yield {"current": Current(entry_number=entry.number), "solution_id": entry.current_id}
+    yield {"journal": entry, "solution_id": run.solution_id}  # last, so that whoever has it has the others
 
 
 async def _announce(bus: Bus, message: Msg) -> None:

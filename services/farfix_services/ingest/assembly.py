@@ -11,7 +11,6 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment
 from farfix.navigation.apriori import state_prior
 from farfix.navigation.arc import Arc, read_arc
-from farfix.navigation.fit import can_start_from
 from farfix.navigation.links import arc_data
 from farfix.navigation.mission import Exclusion, Mission
 from farfix.navigation.mission_file import toml_value
@@ -144,13 +143,9 @@ async def assemble(admission: Admission, journal: Journal, job: Job) -> Job:
     else:
         arc, used_kg = await asyncio.to_thread(read_arc, submission), 0.0
 
-    if battery_of:
-        answer = await admission.battery(submission, arc, like)
-    elif earlier and can_start_from(arc.mission, earlier.solution):
-        like = changed(like, first_guess_object=earlier.job.solution_object)
-        answer = await admission.solution(submission, arc, like, earlier.solution.id)
-    else:
-        answer = await admission.solution(submission, arc, like)
+    like = changed(like, first_guess_object=earlier.job.solution_object if earlier else "")
+    admit = admission.battery if battery_of else admission.solution
+    answer = await admit(submission, arc, like, earlier.solution.id if earlier else "")
     _log.info("the arc has %d tracking files, and is job %s", len(arc.deliveries), answer.job.solution_id)
     return changed(
         job,

@@ -33,6 +33,7 @@ _GAUGES = {
     "farfix_points": ("Of the last run that has a solution", ["spacecraft", "kind", "verdict"]),
     "farfix_last_run": ("1 for the way that the last run ended", ["spacecraft", "outcome"]),
     "farfix_pinned": ("1 while a solution is pinned", ["spacecraft"]),
+    "farfix_refused_files": ("From the folder or the subject, since the last registration", ["spacecraft"]),
     "farfix_queue_depth": ("Jobs that wait or run, and files on the NATS subject", ["queue"]),
     "farfix_parked_jobs": ("Submitted jobs, and missions' last runs and batteries, that are parked", []),
     "farfix_broker_bytes": ("Held by the broker", []),
@@ -54,6 +55,7 @@ def _samples(ledger: Ledger, now_s: float) -> Iterator[_Sample]:
     yield "farfix_solution_age_seconds", [name], now_s - (current.ended_unix_s if current else ledger.entries[0].unix_s)
     yield "farfix_waiting_seconds", [name], now_s - (ledger.waiting_since_unix_s or now_s)
     yield "farfix_pinned", [name], ledger.pinned is not None
+    yield "farfix_refused_files", [name], len(ledger.refused)
     for key, number in RunOutcome.items()[1:]:
         yield "farfix_last_run", [name, key.rpartition("_")[2].lower()], bool(last and last.outcome == number)
     for kind, summary in current.residuals.items() if current else ():

@@ -47,7 +47,7 @@ def _signed(caller: Caller, given_trace_id: str, note: str = "") -> Entry:
 
 
 def _status(ledger: Ledger) -> MissionStatus:
-    return MissionStatus(
+    status = MissionStatus(
         spacecraft=ledger.spacecraft,
         retired=ledger.retired,
         current=None if ledger.fault else ledger.current,
@@ -63,6 +63,10 @@ def _status(ledger: Ledger) -> MissionStatus:
         entries=len(ledger.entries),
         fault=ledger.fault,
     )
+    for run in (status.current, status.last_run, status.last_battery):
+        if run.trace_ids:  # the history has them, and a large fleet's would not fit one answer
+            run.ClearField("trace_ids")
+    return status
 
 
 @dataclass(frozen=True)

@@ -164,7 +164,8 @@ async def _create_streams(jetstream: JetStreamContext, replicas: int) -> None:
     }
     for name, create in creators.items():
         try:
-            await jetstream.stream_info(name)
+            if (has := (await jetstream.stream_info(name)).config.num_replicas or 1) < replicas:
+                _log.warning("the stream %s was made with %d replicas, not %d, and stays so", name, has, replicas)
         except NotFoundError:
             await create()
 

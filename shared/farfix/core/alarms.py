@@ -42,6 +42,7 @@ AlarmKind: TypeAlias = Literal[
     "small_forces_conflict",
     "small_forces_missing",
     "station_position",
+    "tracking_conflict",
     "unknown_quasar",
     "unknown_station",
     "unmodelled_delta_v",

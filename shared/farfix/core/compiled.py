@@ -1,8 +1,10 @@
 """The decorator for hot loops, and the folder where their machine code is kept."""
 
+import contextlib
 import functools
 import hashlib
 import os
+import shutil
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -40,7 +42,13 @@ def cache_folder() -> Path:
     except OSError:
         pass
     # Machine code is never loaded from a shared folder with a name that others could guess.
-    return Path(tempfile.mkdtemp(prefix="farfix-"))
+    own = Path(tempfile.mkdtemp(prefix="farfix-"))
+    with contextlib.suppress(OSError):  # numba will not read a cache that it cannot write, such as an image's
+        for path in preferred.rglob("*"):
+            if path.is_file():
+                (copy := own / path.relative_to(preferred)).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(path, copy)
+    return own
 
 
 def _compile(function: _Function, **options: bool) -> _Function:

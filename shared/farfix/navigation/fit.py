@@ -5,19 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from farfix.core.alarms import Alarm
-from farfix.core.arrays import Floats
+from farfix.core.arrays import Flags, Floats
 from farfix.core.errors import ConvergenceError, InputError
 from farfix.core.progress import Progress, silently
 from farfix.dynamics.propagation import PropagationError
 from farfix.environment.model import Environment
 from farfix.estimation.srif import Unobservable
-from farfix.navigation.apriori import state_prior
 from farfix.navigation.arc import MODEL_VERSION, Arc, solution_id
 from farfix.navigation.iteration import Outcome, iterate
 from farfix.navigation.linearisation import ArcModel
 from farfix.navigation.mission import Exclusion, Maneuver, Mission
-from farfix.navigation.parameters import impulse_names, pass_name
-from farfix.navigation.quality import AMBIGUOUS, listed, review
+from farfix.navigation.parameters import STATE_NAMES, impulse_names, pass_name
+from farfix.navigation.quality import OUTLIER, left_out_as, listed, review
 from farfix.navigation.signatures import unusual_passes
 from farfix.navigation.smallforces.calibration import calibrate
 from farfix.navigation.smallforces.plan import Plan
@@ -46,26 +45,34 @@ class _Fit:
         return float(np.sum(np.minimum(normalised**2, _CLIPPED_SIGMAS**2)) + self.outcome.guess.problem.prior_squares())
 
 
-def can_start_from(mission: Mission, earlier: Solution) -> bool:
-    prior = state_prior(mission.apriori)
-    return (earlier.spans.epoch, earlier.mission.apriori.center) == (prior.epoch, prior.center)
+def _has_same_state(model: ArcModel, earlier: Solution) -> bool:
+    return (earlier.spans.epoch, earlier.mission.apriori.center) == (model.spans.epoch, model.mission.apriori.center)
 
 
-def _is_resolved(model: ArcModel, earlier: Solution | None) -> bool:
-    """Tell whether an earlier solution is known to be well within every ambiguity: it is not, beyond its own data."""
-    if earlier is None or not can_start_from(model.mission, earlier) or AMBIGUOUS in earlier.points.reasons.counted():
-        return False
-    own, other = model.spans, earlier.spans
-    return max(own.data_end - other.data_end, other.data_start - own.data_start) < model.mission.arc.pass_gap_s
+def _resolved_points(model: ArcModel, earlier: Solution | None) -> Flags:
+    """Tell which points an earlier solution had placed within their ambiguity. That says nothing of any others.
+
+    A state with no prior at another epoch is taken to come from that solution, as it does in a sliding arc.
+    """
+    table, rows = model.observer.table, model.observer.rows
+    resolved = np.zeros(len(rows), dtype=np.bool_)
+    if earlier and (_has_same_state(model, earlier) or np.isinf(model.sigmas[:6]).all()):
+        for kind in ("range", "ddor"):
+            judged = earlier.points.of_kind(kind) & (earlier.used | left_out_as(earlier, OUTLIER))
+            resolved |= table.of_kind(kind)[rows] & np.isin(
+                table.times.whole_s[rows], earlier.points.times.whole_s[judged]
+            )
+    return resolved
 
 
 def _first_values(model: ArcModel, earlier: Solution | None) -> Floats:
     """Return the a priori, with an earlier solution's estimates of the parameters that mean the same in both."""
-    if earlier is None or not can_start_from(model.mission, earlier):
+    if earlier is None:
         return model.apriori
     known = {
         (each.name, each.start_s, each.stop_s): value
         for each, value in zip(earlier.parameters, earlier.values, strict=True)
+        if each.name not in STATE_NAMES or _has_same_state(model, earlier)
     }
     return np.array(
         [
@@ -94,7 +101,7 @@ class _Fitter:
             if self.is_planned:
                 first = replace(first, computed=replace(first.computed, residuals=0.0 * first.computed.residuals))
             sigmas = model.observer.sigmas(first.computed)
-            outcome = iterate(first, sigmas, self.progress, resolved=_is_resolved(model, earlier))
+            outcome = iterate(first, sigmas, self.progress, resolved=_resolved_points(model, earlier))
         except PropagationError as error:
             raise cannot_start(error) from error
         except Unobservable as error:

@@ -112,8 +112,8 @@ def _screened(guess: Guess) -> Reasons:
     return reasons
 
 
-def iterate(guess: Guess, sigmas: Floats, progress: Progress, *, resolved: bool = False) -> Outcome:
-    """`resolved` says that the guess is known to be well within every ambiguity."""
+def iterate(guess: Guess, sigmas: Floats, progress: Progress, *, resolved: Flags | bool = False) -> Outcome:
+    """`resolved` tells for which points the guess is known to be well within the ambiguity."""
     observer, most = guess.model.observer, guess.model.mission.filter.max_iterations
     # Ambiguous range waits until the other data have pinned it to well within its modulus.
     admitted = np.isinf(guess.moduli()) | resolved

@@ -11,18 +11,19 @@ from farfix.core.alarms import Alarm
 from farfix.core.arrays import Flags, Floats, Ints, groups
 from farfix.core.constants import YEAR_S
 from farfix.environment.stations import DSN_STATIONS, POSITION_EPOCH_S, Station
-from farfix.formats.tracking import DOWNLINK_NUMBER, UPLINK_NUMBER, Link, Ramps, band_of
+from farfix.formats.tracking import DOWNLINK_NUMBER, UPLINK_NUMBER, Link, Ramps, Track, band_of
 from farfix.measurements.light_time import Receptions
 from farfix.measurements.observables import RANGE_UNITS_PER_CYCLE, Observations
 from farfix.measurements.ramps import RampTable, merge_ramps, nearest_frequency_hz, uplink_over
 from farfix.navigation.arc import Arc
 from farfix.navigation.mission import Mission, UserStation
-from farfix.navigation.points import PointTable, point_table
+from farfix.navigation.points import SAME_TIME_S, PointTable, point_table, within
 from farfix.navigation.sessions import Session, session_alarms, sessions_of, with_sessions
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epochs
 
 _X_BAND_HZ = 8.42e9
+_ROUNDING = 1e-3  # Hz or RU
 NO_RAMP = "waits for a ramp that covers it"
 
 
@@ -157,6 +158,29 @@ def _data_alarms(table: PointTable, mission: Mission, sites: list[Station], unra
     return alarms
 
 
+def _conflict_alarms(arc: Arc) -> list[Alarm]:
+    """Of a point that two files hold, one is used, and nothing says which is right."""
+    by_link, pairs = defaultdict[Link, list[tuple[int, Track]]](list), set[tuple[int, int]]()
+    for number, delivery in enumerate(arc.deliveries):
+        for track in delivery.tracking.tracks:
+            by_link[track.link].append((number, track))
+    for own in (each for each in by_link.values() if len(each) > 1):
+        times = Epochs.join([track.times for _, track in own], "TAI")
+        times = times[order := times.order()]
+        files = np.repeat([number for number, _ in own], [len(track.times) for _, track in own])[order]
+        values = np.concatenate([track.bases + track.values for _, track in own])[order]
+        twins = (np.diff(times.since(times.at(0))) < SAME_TIME_S) & (np.diff(files) != 0)
+        rows = np.flatnonzero(twins & (np.abs(np.diff(values)) > _ROUNDING) & within(times[1:], arc.mission.arc))
+        pairs |= set(zip(files[rows].tolist(), files[rows + 1].tolist(), strict=True))
+    if not pairs:
+        return []
+    first, second = (arc.deliveries[each].name for each in min(pairs))
+    others = f", as do {len(pairs) - 1} other pairs of files" * (len(pairs) > 1)
+    return [
+        Alarm("tracking_conflict", f"{first} and {second} give other values for the same points{others}. Take one out.")
+    ]
+
+
 def _located(table: PointTable, stations: tuple[Station, ...]) -> tuple[PointTable, Ints, list[Alarm]]:
     """Return the table without the points of unknown stations, and each point's three sites or -1, (3, points)."""
     reasons, sites, alarms = table.reasons, [], []
@@ -220,5 +244,10 @@ def arc_data(arc: Arc) -> ArcData:
     points = np.flatnonzero(is_ddor[rows])
     observations, quasars = with_sessions(observations, kept, points, sites[::2, rows[points]].T, mission)
     used_sites = [stations[index] for index in in_use]
-    alarms += ramp_alarms + _data_alarms(table, mission, used_sites, unramped) + session_alarms(sessions, kept, mission)
+    alarms += (
+        _conflict_alarms(arc)
+        + ramp_alarms
+        + _data_alarms(table, mission, used_sites, unramped)
+        + session_alarms(sessions, kept, mission)
+    )
     return ArcData(table, rows, observations, tuple(used_sites), tuple(alarms), quasars)

@@ -20,7 +20,7 @@ from farfix.timekeeping.epochs import Epoch, Epochs
 
 REFERENCE_COUNT_S = 60.0  # Doppler weights are stated at this count time
 OUTSIDE_ARC = "outside arc.start to arc.stop"
-_SAME_TIME_S = 1e-4
+SAME_TIME_S = 1e-4
 _Value = TypeVar("_Value", bound=np.generic)
 
 
@@ -129,7 +129,7 @@ def _repeats(table: PointTable, elapsed_s: Floats) -> Flags:
     for members in groups(np.where(table.reasons.clear, table.passes, -1)):
         starts_s, stops_s = (elapsed_s - half_s)[members], (elapsed_s + half_s)[members]
         # Counts may touch, and two ranges are distinct unless they coincide.
-        slack_s = np.where(half_s[members] > 0.0, np.minimum(0.01, half_s[members]), -_SAME_TIME_S)
+        slack_s = np.where(half_s[members] > 0.0, np.minimum(0.01, half_s[members]), -SAME_TIME_S)
         if np.any(starts_s[1:] + slack_s[1:] < stops_s[:-1]):
             covered_s = -np.inf
             for index in np.argsort(starts_s, kind="stable"):

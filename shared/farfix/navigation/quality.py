@@ -34,7 +34,7 @@ def listed(names: list[str]) -> str:
     return ", ".join(names[:_MOST_NAMED]) + more
 
 
-def _left_out_as(solution: Solution, *texts: str) -> Flags:
+def left_out_as(solution: Solution, *texts: str) -> Flags:
     reasons = solution.points.reasons
     return np.isin(reasons.codes, [code for code, text in enumerate(reasons.texts) if text in texts])
 
@@ -45,12 +45,12 @@ def _weak_names(solution: Solution) -> list[str]:
 
 
 def _data_alarms(solution: Solution, stated_sigmas: Floats) -> Iterator[Alarm]:
-    points, rejected = solution.points, _left_out_as(solution, OUTLIER, HOPELESS)
-    if waiting := int(_left_out_as(solution, NO_RAMP).sum()):
+    points, rejected = solution.points, left_out_as(solution, OUTLIER, HOPELESS)
+    if waiting := int(left_out_as(solution, NO_RAMP).sum()):
         yield Alarm(
             "ramps_missing", f"{waiting} points wait for ramps. Add the file that has them, often the one before."
         )
-    if ambiguous := int(_left_out_as(solution, AMBIGUOUS).sum()):
+    if ambiguous := int(left_out_as(solution, AMBIGUOUS).sum()):
         yield Alarm("range_ambiguous", f"{ambiguous} points of range or Delta-DOR are left out, since {AMBIGUOUS}.")
     lost, loosened = [], []
     for members in groups(points.passes):

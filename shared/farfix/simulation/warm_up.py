@@ -53,3 +53,7 @@ def warm_up(progress: Progress = silently) -> None:
         model, site, 0.0, one, np.ones((1, 3)), np.empty((len(DEFAULT_BODIES) + EXTRA_ROWS, 3)), np.empty(1)
     )
     marker.touch()
+
+
+if __name__ == "__main__":
+    warm_up()

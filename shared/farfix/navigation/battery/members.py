@@ -115,7 +115,7 @@ def own_request(member: Member, arc: Arc, shared: EnvironmentRequest) -> Environ
     return own if starts_sooner or ends_later or replace(own, **spans) != shared else None
 
 
-def member_ids(arcs: Sequence[Arc], kernel_digests: Sequence[str]) -> list[str]:
+def member_ids(arcs: Sequence[Arc], kernel_digests: Sequence[str], first_guess_id: str = "") -> list[str]:
     """Return the ids of the members' solutions. Members that come to the same settings share one."""
-    first = solution_id(arcs[0], kernel_digests)
+    first = solution_id(arcs[0], kernel_digests, first_guess_id)
     return [first if arc.mission == arcs[0].mission else solution_id(arc, kernel_digests, first) for arc in arcs]
