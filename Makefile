@@ -44,6 +44,7 @@ chaos: install
 study: install
 	$(BIN)/farfix study stardust --out build/study/stardust
 	$(BIN)/farfix study odyssey --out build/study/odyssey
+	$(BIN)/farfix study gtds --out build/study/gtds
 
 wheel: install
 	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .

@@ -44,11 +44,11 @@ def _environment(
     submission: "Submission", request: "EnvironmentRequest", progress: Progress = silently
 ) -> "Environment":
     from farfix.environment.compiler import compile_environment
-    from farfix.navigation.arc import read_attitude, read_earth_orientation
+    from farfix.navigation.arc import environment_tables
     from farfix.simulation.warm_up import warm_up
 
     progress("Compiling the environment", 0.1)
-    tables = read_attitude(submission.attitude), read_earth_orientation(submission.earth_orientation)
+    tables = environment_tables(submission.attitude, submission.earth_orientation, submission.gravity)
     environment = compile_environment(request, submission.kernels, *tables)
     warm_up(progress)
     return environment

@@ -77,14 +77,21 @@ def _with_sigma(values: dict[str, Any], key: str) -> str:
     return f"{values[key]:.2f} +- {values.get('consider_sigma_' + key, values['sigma_' + key]):.2g} km"
 
 
+def _tau(values: dict[str, Any]) -> str:
+    return f"tau {values['tau']:+.6f} +- {values.get('consider_sigma_tau', values['sigma_tau']):.2g}"
+
+
 def _maneuver_lines(solution: dict[str, Any]) -> list[tuple[str, object]]:
     def described(maneuver: dict[str, Any]) -> str:
         way = "" if maneuver["ra_deg"] is None else f", RA {maneuver['ra_deg']:.2f}, Dec {maneuver['dec_deg']:.2f} deg"
+        if burn := maneuver.get("burn"):
+            way += f", {_tau(burn)}" + f", {burn['share_tracked']:.0%} tracked so far" * (burn["share_tracked"] < 1.0)
         return f"{maneuver['name']} at {maneuver['epoch']}: {maneuver['delta_v_m_s']:.4f} m/s{way}"
 
     lines: list[tuple[str, object]] = [
         ("reconstructed", described(each)) for each in solution["maneuvers"] if each.get("reconstructed")
     ]
+    lines += [("thruster", f"{each['name']}: {_tau(each)}") for each in solution.get("thrusters", ())]
     if (verdict := solution.get("go_no_go")) and not verdict["maneuver_needed"]:
         lines.append(("corridor", verdict["sentence"]))
     for each in (solution.get("design") or {"maneuvers": []})["maneuvers"]:

@@ -249,12 +249,14 @@ def demo(
 
 @app.command()
 def study(
-    name: Annotated[Literal["stardust", "odyssey"], typer.Argument(help="The paper to repeat.")],
+    name: Annotated[Literal["stardust", "odyssey", "gtds"], typer.Argument(help="The paper to repeat.")],
     out: Annotated[Path, OUT] = Path("build/study"),
     seed: Annotated[int, typer.Option(min=0, help="The first seed.")] = 1,
     runs: Annotated[
         int | None,
-        typer.Option(min=1, help="How many seeds the statistics are over. Default: 20 for stardust, 1 for odyssey."),
+        typer.Option(
+            min=1, help="How many seeds the statistics are over. Default: 20 for stardust, 1 for odyssey, 40 for gtds."
+        ),
     ] = None,
 ) -> None:
     """Repeat a paper on a simulation, and set its figures beside ours."""

@@ -6,7 +6,7 @@ from farfix.core.constants import C_KM_S, DAY_S
 from farfix.core.errors import InputError
 from farfix.core.packing import pack
 from farfix.environment.compiler import compile_environment
-from farfix.navigation.arc import read_attitude, read_earth_orientation
+from farfix.navigation.arc import environment_tables
 from farfix_services.runtime.host import Host, JobLoops
 from farfix_services.runtime.messages import request_from
 from farfix_services.runtime.rpc import Context
@@ -40,9 +40,9 @@ class EphemerisService:
                 caller.require_operate(spec.spacecraft)
                 files.add(request.chunk)
             kernels = files.files(FileRole.FILE_ROLE_KERNEL)
-            attitude = await asyncio.to_thread(read_attitude, files.files(FileRole.FILE_ROLE_ATTITUDE))
-            earth = await asyncio.to_thread(read_earth_orientation, files.files(FileRole.FILE_ROLE_EARTH_ORIENTATION))
-            environment = await asyncio.to_thread(compile_environment, request_from(spec), kernels, attitude, earth)
+            roles = FileRole.FILE_ROLE_ATTITUDE, FileRole.FILE_ROLE_EARTH_ORIENTATION, FileRole.FILE_ROLE_GRAVITY
+            tables = await asyncio.to_thread(environment_tables, *map(files.files, roles))
+            environment = await asyncio.to_thread(compile_environment, request_from(spec), kernels, *tables)
             name, is_new = await self.host.store.put(environment)
             if is_new:
                 stored = EnvironmentStored(environment_object=name)

@@ -76,6 +76,8 @@ def _residual(solution: Solution, row: int) -> Residual:
         receiver=link.receiver,
         transmitter=link.transmitter,
         second_receiver=link.second_receiver,
+        relay=link.relay,
+        angle=link.angle,
         band=link.downlink_band,
         count_s=link.count_s,
         pass_number=points.passes[row] + 1,

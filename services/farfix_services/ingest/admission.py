@@ -38,6 +38,7 @@ def _compile_requests(spec: EnvironmentSpec, submission: Submission) -> Iterator
         (FileRole.FILE_ROLE_KERNEL, submission.kernels),
         (FileRole.FILE_ROLE_ATTITUDE, submission.attitude),
         (FileRole.FILE_ROLE_EARTH_ORIENTATION, submission.earth_orientation),
+        (FileRole.FILE_ROLE_GRAVITY, submission.gravity),
     ):
         yield from (CompileEnvironmentRequest(chunk=chunk) for chunk in chunks(role, files))
 

@@ -18,7 +18,7 @@ from farfix.navigation.smallforces.telemetry import read_telemetry
 from farfix.navigation.solution import Solution
 from farfix.navigation.spans import first_guess
 from farfix.navigation.standing.holdings import Role, arc_start, needed
-from farfix.navigation.standing.sliding import bridge, departure_at, departure_before, slid, spent_kg
+from farfix.navigation.standing.sliding import bridge, burns_excess_kg, departure_at, departure_before, slid, spent_kg
 from farfix.navigation.submission import Submission
 from farfix.timekeeping.calendar import format_epoch
 from farfix.timekeeping.epochs import Epoch
@@ -89,6 +89,7 @@ class _Assembly:
             modes=next(iter(await self._files("modes", start)), None),
             media=await self._files("media", start),
             earth_orientation=await self._files("earth_orientation", start),
+            gravity=await self._files("gravity", start),
         )
 
     async def _first_guess(self, submission: Submission, first: Epoch) -> Trajectory:
@@ -112,15 +113,16 @@ class _Assembly:
         since = epoch_from(run.epoch) if run else state_prior(self.mission.apriori).epoch
         files = await self._files("small_forces", min(since, epoch)) if since != epoch else ()
         telemetry = [await asyncio.to_thread(read_telemetry, each, self.mission) for each in files]
-        return (run.spent_kg if run else 0.0) + spent_kg(telemetry, self.mission, since, epoch)
+        excess_kg = burns_excess_kg(self.earlier.solution, self.mission, since, epoch) if self.earlier else 0.0
+        return (run.spent_kg if run else 0.0) + excess_kg + spent_kg(telemetry, self.mission, since, epoch)
 
     async def slid(self, submission: Submission) -> tuple[Submission, Arc, float]:
-        """Return the submission and its arc from a new epoch, and what small forces used up to that."""
+        """Return the submission and its arc from a new epoch, and the mass used up to that beyond the plan."""
         arc = await asyncio.to_thread(read_arc, replace(submission, small_forces=()))
         first, _ = (await asyncio.to_thread(arc_data, arc)).table.span()
         departure = departure_before(await self._first_guess(submission, first), self.mission, first)
         used_kg = await self._spent_kg(departure.epoch)
-        submission = slid(submission, self.mission, departure, used_kg)
+        submission = slid(submission, self.mission, departure, used_kg, self.earlier.solution if self.earlier else None)
         return submission, await asyncio.to_thread(read_arc, submission, arc), used_kg
 
 

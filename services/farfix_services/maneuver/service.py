@@ -1,17 +1,16 @@
 import asyncio
 from dataclasses import dataclass
-from typing import Any
 
 from pydantic import ValidationError
 
 from farfix.core.errors import InputError
 from farfix.environment.model import Environment
 from farfix.navigation.design import Design, design_maneuvers
-from farfix.navigation.maneuvers import QUANTITIES, Reconstruction, reconstruct
 from farfix.navigation.mission_targets import DesignSettings
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Solution
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
+from farfix_services.maneuver.reconstructions import reconstructions_message
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
 from farfix_services.runtime.jobs import announce, changed, publish_alarms, work, work_beside
@@ -25,36 +24,12 @@ from farfix_services.wire.maneuver_pb2 import (
     DesignedManeuver,
     DesignManeuversRequest,
     DesignManeuversResponse,
-    Estimate,
     GetDesignRequest,
     GetDesignResponse,
     GetReconstructionsRequest,
     GetReconstructionsResponse,
-    Reconstructions,
 )
 from farfix_services.wire.maneuver_pb2_grpc import add_ManeuverServiceServicer_to_server
-
-
-def _reconstruction_message(found: Reconstruction) -> maneuver_pb2.Reconstruction:
-    estimates: dict[str, Any] = {}
-    for row, (name, value, design) in enumerate(zip(QUANTITIES, found.values, (*found.design, 1.0), strict=True)):
-        if value is not None:
-            sigma, consider_sigma = found.spread.sigmas(row)
-            estimates[name] = Estimate(value=value, sigma=sigma, consider_sigma=consider_sigma, design=design)
-    return maneuver_pb2.Reconstruction(
-        name=found.name,
-        epoch=epoch_message(parse_epoch(found.epoch)),
-        vector_m_s=found.vector_m_s.tolist(),
-        pointing_error_deg=found.pointing_error_deg,
-        **estimates,
-    )
-
-
-def _reconstructions(solution: Solution) -> Reconstructions:
-    maneuvers = [_reconstruction_message(each) for each in reconstruct(solution) if each.is_reconstructed]
-    return Reconstructions(
-        solution_id=solution.id, data_end=epoch_message(solution.spans.data_end), maneuvers=maneuvers
-    )
 
 
 def _design_message(job: Job, design: Design) -> maneuver_pb2.Design:
@@ -112,7 +87,7 @@ class ManeuverService:
         return await asyncio.to_thread(design_maneuvers, settings, solution, environment, timeline, plan)
 
     async def reconstruct(self, job: Job) -> Job:
-        await announce(self.host.bus, job, reconstruction=_reconstructions(await self._converged(job)))
+        await announce(self.host.bus, job, reconstruction=reconstructions_message(await self._converged(job)))
         return job
 
     async def design(self, job: Job) -> Job:
@@ -128,7 +103,7 @@ class ManeuverService:
     ) -> GetReconstructionsResponse:
         async with self.host.answering(context, "GetReconstructions") as caller:
             solution = await self._converged(await self.host.job_for(caller, request.solution_id))
-            return GetReconstructionsResponse(reconstructions=_reconstructions(solution))
+            return GetReconstructionsResponse(reconstructions=reconstructions_message(solution))
 
     async def GetDesign(self, request: GetDesignRequest, context: Context) -> GetDesignResponse:
         async with self.host.answering(context, "GetDesign") as caller:

@@ -6,6 +6,7 @@ from typing import Any
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
+from farfix.environment.gravity_fields import FieldRequest
 from farfix.environment.model import EnvironmentRequest
 from farfix.estimation.covariance import Spread
 from farfix.navigation.budget import AT_ENCOUNTER
@@ -13,7 +14,7 @@ from farfix.navigation.encounter import Encounter
 from farfix.timekeeping.epochs import Epoch, Scale
 from farfix_services.wire import common_pb2, prediction_pb2
 from farfix_services.wire.common_pb2 import BodyState, TimeScale
-from farfix_services.wire.ephemeris_pb2 import EnvironmentSpec
+from farfix_services.wire.ephemeris_pb2 import EnvironmentSpec, GravityField
 
 MOST_STATES = 1000  # in one call
 _SCALES: dict[TimeScale, Scale] = {
@@ -65,6 +66,12 @@ def spec_message(spacecraft: str, request: EnvironmentRequest) -> EnvironmentSpe
         bodies=request.bodies,
         gm_km3_s2=request.gm_km3_s2,
         attitude_frame=request.attitude_frame,
+        fields=[
+            GravityField(
+                body=each.body, degree=each.degree, order=None if each.order < 0 else each.order, frame=each.frame
+            )
+            for each in request.fields
+        ],
     )
 
 
@@ -73,8 +80,21 @@ def request_from(spec: EnvironmentSpec) -> EnvironmentRequest:
     if not spec.spacecraft or stop < start or last < first or not 0.0 <= spec.reach_km < 1e15:
         raise InputError("An environment needs a spacecraft, spans that run forwards, and a reach.")
     gms_km3_s2 = dict(sorted(spec.gm_km3_s2.items()))
+    fields = tuple(
+        FieldRequest(each.body, each.degree, each.order if each.HasField("order") else -1, each.frame)
+        for each in spec.fields
+    )
     return EnvironmentRequest(
-        start, stop, first, last, spec.center, spec.reach_km, tuple(spec.bodies), gms_km3_s2, spec.attitude_frame
+        start,
+        stop,
+        first,
+        last,
+        spec.center,
+        spec.reach_km,
+        tuple(spec.bodies),
+        gms_km3_s2,
+        spec.attitude_frame,
+        fields,
     )
 
 

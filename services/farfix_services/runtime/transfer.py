@@ -32,6 +32,7 @@ def submission_chunks(submission: Submission) -> Iterator[FileChunk]:
         (FileRole.FILE_ROLE_MODES, [submission.modes] if submission.modes else []),
         (FileRole.FILE_ROLE_MEDIA, submission.media),
         (FileRole.FILE_ROLE_EARTH_ORIENTATION, submission.earth_orientation),
+        (FileRole.FILE_ROLE_GRAVITY, submission.gravity),
     ):
         yield from chunks(role, files)
 
@@ -98,4 +99,5 @@ class Assembler:
             modes=self._at_most_one(FileRole.FILE_ROLE_MODES),
             media=self.files(FileRole.FILE_ROLE_MEDIA),
             earth_orientation=self.files(FileRole.FILE_ROLE_EARTH_ORIENTATION),
+            gravity=self.files(FileRole.FILE_ROLE_GRAVITY),
         )

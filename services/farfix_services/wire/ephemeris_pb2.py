@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from farfix_services.wire import common_pb2 as farfix_dot_v1_dot_common__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x66\x61rfix/v1/ephemeris.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\"\xef\x02\n\x0f\x45nvironmentSpec\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x1f\n\x05start\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x1e\n\x04stop\x18\x03 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12(\n\x0etracking_start\x18\x04 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\'\n\rtracking_stop\x18\x05 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x0e\n\x06\x63\x65nter\x18\x06 \x01(\t\x12\x10\n\x08reach_km\x18\x07 \x01(\x01\x12\x0e\n\x06\x62odies\x18\x08 \x03(\t\x12:\n\tgm_km3_s2\x18\t \x03(\x0b\x32\'.farfix.v1.EnvironmentSpec.GmKm3S2Entry\x12\x16\n\x0e\x61ttitude_frame\x18\n \x01(\t\x1a.\n\x0cGmKm3S2Entry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"j\n\x19\x43ompileEnvironmentRequest\x12(\n\x04spec\x18\x01 \x01(\x0b\x32\x1a.farfix.v1.EnvironmentSpec\x12#\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x14.farfix.v1.FileChunk\"P\n\x1a\x43ompileEnvironmentResponse\x12\x1a\n\x12\x65nvironment_object\x18\x01 \x01(\t\x12\x16\n\x0ekernel_digests\x18\x02 \x03(\t\"A\n\x15GetEnvironmentRequest\x12(\n\x04spec\x18\x01 \x01(\x0b\x32\x1a.farfix.v1.EnvironmentSpec\"-\n\x16GetEnvironmentResponse\x12\x13\n\x0b\x65nvironment\x18\x01 \x01(\x0c\x32\xce\x01\n\x10\x45phemerisService\x12\x63\n\x12\x43ompileEnvironment\x12$.farfix.v1.CompileEnvironmentRequest\x1a%.farfix.v1.CompileEnvironmentResponse(\x01\x12U\n\x0eGetEnvironment\x12 .farfix.v1.GetEnvironmentRequest\x1a!.farfix.v1.GetEnvironmentResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x66\x61rfix/v1/ephemeris.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\"Y\n\x0cGravityField\x12\x0c\n\x04\x62ody\x18\x01 \x01(\t\x12\x0e\n\x06\x64\x65gree\x18\x02 \x01(\r\x12\x12\n\x05order\x18\x03 \x01(\rH\x00\x88\x01\x01\x12\r\n\x05\x66rame\x18\x04 \x01(\tB\x08\n\x06_order\"\x98\x03\n\x0f\x45nvironmentSpec\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x1f\n\x05start\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x1e\n\x04stop\x18\x03 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12(\n\x0etracking_start\x18\x04 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\'\n\rtracking_stop\x18\x05 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x0e\n\x06\x63\x65nter\x18\x06 \x01(\t\x12\x10\n\x08reach_km\x18\x07 \x01(\x01\x12\x0e\n\x06\x62odies\x18\x08 \x03(\t\x12:\n\tgm_km3_s2\x18\t \x03(\x0b\x32\'.farfix.v1.EnvironmentSpec.GmKm3S2Entry\x12\x16\n\x0e\x61ttitude_frame\x18\n \x01(\t\x12\'\n\x06\x66ields\x18\x0b \x03(\x0b\x32\x17.farfix.v1.GravityField\x1a.\n\x0cGmKm3S2Entry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"j\n\x19\x43ompileEnvironmentRequest\x12(\n\x04spec\x18\x01 \x01(\x0b\x32\x1a.farfix.v1.EnvironmentSpec\x12#\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x14.farfix.v1.FileChunk\"P\n\x1a\x43ompileEnvironmentResponse\x12\x1a\n\x12\x65nvironment_object\x18\x01 \x01(\t\x12\x16\n\x0ekernel_digests\x18\x02 \x03(\t\"A\n\x15GetEnvironmentRequest\x12(\n\x04spec\x18\x01 \x01(\x0b\x32\x1a.farfix.v1.EnvironmentSpec\"-\n\x16GetEnvironmentResponse\x12\x13\n\x0b\x65nvironment\x18\x01 \x01(\x0c\x32\xce\x01\n\x10\x45phemerisService\x12\x63\n\x12\x43ompileEnvironment\x12$.farfix.v1.CompileEnvironmentRequest\x1a%.farfix.v1.CompileEnvironmentResponse(\x01\x12U\n\x0eGetEnvironment\x12 .farfix.v1.GetEnvironmentRequest\x1a!.farfix.v1.GetEnvironmentResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -34,18 +34,20 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_ENVIRONMENTSPEC_GMKM3S2ENTRY']._loaded_options = None
   _globals['_ENVIRONMENTSPEC_GMKM3S2ENTRY']._serialized_options = b'8\001'
-  _globals['_ENVIRONMENTSPEC']._serialized_start=65
-  _globals['_ENVIRONMENTSPEC']._serialized_end=432
-  _globals['_ENVIRONMENTSPEC_GMKM3S2ENTRY']._serialized_start=386
-  _globals['_ENVIRONMENTSPEC_GMKM3S2ENTRY']._serialized_end=432
-  _globals['_COMPILEENVIRONMENTREQUEST']._serialized_start=434
-  _globals['_COMPILEENVIRONMENTREQUEST']._serialized_end=540
-  _globals['_COMPILEENVIRONMENTRESPONSE']._serialized_start=542
-  _globals['_COMPILEENVIRONMENTRESPONSE']._serialized_end=622
-  _globals['_GETENVIRONMENTREQUEST']._serialized_start=624
-  _globals['_GETENVIRONMENTREQUEST']._serialized_end=689
-  _globals['_GETENVIRONMENTRESPONSE']._serialized_start=691
-  _globals['_GETENVIRONMENTRESPONSE']._serialized_end=736
-  _globals['_EPHEMERISSERVICE']._serialized_start=739
-  _globals['_EPHEMERISSERVICE']._serialized_end=945
+  _globals['_GRAVITYFIELD']._serialized_start=64
+  _globals['_GRAVITYFIELD']._serialized_end=153
+  _globals['_ENVIRONMENTSPEC']._serialized_start=156
+  _globals['_ENVIRONMENTSPEC']._serialized_end=564
+  _globals['_ENVIRONMENTSPEC_GMKM3S2ENTRY']._serialized_start=518
+  _globals['_ENVIRONMENTSPEC_GMKM3S2ENTRY']._serialized_end=564
+  _globals['_COMPILEENVIRONMENTREQUEST']._serialized_start=566
+  _globals['_COMPILEENVIRONMENTREQUEST']._serialized_end=672
+  _globals['_COMPILEENVIRONMENTRESPONSE']._serialized_start=674
+  _globals['_COMPILEENVIRONMENTRESPONSE']._serialized_end=754
+  _globals['_GETENVIRONMENTREQUEST']._serialized_start=756
+  _globals['_GETENVIRONMENTREQUEST']._serialized_end=821
+  _globals['_GETENVIRONMENTRESPONSE']._serialized_start=823
+  _globals['_GETENVIRONMENTRESPONSE']._serialized_end=868
+  _globals['_EPHEMERISSERVICE']._serialized_start=871
+  _globals['_EPHEMERISSERVICE']._serialized_end=1077
 # @@protoc_insertion_point(module_scope)

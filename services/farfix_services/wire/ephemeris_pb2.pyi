@@ -7,8 +7,20 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class GravityField(_message.Message):
+    __slots__ = ("body", "degree", "order", "frame")
+    BODY_FIELD_NUMBER: _ClassVar[int]
+    DEGREE_FIELD_NUMBER: _ClassVar[int]
+    ORDER_FIELD_NUMBER: _ClassVar[int]
+    FRAME_FIELD_NUMBER: _ClassVar[int]
+    body: str
+    degree: int
+    order: int
+    frame: str
+    def __init__(self, body: _Optional[str] = ..., degree: _Optional[int] = ..., order: _Optional[int] = ..., frame: _Optional[str] = ...) -> None: ...
+
 class EnvironmentSpec(_message.Message):
-    __slots__ = ("spacecraft", "start", "stop", "tracking_start", "tracking_stop", "center", "reach_km", "bodies", "gm_km3_s2", "attitude_frame")
+    __slots__ = ("spacecraft", "start", "stop", "tracking_start", "tracking_stop", "center", "reach_km", "bodies", "gm_km3_s2", "attitude_frame", "fields")
     class GmKm3S2Entry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -26,6 +38,7 @@ class EnvironmentSpec(_message.Message):
     BODIES_FIELD_NUMBER: _ClassVar[int]
     GM_KM3_S2_FIELD_NUMBER: _ClassVar[int]
     ATTITUDE_FRAME_FIELD_NUMBER: _ClassVar[int]
+    FIELDS_FIELD_NUMBER: _ClassVar[int]
     spacecraft: str
     start: _common_pb2.Epoch
     stop: _common_pb2.Epoch
@@ -36,7 +49,8 @@ class EnvironmentSpec(_message.Message):
     bodies: _containers.RepeatedScalarFieldContainer[str]
     gm_km3_s2: _containers.ScalarMap[str, float]
     attitude_frame: str
-    def __init__(self, spacecraft: _Optional[str] = ..., start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., tracking_start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., tracking_stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., center: _Optional[str] = ..., reach_km: _Optional[float] = ..., bodies: _Optional[_Iterable[str]] = ..., gm_km3_s2: _Optional[_Mapping[str, float]] = ..., attitude_frame: _Optional[str] = ...) -> None: ...
+    fields: _containers.RepeatedCompositeFieldContainer[GravityField]
+    def __init__(self, spacecraft: _Optional[str] = ..., start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., tracking_start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., tracking_stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., center: _Optional[str] = ..., reach_km: _Optional[float] = ..., bodies: _Optional[_Iterable[str]] = ..., gm_km3_s2: _Optional[_Mapping[str, float]] = ..., attitude_frame: _Optional[str] = ..., fields: _Optional[_Iterable[_Union[GravityField, _Mapping]]] = ...) -> None: ...
 
 class CompileEnvironmentRequest(_message.Message):
     __slots__ = ("spec", "chunk")

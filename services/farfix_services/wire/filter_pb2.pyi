@@ -110,7 +110,7 @@ class GetSolutionResponse(_message.Message):
     def __init__(self, solution: _Optional[_Union[Solution, _Mapping]] = ..., parameter_count: _Optional[int] = ...) -> None: ...
 
 class Residual(_message.Message):
-    __slots__ = ("time", "kind", "receiver", "transmitter", "second_receiver", "band", "count_s", "pass_number", "elevation_deg", "prefit", "postfit", "sigma", "unit", "reason")
+    __slots__ = ("time", "kind", "receiver", "transmitter", "second_receiver", "band", "count_s", "pass_number", "elevation_deg", "prefit", "postfit", "sigma", "unit", "reason", "relay", "angle")
     TIME_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
     RECEIVER_FIELD_NUMBER: _ClassVar[int]
@@ -125,6 +125,8 @@ class Residual(_message.Message):
     SIGMA_FIELD_NUMBER: _ClassVar[int]
     UNIT_FIELD_NUMBER: _ClassVar[int]
     REASON_FIELD_NUMBER: _ClassVar[int]
+    RELAY_FIELD_NUMBER: _ClassVar[int]
+    ANGLE_FIELD_NUMBER: _ClassVar[int]
     time: _common_pb2.Epoch
     kind: str
     receiver: str
@@ -139,7 +141,9 @@ class Residual(_message.Message):
     sigma: float
     unit: str
     reason: str
-    def __init__(self, time: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., kind: _Optional[str] = ..., receiver: _Optional[str] = ..., transmitter: _Optional[str] = ..., second_receiver: _Optional[str] = ..., band: _Optional[str] = ..., count_s: _Optional[float] = ..., pass_number: _Optional[int] = ..., elevation_deg: _Optional[float] = ..., prefit: _Optional[float] = ..., postfit: _Optional[float] = ..., sigma: _Optional[float] = ..., unit: _Optional[str] = ..., reason: _Optional[str] = ...) -> None: ...
+    relay: str
+    angle: str
+    def __init__(self, time: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., kind: _Optional[str] = ..., receiver: _Optional[str] = ..., transmitter: _Optional[str] = ..., second_receiver: _Optional[str] = ..., band: _Optional[str] = ..., count_s: _Optional[float] = ..., pass_number: _Optional[int] = ..., elevation_deg: _Optional[float] = ..., prefit: _Optional[float] = ..., postfit: _Optional[float] = ..., sigma: _Optional[float] = ..., unit: _Optional[str] = ..., reason: _Optional[str] = ..., relay: _Optional[str] = ..., angle: _Optional[str] = ...) -> None: ...
 
 class GetResidualsRequest(_message.Message):
     __slots__ = ("solution_id", "start", "stop")

@@ -26,37 +26,47 @@ from farfix_services.wire import common_pb2 as farfix_dot_v1_dot_common__pb2
 from farfix_services.wire import prediction_pb2 as farfix_dot_v1_dot_prediction__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x66\x61rfix/v1/maneuver.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\x1a\x1a\x66\x61rfix/v1/prediction.proto\"x\n\x08\x45stimate\x12\r\n\x05value\x18\x01 \x01(\x01\x12\r\n\x05sigma\x18\x02 \x01(\x01\x12\x1b\n\x0e\x63onsider_sigma\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06\x64\x65sign\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\x11\n\x0f_consider_sigmaB\t\n\x07_design\"\xab\x02\n\x0eReconstruction\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1f\n\x05\x65poch\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x12\n\nvector_m_s\x18\x03 \x03(\x01\x12(\n\x0b\x64\x65lta_v_m_s\x18\x04 \x01(\x0b\x32\x13.farfix.v1.Estimate\x12#\n\x06ra_deg\x18\x05 \x01(\x0b\x32\x13.farfix.v1.Estimate\x12$\n\x07\x64\x65\x63_deg\x18\x06 \x01(\x0b\x32\x13.farfix.v1.Estimate\x12)\n\x0cthrust_scale\x18\x07 \x01(\x0b\x32\x13.farfix.v1.Estimate\x12\x1f\n\x12pointing_error_deg\x18\x08 \x01(\x01H\x00\x88\x01\x01\x42\x15\n\x13_pointing_error_deg\"x\n\x0fReconstructions\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\x12\"\n\x08\x64\x61ta_end\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12,\n\tmaneuvers\x18\x03 \x03(\x0b\x32\x19.farfix.v1.Reconstruction\"\xa7\x01\n\x10\x44\x65signedManeuver\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1f\n\x05\x65poch\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x12\n\nvector_m_s\x18\x03 \x03(\x01\x12\x14\n\x0cmass_loss_kg\x18\x04 \x01(\x01\x12\x12\n\naim_biased\x18\x05 \x01(\x08\x12&\n\x08\x64\x65livery\x18\x06 \x01(\x0b\x32\x14.farfix.v1.Encounter\"o\n\x06\x44\x65sign\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\x12.\n\tmaneuvers\x18\x02 \x03(\x0b\x32\x1b.farfix.v1.DesignedManeuver\x12 \n\x06\x61larms\x18\x03 \x03(\x0b\x32\x10.farfix.v1.Alarm\"0\n\x19GetReconstructionsRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"Q\n\x1aGetReconstructionsResponse\x12\x33\n\x0freconstructions\x18\x01 \x01(\x0b\x32\x1a.farfix.v1.Reconstructions\"\'\n\x10GetDesignRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"6\n\x11GetDesignResponse\x12!\n\x06\x64\x65sign\x18\x01 \x01(\x0b\x32\x11.farfix.v1.Design\"@\n\x0fPlannedManeuver\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1f\n\x05\x65poch\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\"\x9e\x02\n\x16\x44\x65signManeuversRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\x12-\n\tmaneuvers\x18\x02 \x03(\x0b\x32\x1a.farfix.v1.PlannedManeuver\x12\x12\n\nb_dot_r_km\x18\x03 \x01(\x01\x12\x12\n\nb_dot_t_km\x18\x04 \x01(\x01\x12(\n\x0eperiapsis_time\x18\x05 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x1f\n\x12impact_probability\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x1f\n\x12specific_impulse_s\x18\x07 \x01(\x01H\x01\x88\x01\x01\x42\x15\n\x13_impact_probabilityB\x15\n\x13_specific_impulse_s\"<\n\x17\x44\x65signManeuversResponse\x12!\n\x06\x64\x65sign\x18\x01 \x01(\x0b\x32\x11.farfix.v1.Design2\x96\x02\n\x0fManeuverService\x12\x61\n\x12GetReconstructions\x12$.farfix.v1.GetReconstructionsRequest\x1a%.farfix.v1.GetReconstructionsResponse\x12\x46\n\tGetDesign\x12\x1b.farfix.v1.GetDesignRequest\x1a\x1c.farfix.v1.GetDesignResponse\x12X\n\x0f\x44\x65signManeuvers\x12!.farfix.v1.DesignManeuversRequest\x1a\".farfix.v1.DesignManeuversResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18\x66\x61rfix/v1/maneuver.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\x1a\x1a\x66\x61rfix/v1/prediction.proto\"x\n\x08\x45stimate\x12\r\n\x05value\x18\x01 \x01(\x01\x12\r\n\x05sigma\x18\x02 \x01(\x01\x12\x1b\n\x0e\x63onsider_sigma\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x13\n\x06\x64\x65sign\x18\x04 \x01(\x01H\x01\x88\x01\x01\x42\x11\n\x0f_consider_sigmaB\t\n\x07_design\"\xe5\x01\n\x04\x42urn\x12\x10\n\x08thruster\x18\x01 \x01(\t\x12\x1e\n\x04stop\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x15\n\rshare_tracked\x18\x03 \x01(\x01\x12 \n\x03tau\x18\x04 \x01(\x0b\x32\x13.farfix.v1.Estimate\x12-\n\x07numbers\x18\x05 \x03(\x0b\x32\x1c.farfix.v1.Burn.NumbersEntry\x1a\x43\n\x0cNumbersEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\"\n\x05value\x18\x02 \x01(\x0b\x32\x13.farfix.v1.Estimate:\x02\x38\x01\"[\n\x08PastBurn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1f\n\x05start\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12 \n\x03tau\x18\x03 \x01(\x0b\x32\x13.farfix.v1.Estimate\"`\n\x08Thruster\x12\x0c\n\x04name\x18\x01 \x01(\t\x12 \n\x03tau\x18\x02 \x01(\x0b\x32\x13.farfix.v1.Estimate\x12$\n\x07history\x18\x03 \x03(\x0b\x32\x13.farfix.v1.PastBurn\"\xca\x02\n\x0eReconstruction\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1f\n\x05\x65poch\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x12\n\nvector_m_s\x18\x03 \x03(\x01\x12(\n\x0b\x64\x65lta_v_m_s\x18\x04 \x01(\x0b\x32\x13.farfix.v1.Estimate\x12#\n\x06ra_deg\x18\x05 \x01(\x0b\x32\x13.farfix.v1.Estimate\x12$\n\x07\x64\x65\x63_deg\x18\x06 \x01(\x0b\x32\x13.farfix.v1.Estimate\x12)\n\x0cthrust_scale\x18\x07 \x01(\x0b\x32\x13.farfix.v1.Estimate\x12\x1f\n\x12pointing_error_deg\x18\x08 \x01(\x01H\x00\x88\x01\x01\x12\x1d\n\x04\x62urn\x18\t \x01(\x0b\x32\x0f.farfix.v1.BurnB\x15\n\x13_pointing_error_deg\"\xa0\x01\n\x0fReconstructions\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\x12\"\n\x08\x64\x61ta_end\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12,\n\tmaneuvers\x18\x03 \x03(\x0b\x32\x19.farfix.v1.Reconstruction\x12&\n\tthrusters\x18\x04 \x03(\x0b\x32\x13.farfix.v1.Thruster\"\xa7\x01\n\x10\x44\x65signedManeuver\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1f\n\x05\x65poch\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x12\n\nvector_m_s\x18\x03 \x03(\x01\x12\x14\n\x0cmass_loss_kg\x18\x04 \x01(\x01\x12\x12\n\naim_biased\x18\x05 \x01(\x08\x12&\n\x08\x64\x65livery\x18\x06 \x01(\x0b\x32\x14.farfix.v1.Encounter\"o\n\x06\x44\x65sign\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\x12.\n\tmaneuvers\x18\x02 \x03(\x0b\x32\x1b.farfix.v1.DesignedManeuver\x12 \n\x06\x61larms\x18\x03 \x03(\x0b\x32\x10.farfix.v1.Alarm\"0\n\x19GetReconstructionsRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"Q\n\x1aGetReconstructionsResponse\x12\x33\n\x0freconstructions\x18\x01 \x01(\x0b\x32\x1a.farfix.v1.Reconstructions\"\'\n\x10GetDesignRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"6\n\x11GetDesignResponse\x12!\n\x06\x64\x65sign\x18\x01 \x01(\x0b\x32\x11.farfix.v1.Design\"@\n\x0fPlannedManeuver\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x1f\n\x05\x65poch\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Epoch\"\x9e\x02\n\x16\x44\x65signManeuversRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\x12-\n\tmaneuvers\x18\x02 \x03(\x0b\x32\x1a.farfix.v1.PlannedManeuver\x12\x12\n\nb_dot_r_km\x18\x03 \x01(\x01\x12\x12\n\nb_dot_t_km\x18\x04 \x01(\x01\x12(\n\x0eperiapsis_time\x18\x05 \x01(\x0b\x32\x10.farfix.v1.Epoch\x12\x1f\n\x12impact_probability\x18\x06 \x01(\x01H\x00\x88\x01\x01\x12\x1f\n\x12specific_impulse_s\x18\x07 \x01(\x01H\x01\x88\x01\x01\x42\x15\n\x13_impact_probabilityB\x15\n\x13_specific_impulse_s\"<\n\x17\x44\x65signManeuversResponse\x12!\n\x06\x64\x65sign\x18\x01 \x01(\x0b\x32\x11.farfix.v1.Design2\x96\x02\n\x0fManeuverService\x12\x61\n\x12GetReconstructions\x12$.farfix.v1.GetReconstructionsRequest\x1a%.farfix.v1.GetReconstructionsResponse\x12\x46\n\tGetDesign\x12\x1b.farfix.v1.GetDesignRequest\x1a\x1c.farfix.v1.GetDesignResponse\x12X\n\x0f\x44\x65signManeuvers\x12!.farfix.v1.DesignManeuversRequest\x1a\".farfix.v1.DesignManeuversResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'farfix.v1.maneuver_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_BURN_NUMBERSENTRY']._loaded_options = None
+  _globals['_BURN_NUMBERSENTRY']._serialized_options = b'8\001'
   _globals['_ESTIMATE']._serialized_start=91
   _globals['_ESTIMATE']._serialized_end=211
-  _globals['_RECONSTRUCTION']._serialized_start=214
-  _globals['_RECONSTRUCTION']._serialized_end=513
-  _globals['_RECONSTRUCTIONS']._serialized_start=515
-  _globals['_RECONSTRUCTIONS']._serialized_end=635
-  _globals['_DESIGNEDMANEUVER']._serialized_start=638
-  _globals['_DESIGNEDMANEUVER']._serialized_end=805
-  _globals['_DESIGN']._serialized_start=807
-  _globals['_DESIGN']._serialized_end=918
-  _globals['_GETRECONSTRUCTIONSREQUEST']._serialized_start=920
-  _globals['_GETRECONSTRUCTIONSREQUEST']._serialized_end=968
-  _globals['_GETRECONSTRUCTIONSRESPONSE']._serialized_start=970
-  _globals['_GETRECONSTRUCTIONSRESPONSE']._serialized_end=1051
-  _globals['_GETDESIGNREQUEST']._serialized_start=1053
-  _globals['_GETDESIGNREQUEST']._serialized_end=1092
-  _globals['_GETDESIGNRESPONSE']._serialized_start=1094
-  _globals['_GETDESIGNRESPONSE']._serialized_end=1148
-  _globals['_PLANNEDMANEUVER']._serialized_start=1150
-  _globals['_PLANNEDMANEUVER']._serialized_end=1214
-  _globals['_DESIGNMANEUVERSREQUEST']._serialized_start=1217
-  _globals['_DESIGNMANEUVERSREQUEST']._serialized_end=1503
-  _globals['_DESIGNMANEUVERSRESPONSE']._serialized_start=1505
-  _globals['_DESIGNMANEUVERSRESPONSE']._serialized_end=1565
-  _globals['_MANEUVERSERVICE']._serialized_start=1568
-  _globals['_MANEUVERSERVICE']._serialized_end=1846
+  _globals['_BURN']._serialized_start=214
+  _globals['_BURN']._serialized_end=443
+  _globals['_BURN_NUMBERSENTRY']._serialized_start=376
+  _globals['_BURN_NUMBERSENTRY']._serialized_end=443
+  _globals['_PASTBURN']._serialized_start=445
+  _globals['_PASTBURN']._serialized_end=536
+  _globals['_THRUSTER']._serialized_start=538
+  _globals['_THRUSTER']._serialized_end=634
+  _globals['_RECONSTRUCTION']._serialized_start=637
+  _globals['_RECONSTRUCTION']._serialized_end=967
+  _globals['_RECONSTRUCTIONS']._serialized_start=970
+  _globals['_RECONSTRUCTIONS']._serialized_end=1130
+  _globals['_DESIGNEDMANEUVER']._serialized_start=1133
+  _globals['_DESIGNEDMANEUVER']._serialized_end=1300
+  _globals['_DESIGN']._serialized_start=1302
+  _globals['_DESIGN']._serialized_end=1413
+  _globals['_GETRECONSTRUCTIONSREQUEST']._serialized_start=1415
+  _globals['_GETRECONSTRUCTIONSREQUEST']._serialized_end=1463
+  _globals['_GETRECONSTRUCTIONSRESPONSE']._serialized_start=1465
+  _globals['_GETRECONSTRUCTIONSRESPONSE']._serialized_end=1546
+  _globals['_GETDESIGNREQUEST']._serialized_start=1548
+  _globals['_GETDESIGNREQUEST']._serialized_end=1587
+  _globals['_GETDESIGNRESPONSE']._serialized_start=1589
+  _globals['_GETDESIGNRESPONSE']._serialized_end=1643
+  _globals['_PLANNEDMANEUVER']._serialized_start=1645
+  _globals['_PLANNEDMANEUVER']._serialized_end=1709
+  _globals['_DESIGNMANEUVERSREQUEST']._serialized_start=1712
+  _globals['_DESIGNMANEUVERSREQUEST']._serialized_end=1998
+  _globals['_DESIGNMANEUVERSRESPONSE']._serialized_start=2000
+  _globals['_DESIGNMANEUVERSRESPONSE']._serialized_end=2060
+  _globals['_MANEUVERSERVICE']._serialized_start=2063
+  _globals['_MANEUVERSERVICE']._serialized_end=2341
 # @@protoc_insertion_point(module_scope)

@@ -20,8 +20,49 @@ class Estimate(_message.Message):
     design: float
     def __init__(self, value: _Optional[float] = ..., sigma: _Optional[float] = ..., consider_sigma: _Optional[float] = ..., design: _Optional[float] = ...) -> None: ...
 
+class Burn(_message.Message):
+    __slots__ = ("thruster", "stop", "share_tracked", "tau", "numbers")
+    class NumbersEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: Estimate
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[_Union[Estimate, _Mapping]] = ...) -> None: ...
+    THRUSTER_FIELD_NUMBER: _ClassVar[int]
+    STOP_FIELD_NUMBER: _ClassVar[int]
+    SHARE_TRACKED_FIELD_NUMBER: _ClassVar[int]
+    TAU_FIELD_NUMBER: _ClassVar[int]
+    NUMBERS_FIELD_NUMBER: _ClassVar[int]
+    thruster: str
+    stop: _common_pb2.Epoch
+    share_tracked: float
+    tau: Estimate
+    numbers: _containers.MessageMap[str, Estimate]
+    def __init__(self, thruster: _Optional[str] = ..., stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., share_tracked: _Optional[float] = ..., tau: _Optional[_Union[Estimate, _Mapping]] = ..., numbers: _Optional[_Mapping[str, Estimate]] = ...) -> None: ...
+
+class PastBurn(_message.Message):
+    __slots__ = ("name", "start", "tau")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    TAU_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    start: _common_pb2.Epoch
+    tau: Estimate
+    def __init__(self, name: _Optional[str] = ..., start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., tau: _Optional[_Union[Estimate, _Mapping]] = ...) -> None: ...
+
+class Thruster(_message.Message):
+    __slots__ = ("name", "tau", "history")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    TAU_FIELD_NUMBER: _ClassVar[int]
+    HISTORY_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    tau: Estimate
+    history: _containers.RepeatedCompositeFieldContainer[PastBurn]
+    def __init__(self, name: _Optional[str] = ..., tau: _Optional[_Union[Estimate, _Mapping]] = ..., history: _Optional[_Iterable[_Union[PastBurn, _Mapping]]] = ...) -> None: ...
+
 class Reconstruction(_message.Message):
-    __slots__ = ("name", "epoch", "vector_m_s", "delta_v_m_s", "ra_deg", "dec_deg", "thrust_scale", "pointing_error_deg")
+    __slots__ = ("name", "epoch", "vector_m_s", "delta_v_m_s", "ra_deg", "dec_deg", "thrust_scale", "pointing_error_deg", "burn")
     NAME_FIELD_NUMBER: _ClassVar[int]
     EPOCH_FIELD_NUMBER: _ClassVar[int]
     VECTOR_M_S_FIELD_NUMBER: _ClassVar[int]
@@ -30,6 +71,7 @@ class Reconstruction(_message.Message):
     DEC_DEG_FIELD_NUMBER: _ClassVar[int]
     THRUST_SCALE_FIELD_NUMBER: _ClassVar[int]
     POINTING_ERROR_DEG_FIELD_NUMBER: _ClassVar[int]
+    BURN_FIELD_NUMBER: _ClassVar[int]
     name: str
     epoch: _common_pb2.Epoch
     vector_m_s: _containers.RepeatedScalarFieldContainer[float]
@@ -38,17 +80,20 @@ class Reconstruction(_message.Message):
     dec_deg: Estimate
     thrust_scale: Estimate
     pointing_error_deg: float
-    def __init__(self, name: _Optional[str] = ..., epoch: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., vector_m_s: _Optional[_Iterable[float]] = ..., delta_v_m_s: _Optional[_Union[Estimate, _Mapping]] = ..., ra_deg: _Optional[_Union[Estimate, _Mapping]] = ..., dec_deg: _Optional[_Union[Estimate, _Mapping]] = ..., thrust_scale: _Optional[_Union[Estimate, _Mapping]] = ..., pointing_error_deg: _Optional[float] = ...) -> None: ...
+    burn: Burn
+    def __init__(self, name: _Optional[str] = ..., epoch: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., vector_m_s: _Optional[_Iterable[float]] = ..., delta_v_m_s: _Optional[_Union[Estimate, _Mapping]] = ..., ra_deg: _Optional[_Union[Estimate, _Mapping]] = ..., dec_deg: _Optional[_Union[Estimate, _Mapping]] = ..., thrust_scale: _Optional[_Union[Estimate, _Mapping]] = ..., pointing_error_deg: _Optional[float] = ..., burn: _Optional[_Union[Burn, _Mapping]] = ...) -> None: ...
 
 class Reconstructions(_message.Message):
-    __slots__ = ("solution_id", "data_end", "maneuvers")
+    __slots__ = ("solution_id", "data_end", "maneuvers", "thrusters")
     SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
     DATA_END_FIELD_NUMBER: _ClassVar[int]
     MANEUVERS_FIELD_NUMBER: _ClassVar[int]
+    THRUSTERS_FIELD_NUMBER: _ClassVar[int]
     solution_id: str
     data_end: _common_pb2.Epoch
     maneuvers: _containers.RepeatedCompositeFieldContainer[Reconstruction]
-    def __init__(self, solution_id: _Optional[str] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., maneuvers: _Optional[_Iterable[_Union[Reconstruction, _Mapping]]] = ...) -> None: ...
+    thrusters: _containers.RepeatedCompositeFieldContainer[Thruster]
+    def __init__(self, solution_id: _Optional[str] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., maneuvers: _Optional[_Iterable[_Union[Reconstruction, _Mapping]]] = ..., thrusters: _Optional[_Iterable[_Union[Thruster, _Mapping]]] = ...) -> None: ...
 
 class DesignedManeuver(_message.Message):
     __slots__ = ("name", "epoch", "vector_m_s", "mass_loss_kg", "aim_biased", "delivery")

@@ -55,7 +55,8 @@ class ManeuverServiceServicer:
     """Missing associated documentation comment in .proto file."""
 
     def GetReconstructions(self, request, context):
-        """The solution's estimated maneuvers that have tracking after them. NOT_FOUND until the fit is done.
+        """The solution's estimated maneuvers that have tracking after their start, and its thrusters.
+        NOT_FOUND until the fit is done.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

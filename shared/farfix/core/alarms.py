@@ -22,6 +22,7 @@ AlarmKind: TypeAlias = Literal[
     "media_predicted",
     "modes_missing",
     "no_design",
+    "no_gravity_field",
     "no_periapsis",
     "no_prediction",
     "no_ramps",

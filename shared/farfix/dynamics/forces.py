@@ -1,7 +1,8 @@
 """The sum of the forces, and of their partials. A new force gets a line in `acceleration_km_s2` and in `fill_partials`.
 
 All that depends on time alone is computed once for an instant, as its *surroundings*: a row for each body's position
-from the centre, then the Sun's velocity from the centre, then the centre's own acceleration.
+from the centre, then the time in its two parts with the centre's index, the Sun's velocity from the centre, and the
+centre's own acceleration.
 """
 
 from typing import NamedTuple
@@ -10,16 +11,21 @@ from farfix.core.arrays import Floats, Ints
 from farfix.core.compiled import kernel
 from farfix.core.series import Series, locate, offset_at, origin_at, rate_at, second_rate_at
 from farfix.core.vectors import ZERO, Vector, add, row, scale, set_row, sub
+from farfix.dynamics.drag import Axes, Drag, add_drag_partials, drag_kg_km_s2, height_km
 from farfix.dynamics.gravity import (
     add_point_mass_partials,
     add_schwarzschild_partials,
     point_mass_km_s2,
     schwarzschild_km_s2,
 )
+from farfix.dynamics.harmonics import Fields, add_field_partials, axes_at, field_km_s2
 from farfix.dynamics.shadow import shade
+from farfix.dynamics.terrestrial_time import by_tdb_km_s2
+from farfix.dynamics.thrust import COAST, MASS, Engine, Situation, add_thrust_partials, quantity_at, thrust_km_s2
+from farfix.environment.atmosphere import LOWEST_KM
 
-EXTRA_ROWS = 2
-_SUN_VELOCITY, _CENTER_ACCELERATION = -2, -1
+EXTRA_ROWS = 3
+_INSTANT, _SUN_VELOCITY, _CENTER_ACCELERATION = -3, -2, -1
 
 
 class ForceModel(NamedTuple):
@@ -31,9 +37,13 @@ class ForceModel(NamedTuple):
     sun: int
     sun_radius_km: float
     relativity: bool
-    pressure_km3_s2: float  # see `sphere_strength_km3_s2`
+    pressure_km3_s2: float  # for a mass of 1 kg; see `sphere_strength_km3_s2`
     cr: float
     cr_column: int  # among the parameters; -1 if Cr is not one
+    engine: Engine
+    fields: Fields
+    drag: Drag
+    tt_center: int  # Earth, if about it the equations are in TT; else -1
 
 
 @kernel
@@ -71,6 +81,7 @@ def fill_surroundings(model: ForceModel, center: int, whole_s: float, rest_s: fl
     sun_km_s = ZERO
     if model.relativity and center != model.sun:
         sun_km_s = sub(rate_at(ephemeris, piece, x, model.sun), rate_at(ephemeris, piece, x, center))
+    set_row(surroundings, _INSTANT, (whole_s, rest_s, float(center)))
     set_row(surroundings, _SUN_VELOCITY, sun_km_s)
     set_row(surroundings, _CENTER_ACCELERATION, _center_km_s2(model, center, piece, x, surroundings))
 
@@ -104,6 +115,34 @@ def fill_lit_shares(
 
 
 @kernel
+def situation(model: ForceModel, surroundings: Floats, body: int, r: Vector, v: Vector) -> Situation:
+    """Return a state from another body."""
+    whole_s, rest_s, center = row(surroundings, _INSTANT)
+    if body != int(center):
+        piece, x = locate(model.ephemeris, whole_s, rest_s)
+        v = add(v, sub(rate_at(model.ephemeris, piece, x, int(center)), rate_at(model.ephemeris, piece, x, body)))
+    return Situation(rest_s, sub(r, row(surroundings, body)), v, sub(row(surroundings, model.sun), r))
+
+
+@kernel
+def _in_air(model: ForceModel, surroundings: Floats, r: Vector, v: Vector) -> tuple[Axes, Situation]:
+    """Return Earth's axes, and the state from Earth with its time past J2000."""
+    whole_s, rest_s, _ = row(surroundings, _INSTANT)
+    own = situation(model, surroundings, model.fields.bodies[model.drag.field], r, v)
+    axes = axes_at(model.fields, model.drag.field, whole_s, rest_s)
+    return axes, Situation(whole_s + rest_s, own.r, own.v, own.to_sun)
+
+
+@kernel
+def has_fallen(model: ForceModel, surroundings: Floats, r: Vector) -> bool:
+    """Tell whether the spacecraft is below the air that is modelled, from where nothing climbs out again."""
+    if model.drag.field < 0:
+        return False
+    axes, air = _in_air(model, surroundings, r, ZERO)
+    return height_km(axes[2], air.r) < LOWEST_KM
+
+
+@kernel
 def acceleration_km_s2(model: ForceModel, surroundings: Floats, r: Vector, v: Vector) -> Vector:
     total = scale(-1.0, row(surroundings, _CENTER_ACCELERATION))
     for body in range(len(model.gms_km3_s2)):
@@ -113,8 +152,19 @@ def acceleration_km_s2(model: ForceModel, surroundings: Floats, r: Vector, v: Ve
     if model.relativity:
         sun_gm = model.gms_km3_s2[model.sun]
         total = add(total, schwarzschild_km_s2(sun_gm, from_sun, sub(v, row(surroundings, _SUN_VELOCITY))))
-    strength = model.cr * model.pressure_km3_s2 * sunlight(model, surroundings, r)[1]
-    return add(total, point_mass_km_s2(-strength, from_sun))
+    whole_s, rest_s, center = row(surroundings, _INSTANT)
+    mass_kg = quantity_at(model.engine, 0, MASS, rest_s)
+    strength = model.cr * model.pressure_km3_s2 / mass_kg * sunlight(model, surroundings, r)[1]
+    for field in range(len(model.fields.bodies)):
+        from_body = sub(r, row(surroundings, model.fields.bodies[field]))
+        total = add(total, field_km_s2(model.fields, field, whole_s, rest_s, from_body))
+    if model.drag.field >= 0:
+        axes, air = _in_air(model, surroundings, r, v)
+        total = add(total, scale(model.drag.cd / mass_kg, drag_kg_km_s2(model.drag, axes, air.time_s, air.r, air.v)))
+    if model.engine.law != COAST:
+        total = add(total, thrust_km_s2(model.engine, situation(model, surroundings, model.engine.center, r, v)))
+    total = add(total, point_mass_km_s2(-strength, from_sun))
+    return by_tdb_km_s2(whole_s + rest_s, total, v) if int(center) == model.tt_center else total
 
 
 @kernel
@@ -138,7 +188,25 @@ def fill_partials(
     if model.relativity:
         from_sun_km_s = sub(v, row(surroundings, _SUN_VELOCITY))
         add_schwarzschild_partials(model.gms_km3_s2[model.sun], from_sun, from_sun_km_s, by_position, by_velocity)
-    strength = model.pressure_km3_s2 * sunlight(model, surroundings, r)[1]
+    whole_s, rest_s, _ = row(surroundings, _INSTANT)
+    engine, mass_kg = model.engine, quantity_at(model.engine, 0, MASS, rest_s)
+    strength = model.pressure_km3_s2 / mass_kg * sunlight(model, surroundings, r)[1]
     add_point_mass_partials(-model.cr * strength, from_sun, by_position)
+    for field in range(len(model.fields.bodies)):
+        from_body = sub(r, row(surroundings, model.fields.bodies[field]))
+        add_field_partials(model.fields, field, whole_s, rest_s, from_body, by_position)
+    by_cr, by_cd = point_mass_km_s2(-strength, from_sun), ZERO
+    if model.drag.field >= 0:
+        axes, air = _in_air(model, surroundings, r, v)
+        by_cd = scale(1.0 / mass_kg, drag_kg_km_s2(model.drag, axes, air.time_s, air.r, air.v))
+        add_drag_partials(model.drag, axes, air.time_s, air.r, air.v, mass_kg, by_position, by_velocity)
+    by_mass = scale(-1.0 / mass_kg, add(scale(model.cr, by_cr), scale(model.drag.cd, by_cd)))
+    for column in range(len(engine.terms) - 1):
+        set_row(by_parameter, column, scale(quantity_at(engine, 1 + column, MASS, rest_s), by_mass))
     if model.cr_column >= 0:
-        set_row(by_parameter, model.cr_column, point_mass_km_s2(-strength, from_sun))
+        set_row(by_parameter, model.cr_column, by_cr)
+    if model.drag.cd_column >= 0:
+        set_row(by_parameter, model.drag.cd_column, by_cd)
+    if engine.law != COAST:
+        where = situation(model, surroundings, engine.center, r, v)
+        add_thrust_partials(engine, where, by_position, by_velocity, by_parameter)

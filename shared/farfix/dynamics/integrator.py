@@ -7,14 +7,16 @@ from farfix.core.arrays import Floats, Ints
 from farfix.core.compiled import kernel
 from farfix.core.constants import DAY_S
 from farfix.core.series import locate, offset_at, origin_at, rate_at
-from farfix.core.vectors import add, norm, on_grid, row, set_row, sub
+from farfix.core.vectors import Vector, add, norm, on_grid, row, set_row, sub
 from farfix.dynamics.collocation import END, TERMS, State, Workspace, finish_step, try_step
 from farfix.dynamics.edges import EDGE_S, NO_EDGE, best_center, first_edge
-from farfix.dynamics.forces import ForceModel, fill_surroundings
+from farfix.dynamics.forces import ForceModel, fill_surroundings, has_fallen, situation
 from farfix.dynamics.kicks import drift_at
+from farfix.dynamics.thrust import thrust_km_s2
 
 TOLERANCE_KM = 2e-8  # on the last two terms of each piece; the error at a step's end is far smaller
 LONGEST_STEP_S = 4.0 * DAY_S
+STUCK, FALLEN = 0.0, -1.0  # in place of the next step's length
 
 
 class Pieces(NamedTuple):
@@ -27,12 +29,28 @@ class Pieces(NamedTuple):
 
 
 @kernel
+def _whole_state(state: State, time_s: float) -> tuple[Vector, Vector]:
+    drift_km, drift_km_s = drift_at(state.drift, time_s)
+    return add(add(row(state.grid_km, 0), row(state.position, 0)), drift_km), add(row(state.velocity, 0), drift_km_s)
+
+
+@kernel
+def thrust_now_km_s2(
+    model: ForceModel, state: State, work: Workspace, center: int, whole_s: float, time_s: float
+) -> Vector:
+    spare = work.surroundings[END + 1]
+    fill_surroundings(model, center, whole_s, time_s, spare)
+    r, v = _whole_state(state, time_s)
+    return thrust_km_s2(model.engine, situation(model, spare, model.engine.center, r, v))
+
+
+@kernel
 def _recenter(model: ForceModel, state: State, work: Workspace, center: int, whole_s: float, time_s: float) -> int:
     """Move the state to the body that should be its centre, and the bulk of its position onto the grid."""
     spare, ephemeris = work.surroundings[END + 1], model.ephemeris
     grid_km, rest_km = row(state.grid_km, 0), row(state.position, 0)
     fill_surroundings(model, center, whole_s, time_s, spare)
-    best = best_center(model, spare, add(add(grid_km, rest_km), drift_at(state.drift, time_s)[0]))
+    best = best_center(model, spare, _whole_state(state, time_s)[0])
     if best != center:
         piece, x = locate(ephemeris, whole_s, time_s)
         grid_km = add(grid_km, sub(origin_at(ephemeris, piece, center), origin_at(ephemeris, piece, best)))
@@ -74,16 +92,20 @@ def advance(
 ) -> tuple[int, float]:
     """Step towards `stop_s` until there or `out` is full. Return the pieces written and the next step's length.
 
-    A length of 0 means that no step was short enough, as in a collision with a point mass.
+    STUCK means that no step was short enough, as in a collision with a point mass. For FALLEN see `has_fallen`.
     """
     direction, count = (1.0 if stop_s > time_s else -1.0), 0
     while time_s != stop_s and count < len(out.ends_s):
         center = _recenter(model, state, work, center, whole_s, time_s)
+        if model.drag.field >= 0:
+            fill_surroundings(model, center, whole_s, time_s, work.surroundings[END + 1])
+            if has_fallen(model, work.surroundings[END + 1], _whole_state(state, time_s)[0]):
+                return count, FALLEN
         terms = out.coefficients[count]
         step_s = length_s = min(step_s, _safe_step_s(model, state, center, whole_s, time_s))
         while True:
             if not length_s >= 0.25 * EDGE_S:
-                return count, 0.0
+                return count, STUCK
             # Ends fall on a binary grid, so that the steps' lengths are exact.
             end_s = direction * EDGE_S * math.ceil((direction * time_s + length_s) / EDGE_S)
             if direction * (stop_s - end_s) < EDGE_S:

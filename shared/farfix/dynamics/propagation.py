@@ -1,19 +1,27 @@
-"""Propagates a state, with its partials, backwards and forwards through impulses."""
+"""Propagates a state, with its partials, backwards and forwards through impulses and burns."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from farfix.core.arrays import Floats
 from farfix.core.errors import FarfixError
 from farfix.core.series import Series
+from farfix.dynamics.burns import Burn, Impulse, Propulsion
 from farfix.dynamics.collocation import TERMS, State, new_workspace
+from farfix.dynamics.drag import Drag
 from farfix.dynamics.forces import ForceModel
-from farfix.dynamics.integrator import LONGEST_STEP_S, Pieces, advance
+from farfix.dynamics.harmonics import fields_of
+from farfix.dynamics.integrator import FALLEN, LONGEST_STEP_S, Pieces, advance, thrust_now_km_s2
 from farfix.dynamics.kicks import NO_DRIFT, Drift
 from farfix.dynamics.solar_pressure import sphere_strength_km3_s2
+from farfix.dynamics.terrestrial_time import tt_rates
+from farfix.dynamics.thrust import COAST, MASS, POWERS, QUANTITIES, SUN_ANGLE, Engine
 from farfix.dynamics.trajectory import Trajectory
+from farfix.environment.atmosphere import LOWEST_KM
 from farfix.environment.bodies import SUN, primary_of
 from farfix.environment.model import Environment
 from farfix.timekeeping.calendar import format_epoch
@@ -22,18 +30,18 @@ from farfix.timekeeping.epochs import Epoch, Epochs
 _PIECES_PER_CALL = 256
 _MOST_CALLS = 1000
 _EVERYWHERE_KM = 1e300
+NO_DRAG = Drag()
 
 
 class PropagationError(FarfixError):
     """The orbit cannot be followed."""
 
 
-@dataclass(frozen=True)
-class Impulse:
-    epoch: Epoch
-    delta_v_km_s: Floats  # J2000
-    mass_loss_kg: float = 0.0
-    column: int = -1  # of the first of its three components among the parameters; -1 if they are not estimated
+class Reentry(PropagationError):
+    def __init__(self, epoch: Epoch) -> None:
+        when = format_epoch(epoch, "UTC", 0)
+        super().__init__(f"The orbit falls below {LOWEST_KM:g} km by {when}, and so hits the ground.")
+        self.epoch = epoch
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,13 @@ class Dynamics:
     change_center: bool = True
     omitted: tuple[int, ...] = ()  # bodies that neither attract nor shade
     drift: Drift = NO_DRIFT  # of the small velocity changes
+    burns: tuple[Burn, ...] = ()
+    drag: Drag = NO_DRAG
+    tt_center: int = -1  # Earth, if about it the equations and the velocities are in TT
+
+    @property
+    def propulsion(self) -> Propulsion:
+        return Propulsion(self.epoch, self.mass_kg, self.impulses, self.burns)
 
 
 def influence_radii_km(environment: Environment, epoch: Epoch) -> Floats:
@@ -89,14 +104,20 @@ def force_model(environment: Environment, dynamics: Dynamics) -> ForceModel:
         sun=sun,
         sun_radius_km=float(radii_km[sun]),
         relativity=dynamics.relativity,
-        pressure_km3_s2=0.0,
+        pressure_km3_s2=sphere_strength_km3_s2(dynamics.solar_flux_w_m2, dynamics.area_m2, 1.0),
         cr=float(dynamics.cr),
         cr_column=dynamics.cr_column if dynamics.parameter_count else -1,
+        engine=Engine(np.zeros((1, QUANTITIES, POWERS))),
+        fields=fields_of(environment.fields, environment.field_axes),
+        drag=dynamics.drag if dynamics.parameter_count else dynamics.drag._replace(cd_column=-1),
+        tt_center=dynamics.tt_center,
     )
 
 
 def _initial_state(dynamics: Dynamics) -> State:
     rows = np.vstack([dynamics.state, np.eye(dynamics.parameter_count, 6)])
+    if dynamics.center == dynamics.tt_center:
+        rows[0, 3:] *= tt_rates(np.array([dynamics.epoch.seconds()]))
     return State(np.zeros((1, 3)), np.ascontiguousarray(rows[:, :3]), np.ascontiguousarray(rows[:, 3:]), dynamics.drift)
 
 
@@ -107,36 +128,72 @@ def _room(rows: int) -> Pieces:
     return Pieces(np.empty(count), np.empty(count, dtype=np.int64), origins, coefficients)
 
 
+class _Stop(NamedTuple):
+    time_s: float
+    impulse: Impulse | None = None
+    lateness: Floats | None = None  # the partials of its time, if it is a burn's edge
+
+
+def _stops(propulsion: Propulsion, time_s: float, limit_s: float, way: int) -> list[_Stop]:
+    stops = [_Stop(*each) for each in zip(propulsion.impulse_times_s.tolist(), propulsion.impulses, strict=True)]
+    stops += [_Stop(at_s, None, by) for burn in propulsion.burns for at_s, by in burn.edges(propulsion.zero)]
+    ahead = [each for each in stops if (each.time_s >= time_s) == (way > 0) and way * (limit_s - each.time_s) > 0]
+    return [*sorted(ahead, key=lambda each: way * each.time_s), _Stop(limit_s)]
+
+
+def _engine(dynamics: Dynamics, propulsion: Propulsion, one_s: float, other_s: float) -> Engine:
+    engine = propulsion.engine(one_s, other_s)
+    if polynomial.polyval(max(one_s, other_s) - engine.ignition_s, engine.terms[0, MASS]) <= 0.0:
+        when = format_epoch(propulsion.zero + max(one_s, other_s), "UTC", 0)
+        raise PropagationError(f"The mass reaches zero by {when}.")
+    return engine._replace(terms=engine.terms[: 1 + dynamics.parameter_count])
+
+
+def _stuck(model: ForceModel, step_s: float, body: str, when: Epoch) -> PropagationError:
+    if step_s == FALLEN:
+        return Reentry(when)
+    what = "needs too many steps about" if step_s else "runs into the centre of"
+    if model.engine.law == SUN_ANGLE and not step_s:
+        what = "has no horizontal direction at the burn's Sun angle, about"
+    return PropagationError(f"The trajectory {what} {body} at {format_epoch(when, 'TDB', 0)}.")
+
+
 def _one_way(
     environment: Environment, dynamics: Dynamics, model: ForceModel, limit: Epoch, way: int
 ) -> Iterator[Pieces]:
     """Yield the pieces from the epoch to `limit`, forwards for a `way` of 1 and backwards for -1."""
-    epoch = dynamics.epoch.to("TDB")
-    zero = Epoch(epoch.whole_s, 0.0, "TDB")
-    time_s, limit_s = epoch.fraction_s, limit.to("TDB") - zero
-    timed = [(impulse.epoch.to("TDB") - zero, impulse) for impulse in dynamics.impulses]
-    ahead = [(at_s, each) for at_s, each in timed if (at_s >= time_s) == (way > 0) and way * (limit_s - at_s) > 0]
-    stops: list[tuple[float, Impulse | None]] = [*sorted(ahead, key=lambda pair: way * pair[0]), (limit_s, None)]
-    state = _initial_state(dynamics)
+    propulsion, state = dynamics.propulsion, _initial_state(dynamics)
+    zero, whole_s = propulsion.zero, float(propulsion.zero.whole_s)
+    time_s = dynamics.epoch.to("TDB").fraction_s
+    stops = _stops(propulsion, time_s, limit.to("TDB") - zero, way)
     work = new_workspace(len(environment.bodies), dynamics.parameter_count)
-    center, mass_kg, step_s, calls = dynamics.center, dynamics.mass_kg, LONGEST_STEP_S, 0
-    for stop_s, impulse in stops:
-        model = model._replace(
-            pressure_km3_s2=sphere_strength_km3_s2(dynamics.solar_flux_w_m2, dynamics.area_m2, mass_kg)
-        )
+    center, step_s, calls, crossed = dynamics.center, LONGEST_STEP_S, 0, list[Floats]()
+
+    def cross(lateness: Floats, sign: float) -> None:
+        """An edge that comes later gives more of the thrust before it, and less of that after it."""
+        if model.engine.law != COAST and dynamics.parameter_count and lateness.any():
+            state.velocity[1:] += sign * np.outer(
+                lateness, thrust_now_km_s2(model, state, work, center, whole_s, time_s)
+            )
+
+    for stop_s, impulse, lateness in stops:
+        if way * (stop_s - time_s) > 0:
+            model = model._replace(engine=_engine(dynamics, propulsion, time_s, stop_s))
+            while crossed:
+                cross(crossed.pop(), -1.0)
         while way * (stop_s - time_s) > 0:
             room, calls = _room(len(state.position)), calls + 1
-            count, step_s = advance(model, state, work, center, float(zero.whole_s), time_s, stop_s, step_s, room)
+            count, step_s = advance(model, state, work, center, whole_s, time_s, stop_s, step_s, room)
             if count:
                 time_s, center = float(room.ends_s[count - 1]), int(room.centers[count - 1])
-                yield Pieces(room.ends_s[:count], room.centers[:count], room.origins[:count], room.coefficients[:count])
-            if not step_s or calls > _MOST_CALLS + len(stops):
-                what = "needs too many steps about" if step_s else "runs into the centre of"
-                when = format_epoch(zero + time_s, "TDB", 0)
-                raise PropagationError(f"The trajectory {what} {environment.bodies[center].name} at {when}.")
+                yield Pieces._make(each[:count].copy() for each in room)
+            if step_s <= 0.0 or calls > _MOST_CALLS + len(stops):
+                raise _stuck(model, step_s, environment.bodies[center].name, zero + time_s)
+        if lateness is not None:
+            cross(lateness, 1.0)
+            crossed.append(lateness)
         if impulse is not None:
             state.velocity[0] += way * impulse.delta_v_km_s
-            mass_kg -= way * impulse.mass_loss_kg
             if impulse.column >= 0 and dynamics.parameter_count:
                 state.velocity[1 + impulse.column : 4 + impulse.column] += way * np.eye(3)
 
@@ -159,4 +216,5 @@ def propagate(environment: Environment, dynamics: Dynamics, start: Epoch, stop: 
         centers,
         environment,
         dynamics.drift,
+        dynamics.tt_center,
     )

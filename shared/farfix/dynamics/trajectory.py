@@ -9,6 +9,7 @@ from farfix.core.compiled import kernel
 from farfix.core.series import Series, evaluate, locate, offset_at, pieces_at
 from farfix.core.vectors import dot, row
 from farfix.dynamics.kicks import NO_DRIFT, Drift
+from farfix.dynamics.terrestrial_time import tt_rates
 from farfix.environment.model import Environment
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -29,6 +30,7 @@ class Trajectory:
     centers: Ints  # of each piece, as an index in the environment
     environment: Environment
     drift: Drift = NO_DRIFT  # adds to vector 0
+    tt_center: int = -1  # Earth, if velocities about it are by TT
 
     @property
     def parameter_count(self) -> int:
@@ -50,6 +52,8 @@ class Trajectory:
         epochs = epochs.to("TDB")
         own_centers = self.centers[pieces_at(self.series, *epochs.parts(), before=before)]
         own = evaluate(self.series, *epochs.parts(), 0, before=before) + self.drift.states(epochs.since(self.zero))
+        if np.any(by_tt := own_centers == self.tt_center):
+            own[by_tt, 3:] /= tt_rates(epochs[by_tt].seconds())[:, None]
         return own + self.environment.states(epochs, own_centers, center)
 
     def partials(self, epochs: Epochs, *, before: bool = False, columns: int = 0) -> Floats:

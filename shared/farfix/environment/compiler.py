@@ -28,9 +28,11 @@ from farfix.environment.bodies import (
     system_of,
 )
 from farfix.environment.ck import ck_attitude
-from farfix.environment.earth_orientation import EopTable, merge_tables
+from farfix.environment.earth_orientation import EopTable, as_itrf2020, merge_tables
 from farfix.environment.fitting import fit_series
+from farfix.environment.gravity_fields import FieldRequest, GravityField, Harmonics, harmonics_for
 from farfix.environment.model import Environment, EnvironmentRequest, KernelRecord
+from farfix.environment.poles import mean_pole, planet_id
 from farfix.timekeeping.calendar import format_seconds
 from farfix.timekeeping.epochs import Epoch, tdb_minus_tt_s
 
@@ -38,6 +40,7 @@ _MOONLESS_BARYCENTERS = {1: 199, 2: 299}
 _MARGIN_S = 60
 _LONGEST_S = 50 * YEAR_S
 _ROUGH_KM = 1e-4
+_Sampler = Callable[[Floats], Floats]
 
 
 def _spanning(span_s: tuple[int, int]) -> str:
@@ -140,11 +143,66 @@ def _alarms(ephemeris: Series, misfit_km: Floats, tracking_stop_s: int, measured
     return tuple(alarms)
 
 
+def _earth_axes(pool: spice.Pool, table: EopTable | None, span_s: tuple[int, int]) -> _Sampler:
+    if table:
+        return table.sampler(*span_s)
+    sample = functools.partial(pool.axes, "ITRF93")
+    return functools.partial(_sample_or_explain, sample, "Earth's orientation (ITRF93)", span_s)
+
+
+def _fields(
+    request: EnvironmentRequest, bodies: Sequence[Body], named: dict[str, int], files: Sequence[tuple[str, Harmonics]]
+) -> tuple[tuple[GravityField, ...], list[KernelRecord]]:
+    indices = [named[each.body] for each in request.fields]
+    if len(set(indices)) < len(indices) or not all(bodies[index].gm_km3_s2 for index in indices):
+        raise InputError("each entry needs a body of its own, and one that has mass. Correct it.", place="gravity")
+    for name, harmonics in files:
+        if not any(harmonics.is_of(bodies[index]) for index in indices):
+            problem = (
+                f"has a GM of {harmonics.gm_km3_s2:.7g} km^3/s^2, as no body in [[gravity]] has. Add its body there."
+            )
+            raise InputError(problem, file=name)
+    found = [harmonics_for(each, bodies[named[each.body]], files) for each in request.fields]
+    fields = tuple(GravityField(index, harmonics) for index, (_, harmonics) in zip(indices, found, strict=True))
+    return fields, [KernelRecord(name, digest(pack(harmonics))) for name, harmonics in found if name]
+
+
+def _field_axes(
+    pool: spice.Pool,
+    request: FieldRequest,
+    body: Body,
+    field: GravityField,
+    span_s: tuple[int, int],
+    table: EopTable | None,
+) -> _Sampler:
+    def about_the_pole(tdb_s: Floats) -> Floats:
+        poles = np.array([mean_pole(body.naif_id, each) for each in tdb_s.tolist()])
+        nodes = np.cross([0.0, 0.0, 1.0], poles)
+        nodes /= np.linalg.norm(nodes, axis=1, keepdims=True)
+        return np.stack([nodes, np.cross(poles, nodes), poles], axis=1)
+
+    if not request.frame and body.naif_id == EARTH:
+        axes = _earth_axes(pool, table, span_s)
+        return lambda tdb_s: as_itrf2020(axes(tdb_s), tdb_s)
+    if not request.frame and field.harmonics.cosines.shape[1] == 1 and mean_pole(body.naif_id, 0.0) is not None:
+        return about_the_pole
+    frame = request.frame or f"IAU_{pool.name(planet_id(body.naif_id))}"
+    return functools.partial(_sample_or_explain, functools.partial(pool.axes, frame), f"the frame {frame}", span_s)
+
+
+def _joint_series(samplers: Sequence[_Sampler], span_s: tuple[int, int]) -> Series:
+    def sample(tdb_s: Floats) -> Floats:
+        return np.concatenate([each(tdb_s) for each in samplers], axis=1)
+
+    return fit_series(sample, *span_s, piece_s=DAY_S // 2, tolerance=1e-9)[0]
+
+
 def compile_environment(
     request: EnvironmentRequest,
     kernels: Sequence[InputFile] = (),
     attitude: Sequence[AttitudeTable] = (),
     earth_orientation: Sequence[tuple[str, EopTable]] = (),
+    gravity: Sequence[tuple[str, Harmonics]] = (),
 ) -> Environment:
     """Return the environment for a request, from the packaged kernels with the user's on top.
 
@@ -153,7 +211,8 @@ def compile_environment(
     with spice.loaded(kernels) as pool:
         asked_s = _whole_span(request.start, request.stop)
         first_s = float(request.tracking_start.to("TDB").whole_s)
-        ids = {name: _naif_id(pool, name, first_s) for name in (request.center, *request.bodies, *request.gm_km3_s2)}
+        names = request.center, *request.bodies, *request.gm_km3_s2, *(each.body for each in request.fields)
+        ids = {name: _naif_id(pool, name, first_s) for name in names}
         bodies = _choose_bodies(pool, ids, {ids[name]: gm for name, gm in request.gm_km3_s2.items()})
         index = {body.naif_id: number for number, body in enumerate(bodies)}
 
@@ -162,13 +221,9 @@ def compile_environment(
         earliest = request.tracking_start + -2.2 * distance_km / C_KM_S  # a round trip, and a tenth to spare
         span_s = _whole_span(min(request.start, earliest), request.stop)
         tracking_s = _whole_span(earliest, request.tracking_stop)
-        axes: Callable[[Floats], Floats]
-        if earth_orientation:
-            table = merge_tables([each for _, each in earth_orientation])
-            axes, measured_s = table.sampler(*tracking_s), table.measured_until_s
-        else:
-            axes = functools.partial(_sample_or_explain, pool.earth_axes, "Earth's orientation (ITRF93)", tracking_s)
-            measured_s = pool.earth_measured_until_s()
+        table = merge_tables([each for _, each in earth_orientation]) if earth_orientation else None
+        axes = _earth_axes(pool, table, tracking_s)
+        measured_s = table.measured_until_s if table else pool.earth_measured_until_s()
         tables = sorted((digest(pack(each)), name) for name, each in earth_orientation)
         axes(np.linspace(*tracking_s, 64))
         if span_s[1] - span_s[0] > _LONGEST_S:
@@ -180,13 +235,21 @@ def compile_environment(
 
         states = functools.partial(_body_states, pool, bodies, span_s)
         ephemeris, misfit_km = fit_series(states, *span_s, piece_s=4 * DAY_S, tolerance=2e-7, grid=GRID_KM)
+        named = {name: index[naif_id] for name, naif_id in ids.items()}
+        fields, field_records = _fields(request, bodies, named, gravity)
+        samplers = [
+            _field_axes(pool, asked, bodies[field.body], field, span_s, table)
+            for asked, field in zip(request.fields, fields, strict=True)
+        ]
         return Environment(
             bodies=tuple(bodies),
-            named={name: index[naif_id] for name, naif_id in ids.items()},
+            named=named,
             ephemeris=ephemeris,
             earth_axes=fit_series(axes, *tracking_s, piece_s=DAY_S // 2, tolerance=3e-11)[0],
             tdb_minus_tt=fit_series(_tdb_minus_tt_vectors, *tracking_s, piece_s=16 * DAY_S, tolerance=1e-13)[0],
             attitude=(*ck_attitude(pool, request.attitude_frame, span_s), *attitude),
-            kernels=(*pool.records, *(KernelRecord(name, key) for key, name in dict(tables).items())),
+            kernels=(*pool.records, *(KernelRecord(name, key) for key, name in dict(tables).items()), *field_records),
+            fields=fields,
+            field_axes=_joint_series(samplers, span_s) if fields else None,
             alarms=_alarms(ephemeris, misfit_km, tracking_s[1], measured_s),
         )

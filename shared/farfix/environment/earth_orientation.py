@@ -11,7 +11,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from farfix.core.arrays import Floats
-from farfix.core.constants import DAY_S, TT_MINUS_TAI_S
+from farfix.core.constants import DAY_S, TT_MINUS_TAI_S, YEAR_S
 from farfix.core.errors import InputError
 from farfix.timekeeping.calendar import format_seconds
 from farfix.timekeeping.epochs import J2000_JD, tdb_minus_tt_s
@@ -62,3 +62,10 @@ def _axes(tdb_s: Floats, rows: Floats) -> Floats:
     sidereal = erfa.gmst82(tt[0], (tt_s - TT_MINUS_TAI_S - rows[:, 2]) / DAY_S)
     sidereal += erfa.eqeq94(*tt) + more_longitude * np.cos(mean_obliquity)
     return np.asarray(erfa.c2teqx(true_of_date, sidereal, erfa.pom00(pole_x, pole_y, 0.0)))
+
+
+def as_itrf2020(axes: Floats, tdb_s: Floats) -> Floats:
+    """Turn ITRF93's axes, (n, 3, 3), to the IERS's, about which gravity fields are given: Altamimi et al. (2023)."""
+    years = tdb_s / YEAR_S - 15.0
+    turns_rad = erfa.DMAS2R * (np.array([-3.36, -4.33, 0.75]) + np.outer(years, [-0.11, -0.19, 0.07]))
+    return np.asarray(axes - np.cross(turns_rad[:, :, None], axes, axis=1))

@@ -9,6 +9,7 @@ from farfix.core.arrays import Floats, Ints
 from farfix.core.series import Series, evaluate
 from farfix.environment.attitude import AttitudeTable
 from farfix.environment.bodies import Body
+from farfix.environment.gravity_fields import FieldRequest, GravityField
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 
@@ -23,6 +24,7 @@ class EnvironmentRequest:
     bodies: tuple[str, ...]  # beyond the Sun, planets and Moon
     gm_km3_s2: dict[str, float]
     attitude_frame: str = ""  # a frame's name or a CK number; '' for the C-kernels' only one
+    fields: tuple[FieldRequest, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Environment:
     kernels: tuple[KernelRecord, ...]
     alarms: tuple[Alarm, ...]
     attitude: tuple[AttitudeTable, ...] = ()  # later ones win
+    fields: tuple[GravityField, ...] = ()
+    field_axes: Series | None = None  # the x, y and z axes of each field in J2000; by TDB
 
     @property
     def start(self) -> Epoch:

@@ -25,16 +25,16 @@ def direction_of(ra_deg: float, dec_deg: float) -> Floats:
     return np.array([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
 
 
-def _planet(naif_id: int) -> int:
+def planet_id(naif_id: int) -> int:
     return planet_of(naif_id) if 4 <= naif_id <= 9 else naif_id
 
 
 def mean_pole(naif_id: int, tdb_s: float) -> Floats | None:
     """Return a planet's pole of date in J2000, or None if it is not known here. A barycentre has its planet's."""
-    if (known := _POLES_DEG.get(_planet(naif_id))) is None:
+    if (known := _POLES_DEG.get(planet_id(naif_id))) is None:
         return None
     return direction_of(*(np.array(known[0]) + np.array(known[1]) * tdb_s / (100.0 * YEAR_S)))
 
 
 def polar_radius_km(naif_id: int) -> float | None:
-    return _POLAR_RADII_KM.get(_planet(naif_id))
+    return _POLAR_RADII_KM.get(planet_id(naif_id))

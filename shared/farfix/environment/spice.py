@@ -105,9 +105,9 @@ class Pool:
         except SpiceyError as error:
             raise NotCovered from error
 
-    def earth_axes(self, tdb_s: Floats) -> Floats:
+    def axes(self, frame: str, tdb_s: Floats) -> Floats:
         try:
-            return np.asarray(cyice.pxform_v("J2000", "ITRF93", np.ascontiguousarray(tdb_s)))
+            return np.asarray(cyice.pxform_v("J2000", frame, np.ascontiguousarray(tdb_s)))
         except SpiceyError as error:
             raise NotCovered from error
 

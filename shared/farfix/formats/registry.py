@@ -6,7 +6,7 @@ from typing import TypeAlias, TypeVar
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, opening_text
-from farfix.formats import aem, eop, gmd, media_cards, odf, oem, opm, sff, tdm, timeline, tnf
+from farfix.formats import aem, eop, gmd, gravity, media_cards, odf, oem, opm, sff, tdm, timeline, tnf
 from farfix.formats.tracking import Summary, Tracking
 
 Contents: TypeAlias = (
@@ -18,6 +18,7 @@ Contents: TypeAlias = (
     | timeline.Timeline
     | media_cards.MediaCards
     | eop.EopFile
+    | gravity.GravityFile
 )
 _Contents = TypeVar("_Contents", bound=Contents)
 
@@ -30,6 +31,8 @@ _READERS: tuple[tuple[str, Callable[[bytes], bool], Callable[[bytes], Contents]]
     ("CCSDS AEM", aem.recognises, aem.read_aem),
     ("TRK-2-23 media cards", media_cards.recognises, media_cards.read_cards),
     ("TRK-2-21 Earth orientation", eop.recognises, eop.read_eop),
+    ("ICGEM gravity field", gravity.recognises_gfc, gravity.read_gfc),
+    ("COF gravity field", gravity.recognises_cof, gravity.read_cof),
     ("GMAT measurements", gmd.recognises_measurements, gmd.read_gmd),
     ("GMAT ramp table", gmd.recognises_ramps, gmd.read_ramp_table),
     ("small forces", sff.recognises, sff.read_sff),
@@ -45,6 +48,7 @@ _PLACES: dict[type, tuple[str, str]] = {
     timeline.Timeline: ("a mode timeline", "inputs.modes"),
     media_cards.MediaCards: ("a file of media cards", "inputs.media"),
     eop.EopFile: ("an Earth orientation file", "inputs.earth_orientation"),
+    gravity.GravityFile: ("a gravity field", "inputs.gravity"),
 }
 _STRANGERS = {
     r"\A\s*\Z": "is empty",

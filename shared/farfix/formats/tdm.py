@@ -14,7 +14,20 @@ from farfix.core.errors import InputError
 from farfix.environment.stations import station_name
 from farfix.formats import kvn
 from farfix.formats.numbers import parse_number, parse_split
-from farfix.formats.tracking import Delays, Kind, Link, Ramps, Track, Tracking, TrackingBuilder, band_of
+from farfix.formats.tables import INERTIAL_FRAMES
+from farfix.formats.tracking import (
+    ANGLE_TYPES,
+    ANGLES,
+    INSTANT_S,
+    Delays,
+    Kind,
+    Link,
+    Ramps,
+    Track,
+    Tracking,
+    TrackingBuilder,
+    band_of,
+)
 from farfix.timekeeping.epochs import Epochs
 
 _INDEXED = re.compile(r"(.*)_([1-5])")
@@ -29,18 +42,17 @@ _METADATA = {
     "CORRECTIONS_APPLIED",
 }
 _UNFITTED_KINDS = {
-    **dict.fromkeys(("DOPPLER_INTEGRATED", "DOPPLER_INSTANTANEOUS"), "range_rate"),
     **dict.fromkeys(("RECEIVE_PHASE_CT", "TRANSMIT_PHASE_CT", "DOPPLER_COUNT"), "phase"),
     **dict.fromkeys(("CARRIER_POWER", "PC_N0", "PR_N0", "MAG", "RCS"), "signal"),
     **dict.fromkeys(("CLOCK_BIAS", "CLOCK_DRIFT"), "clock"),
     **dict.fromkeys(("TROPO_DRY", "TROPO_WET", "STEC"), "media"),
     **dict.fromkeys(("PRESSURE", "TEMPERATURE", "RHUMIDITY"), "weather"),
-    "ANGLE": "angle",
 }
 _TAG_TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 _BANDS = {"S": "S", "X": "X", "KA": "Ka"}
 _NEXT_MARKER = {"": "META_START", "META_START": "META_STOP", "META_STOP": "DATA_START", "DATA_START": "DATA_STOP"}
 _LONGEST_S = 86400.0
+_RANGE_UNITS = {"KM": ("km", 1.0), "S": ("s", C_KM_S), "RU": ("RU", 1.0)}  # how each is written, and the factor to ours
 
 
 @dataclass
@@ -128,8 +140,18 @@ def _duration_s(meta: kvn.Block, key: str, default: float | None = 0.0) -> float
     return seconds
 
 
+def _is_round_trip(path: list[int]) -> bool:
+    """Tell whether a path goes to a spacecraft and back, straight or through one relay."""
+    return len(path) == 3 or (len(path) == 5 and path[1] == path[3] != path[2])
+
+
+def _delay_at_s(meta: kvn.Block, index: int) -> float:
+    return sum(_duration_s(meta, f"{way}_DELAY_{index}") for way in ("RECEIVE", "TRANSMIT"))
+
+
 def _link(meta: kvn.Block, kind: Kind, path: list[int]) -> Link:
-    sender, spacecraft, receiver = path[0], path[-2], path[-1]
+    sender, spacecraft, receiver = path[0], path[(len(path) - 1) // 2], path[-1]
+    relay_delay_s = _delay_at_s(meta, path[1]) if len(path) == 5 else 0.0
     link = Link(
         kind,
         spacecraft=_participant(meta, spacecraft),
@@ -137,9 +159,9 @@ def _link(meta: kvn.Block, kind: Kind, path: list[int]) -> Link:
         transmitter="",
         uplink_band="",
         downlink_band=_BANDS.get(meta.text("RECEIVE_BAND", "").upper(), ""),
-        downlink_delay_s=_duration_s(meta, f"RECEIVE_DELAY_{receiver}"),
+        downlink_delay_s=_duration_s(meta, f"RECEIVE_DELAY_{receiver}") + relay_delay_s,
     )
-    if kind == "doppler_1way":
+    if kind in ("doppler_1way", "angle"):
         return link
     turnaround = 0.0
     if "TURNAROUND_NUMERATOR" in meta or "TURNAROUND_DENOMINATOR" in meta:
@@ -153,8 +175,9 @@ def _link(meta: kvn.Block, kind: Kind, path: list[int]) -> Link:
         transmitter=_participant(meta, sender),
         uplink_band=_BANDS.get(meta.text("TRANSMIT_BAND", "").upper(), ""),
         turnaround=turnaround,
-        uplink_delay_s=_duration_s(meta, f"TRANSMIT_DELAY_{sender}"),
-        transponder_delay_s=sum(_duration_s(meta, f"{way}_DELAY_{spacecraft}") for way in ("RECEIVE", "TRANSMIT")),
+        uplink_delay_s=_duration_s(meta, f"TRANSMIT_DELAY_{sender}") + relay_delay_s,
+        transponder_delay_s=_delay_at_s(meta, spacecraft),
+        relay=_participant(meta, path[1]) if len(path) == 5 else "",
     )
 
 
@@ -164,8 +187,10 @@ def _tagged_at_transmission(meta: kvn.Block) -> bool:
 
 def _read_doppler(meta: kvn.Block, index: int, times: Epochs, values_hz: Floats, found: TrackingBuilder) -> None:
     path = _path(meta)
-    if len(path) not in (2, 3) or index not in (0, path[-1]):
-        return found.add_unfitted("other_doppler", len(times), "differenced or relayed Doppler is not fitted")
+    if not (len(path) == 2 or _is_round_trip(path)) or index not in (0, path[-1]):
+        return found.add_unfitted(
+            "other_doppler", len(times), "differenced Doppler, or that by another path, is not fitted"
+        )
     two_way = _participant(meta, path[0]) == _participant(meta, path[-1])
     kind: Kind = "doppler_1way" if len(path) == 2 else "doppler_2way" if two_way else "doppler_3way"
     if _tagged_at_transmission(meta):
@@ -183,23 +208,62 @@ def _read_doppler(meta: kvn.Block, index: int, times: Epochs, values_hz: Floats,
     return found.add_track(Track(link, middles, np.full(len(times), offset_hz), values_hz, np.zeros(len(times))))
 
 
+def _plain_track(link: Link, times: Epochs, values: Floats) -> Track:
+    return Track(link, times, np.zeros(len(times)), values, np.zeros(len(times)))
+
+
 def _read_range(meta: kvn.Block, times: Epochs, values: Floats, found: TrackingBuilder) -> None:
-    path = _path(meta)
-    in_range_units = meta.choice("RANGE_UNITS", ("KM", "S", "RU"), "KM") == "RU"
-    coherent = meta.choice("RANGE_MODE", ("COHERENT", "CONSTANT", "ONE_WAY"), "COHERENT") == "COHERENT"
-    if not (in_range_units and coherent and len(path) == 3):
-        return found.add_unfitted("range", len(times), "only coherent round-trip range in RU is fitted")
+    path, units = _path(meta), meta.choice("RANGE_UNITS", _RANGE_UNITS, "KM")
+    mode = meta.choice("RANGE_MODE", ("COHERENT", "CONSTANT", "ONE_WAY"), "COHERENT")
+    if not _is_round_trip(path) or mode == "ONE_WAY" or (units, mode) == ("RU", "CONSTANT"):
+        return found.add_unfitted("range", len(times), "only round-trip range is fitted, and in RU only if coherent")
     if _tagged_at_transmission(meta):
         return found.add_unfitted("range", len(times), "data tagged at transmission are not fitted")
-    modulus_ru = meta.number("RANGE_MODULUS", 0.0, "RU")
-    if modulus_ru < 0:
+    unit, factor = _RANGE_UNITS[units]
+    if (modulus := meta.number("RANGE_MODULUS", 0.0, unit)) < 0:
         raise meta.error("RANGE_MODULUS", "RANGE_MODULUS is negative. Correct it.")
     link = replace(
         _link(meta, "range", path),
-        modulus_ru=modulus_ru,
-        range_correction_ru=_unapplied(meta, "CORRECTION_RANGE", "RU"),
+        modulus_ru=factor * modulus,
+        range_correction_ru=factor * _unapplied(meta, "CORRECTION_RANGE", unit),
+        in_km=units != "RU",
     )
-    return found.add_track(Track(link, times, np.zeros(len(times)), values, np.zeros(len(times))))
+    return found.add_track(_plain_track(link, times, factor * values))
+
+
+def _read_range_rate(meta: kvn.Block, is_mean: bool, times: Epochs, values: Floats, found: TrackingBuilder) -> None:
+    if not _is_round_trip(path := _path(meta)):
+        return found.add_unfitted("range_rate", len(times), "only round-trip range rate is fitted")
+    if _tagged_at_transmission(meta):
+        return found.add_unfitted("range_rate", len(times), "data tagged at transmission are not fitted")
+    count_s = INSTANT_S
+    if is_mean:
+        if "INTEGRATION_INTERVAL" not in meta or "INTEGRATION_REF" not in meta:
+            return found.add_unfitted(
+                "range_rate", len(times), "Doppler needs INTEGRATION_INTERVAL and INTEGRATION_REF"
+            )
+        count_s = _duration_s(meta, "INTEGRATION_INTERVAL", None)
+        times = times + _TAG_TO_MIDDLE[meta.choice("INTEGRATION_REF", _TAG_TO_MIDDLE)] * count_s
+    link = replace(_link(meta, "range_rate", path), count_s=count_s, in_km=True)
+    return found.add_track(_plain_track(link, times, values + _unapplied(meta, "CORRECTION_DOPPLER", "km/s")))
+
+
+def _read_angle(meta: kvn.Block, index: int, times: Epochs, values_deg: Floats, found: TrackingBuilder) -> None:
+    path, kind = _path(meta), meta.text("ANGLE_TYPE", "").upper()
+    if kind not in ANGLE_TYPES or index not in (1, 2) or len(path) not in (2, 3):
+        return found.add_unfitted(
+            "angle", len(times), f"angles need a direct PATH, and one of {', '.join(ANGLE_TYPES)}"
+        )
+    if kind == "RADEC" and meta.text("REFERENCE_FRAME", "").upper() not in INERTIAL_FRAMES:
+        return found.add_unfitted("angle", len(times), "RADEC is fitted only in ICRF or EME2000")
+    if _tagged_at_transmission(meta):
+        return found.add_unfitted("angle", len(times), "data tagged at transmission are not fitted")
+    if any(_unapplied(meta, f"CORRECTION_ABERRATION_{each}", "deg") for each in ("YEARLY", "DIURNAL")):
+        return found.add_unfitted(
+            "angle", len(times), "a correction for aberration has no direction, and is not applied"
+        )
+    link = replace(_link(meta, "angle", path), angle=ANGLES[2 * ANGLE_TYPES.index(kind) + index - 1])
+    return found.add_track(_plain_track(link, times, values_deg + _unapplied(meta, f"CORRECTION_ANGLE_{index}", "deg")))
 
 
 def _read_delays(meta: kvn.Block, keyword: str, times: Epochs, values_s: Floats, found: TrackingBuilder) -> None:
@@ -210,7 +274,7 @@ def _read_delays(meta: kvn.Block, keyword: str, times: Epochs, values_s: Floats,
     if _tagged_at_transmission(meta):
         return found.add_unfitted("ddor", len(times), "data tagged at transmission are not fitted")
     modulus = meta.number("RANGE_MODULUS", 0.0, meta.text("RANGE_UNITS", "km"))
-    units = meta.choice("RANGE_UNITS", ("KM", "S", "RU"), "KM")
+    units = meta.choice("RANGE_UNITS", _RANGE_UNITS, "KM")
     if modulus < 0:
         raise meta.error("RANGE_MODULUS", "RANGE_MODULUS is negative. Correct it.")
     if modulus and units == "RU":
@@ -266,7 +330,7 @@ def _read_ramps(
         found.skipped["ramp rate with no frequency"] += len(times[rate_key])
         return None
     whole_s, fraction_s = np.array(starts).T
-    spacecraft = _participant(meta, path[1]) if path[:1] == [index] else ""
+    spacecraft = _participant(meta, path[len(path) // 2]) if path[:1] == [index] else ""
     epochs = Epochs(whole_s.astype(np.int64), fraction_s, "TAI")
     found.ramps.append(Ramps.end_to_end(_participant(meta, index), spacecraft, epochs, np.array(rows)))
     return found.counts.update({"ramp" if key == frequency_key else "ramp_rate": len(times[key]) for key in keys})
@@ -283,6 +347,10 @@ def _read_segment(meta: kvn.Block, columns: dict[str, _Column], found: TrackingB
             _read_doppler(meta, index, times[key], values, found)
         elif key == "RANGE":
             _read_range(meta, times[key], values, found)
+        elif key in ("DOPPLER_INTEGRATED", "DOPPLER_INSTANTANEOUS"):
+            _read_range_rate(meta, key == "DOPPLER_INTEGRATED", times[key], values, found)
+        elif name == "ANGLE":
+            _read_angle(meta, index, times[key], values, found)
         elif key in ("DOR", "VLBI_DELAY"):
             _read_delays(meta, key, times[key], values, found)
         elif name in ("TRANSMIT_FREQ", "TRANSMIT_FREQ_RATE") and index:

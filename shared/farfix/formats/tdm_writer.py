@@ -1,11 +1,11 @@
-"""Writes ramps, Doppler, range and Delta-DOR as a CCSDS Tracking Data Message in keyword notation."""
+"""Writes ramps, Doppler, range, range rate, angles and Delta-DOR as a CCSDS TDM in keyword notation."""
 
 from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 
 from farfix.formats import kvn
-from farfix.formats.tracking import Delays, Ramps, Track
+from farfix.formats.tracking import ANGLE_TYPES, ANGLES, INSTANT_S, Delays, Ramps, Track
 from farfix.timekeeping.calendar import format_stamps
 from farfix.timekeeping.epochs import Epoch
 
@@ -42,15 +42,29 @@ def _ramp_segment(ramps: Ramps) -> list[str]:
     return _segment([ramps.station, ramps.spacecraft], {"PATH": "1,2"}, records)
 
 
+def _records(keyword: str, track: Track) -> list[str]:
+    rows = zip(format_stamps(track.times, "UTC", _DECIMALS), track.bases.tolist(), track.values.tolist(), strict=True)
+    is_plain = track.link.in_km or track.link.angle  # nine decimals of km/s would be too few
+    return [f"{keyword} = {stamp} {base + value if is_plain else _sum(base, value)}" for stamp, base, value in rows]
+
+
+def _angle_segment(track: Track) -> list[str]:
+    pair, second = divmod(ANGLES.index(track.link.angle), 2)
+    metadata: dict[str, object] = {"PATH": "2,1", "ANGLE_TYPE": ANGLE_TYPES[pair]}
+    metadata["REFERENCE_FRAME"] = "ICRF" * (ANGLE_TYPES[pair] == "RADEC")
+    return _segment([track.link.receiver, track.link.spacecraft], metadata, _records(f"ANGLE_{1 + second}", track))
+
+
 def _track_segment(track: Track) -> list[str]:
-    link = track.link
+    if (link := track.link).angle:
+        return _angle_segment(track)
     if link.receiver_ramp_ratio or not link.transmitter:
         raise ValueError("only two- and three-way data with a fixed reference can be written")
-    participants = list(dict.fromkeys([link.transmitter, link.spacecraft, link.receiver]))
+    participants = list(dict.fromkeys(filter(None, [link.transmitter, link.spacecraft, link.receiver, link.relay])))
     receiver = participants.index(link.receiver) + 1
     turnaround = Fraction(link.turnaround).limit_denominator(10_000)
     metadata: dict[str, object] = {
-        "PATH": f"1,2,{receiver}",
+        "PATH": f"1,{len(participants)},2,{len(participants)},{receiver}" if link.relay else f"1,2,{receiver}",
         "TRANSMIT_BAND": link.uplink_band,
         "RECEIVE_BAND": link.downlink_band,
         "TURNAROUND_NUMERATOR": turnaround.numerator,
@@ -59,9 +73,15 @@ def _track_segment(track: Track) -> list[str]:
     }
     if link.kind == "range":
         keyword = "RANGE"
-        metadata |= {"RANGE_MODE": "COHERENT", "RANGE_MODULUS": link.modulus_ru, "RANGE_UNITS": "RU"}
+        metadata |= {
+            "RANGE_MODE": "COHERENT",
+            "RANGE_MODULUS": link.modulus_ru,
+            "RANGE_UNITS": "km" if link.in_km else "RU",
+        }
+    elif link.in_km and link.count_s == INSTANT_S:
+        keyword = "DOPPLER_INSTANTANEOUS"
     else:
-        keyword = f"RECEIVE_FREQ_{receiver}"
+        keyword = "DOPPLER_INTEGRATED" if link.in_km else f"RECEIVE_FREQ_{receiver}"
         metadata |= {"INTEGRATION_INTERVAL": link.count_s, "INTEGRATION_REF": "MIDDLE"}
     metadata |= {
         "TRANSMIT_DELAY_1": link.uplink_delay_s,
@@ -71,8 +91,7 @@ def _track_segment(track: Track) -> list[str]:
         "CORRECTION_RANGE": link.range_correction_ru,
         "CORRECTIONS_APPLIED": link.range_correction_ru and "NO",
     }
-    rows = zip(format_stamps(track.times, "UTC", _DECIMALS), track.bases.tolist(), track.values.tolist(), strict=True)
-    return _segment(participants, metadata, [f"{keyword} = {stamp} {_sum(base, value)}" for stamp, base, value in rows])
+    return _segment(participants, metadata, _records(keyword, track))
 
 
 def _delay_segment(delays: Delays) -> list[str]:

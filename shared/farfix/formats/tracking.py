@@ -10,8 +10,12 @@ from farfix.core.arrays import Flags, Floats
 from farfix.core.constants import YEAR_S
 from farfix.timekeeping.epochs import Epoch, Epochs
 
-Kind: TypeAlias = Literal["doppler_1way", "doppler_2way", "doppler_3way", "range", "ddor"]
-KINDS: tuple[Kind, ...] = ("doppler_2way", "doppler_3way", "doppler_1way", "range", "ddor")
+Kind: TypeAlias = Literal["doppler_1way", "doppler_2way", "doppler_3way", "range", "ddor", "range_rate", "angle"]
+KINDS: tuple[Kind, ...] = ("doppler_2way", "doppler_3way", "doppler_1way", "range", "ddor", "range_rate", "angle")
+# In pairs: AZEL, RADEC, XEYN and XSYE.
+ANGLES = ("azimuth", "elevation", "right_ascension", "declination", "x_east", "y_north", "x_south", "y_east")
+ANGLE_TYPES = ("AZEL", "RADEC", "XEYN", "XSYE")
+INSTANT_S = 0.02  # the count that stands for an instantaneous range rate
 
 # A standard turnaround ratio is the downlink band's number over the uplink band's (Moyer, 2000, chapter 13).
 UPLINK_NUMBER = {"S": 221, "X": 749, "Ka": 3599}
@@ -44,6 +48,9 @@ class Link:
     receiver_ramp_ratio: float = 0.0  # this times the receiver's mean ramp frequency is still to be added to Doppler
     range_correction_ru: float = 0.0  # stated by the file but not applied; providers differ on its sign
     second_receiver: str = ""  # of Delta-DOR
+    relay: str = ""  # that the signal passes on both ways, as the file names it
+    in_km: bool = False  # range with its modulus and correction, or range rate: of the round trip, or of half of it
+    angle: str = ""  # one of ANGLES
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,8 @@ class Track:
     """Observations over one link. Each is `bases + values`, kept apart so that no digit of the file is lost.
 
     Doppler is the mean received frequency in Hz, tagged at the middle of its count. Range is the round trip in range
-    units. Tags are reception times on the station's clock, in TAI.
+    units. Or else the link says that they are in km or km/s, or angles in degrees. Tags are reception times on
+    the station's clock, in TAI.
     """
 
     link: Link

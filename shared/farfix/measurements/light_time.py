@@ -18,11 +18,13 @@ from farfix.core.series import Series, covers, locate, offset_at, origin_at, rat
 from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, split_length, sub
 from farfix.dynamics.kicks import Drift, drift_at
 from farfix.dynamics.trajectory import Trajectory
+from farfix.environment.bodies import EARTH
 from farfix.measurements.ground import Ground
-from farfix.measurements.station_motion import Antenna, antenna_at
+from farfix.measurements.station_motion import Antenna, antenna_at, contracted_km
 from farfix.measurements.troposphere import niell_mapping, zenith_delays_m
 
 _MOST_STEPS = 10
+_GEOCENTRIC_KM = 2e6
 _SETTLED_S = 1e-7  # the last Newton step is still applied, so what it leaves is far below rounding
 _SHAPIRO_STEADY_S = 1e-5  # after a step this short the Shapiro delay has changed by under a micrometre
 
@@ -51,13 +53,20 @@ class RoundTrips(NamedTuple):
     solved: Flags  # false if the signal left the span of the trajectory or of the environment
 
 
-class _Path(NamedTuple):
+class Path(NamedTuple):
     series: Series
     centers: Ints
     drift: Drift
+    is_geocentric: bool  # it never leaves Earth, so its lengths and times are those of Earth's own frame
 
 
-class _Leg(NamedTuple):
+def path_of(trajectory: Trajectory) -> Path:
+    is_near = np.linalg.norm(trajectory.series.origins[:, 0], axis=1) < _GEOCENTRIC_KM
+    is_geocentric = np.all(is_near & (trajectory.centers == trajectory.environment.index(EARTH)))
+    return Path(trajectory.series, trajectory.centers, trajectory.drift, bool(is_geocentric))
+
+
+class Leg(NamedTuple):
     grid_km: float
     rest_km: float
     direction: Vector  # of travel
@@ -82,33 +91,39 @@ def shapiro_km(ground: Ground, whole_s: float, start_s: float, start_km: Vector,
 
 
 @kernel
-def _newton(grid_km: Vector, rest_km: Vector, sender_km_s: Vector, extra_km: float, tried_s: float) -> _Leg:
+def _newton(grid_km: Vector, rest_km: Vector, sender_km_s: Vector, extra_km: float, tried_s: float) -> Leg:
     """Return a leg, from the sender's offset to the receiver when the light time is `tried_s`, moved by one step."""
     whole_km, part_km = split_length(grid_km, rest_km)
     direction = scale(1.0 / (whole_km + part_km), add(grid_km, rest_km))
     closing_km_s = dot(direction, sender_km_s)
     step_s = ((whole_km - C_KM_S * tried_s) + part_km + extra_km) / (C_KM_S - closing_km_s)
-    return _Leg(whole_km, part_km + extra_km + closing_km_s * step_s, direction, step_s)
+    return Leg(whole_km, part_km + extra_km + closing_km_s * step_s, direction, step_s)
 
 
 @kernel
-def _spacecraft(ground: Ground, path: _Path, whole_s: float, rest_s: float) -> tuple[Vector, Vector, Vector]:
+def place_on(ground: Ground, path: Path, whole_s: float, rest_s: float) -> tuple[Vector, Vector, Vector]:
     """Return the barycentric position, as grid and rest, and velocity."""
     piece, x = locate(path.series, whole_s, rest_s)
     x, center = min(1.01, max(-1.01, x)), path.centers[piece]  # a first try may lie past the end, where series run wild
     drift_km, drift_km_s = drift_at(path.drift, (whole_s - path.series.reference_s) + rest_s)
     body_piece, body_x = locate(ground.ephemeris, whole_s, rest_s)
+    grid_km, rest_km = origin_at(path.series, piece, 0), add(offset_at(path.series, piece, x, 0), drift_km)
+    own_km_s = add(rate_at(path.series, piece, x, 0), drift_km_s)
+    center_km_s = rate_at(ground.ephemeris, body_piece, body_x, center)
+    if path.is_geocentric:
+        r, bodies = add(grid_km, rest_km), ground.ephemeris
+        to_sun = sub(value_at(bodies, body_piece, body_x, ground.sun), value_at(bodies, body_piece, body_x, center))
+        lag_s = dot(center_km_s, r) / (C_KM_S * C_KM_S) if ground.station_clock else 0.0
+        rest_km = add(rest_km, sub(sub(contracted_km(ground, r, center_km_s, to_sun), r), scale(lag_s, own_km_s)))
     return (
-        add(origin_at(path.series, piece, 0), origin_at(ground.ephemeris, body_piece, center)),
-        add(
-            add(offset_at(path.series, piece, x, 0), drift_km), offset_at(ground.ephemeris, body_piece, body_x, center)
-        ),
-        add(add(rate_at(path.series, piece, x, 0), drift_km_s), rate_at(ground.ephemeris, body_piece, body_x, center)),
+        add(grid_km, origin_at(ground.ephemeris, body_piece, center)),
+        add(rest_km, offset_at(ground.ephemeris, body_piece, body_x, center)),
+        add(own_km_s, center_km_s),
     )
 
 
 @kernel
-def _local_path(ground: Ground, site: int, antenna: Antenna, towards: Vector, time_s: float) -> tuple[float, float]:
+def local_path(ground: Ground, site: int, antenna: Antenna, towards: Vector, time_s: float) -> tuple[float, float]:
     """Return the path in km that the troposphere and the antenna's mount add, and the elevation."""
     sine = min(1.0, max(-1.0, dot(antenna.zenith, towards)))
     dry_m, wet_m = zenith_delays_m(ground.zenith_delay_terms_m[site], time_s)
@@ -135,7 +150,7 @@ def _end_one_way(
 ) -> None:
     """Add what happens at the receiver to a length through space."""
     time_s = receptions.whole_s[i] + receptions.rest_s[i] + TT_MINUS_TAI_S
-    local_km, elevation_rad = _local_path(ground, receptions.receivers[i], receiver, towards, time_s)
+    local_km, elevation_rad = local_path(ground, receptions.receivers[i], receiver, towards, time_s)
     out.rest_km[i] += local_km + C_KM_S * (receptions.downlink_delays_s[i] - receiver.tdb_minus_tt_s)
     for leg in range(2):
         out.elevations_rad[i, leg] = elevation_rad
@@ -161,52 +176,70 @@ def _solve_quasar(ground: Ground, receptions: Receptions, i: int, towards: Vecto
 
 
 @kernel
-def _solve(ground: Ground, path: _Path, receptions: Receptions, i: int, out: RoundTrips) -> None:
+def from_path(
+    ground: Ground, path: Path, whole_s: float, end_s: float, end_grid_km: Vector, end_rest_km: Vector
+) -> tuple[Leg, float, bool]:
+    """Return the leg from a spacecraft that ends at a time and place, its light time, and whether that settled."""
+    light_s, extra_km, last_step_s = 0.0, 0.0, 0.0
+    for step in range(_MOST_STEPS):
+        grid_km, rest_km, velocity_km_s = place_on(ground, path, whole_s, end_s - light_s)
+        if abs(last_step_s) > _SHAPIRO_STEADY_S:
+            start_km, end_km = add(grid_km, rest_km), add(end_grid_km, end_rest_km)
+            extra_km = shapiro_km(ground, whole_s, end_s - light_s, start_km, end_s, end_km)
+        leg = _newton(sub(end_grid_km, grid_km), sub(end_rest_km, rest_km), velocity_km_s, extra_km, light_s)
+        light_s, last_step_s = light_s + leg.step_s, leg.step_s
+        if step and not abs(last_step_s) > _SETTLED_S:
+            break
+    return leg, light_s, abs(last_step_s) <= _SETTLED_S
+
+
+@kernel
+def from_antenna(
+    ground: Ground, site: int, whole_s: float, tai_s: float, end_s: float, end_grid_km: Vector, end_rest_km: Vector
+) -> tuple[Leg, Antenna, float, bool]:
+    """As `from_path`, given a guess of when the signal left. Return the antenna then, and that time in TDB."""
+    extra_km, last_step_s = 0.0, math.inf
+    for _ in range(_MOST_STEPS):
+        sender = antenna_at(ground, site, whole_s, tai_s)
+        start_s = tai_s + TT_MINUS_TAI_S + sender.tdb_minus_tt_s
+        if abs(last_step_s) > _SHAPIRO_STEADY_S:
+            start_km, end_km = add(sender.grid_km, sender.rest_km), add(end_grid_km, end_rest_km)
+            extra_km = shapiro_km(ground, whole_s, start_s, start_km, end_s, end_km)
+        grid_km, rest_km = sub(end_grid_km, sender.grid_km), sub(end_rest_km, sender.rest_km)
+        leg = _newton(grid_km, rest_km, sender.velocity_km_s, extra_km, end_s - start_s)
+        tai_s, last_step_s = tai_s - leg.step_s, leg.step_s
+        if not abs(last_step_s) > _SETTLED_S:
+            break
+    return leg, sender, start_s, abs(last_step_s) <= _SETTLED_S
+
+
+@kernel
+def _solve(ground: Ground, path: Path, receptions: Receptions, i: int, out: RoundTrips) -> None:
     whole_s, tai_3_s = receptions.whole_s[i], receptions.rest_s[i] - receptions.downlink_delays_s[i]
     receiver = antenna_at(ground, receptions.receivers[i], whole_s, tai_3_s)
     t3_s = tai_3_s + TT_MINUS_TAI_S + receiver.tdb_minus_tt_s
 
-    down_s, extra_km, last_step_s = 0.0, 0.0, 0.0
-    for step in range(_MOST_STEPS):
-        grid_km, rest_km, v2 = _spacecraft(ground, path, whole_s, t3_s - down_s)
-        if abs(last_step_s) > _SHAPIRO_STEADY_S:
-            r2, r3 = add(grid_km, rest_km), add(receiver.grid_km, receiver.rest_km)
-            extra_km = shapiro_km(ground, whole_s, t3_s - down_s, r2, t3_s, r3)
-        down = _newton(sub(receiver.grid_km, grid_km), sub(receiver.rest_km, rest_km), v2, extra_km, down_s)
-        down_s, last_step_s = down_s + down.step_s, down.step_s
-        if step and not abs(last_step_s) > _SETTLED_S:
-            break
-
+    down, down_s, down_settled = from_path(ground, path, whole_s, t3_s, receiver.grid_km, receiver.rest_km)
     transponder_s = receptions.transponder_delays_s[i]
     t2_s = t3_s - down_s - transponder_s
-    grid_km, rest_km, v2 = _spacecraft(ground, path, whole_s, t2_s)
+    grid_km, rest_km, v2 = place_on(ground, path, whole_s, t2_s)
     if receptions.transmitters[i] < 0:
         out.grid_km[i], out.rest_km[i] = down.grid_km, down.rest_km
         _end_one_way(ground, receptions, i, receiver, scale(-1.0, down.direction), out)
         set_row(out.gradients, i, scale(-1.0 / (1.0 - dot(down.direction, v2) / C_KM_S), down.direction))
         out.bounce_rest_s[i] = t2_s
         out.clock_rates[i] = _clock_rate(ground, whole_s, t2_s, add(grid_km, rest_km), v2)
-        out.solved[i] = covers(path.series, whole_s, t2_s) and abs(down.step_s) <= _SETTLED_S
+        out.solved[i] = covers(path.series, whole_s, t2_s) and down_settled
         return
 
-    tai_1_s, last_step_s = tai_3_s - 2.0 * down_s - transponder_s, math.inf
-    for _ in range(_MOST_STEPS):
-        sender = antenna_at(ground, receptions.transmitters[i], whole_s, tai_1_s)
-        t1_s = tai_1_s + TT_MINUS_TAI_S + sender.tdb_minus_tt_s
-        if abs(last_step_s) > _SHAPIRO_STEADY_S:
-            extra_km = shapiro_km(
-                ground, whole_s, t1_s, add(sender.grid_km, sender.rest_km), t2_s, add(grid_km, rest_km)
-            )
-        v1 = sender.velocity_km_s
-        up = _newton(sub(grid_km, sender.grid_km), sub(rest_km, sender.rest_km), v1, extra_km, t2_s - t1_s)
-        tai_1_s, last_step_s = tai_1_s - up.step_s, up.step_s
-        if not abs(last_step_s) > _SETTLED_S:
-            break
+    site, tai_1_s = receptions.transmitters[i], tai_3_s - 2.0 * down_s - transponder_s
+    up, sender, t1_s, up_settled = from_antenna(ground, site, whole_s, tai_1_s, t2_s, grid_km, rest_km)
+    v1 = sender.velocity_km_s
 
-    down_km, down_rad = _local_path(
+    down_km, down_rad = local_path(
         ground, receptions.receivers[i], receiver, scale(-1.0, down.direction), whole_s + t3_s
     )
-    up_km, up_rad = _local_path(ground, receptions.transmitters[i], sender, up.direction, whole_s + t1_s)
+    up_km, up_rad = local_path(ground, receptions.transmitters[i], sender, up.direction, whole_s + t1_s)
     clocks_s = sender.tdb_minus_tt_s - receiver.tdb_minus_tt_s
     delays_s = receptions.uplink_delays_s[i] + receptions.downlink_delays_s[i] + transponder_s
     out.grid_km[i] = down.grid_km + up.grid_km
@@ -221,11 +254,11 @@ def _solve(ground: Ground, path: _Path, receptions: Receptions, i: int, out: Rou
     set_row(out.directions[i], 0, scale(-1.0, down.direction))
     set_row(out.directions[i], 1, up.direction)
     within = covers(path.series, whole_s, t2_s) and covers(ground.earth_axes, whole_s, t1_s)
-    out.solved[i] = within and abs(down.step_s) <= _SETTLED_S and abs(up.step_s) <= _SETTLED_S
+    out.solved[i] = within and down_settled and up_settled
 
 
 @kernel
-def _solve_all(ground: Ground, path: _Path, receptions: Receptions, out: RoundTrips) -> None:
+def _solve_all(ground: Ground, path: Path, receptions: Receptions, out: RoundTrips) -> None:
     first_quasar = len(receptions.whole_s) - len(receptions.quasars)
     for i in range(first_quasar):
         _solve(ground, path, receptions, i, out)
@@ -245,5 +278,5 @@ def round_trips(ground: Ground, trajectory: Trajectory, receptions: Receptions) 
         np.zeros(n),
         np.empty(n, np.bool_),
     )
-    _solve_all(ground, _Path(trajectory.series, trajectory.centers, trajectory.drift), receptions, out)
+    _solve_all(ground, path_of(trajectory), receptions, out)
     return out

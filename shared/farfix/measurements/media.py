@@ -55,7 +55,7 @@ class _Rays:
 
 
 def _rays(sights: Sights) -> Iterator[tuple[int, _Rays]]:
-    observations, uses = sights.observations, sights.computed.gains.tocoo()
+    observations, uses = sights.observations, sights.computed.path_gains.tocoo()
     points, receptions = uses.row.astype(np.int64), uses.col.astype(np.int64)
     times_s = sights.times_s[receptions] - TT_MINUS_TAI_S
     choosing_s = times_s + observations.counts_s[points] * ((receptions == observations.firsts[points]) - 0.5)

@@ -1,9 +1,10 @@
-"""Doppler, sequential range and Delta-DOR, from light times. Moyer (2000), chapter 13.
+"""Doppler, sequential range, Delta-DOR and angles, from light times. Moyer (2000), chapter 13.
 
 Residuals are observed minus computed and one-way equivalent: Doppler in mm/s of range rate, positive when receding,
-range in m, and Delta-DOR in ns. Partials are of the computed value, in those units.
+range in m, Delta-DOR in ns, and angles in millidegrees. Partials are of the computed value, in those units.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,10 +14,12 @@ from scipy import sparse
 from farfix.core.arrays import Flags, Floats, Ints, groups, wrapped
 from farfix.core.constants import C_KM_S
 from farfix.dynamics.trajectory import Trajectory
+from farfix.measurements.angles import NO_ANGLES, AngleRecords, angle_residuals
 from farfix.measurements.delta_dor import NO_DELAYS, DelayRecords, delta_dor
 from farfix.measurements.ground import Ground
 from farfix.measurements.light_time import Receptions, RoundTrips, round_trips
 from farfix.measurements.ramps import RampTable, Uplink, uplink_over
+from farfix.measurements.relay import Relayed, through_relays
 
 RANGE_UNITS_PER_CYCLE = {"S": 1 / 2, "X": 221 / 1498, "Ka": 221 / 7198}  # by uplink band
 
@@ -38,6 +41,7 @@ class Observations:
     constant_uplinks_hz: Floats  # for one way, the spacecraft's frequency
     frequencies_hz: Floats  # (2, points), of the downlink and the uplink, good enough for plasma
     delays: DelayRecords = NO_DELAYS
+    angles: AngleRecords = NO_ANGLES
 
     @cached_property
     def is_doppler(self) -> Flags:
@@ -48,8 +52,12 @@ class Observations:
         return np.isin(np.arange(len(self.firsts)), self.delays.points)
 
     @cached_property
+    def is_angle(self) -> Flags:
+        return np.isin(np.arange(len(self.firsts)), self.angles.points)
+
+    @cached_property
     def is_range(self) -> Flags:
-        return ~self.is_doppler & ~self.is_ddor
+        return ~self.is_doppler & ~self.is_ddor & ~self.is_angle
 
     @cached_property
     def legs(self) -> Ints:
@@ -65,6 +73,8 @@ class Computed:
     trips: RoundTrips
     ends: Ints  # (2, points): each point's first and last reception
     gains: sparse.csr_array  # (points, receptions): partials by the light times in km; 0 with no residual
+    path_gains: sparse.csr_array  # the same without the angles, whose receptions' gradients are not of light times
+    relayed: tuple[Relayed, ...]
 
     def partials(self, by_reception: Floats) -> Floats:
         """Return the points' partials, given those of the light times in km, (receptions, parameters)."""
@@ -102,9 +112,13 @@ def _range(observations: Observations, uplink: Uplink, round_trips_s: Floats) ->
     return residuals_ru, np.array([ru_per_s, 0.0 * ru_per_s]), 2e-3 * ru_per_s / C_KM_S
 
 
-def compute(observations: Observations, ground: Ground, trajectory: Trajectory) -> Computed:
+def compute(
+    observations: Observations, ground: Ground, trajectory: Trajectory, relays: Sequence[tuple[Trajectory, Ints]] = ()
+) -> Computed:
+    """`relays` has each relay's trajectory, and the receptions that came through it."""
     receptions, firsts, lasts = observations.receptions, observations.firsts, observations.lasts
     trips = round_trips(ground, trajectory, receptions)
+    relayed = through_relays(ground, trajectory, receptions, relays, trips)
     grid_km, rest_km = (np.where(trips.solved, part_km, np.nan) for part_km in (trips.grid_km, trips.rest_km))
     light_times_s = (grid_km[firsts] + rest_km[firsts]) / C_KM_S
     growth_s = ((grid_km[lasts] - grid_km[firsts]) + (rest_km[lasts] - rest_km[firsts])) / C_KM_S
@@ -118,7 +132,12 @@ def compute(observations: Observations, ground: Ground, trajectory: Trajectory) 
     residuals, gains, native_per_unit = (np.where(is_range, ranging, doppler) for ranging, doppler in both)
     delays, ends, counted = observations.delays, np.array([firsts, lasts]), np.flatnonzero(~is_ddor)
     residuals[is_ddor], delay_gains = delta_dor(delays, grid_km, rest_km)
-    native_per_unit[is_ddor] = 1.0
+    is_angle = observations.is_angle
+    native_per_unit[is_ddor | is_angle] = 1.0
+    if is_angle.any():
+        values_deg, rows = observations.values[is_angle], firsts[is_angle]
+        residuals[is_angle] = angle_residuals(observations.angles, values_deg, ground, receptions, rows, trips)
+        gains[:, is_angle] = [[C_KM_S], [0.0]]
 
     points = np.concatenate([counted, counted, *[delays.points] * len(delays.receptions)])
     columns = np.append(ends[:, counted], delays.receptions)
@@ -126,6 +145,8 @@ def compute(observations: Observations, ground: Ground, trajectory: Trajectory) 
     lowest_rad = np.full(len(firsts), np.inf)
     with np.errstate(invalid="ignore"):
         np.minimum.at(lowest_rad, points, trips.elevations_rad.min(axis=1)[columns])
+    entries, shape = np.where(np.isnan(residuals[points]), 0.0, entries), (len(firsts), len(grid_km))
+    by_reception = sparse.csr_array((entries, (points, columns)), shape=shape)
     return Computed(
         residuals=residuals / native_per_unit,
         native_per_unit=native_per_unit,
@@ -133,7 +154,7 @@ def compute(observations: Observations, ground: Ground, trajectory: Trajectory) 
         elevations_rad=lowest_rad,
         trips=trips,
         ends=ends,
-        gains=sparse.csr_array(
-            (np.where(np.isnan(residuals[points]), 0.0, entries), (points, columns)), shape=(len(firsts), len(grid_km))
-        ),
+        gains=by_reception,
+        path_gains=sparse.diags_array(1.0 * ~is_angle) @ by_reception if is_angle.any() else by_reception,
+        relayed=relayed,
     )

@@ -121,5 +121,5 @@ class Sights:
 
     def effect(self, paths_km: Floats, *, plasma: bool = False) -> Floats:
         """Return what more path on this leg adds to each point's computed value."""
-        effects = self.computed.partials(np.where(self.sites >= 0, np.nan_to_num(paths_km), 0.0))
+        effects = np.asarray(self.computed.path_gains @ np.where(self.sites >= 0, np.nan_to_num(paths_km), 0.0))
         return effects * self.dispersions if plasma else effects

@@ -45,6 +45,15 @@ def _inertial(axes: tuple[Vector, Vector, Vector], itrf: Vector) -> Vector:
 
 
 @kernel
+def contracted_km(ground: Ground, r: Vector, earth_km_s: Vector, to_sun: Vector) -> Vector:
+    """Return a vector of the geocentric frame as the barycentric frame measures it."""
+    if not ground.station_scaling:
+        return r
+    potential = ground.gms_km3_s2[ground.sun] / (norm(to_sun) * C_KM_S * C_KM_S)
+    return sub(scale(1.0 - L_C - potential, r), scale(0.5 * (dot(earth_km_s, r) / (C_KM_S * C_KM_S)), earth_km_s))
+
+
+@kernel
 def antenna_at(ground: Ground, site: int, tai_whole_s: float, tai_rest_s: float) -> Antenna:
     tt_rest_s = tai_rest_s + TT_MINUS_TAI_S
     piece, x = locate(ground.tdb_minus_tt, tai_whole_s, tt_rest_s)
@@ -70,9 +79,7 @@ def antenna_at(ground: Ground, site: int, tai_whole_s: float, tai_rest_s: float)
         r = add(r, add(lunar_km, solid_tide_km(r, to_sun, ground.gms_km3_s2[ground.sun] / earth_gm)))
 
     lag_s = dot(earth_km_s, r) / (C_KM_S * C_KM_S)  # simultaneity differs between the geocentric and barycentric frames
-    if ground.station_scaling:
-        potential = ground.gms_km3_s2[ground.sun] / (norm(to_sun) * C_KM_S * C_KM_S)
-        r = sub(scale(1.0 - L_C - potential, r), scale(0.5 * lag_s, earth_km_s))
+    r = contracted_km(ground, r, earth_km_s, to_sun)
     if ground.station_clock:
         tdb_minus_tt_s = tdb_minus_tt_s + lag_s
         earth_km = add(earth_km, scale(lag_s, earth_km_s))

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -12,14 +13,17 @@ from farfix.core.files import InputFile
 from farfix.core.packing import digest, pack
 from farfix.environment.attitude import AttitudeTable
 from farfix.environment.earth_orientation import EopTable
+from farfix.environment.gravity_fields import Harmonics
 from farfix.formats.aem import Aem
 from farfix.formats.eop import EopFile
+from farfix.formats.gravity import GravityFile
 from farfix.formats.media_cards import MediaCards
 from farfix.formats.opm import Opm
 from farfix.formats.registry import read_as
 from farfix.formats.timeline import Timeline
 from farfix.formats.tracking import Tracking
 from farfix.navigation.apriori import answers_to, fold_in, require_own, state_prior
+from farfix.navigation.burns import check_burns
 from farfix.navigation.mission import Mission, Spacecraft
 from farfix.navigation.mission_file import parse_mission
 from farfix.navigation.smallforces.telemetry import Telemetry, read_telemetry
@@ -29,7 +33,7 @@ from farfix.timekeeping.epochs import Epoch
 
 # Raise this with any change that alters a solution's numbers, or stored solutions would be taken for current ones.
 MODEL_VERSION = 2
-PATH_KEYS = {"tracking", "kernels", "attitude", "small_forces", "modes", "media", "earth_orientation"}
+PATH_KEYS = {"tracking", "kernels", "attitude", "small_forces", "modes", "media", "earth_orientation", "gravity"}
 
 
 @dataclass(frozen=True)
@@ -110,10 +114,19 @@ def _check_settings(mission: Mission) -> list[Alarm]:
     loss_kg = sum(each.mass_loss_kg for each in mission.maneuvers if not parse_epoch(each.epoch) < epoch)
     if spacecraft.mass_kg and loss_kg >= spacecraft.mass_kg:
         raise InputError(f"the maneuvers use {loss_kg:g} kg, which is all of spacecraft.mass_kg. Correct one of them.")
-    maneuvers = [*mission.maneuvers, *(mission.design.maneuvers if mission.design else ())]
-    for things in (maneuvers, spacecraft.plates, mission.accelerations, mission.quasars, mission.small_forces.pairs):
+    maneuvers: list[Any] = [*mission.maneuvers, *mission.burns, *(mission.design.maneuvers if mission.design else ())]
+    for things in (
+        maneuvers,
+        mission.thrusters,
+        mission.relays,
+        spacecraft.plates,
+        mission.accelerations,
+        mission.quasars,
+        mission.small_forces.pairs,
+    ):
         if doubled := [name for name, count in Counter(each.name for each in things).items() if count > 1]:
             raise InputError(f"the name {doubled[0]!r} is given twice. Give each its own name.")
+    check_burns(mission)
     if mission.dynamics.solar_pressure and not (spacecraft.sphere or spacecraft.plates):
         message = "Solar pressure is not modelled. Add a sphere or plates, or set dynamics.solar_pressure = false."
         return [Alarm("no_solar_pressure", message)]
@@ -162,8 +175,15 @@ def read_attitude(files: Iterable[InputFile], spacecraft: Spacecraft | None = No
     return found
 
 
-def read_earth_orientation(files: Iterable[InputFile]) -> list[tuple[str, EopTable]]:
-    return [(file.name, read_as(EopFile, file).table) for file in files]
+def environment_tables(
+    attitude: Iterable[InputFile], earth_orientation: Iterable[InputFile], gravity: Iterable[InputFile]
+) -> tuple[list[AttitudeTable], list[tuple[str, EopTable]], list[tuple[str, Harmonics]]]:
+    """Return what `compile_environment` takes after the kernels."""
+    return (
+        read_attitude(attitude),
+        [(file.name, read_as(EopFile, file).table) for file in earth_orientation],
+        [(file.name, read_as(GravityFile, file).harmonics) for file in gravity],
+    )
 
 
 def _with_files(arc: Arc, submission: Submission) -> Arc:

@@ -7,11 +7,13 @@ from scipy.optimize import brentq
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
+from farfix.core.constants import STANDARD_GRAVITY_M_S2
 from farfix.core.errors import FarfixError
 from farfix.environment.model import Environment
 from farfix.estimation.covariance import Spread
 from farfix.formats.timeline import Timeline
 from farfix.navigation.b_plane import probability_within
+from farfix.navigation.burns import propulsion_of
 from farfix.navigation.encounter import B_DOT_R, B_DOT_T, TIME, Approach, BPlane, Encounter, approach_at
 from farfix.navigation.execution import execution_root_m_s
 from farfix.navigation.mission import Maneuver
@@ -24,7 +26,6 @@ from farfix.navigation.solution import Solution
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epochs
 
-_STANDARD_GRAVITY_M_S2 = 9.80665
 _CLOSE_ENOUGH = 5e-4  # km and s
 _MOST_STEPS, _MOST_BIASES, _REWEIGHTINGS = 20, 12, 3000
 _NO_BURN = 1e-5  # of the total
@@ -77,15 +78,15 @@ class _Flyer:
 
     def _maneuvers(self, vectors_m_s: Floats) -> list[Maneuver]:
         mission, made = self._solution.mission, list[Maneuver]()
-        exhaust_m_s = _STANDARD_GRAVITY_M_S2 * (self.settings.specific_impulse_s or np.inf)
+        propulsion = propulsion_of(mission)
+        exhaust_m_s = STANDARD_GRAVITY_M_S2 * (self.settings.specific_impulse_s or np.inf)
         for planned, vector_m_s in zip(self.settings.maneuvers, vectors_m_s, strict=False):
-            span = self._solution.spans.epoch, parse_epoch(planned.epoch)
-            earlier = (
-                each
-                for each in (*mission.maneuvers, *made)
-                if not parse_epoch(each.epoch) < span[0] and parse_epoch(each.epoch) < span[1]
+            at_s = parse_epoch(planned.epoch).to("TDB") - propulsion.zero
+            mass_kg = (
+                propulsion.mass_at(at_s)[0] - sum(each.mass_loss_kg for each in made)
+                if mission.spacecraft.mass_kg
+                else 0.0
             )
-            mass_kg = (mission.spacecraft.mass_kg or 0.0) - sum(each.mass_loss_kg for each in earlier)
             loss_kg = float(-mass_kg * np.expm1(-np.linalg.norm(vector_m_s) / exhaust_m_s))
             made.append(
                 Maneuver(**dict(planned), delta_v_m_s=vector_m_s.tolist(), mass_loss_kg=loss_kg, execution_errors=True)

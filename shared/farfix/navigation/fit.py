@@ -12,6 +12,7 @@ from farfix.dynamics.propagation import PropagationError
 from farfix.environment.model import Environment
 from farfix.estimation.srif import Unobservable
 from farfix.navigation.arc import MODEL_VERSION, Arc, solution_id
+from farfix.navigation.clearance import field_alarms, refuse_a_fallen_apriori, underground
 from farfix.navigation.iteration import Outcome, iterate
 from farfix.navigation.linearisation import ArcModel
 from farfix.navigation.mission import Exclusion, Maneuver, Mission
@@ -113,6 +114,7 @@ class _Fitter:
         covariance = guess.covariance(verdict.weights)
         root = covariance.of_first(model.locals.start).formal
         heard_s = guess.bounces_s[guess.computed.ends[1, verdict.used]]
+        fall = underground(guess.flight.trajectory, model.spans.start, model.spans.data_end)
         solution = Solution(
             **vars(
                 observer.residuals(
@@ -123,7 +125,7 @@ class _Fitter:
                 self.arc, [kernel.digest for kernel in self.environment.kernels], earlier.id if earlier else ""
             ),
             mission=mission,
-            failure=outcome.failure,
+            failure=outcome.failure or (f"The fitted orbit {fall}." if fall else ""),
             iterations=outcome.iterations,
             parameters=model.parameters,
             values=guess.values,
@@ -141,6 +143,7 @@ class _Fitter:
                 *(self.plan.alarms if self.plan else ()),
                 *observer.media_alarms(guess.computed, outcome.reasons),
                 *guess.flight.alarms,
+                *field_alarms(guess.flight.trajectory),
             ),
             model_version=MODEL_VERSION,
             last_heard=model.spans.zero + float(heard_s.max()) if len(heard_s) else None,
@@ -238,7 +241,13 @@ def fit_arc(
     `first_guess` is a converged solution to start the iteration from. It is no prior.
     """
     fitter = _Fitter(arc, environment, plan, progress, first_guess)
-    fit, alarms = fitter.fit(arc.mission), list[Alarm]()
+    try:
+        fit, alarms = fitter.fit(arc.mission), list[Alarm]()
+    except (ConvergenceError, InputError):
+        refuse_a_fallen_apriori(arc, environment)
+        raise
+    if not fit.solution.converged:
+        refuse_a_fallen_apriori(arc, environment)
     if plan:
         fit = _with_right_units(fitter, plan, fit)
     if arc.mission.filter.find_unmodelled_delta_v and not fit.outcome.failure:

@@ -1,4 +1,4 @@
-"""Parameters that change what is measured and not the orbit: media, stations, Earth's orientation, quasars, radio."""
+"""Parameters that change what is measured and not the orbit: media, stations, relays, quasars and the like."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +19,7 @@ from farfix.navigation.links import stations_of
 from farfix.navigation.mission_errors import SOURCES, Process
 from farfix.navigation.observer import Observer
 from farfix.navigation.parameters import ROLES, Parameter, Role, pass_name
+from farfix.navigation.relays import relay_errors
 
 _MOST_BATCHES = 200_000
 
@@ -43,6 +44,12 @@ class Effects:
 
     def of_quasar(self, name: str, index: int) -> Floats:
         return self._legs[0].effect(PATHS_KM[name](self._legs[0]) * (self.observer.data.quasars == index))
+
+    def of_relay(self, number: int, shift: Floats) -> Floats:
+        """Take the relay's place among those in use, and a change of its state at its epoch."""
+        relayed, paths_km = self.computed.relayed[number], np.zeros(len(self.computed.trips.solved))
+        paths_km[relayed.rows] = relayed.by_state() @ shift
+        return self.computed.partials(paths_km)
 
     def of_transponder(self) -> Floats:
         return self.observer.data.observations.is_range.astype(np.float64)
@@ -142,12 +149,20 @@ def _oscillator_terms(observer: Observer) -> Iterator[_Term]:
                 yield _Term(partial(Effects.of_oscillator, points=own, power=power), (parameter,))
 
 
+def _relay_terms(observer: Observer) -> Iterator[_Term]:
+    for number, relay in enumerate(observer.mission.relays[each] for each in observer.data.relayed):
+        role: Role = "constant" if relay.role == "estimated" else "considered"
+        for name, sigma, shift in relay_errors(relay):
+            parameter = Parameter(name, 0.0, sigma, role, source="relays")
+            yield _Term(partial(Effects.of_relay, number=number, shift=shift), (parameter,))
+
+
 class GroundErrors:
     """Its parameters are the constant ones, the stochastic ones, and then the considered ones. All are linear."""
 
     def __init__(self, observer: Observer) -> None:
         self._observer, mission = observer, observer.mission
-        terms = list(_oscillator_terms(observer))
+        terms = [*_oscillator_terms(observer), *_relay_terms(observer)]
         for source in (
             "troposphere",
             "ionosphere",

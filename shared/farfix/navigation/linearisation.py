@@ -194,6 +194,7 @@ class Guess:
 
     @cached_property
     def kinds(self) -> Ints:
-        """Return 0 for two- and three-way Doppler, 1 for range, 2 for Delta-DOR and 3 for one-way Doppler."""
+        """Return 0 for two- and three-way Doppler, 1 for range, 2 for Delta-DOR, 4 for angles, 3 for one-way."""
         observations = self.model.observer.data.observations
-        return np.select([observations.is_range, observations.is_ddor, observations.legs == 1], [1, 2, 3], 0)
+        kinds = observations.is_range, observations.is_ddor, observations.is_angle, observations.legs == 1
+        return np.select(kinds, [1, 2, 4, 3], 0)

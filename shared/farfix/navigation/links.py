@@ -9,12 +9,14 @@ import numpy as np
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Flags, Floats, Ints, groups
-from farfix.core.constants import YEAR_S
+from farfix.core.constants import C_KM_S, YEAR_S
 from farfix.environment.stations import DSN_STATIONS, POSITION_EPOCH_S, Station
-from farfix.formats.tracking import DOWNLINK_NUMBER, UPLINK_NUMBER, Link, Ramps, Track, band_of
+from farfix.formats.tracking import ANGLES, DOWNLINK_NUMBER, UPLINK_NUMBER, Link, Ramps, Track, band_of
+from farfix.measurements.angles import AngleRecords
 from farfix.measurements.light_time import Receptions
 from farfix.measurements.observables import RANGE_UNITS_PER_CYCLE, Observations
 from farfix.measurements.ramps import RampTable, merge_ramps, nearest_frequency_hz, uplink_over
+from farfix.navigation.apriori import plain_name
 from farfix.navigation.arc import Arc
 from farfix.navigation.mission import Mission, UserStation
 from farfix.navigation.points import SAME_TIME_S, PointTable, point_table, within
@@ -23,6 +25,7 @@ from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epochs
 
 _X_BAND_HZ = 8.42e9
+_USUAL_UPLINKS_HZ = {"S": 2.1e9, "X": 7.16e9, "Ka": 34.3e9}
 _ROUNDING = 1e-3  # Hz or RU
 NO_RAMP = "waits for a ramp that covers it"
 
@@ -35,6 +38,7 @@ class ArcData:
     sites: tuple[Station, ...]
     alarms: tuple[Alarm, ...]
     quasars: Ints  # by reception, as an index in the mission's, or -1 for the spacecraft
+    relayed: dict[int, Ints]  # the receptions that came through each of the mission's relays
 
 
 def _user_station(given: UserStation) -> Station:
@@ -81,7 +85,7 @@ def _factor(link: Link, uplink_hz: float, mission: Mission) -> float:
     """Return the turnaround ratio, or range units per cycle, or NaN if the bands are unknown."""
     uplink_band = link.uplink_band or band_of(uplink_hz)
     if not link.transmitter:
-        return 1.0 if link.downlink_band or link.kind == "ddor" else math.nan
+        return 1.0 if link.downlink_band or link.kind in ("ddor", "angle") else math.nan
     if link.kind == "range":
         return RANGE_UNITS_PER_CYCLE.get(uplink_band, math.nan)
     standard = DOWNLINK_NUMBER.get(link.downlink_band, math.nan), UPLINK_NUMBER.get(uplink_band, math.nan)
@@ -117,8 +121,23 @@ def _values(table: PointTable, ramp_tables: dict[str, RampTable], mission: Missi
     return bases, values
 
 
-def _receptions(table: PointTable, rows: Ints, sites: tuple[Ints, Ints], mission: Mission) -> tuple[Receptions, Ints]:
-    """Return the distinct instants that begin or end a count, and each point's two, as (2, n)."""
+def _as_radio(table: PointTable, values: Floats, uplinks_hz: Floats, mission: Mission) -> tuple[Floats, Floats, Floats]:
+    """Return bases, values and moduli of km and km/s, as the round trip's and as the Doppler of a steady uplink."""
+    is_range = table.of_kind("range")
+    halved = np.where(
+        is_range, *(each == "one_way" for each in (mission.inputs.two_way_range, mission.inputs.two_way_range_rate))
+    )
+    values, moduli = (1.0 + halved) * values, (1.0 + halved) * table.column("modulus_ru", np.float64)
+    return uplinks_hz * ~is_range, np.where(is_range, values, -uplinks_hz * values / C_KM_S), moduli
+
+
+def _receptions(
+    table: PointTable, rows: Ints, sites: tuple[Ints, Ints], ways: Ints, mission: Mission
+) -> tuple[Receptions, Ints]:
+    """Return the distinct instants that begin or end a count, and each point's two, as (2, n).
+
+    Points that differ in `ways` share none.
+    """
     half_s = 0.5 * table.column("count_s", np.float64)[rows]
     ends = Epochs.join([table.times[rows] + -half_s, table.times[rows] + half_s], "TAI")
     stated_s = table.column("transponder_delay_s", np.float64)
@@ -128,12 +147,12 @@ def _receptions(table: PointTable, rows: Ints, sites: tuple[Ints, Ints], mission
         np.where(stated_s > 0, stated_s, mission.spacecraft.transponder_delay_s)
         * (mission.corrections.transponder_delay & (sites[1] >= 0)),
     )
-    columns = np.array([*ends.parts(), *(np.tile(column[rows], 2) for column in (*sites, *delays_s))])
+    columns = np.array([*ends.parts(), *(np.tile(column[rows], 2) for column in (*sites, *delays_s, ways))])
     order = np.lexsort(columns[::-1])
     is_new = np.any(np.diff(columns[:, order], prepend=np.nan) != 0.0, axis=0)
     numbers = np.empty(len(order), dtype=np.int64)
     numbers[order] = np.cumsum(is_new) - 1
-    whole_s, rest_s, receivers, transmitters, *delays = np.ascontiguousarray(columns[:, order[is_new]])
+    whole_s, rest_s, receivers, transmitters, *delays, _ = np.ascontiguousarray(columns[:, order[is_new]])
     return Receptions(
         whole_s, rest_s, receivers.astype(np.int64), transmitters.astype(np.int64), *delays
     ), numbers.reshape(2, -1)
@@ -193,12 +212,35 @@ def _located(table: PointTable, stations: tuple[Station, ...]) -> tuple[PointTab
     return replace(table, reasons=reasons), np.array(sites), alarms
 
 
+def _relayed(table: PointTable, mission: Mission) -> tuple[PointTable, Ints, list[Alarm]]:
+    """Return the table without the points of unknown relays, and each point's relay or -1."""
+    known = {plain_name(name): n for n, each in enumerate(mission.relays) for name in (each.name, *each.aliases)}
+    relays = np.array([known.get(plain_name(link.relay), -1) if link.relay else -1 for link in table.links])[
+        table.link_numbers
+    ]
+    names, reasons, alarms = table.column("relay", np.str_), table.reasons, []
+    for name in np.unique(names[(relays < 0) & reasons.clear & (names != "")]):
+        reasons = reasons.adding(names == name, f"{name} needs an orbit in [[relays]]")
+        alarms.append(Alarm("unknown_station", f"Data through {name} are left out. Give its orbit in [[relays]]."))
+    return replace(table, reasons=reasons), relays, alarms
+
+
 def _radio(table: PointTable, ramp_tables: dict[str, RampTable], mission: Mission) -> tuple[Ints, Floats, Floats]:
     """Return each point's ramp table or -1, its factor, and its frequencies down and up, (2, points)."""
     count = len(table.times)
     tables, factors, frequencies_hz = np.full(count, -1), np.zeros(count), np.zeros((2, count))
     for rows in groups(table.link_numbers):
         link, uplinks_hz = table.links[table.link_numbers[rows[0]]], table.uplinks_hz[rows]
+        if link.in_km:
+            uplink_hz = _USUAL_UPLINKS_HZ[link.uplink_band or link.downlink_band or "X"]
+            factors[rows] = C_KM_S / uplink_hz if link.kind == "range" else 1.0
+            downlink_hz = (
+                uplink_hz
+                * DOWNLINK_NUMBER[link.downlink_band or band_of(uplink_hz)]
+                / UPLINK_NUMBER[band_of(uplink_hz)]
+            )
+            frequencies_hz[:, rows] = [[downlink_hz], [uplink_hz]]
+            continue
         if link.transmitter in ramp_tables:
             tables[rows] = list(ramp_tables).index(link.transmitter)
             uplinks_hz = nearest_frequency_hz(ramp_tables[link.transmitter], table.times[rows])
@@ -212,11 +254,20 @@ def arc_data(arc: Arc) -> ArcData:
     mission, sessions = arc.mission, sessions_of(arc)
     stations = stations_of(mission)
     table, sites, alarms = _located(point_table(arc, sessions), stations)
+    table, relays, relay_alarms = _relayed(table, mission)
     ramp_tables, ramp_alarms = _ramp_tables(arc)
     tables, factors, frequencies_hz = _radio(table, ramp_tables, mission)
     bases, values = _values(table, ramp_tables, mission)
     has_uplink, is_ddor = table.column("transmitter", np.str_) != "", table.of_kind("ddor")
-    unramped = has_uplink & (tables < 0)
+    in_km, moduli = table.column("in_km", np.bool_), table.column("modulus_ru", np.float64)
+    bases, values, moduli = np.where(
+        in_km, _as_radio(table, values, frequencies_hz[1], mission), (bases, values, moduli)
+    )
+    angles = np.array([ANGLES.index(link.angle) if link.angle else -1 for link in table.links])[table.link_numbers]
+    unramped = has_uplink & (tables < 0) & ~in_km
+    steady_hz = np.select(
+        [unramped, in_km, has_uplink], [table.uplinks_hz, frequencies_hz[1], np.nan], frequencies_hz[0]
+    )
     reasons = table.reasons.adding((unramped & (table.uplinks_hz <= 0.0)) | np.isnan(values), NO_RAMP)
     table = replace(table, reasons=reasons.adding(np.isnan(factors), "its bands are not S, X or Ka"))
     table.require_some()
@@ -225,29 +276,36 @@ def arc_data(arc: Arc) -> ArcData:
     in_use = np.setdiff1d(sites[:, rows], [-1])
     sites = np.where(sites >= 0, np.searchsorted(in_use, sites), -1)
     ends = np.zeros((2, len(rows)), dtype=np.int64)
-    receptions, ends[:, ~is_ddor[rows]] = _receptions(table, rows[~is_ddor[rows]], (sites[0], sites[1]), mission)
+    receptions, ends[:, ~is_ddor[rows]] = _receptions(
+        table, rows[~is_ddor[rows]], (sites[0], sites[1]), np.maximum(relays, angles), mission
+    )
     observations = Observations(
         receptions,
         firsts=ends[0],
         lasts=ends[1],
         counts_s=(table.column("count_s", np.float64) * ~is_ddor)[rows],
         factors=factors[rows],
-        moduli=table.column("modulus_ru", np.float64)[rows],
+        moduli=moduli[rows],
         bases=bases[rows],
         values=values[rows],
         ramp_tables=tuple(ramp_tables.values()),
         tables=tables[rows],
-        constant_uplinks_hz=np.where(has_uplink, np.where(unramped, table.uplinks_hz, np.nan), frequencies_hz[0])[rows],
+        constant_uplinks_hz=steady_hz[rows],
         frequencies_hz=frequencies_hz[:, rows],
+        angles=AngleRecords(
+            own := np.flatnonzero(angles[rows] >= 0), angles[rows][own], mission.inputs.radec == "astrometric"
+        ),
     )
     kept: list[Session] = list(itertools.compress(sessions, table.reasons.clear[is_ddor]))
     points = np.flatnonzero(is_ddor[rows])
     observations, quasars = with_sessions(observations, kept, points, sites[::2, rows[points]].T, mission)
     used_sites = [stations[index] for index in in_use]
     alarms += (
-        _conflict_alarms(arc)
+        relay_alarms
+        + _conflict_alarms(arc)
         + ramp_alarms
         + _data_alarms(table, mission, used_sites, unramped)
         + session_alarms(sessions, kept, mission)
     )
-    return ArcData(table, rows, observations, tuple(used_sites), tuple(alarms), quasars)
+    relayed = {each: np.unique(ends[:, relays[rows] == each]) for each in np.setdiff1d(relays[rows], [-1]).tolist()}
+    return ArcData(table, rows, observations, tuple(used_sites), tuple(alarms), quasars, relayed)

@@ -1,4 +1,4 @@
-"""An impulse as navigators quote it: size, right ascension and declination, against its design."""
+"""A maneuver as navigators quote it: size, right ascension and declination, against its design."""
 
 import math
 from dataclasses import dataclass
@@ -12,7 +12,8 @@ from farfix.navigation.execution import is_estimated
 from farfix.navigation.mission import Maneuver
 from farfix.navigation.parameters import impulse_names
 from farfix.navigation.solution import Solution
-from farfix.timekeeping.calendar import parse_epoch
+from farfix.navigation.thrust_estimates import BurnEstimate, burn_estimates, planned_totals_m_s
+from farfix.timekeeping.calendar import format_epoch, parse_epoch
 
 QUANTITIES = ("delta_v_m_s", "ra_deg", "dec_deg", "thrust_scale")
 
@@ -21,12 +22,13 @@ QUANTITIES = ("delta_v_m_s", "ra_deg", "dec_deg", "thrust_scale")
 class Reconstruction:
     name: str
     epoch: str
-    vector_m_s: Floats  # J2000
+    vector_m_s: Floats | None  # J2000; None for a burn whose direction follows the orbit or the attitude
     values: tuple[float | None, ...]  # of QUANTITIES; None where one has no meaning, as the direction of no impulse
     spread: Spread
     design: tuple[float | None, ...]  # of the first three
     pointing_error_deg: float | None
     is_reconstructed: bool  # it is estimated, and a signal that left after it is in the fit
+    burn: BurnEstimate | None = None
 
 
 def polar(vector_m_s: Floats) -> tuple[float, float | None, float | None]:
@@ -70,6 +72,27 @@ def _describe(maneuver: Maneuver, solution: Solution) -> Reconstruction:
     )
 
 
+def _describe_burn(burn: BurnEstimate, planned_m_s: Floats, solution: Solution) -> Reconstruction:
+    """Its size is the integral of that of the acceleration, which is more than the vector's if it turns."""
+    totals, common, is_inertial = burn.totals_m_s, solution.common, len(planned_m_s) > 1
+    vector_m_s, tau = totals[0, 1:] if is_inertial else None, burn.numbers["tau"]
+    turns = np.zeros((2, len(totals) - 1)) if vector_m_s is None else _partials(vector_m_s, 1.0)[1:3] @ totals[1:, 1:].T
+    angles, design = (polar(each[1:])[1:] if is_inertial else (None, None) for each in (totals[0], planned_m_s))
+    return Reconstruction(
+        burn.name,
+        format_epoch(burn.start, "UTC", 6),
+        vector_m_s,
+        values=(float(totals[0, 0]), *angles, 1.0 + tau.value),
+        spread=common.mapped(np.vstack([totals[1:, 0], turns, burn.scale_partials])),
+        design=(float(planned_m_s[0]), *design),
+        pointing_error_deg=None if vector_m_s is None else angle_between_deg(vector_m_s, planned_m_s[1:]),
+        is_reconstructed=burn.is_estimated and burn.share_heard > 0.0,
+        burn=burn,
+    )
+
+
 def reconstruct(solution: Solution) -> list[Reconstruction]:
-    """Return every maneuver that was fitted. One that is held fixed has its design values, and sigmas of zero."""
-    return [_describe(maneuver, solution) for maneuver in solution.mission.maneuvers]
+    """Return every impulse, and then every burn. One that is held fixed has its design values, and sigmas of zero."""
+    burns = zip(burn_estimates(solution), planned_totals_m_s(solution.mission), strict=True)
+    impulses = [_describe(maneuver, solution) for maneuver in solution.mission.maneuvers]
+    return impulses + [_describe_burn(*each, solution) for each in burns]

@@ -7,8 +7,10 @@ from pydantic import Field, model_validator
 from farfix.environment.stations import Mount
 from farfix.formats.tracking import Kind, band_of
 from farfix.navigation.mission_analyses import BatterySettings, PlannedTracking, StandingSettings
+from farfix.navigation.mission_burns import BurnSettings, ThrusterSettings
 from farfix.navigation.mission_errors import Consider, Estimate
 from farfix.navigation.mission_forces import Acceleration, AttitudeSettings, Plate, SmallForcesSettings
+from farfix.navigation.mission_near import DragSettings, GravitySettings, Relay
 from farfix.navigation.mission_targets import Corridor, DesignSettings, Execution, PredictionSettings
 from farfix.navigation.mission_values import (
     Angle,
@@ -31,6 +33,8 @@ from farfix.navigation.mission_values import (
     Time,
     Triple,
 )
+
+EARTH_NAMES = {"EARTH", "399"}
 
 
 class Sphere(Table):
@@ -99,7 +103,11 @@ class Inputs(Table):
     modes: str | None = None
     media: Patterns = []
     earth_orientation: Patterns = []
+    gravity: Patterns = []
     range_correction: Literal["add", "subtract"] | None = None
+    two_way_range: Literal["round_trip", "one_way"] | None = None
+    two_way_range_rate: Literal["round_trip", "one_way"] | None = None
+    radec: Literal["apparent", "astrometric"] = "apparent"
 
 
 class ArcSettings(Span):
@@ -170,12 +178,16 @@ class PassWeights(Span):
     doppler_mm_s: Positive | None = None
     range_m: Positive | None = None
     ddor_ns: Positive | None = None
+    range_rate_mm_s: Positive | None = None
+    angle_mdeg: Positive | None = None
 
 
 class Weights(Table):
     doppler_mm_s: Positive = 0.1
     range_m: Positive = 2.0
     ddor_ns: Positive = 0.12
+    range_rate_mm_s: Positive = 1.0
+    angle_mdeg: Positive | None = None
     conjunction_sep_deg: Annotated[float, Field(ge=0.0, le=180.0)] = 10.0
     conjunction_exponent: Annotated[float, Field(gt=0.0, le=10.0)] = 3.0
     loosen_noisy_passes: bool = True
@@ -187,6 +199,7 @@ class FilterSettings(Table):
     sigma_range_bias_m: NotNegative = 5.0
     sigma_three_way_bias_mm_s: NotNegative = 0.1
     sigma_doppler_bias_mm_s: NotNegative = 0.0
+    sigma_angle_bias_mdeg: NotNegative = 0.0
     find_unmodelled_delta_v: bool = True
     find_suspects: bool = False
 
@@ -229,7 +242,12 @@ class Mission(Table):
     inputs: Inputs = Inputs()
     arc: ArcSettings = ArcSettings()
     dynamics: DynamicsSettings = DynamicsSettings()
+    gravity: list[GravitySettings] = []
+    drag: DragSettings | None = None
     maneuvers: list[Maneuver] = []
+    burns: list[BurnSettings] = []
+    thrusters: list[ThrusterSettings] = []
+    relays: list[Relay] = []
     attitude: AttitudeSettings = AttitudeSettings()
     small_forces: SmallForcesSettings = SmallForcesSettings()
     accelerations: list[Acceleration] = []
@@ -251,12 +269,25 @@ class Mission(Table):
     schedule: list[PlannedTracking] = []
     standing: StandingSettings | None = None
 
+    @property
+    def has_earths_field(self) -> bool:
+        return any(each.body in EARTH_NAMES for each in self.gravity)
+
+    @property
+    def is_geocentric(self) -> bool:
+        """Tell whether the orbit is in Earth's own frame, with its GM and its time."""
+        return self.has_earths_field and self.apriori.center in EARTH_NAMES
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if not (self.inputs.tracking or self.schedule or self.standing):
             raise ValueError("inputs.tracking is missing or empty. Name the tracking files there")
         if (self.corridor or self.design) and not self.prediction.periapsis:
             raise ValueError("a corridor or a design needs the body in prediction.periapsis")
+        if self.drag and not (self.spacecraft.mass_kg and self.has_earths_field):
+            raise ValueError('drag needs spacecraft.mass_kg, and [[gravity]] with body = "EARTH". Add them')
+        if self.prediction.after and not self.prediction.periapsis:
+            raise ValueError("prediction.after needs the body in prediction.periapsis")
         if idle := [name for name in self.estimate.sources() if name not in self.consider.sources()]:
             raise ValueError(f"estimate.{idle[0]} takes its sigmas from [consider], which has none for it. Add them")
         return self

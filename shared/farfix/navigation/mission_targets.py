@@ -31,6 +31,7 @@ class PredictionSettings(Table):
     until: Time | None = None
     days: Annotated[float, Field(ge=0.0, le=36525.0)] | None = None
     periapsis: BodyName | None = None
+    after: Time | None = None
     step_s: Annotated[float, Field(ge=1.0, le=1e7)] = 3600.0
     tolerance_m: Annotated[float, Field(ge=1e-4, le=1e6)] | None = None
     b_plane: Literal["J2000", "ecliptic", "equator"] = "J2000"

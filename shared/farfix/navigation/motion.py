@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -10,8 +10,9 @@ from scipy.linalg import block_diag
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints, groups
+from farfix.dynamics.burns import Attitude
 from farfix.dynamics.kicks import Kicks, drift_of
-from farfix.dynamics.propagation import force_model, propagate
+from farfix.dynamics.propagation import Dynamics, PropagationError, force_model, propagate
 from farfix.dynamics.response import Response
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment
@@ -72,7 +73,7 @@ class Motion:
     def __init__(
         self, mission: Mission, environment: Environment, spans: Spans, timeline: Timeline | None, plan: Plan | None
     ) -> None:
-        self.environment, self.spans, self.plan = environment, spans, plan
+        self.mission, self.environment, self.spans, self.plan = mission, environment, spans, plan
         self.dynamic = dynamic_parameters(mission, environment)
         self.pointer = Pointer(mission.attitude, environment, timeline)
         self.accelerations = _accelerations(mission, spans, self.pointer.is_given)
@@ -105,15 +106,14 @@ class Motion:
 
     def _masses_kg(self, times_s: Floats) -> Floats:
         nominal, zero = self.dynamic.nominal, self.spans.zero
-        losses = [(each.epoch - zero, each.mass_loss_kg) for each in nominal.impulses]
-        when_s, lost_kg = np.array(losses).reshape(-1, 2).T
-        if self.plan:
-            when_s = np.append(when_s, self.plan.records.middles_s - zero.whole_s)
-            lost_kg = np.append(lost_kg, self.plan.records.masses_kg)
+        masses_kg = nominal.propulsion.masses_kg(times_s)
+        if self.plan is None:
+            return masses_kg
+        when_s = self.plan.records.middles_s - zero.whole_s
         order = np.argsort(when_s)
         passed = np.searchsorted(when_s[order], np.append(times_s, nominal.epoch - zero))
-        spent_kg = np.append(0.0, np.cumsum(lost_kg[order]))[passed]
-        return np.asarray(nominal.mass_kg - (spent_kg[:-1] - spent_kg[-1]))
+        spent_kg = np.append(0.0, np.cumsum(self.plan.records.masses_kg[order]))[passed]
+        return np.asarray(masses_kg - (spent_kg[:-1] - spent_kg[-1]))
 
     def require_attitude(self, stop: Epoch) -> None:
         zero_s = self.spans.zero.whole_s
@@ -121,11 +121,35 @@ class Motion:
         stop_s = stop.seconds()
         if self.plates:
             self.pointer.require(start_s, stop_s, "the plates")
+        for burn in (each for each in self.dynamic.nominal.burns if each.axes is None):
+            low_s, high_s = max(start_s, burn.start.seconds()), min(stop_s, burn.start.seconds() + burn.duration_s)
+            if low_s < high_s:
+                self.pointer.require(low_s, high_s, f"the directions of {burn.name}")
         for each in self.accelerations:
             low_s = max(start_s, zero_s + each.edges_s[0])
             high_s = min(stop_s, zero_s + each.edges_s[-1])
             if each.needs_attitude and low_s < high_s:
                 self.pointer.require(low_s, high_s, "accelerations in body axes")
+
+    def _propagate(
+        self, environment: Environment, dynamics: Dynamics, stop: Epoch, near: Trajectory | None
+    ) -> Trajectory:
+        """A burn that goes by the attitude takes it along the last trajectory, until that no longer changes."""
+        if all(each.axes is not None for each in dynamics.burns):
+            return propagate(environment, dynamics, environment.start, stop)
+        trajectory = near or propagate(environment, dynamics, environment.start, stop)
+        for _ in range(_MOST_PASSES):
+            attitude = Attitude(partial(self.pointer.matrices, trajectory=trajectory), self.pointer.edges_s())
+            burns = tuple(replace(each, axes=attitude) if each.axes is None else each for each in dynamics.burns)
+            earlier, trajectory = (
+                trajectory,
+                propagate(environment, replace(dynamics, burns=burns), environment.start, stop),
+            )
+            times = Epochs.of([stop, max(self.spans.start, environment.start)], "TDB")
+            moved_km = np.abs(trajectory.states(times, dynamics.center) - earlier.states(times, dynamics.center)).max()
+            if moved_km < _SETTLED_KM or not self.pointer.follows_trajectory:
+                return trajectory
+        raise PropagationError("The burns' attitude follows the orbit, and the two do not settle.")
 
     def fly(self, values: Floats, stop: Epoch, near: Trajectory | None = None) -> "Flight":
         """Return the trajectory up to `stop`, starting from a nearby one if there is one.
@@ -136,8 +160,8 @@ class Motion:
         dynamics = self.dynamic.dynamics(values)
         zero = self.spans.zero
         if not self.sources:
-            return Flight(self, values, propagate(environment, dynamics, environment.start, stop), None)
-        trajectory = near or propagate(environment, dynamics, environment.start, stop)
+            return Flight(self, values, self._propagate(environment, dynamics, stop, near), None)
+        trajectory = near or self._propagate(environment, dynamics, stop, None)
         low_s, high_s = self.spans.start - zero, max(stop.to("TDB"), dynamics.epoch) - zero
         edges_s = np.concatenate([np.zeros(0), *(each.edges_s for each in self.accelerations)])
         edges_s = np.append(edges_s, self.plates.jumps_s - zero.whole_s if self.plates else [])
@@ -149,7 +173,7 @@ class Motion:
             if flown and np.abs(kicks.delta_vs_km_s - flown.delta_vs_km_s).sum() * (high_s - low_s) < _SETTLED_KM:
                 return Flight(self, values, trajectory, cells)
             drift = drift_of(kicks.within(low_s, high_s)[0], dynamics.epoch - zero)
-            trajectory = propagate(environment, replace(dynamics, drift=drift), environment.start, stop)
+            trajectory = self._propagate(environment, replace(dynamics, drift=drift), stop, trajectory)
             flown, cells = kicks, cells.along(trajectory)
         return Flight(self, values, trajectory, cells, settled=False)
 

@@ -17,10 +17,12 @@ from farfix.measurements.sights import Sights, solar_elongations_deg
 from farfix.navigation.arc import Arc
 from farfix.navigation.links import NO_RAMP, ArcData, arc_data
 from farfix.navigation.points import Reasons
+from farfix.navigation.relays import relay_trajectory
 from farfix.navigation.solution import Residuals
 from farfix.timekeeping.calendar import format_epoch
 
 _CLOSEST_DEG = 0.3  # the Sun's limb
+_FAR_S = 60.0  # a shorter round trip stays near Earth, whichever way it points
 
 
 def conjunction_factors(elongations_deg: Floats, sep_deg: float, exponent: float) -> Floats:
@@ -37,7 +39,9 @@ def _media(arc: Arc, data: ArcData) -> Media:
             card for card in cards if (mission.media.ionosphere_cards if card.part == IONOSPHERE else troposphere)
         ),
         sites=data.sites,
-        kinds=data.table.column("kind", np.str_)[data.modelled],
+        kinds=np.where(data.table.of_kind("range_rate"), "doppler_2way", data.table.column("kind", np.str_))[
+            data.modelled
+        ],
         spacecraft=mission.spacecraft.dsn_id or 0,
         quasars=np.array([*(each.number or -1 for each in mission.quasars), 0])[data.quasars],
     )
@@ -51,6 +55,13 @@ class Observer:
         self.table, self.rows = self.data.table, self.data.modelled
         self.ground = ground_segment(environment, self.data.sites, Corrections(**dict(arc.mission.corrections)))
         self._media = _media(arc, self.data)
+        self._relays = [
+            (
+                relay_trajectory(arc.mission.relays[number], arc.mission, environment, self.table.span()[1] + 1.0),
+                rows,
+            )
+            for number, rows in self.data.relayed.items()
+        ]
 
     def legs(self, computed: Computed) -> tuple[Sights, ...]:
         return tuple(Sights(self.ground, self.data.observations, computed, leg) for leg in (0, 1))
@@ -58,7 +69,7 @@ class Observer:
     def compute(self, trajectory: Trajectory) -> Computed:
         """The planets are the trajectory's own, which differ from the arc's where they are estimated."""
         ground = self.ground._replace(ephemeris=trajectory.environment.ephemeris)
-        computed = compute(self.data.observations, ground, trajectory)
+        computed = compute(self.data.observations, ground, trajectory, self._relays)
         legs = self.legs(computed)
         effects = media_effect(self._media, legs).effects
         if electrons_m3 := self.mission.media.corona_electrons_m3:
@@ -87,12 +98,15 @@ class Observer:
         return solar_elongations_deg(self.ground, self.data.observations.receptions, computed)
 
     def sigmas(self, computed: Computed) -> Floats:
-        """Return the stated sigmas, loosened near the Sun."""
+        """Return the stated sigmas, loosened where the signal passes near the Sun."""
         weights = self.mission.weights
         factors = conjunction_factors(
             self.elongations_deg(computed), weights.conjunction_sep_deg, weights.conjunction_exponent
         )
-        return np.asarray(self.table.sigmas[self.rows] * np.nan_to_num(factors, nan=1.0))
+        return np.asarray(
+            self.table.sigmas[self.rows]
+            * np.where(computed.round_trips_s > _FAR_S, np.nan_to_num(factors, nan=1.0), 1.0)
+        )
 
     def every_point(self, values: Floats | Flags, otherwise: Floats | float = np.nan) -> Floats:
         spread_out = np.array(np.broadcast_to(otherwise, len(self.table.times)), dtype=np.float64)
@@ -118,6 +132,6 @@ class Observer:
             elevations_deg=self.every_point(np.degrees(computed.elevations_rad)),
             elongations_deg=self.every_point(self.elongations_deg(computed)),
             hertz_per_mm_s=self.every_point(
-                np.where(self.data.observations.is_doppler, computed.native_per_unit, np.nan)
+                np.where(self.table.of_kind("doppler")[self.rows], computed.native_per_unit, np.nan)
             ),
         )

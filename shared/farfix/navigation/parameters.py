@@ -1,8 +1,9 @@
 """What is estimated, and how a set of values becomes a trajectory."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -10,15 +11,20 @@ from scipy.linalg import block_diag
 
 from farfix.core.arrays import Floats, Ints, groups
 from farfix.core.errors import InputError
-from farfix.dynamics.propagation import Dynamics, Impulse
-from farfix.environment.bodies import SUN
+from farfix.dynamics.burns import Burn, Impulse
+from farfix.dynamics.drag import Drag
+from farfix.dynamics.propagation import Dynamics, PropagationError
+from farfix.environment.atmosphere import SpaceWeather, atmosphere
+from farfix.environment.bodies import EARTH, SUN
 from farfix.environment.model import Environment
 from farfix.navigation.apriori import state_prior
+from farfix.navigation.burns import Linear, burns_of, estimated_numbers
 from farfix.navigation.encounter import Globe
 from farfix.navigation.execution import execution_root_m_s, has_execution_errors, is_estimated
 from farfix.navigation.mission import Maneuver, Mission
+from farfix.navigation.mission_near import DragSettings
 from farfix.navigation.points import PointTable
-from farfix.timekeeping.calendar import format_epoch, parse_epoch
+from farfix.timekeeping.calendar import format_epoch, parse_epoch, parse_seconds
 
 Role: TypeAlias = Literal["constant", "stochastic", "considered"]
 ROLES: tuple[Role, ...] = ("constant", "stochastic", "considered")
@@ -56,11 +62,12 @@ def chains(parameters: Sequence[Parameter]) -> tuple[Ints, Floats]:
 
 @dataclass(frozen=True)
 class DynamicParameters:
-    """Those of the variational equations: the state, then Cr and the impulses if they are estimated."""
+    """Those of the variational equations: the state, then whatever is estimated of Cr, Cd, impulses and burns."""
 
     parameters: tuple[Parameter, ...]
     prior_weights: Floats
     nominal: Dynamics
+    burns: Callable[[Linear], tuple[Burn, ...]]
 
     @property
     def apriori(self) -> Floats:
@@ -73,7 +80,13 @@ class DynamicParameters:
             for each in nominal.impulses
         )
         cr = values[nominal.cr_column] if nominal.cr_column >= 0 else nominal.cr
-        return replace(nominal, state=values[:6], cr=float(cr), impulses=impulses)
+        drag = (
+            nominal.drag._replace(cd=float(values[column])) if (column := nominal.drag.cd_column) >= 0 else nominal.drag
+        )
+        burns = self.burns(Linear([each.name for each in self.parameters], values))
+        if short := [each.name for each in burns if each.duration_s <= 0.0]:
+            raise PropagationError(f"{short[0]} would stop before it starts.")
+        return replace(nominal, state=values[:6], cr=float(cr), impulses=impulses, burns=burns, drag=drag)
 
 
 def impulse_names(maneuver: str) -> list[str]:
@@ -104,6 +117,16 @@ def _impulse_prior(maneuver: Maneuver, mission: Mission) -> tuple[list[float], F
     return np.linalg.norm(root_km_s, axis=1).tolist(), np.asarray(np.linalg.inv(root_km_s), dtype=np.float64)
 
 
+def _drag(settings: DragSettings, environment: Environment, column: int) -> Drag:
+    weather = [
+        SpaceWeather(parse_seconds(each.time) if each.time else 0.0, each.f107, each.f107_mean, each.ap)
+        for each in settings.weather
+    ]
+    start_s, stop_s = environment.ephemeris.reference_s + environment.ephemeris.breaks_s[[0, -1]]
+    field = [each.body for each in environment.fields].index(environment.index(EARTH))
+    return Drag(field, float(settings.area_m2), float(settings.cd), column, *atmosphere(weather, start_s, stop_s))
+
+
 def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicParameters:
     _check_bodies(mission, environment)
     prior = state_prior(mission.apriori)
@@ -129,6 +152,15 @@ def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicPar
             components = zip(impulse_names(maneuver.name), delta_v_km_s.tolist(), sigmas_km_s, strict=True)
             parameters += [Parameter(*each, source=maneuver.name) for each in components]
             weights.append(own_weights)
+    drag = Drag()
+    if air := mission.drag:
+        drag = _drag(air, environment, len(parameters) if air.sigma_cd else -1)
+    numbers = dict.fromkeys([("cd", air.cd, air.sigma_cd)] if air and air.sigma_cd else [], "drag")
+    for burn in mission.burns:
+        numbers |= {each: each[0].rpartition("/")[0] for each in estimated_numbers(burn, mission)}
+    parameters += [Parameter(*each, source=source) for each, source in numbers.items()]
+    weights += [np.array([[1.0 / sigma]]) for _, _, sigma in numbers]
+    burns = partial(burns_of, mission, named=environment.named)
     nominal = Dynamics(
         prior.epoch,
         environment.named[prior.center],
@@ -144,14 +176,18 @@ def dynamic_parameters(mission: Mission, environment: Environment) -> DynamicPar
         shadow=settings.shadow and settings.solar_pressure and bool(sphere or spacecraft.plates),
         change_center=settings.change_center,
         omitted=tuple(environment.named[name] for name in settings.omit_bodies),
+        burns=burns(Linear([each.name for each in parameters], [each.apriori for each in parameters])),
+        drag=drag,
+        tt_center=environment.index(EARTH) if mission.is_geocentric else -1,
     )
-    return DynamicParameters(tuple(parameters), block_diag(*weights), nominal)
+    return DynamicParameters(tuple(parameters), block_diag(*weights), nominal, burns)
 
 
 def pass_name(table: PointTable, first_row: int) -> str:
     link = table.links[table.link_numbers[first_row]]
     stations = link.receiver + (f" from {link.transmitter}" if link.transmitter not in ("", link.receiver) else "")
     stations += f" to {link.second_receiver}" if link.second_receiver else ""
+    stations += f" via {link.relay}" * bool(link.relay) + f" {link.angle}" * bool(link.angle)
     return f"{stations} {link.downlink_band} {format_epoch(table.times.at(first_row), 'UTC', 0)}".replace("  ", " ")
 
 
@@ -161,6 +197,7 @@ def pass_biases(mission: Mission, table: PointTable, rows: Ints) -> tuple[tuple[
     by_kind = {
         "range": ("range_bias_m", settings.sigma_range_bias_m),
         "doppler_2way": ("doppler_bias_mm_s", settings.sigma_doppler_bias_mm_s),
+        "angle": ("angle_bias_mdeg", settings.sigma_angle_bias_mdeg),
         "doppler_3way": ("three_way_bias_mm_s", settings.sigma_three_way_bias_mm_s),
     }
     biases, numbers = list[Parameter](), np.full(len(rows), -1)

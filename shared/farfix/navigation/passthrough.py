@@ -22,7 +22,7 @@ from farfix.navigation.arc import Arc
 from farfix.navigation.mission import Spacecraft
 from farfix.navigation.observer import Observer
 from farfix.navigation.solution import Residuals
-from farfix.navigation.spans import environment_request
+from farfix.navigation.spans import environment_request, relay_epochs
 from farfix.navigation.tabulation import hermite
 from farfix.timekeeping.epochs import Epoch
 
@@ -50,11 +50,11 @@ def request_for(arc: Arc, oem: Oem) -> EnvironmentRequest:
     reach_km = max(float(np.linalg.norm(segment.samples.states[:, :3], axis=1).max()) for segment in oem.segments)
     return replace(
         request,
-        start=request.tracking_start,
-        stop=request.tracking_stop,
+        start=min([request.tracking_start, *relay_epochs(arc.mission)]),
+        stop=max([request.tracking_stop, *relay_epochs(arc.mission)]),
         center=centers[0],
         reach_km=reach_km,
-        bodies=centers,
+        bodies=(*centers, *request.bodies) if arc.mission.relays else centers,
         attitude_frame="",
     )
 

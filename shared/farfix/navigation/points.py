@@ -21,6 +21,13 @@ from farfix.timekeeping.epochs import Epoch, Epochs
 REFERENCE_COUNT_S = 60.0  # Doppler weights are stated at this count time
 OUTSIDE_ARC = "outside arc.start to arc.stop"
 SAME_TIME_S = 1e-4
+_WEIGHT_KEYS = {
+    "doppler": "doppler_mm_s",
+    "range": "range_m",
+    "ddor": "ddor_ns",
+    "range_rate": "range_rate_mm_s",
+    "angle": "angle_mdeg",
+}
 _Value = TypeVar("_Value", bound=np.generic)
 
 
@@ -67,7 +74,10 @@ class PointTable:
 
     def of_kind(self, kind: str) -> Flags:
         """Tell which points are of a kind. 'doppler' stands for all three."""
-        return np.array([link.kind.startswith(kind) for link in self.links], dtype=np.bool_)[self.link_numbers]
+        return np.array(
+            [link.kind.startswith(kind) if kind == "doppler" else link.kind == kind for link in self.links],
+            dtype=np.bool_,
+        )[self.link_numbers]
 
     def require_some(self) -> None:
         if not self.reasons.clear.any():
@@ -94,16 +104,16 @@ def within(times: Epochs, span: Span) -> Flags:
 
 def _chosen(table: PointTable, choice: PassWeights | Exclusion) -> Flags:
     at_station: Flags = np.array(
-        [choice.station in (None, link.receiver, link.second_receiver) for link in table.links]
+        [choice.station in (None, link.receiver, link.second_receiver, link.relay) for link in table.links]
     )
     return np.logical_and(within(table.times, choice), at_station[table.link_numbers])
 
 
 def _sigmas(table: PointTable, mission: Mission) -> Floats:
     sigmas = np.zeros(len(table.times))
-    for kind, key in (("doppler", "doppler_mm_s"), ("range", "range_m"), ("ddor", "ddor_ns")):
+    for kind, key in _WEIGHT_KEYS.items():
         own = table.of_kind(kind)
-        sigmas[own] = getattr(mission.weights, key)
+        sigmas[own] = getattr(mission.weights, key) or np.nan
         for entry in (each for each in mission.weights.passes if getattr(each, key) is not None):
             sigmas[own & _chosen(table, entry)] = getattr(entry, key)
     counts_s = np.where(table.of_kind("doppler"), table.column("count_s", np.float64), REFERENCE_COUNT_S)
@@ -111,8 +121,11 @@ def _sigmas(table: PointTable, mission: Mission) -> Floats:
 
 
 def _passes(links: tuple[Link, ...], link_numbers: Ints, elapsed_s: Floats, gap_s: float) -> Ints:
-    """A pass is a run of one kind of data, over one pair of stations and one downlink band, with no long gap."""
-    keys = [(link.kind, link.receiver, link.transmitter, link.second_receiver, link.downlink_band) for link in links]
+    """A pass is a run of one kind of data, over one path and one downlink band, with no long gap."""
+    keys = [
+        (link.kind, link.receiver, link.transmitter, link.second_receiver, link.downlink_band, link.relay, link.angle)
+        for link in links
+    ]
     firsts = np.zeros(len(link_numbers), dtype=np.int64)
     numbers = {key: number for number, key in enumerate(keys)}
     for members in groups(np.array([numbers[key] for key in keys])[link_numbers]):
@@ -141,7 +154,7 @@ def _repeats(table: PointTable, elapsed_s: Floats) -> Flags:
 def _tracks(arc: Arc, sessions: Sequence[Session]) -> list[Track]:
     tracks = [track for delivery in arc.deliveries for track in delivery.tracking.tracks]
     if count_s := arc.mission.arc.doppler_count_s:
-        tracks = [part for track in tracks for part in compressed(track, count_s)]
+        tracks = [part for track in tracks for part in ([track] if track.link.in_km else compressed(track, count_s))]
     return [*tracks, *(session.track for session in sessions)]
 
 
@@ -180,8 +193,13 @@ def point_table(arc: Arc, sessions: Sequence[Session]) -> PointTable:
         reasons = reasons.adding(_chosen(table, entry) & of_kind, "named in editing.exclude")
     if mission.spacecraft.oscillator is None:
         reasons = reasons.adding(table.of_kind("doppler_1way"), "one-way Doppler needs spacecraft.oscillator")
+    for kind in ("range", "range_rate"):
+        if getattr(mission.inputs, f"two_way_{kind}") is None:
+            unknown = table.of_kind(kind) & table.column("in_km", np.bool_)
+            reasons = reasons.adding(unknown, f"it needs inputs.two_way_{kind}")
+    reasons = reasons.adding(np.isnan(sigmas := _sigmas(table, mission)), "angles need weights.angle_mdeg")
     for row, session in zip(np.flatnonzero(table.of_kind("ddor")), sessions, strict=True):
         if session.fault:
             reasons = reasons.adding(np.arange(len(order)) == row, session.fault)
     reasons = reasons.adding(_repeats(replace(table, reasons=reasons), elapsed_s), "repeats or overlaps another point")
-    return replace(table, sigmas=_sigmas(table, mission), reasons=reasons)
+    return replace(table, sigmas=sigmas, reasons=reasons)

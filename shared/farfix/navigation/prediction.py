@@ -8,7 +8,7 @@ from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
 from farfix.core.constants import DAY_S
 from farfix.dynamics.kepler import orbit_axes
-from farfix.dynamics.propagation import PropagationError, influence_radii_km
+from farfix.dynamics.propagation import PropagationError, Reentry, influence_radii_km
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import EARTH
 from farfix.environment.model import Environment
@@ -23,7 +23,7 @@ from farfix.navigation.motion import Flight, Motion
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Solution
 from farfix.navigation.tabulation import tabulate
-from farfix.timekeeping.calendar import format_epoch, format_seconds
+from farfix.timekeeping.calendar import format_epoch, format_seconds, parse_epoch
 from farfix.timekeeping.epochs import J2000_TDB, Epoch, Epochs
 
 # How closely the OEM and SPK follow the trajectory by default. Every firing is a kink that costs samples.
@@ -68,13 +68,18 @@ def _choose_periapsis(trajectory: Trajectory, body: int, data_end: Epoch) -> tup
     return (epochs[close].at(-1) if close.any() else epochs.at(int(np.argmin(distances_km)))), False
 
 
+def _sought_after(motion: Motion) -> Epoch:
+    after = motion.mission.prediction.after
+    return max(motion.spans.data_end, parse_epoch(after).to("TDB")) if after else motion.spans.data_end
+
+
 def _search(motion: Motion, values: Floats, body: int) -> tuple[Flight, Epoch | None]:
     """Propagate ever further until the periapsis is in sight, since an orbiter has one long before the limit."""
     spans, reach_s = motion.spans, _FIRST_SEARCH_S
     while True:
         stop = min(spans.known_until + reach_s, spans.limit)
         flight = motion.fly(values, stop)
-        epoch, is_next = _choose_periapsis(flight.trajectory, body, spans.data_end)
+        epoch, is_next = _choose_periapsis(flight.trajectory, body, _sought_after(motion))
         if stop == spans.limit or (epoch is not None and is_next and stop - epoch > _PAST_PERIAPSIS_S):
             return flight, epoch
         reach_s *= 4.0
@@ -88,7 +93,7 @@ def fly_on(motion: Motion, values: Floats, target: int | None) -> tuple[Flight, 
         return (
             flight,
             spans.limit,
-            None if target is None else _choose_periapsis(flight.trajectory, target, spans.data_end)[0],
+            None if target is None else _choose_periapsis(flight.trajectory, target, _sought_after(motion))[0],
         )
     flight, periapsis = _search(motion, values, target)
     motion.require_attitude(periapsis or spans.limit)
@@ -109,7 +114,9 @@ def _ephemeris(flight: Flight, solution: Solution, columns: Ints, stop: Epoch) -
     spread = solution.spread(flight.state_partials(epochs, before=True), columns)
     spreads = [spread.only(slice(row, row + 6)) for row in range(0, 6 * len(epochs), 6)]
     tolerance_m = settings.tolerance_m or (_TOLERANCE_WITH_KICKS_M if flight.cells else _TOLERANCE_M)
+    burns, zero = flight.motion.dynamic.dynamics(flight.values).burns, flight.trajectory.zero
     impulses = [impulse.epoch for impulse in nominal.impulses]
+    impulses += [zero + (each.ignition_s(zero) + at_s) for each in burns for at_s in (0.0, each.duration_s)]
     segments = tabulate(flight.trajectory, nominal.center, start, stop, impulses, settings.step_s, 1e-3 * tolerance_m)
     return Ephemeris(
         center.name, center.naif_id, segments, epochs, np.array([each.whole_covariance for each in spreads])
@@ -141,6 +148,10 @@ def predict(
     columns = solution.indices(parameter.name for parameter in motion.parameters)
     try:
         flight, stop, periapsis = fly_on(motion, solution.values[columns], body)
+    except Reentry as error:
+        stop, periapsis = max(error.epoch + -1.0, spans.known_until), None
+        flight = motion.fly(solution.values[columns], stop)
+        alarms.append(Alarm("impact", f"{error} The prediction ends there.", format_epoch(error.epoch, "UTC")))
     except PropagationError as error:
         flight = motion.fly(solution.values[columns], spans.known_until)
         stop = spans.known_until
@@ -156,6 +167,8 @@ def predict(
         )
         stop = max(impact[1], spans.known_until)
         periapsis = periapsis if periapsis is not None and periapsis - stop < 1.0 else None
+    if (after := solution.mission.prediction.after) and periapsis is not None and periapsis < parse_epoch(after):
+        periapsis = None  # an earlier one must not pass for it
     end = Epochs.of([stop], "TDB")
     state = trajectory.states(end, motion.dynamic.nominal.center, before=True)[0]
     encounter, watched, partials = None, AT_THE_END, orbit_axes(state).T @ flight.state_partials(end, before=True)[:3]

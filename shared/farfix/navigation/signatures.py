@@ -94,9 +94,9 @@ def drvid_by_pass(residuals: Residuals) -> Iterator[Drvid]:
     points = residuals.points
     elapsed_s = points.times.since(points.times.at(0))
 
-    def way(rows: Ints) -> tuple[str, str, str]:
+    def way(rows: Ints) -> tuple[str, ...]:
         link = points.links[points.link_numbers[rows[0]]]
-        return link.receiver, link.transmitter, link.downlink_band
+        return link.receiver, link.transmitter, link.downlink_band, link.relay
 
     dopplers = [(way(rows), rows) for rows in _used_passes(residuals, "doppler")]
     for ranges in _used_passes(residuals, "range"):

@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farfix.core.constants import C_KM_S, DAY_S
+from farfix.core.constants import C_KM_S, DAY_S, EARTH_GM_KM3_S2
 from farfix.core.errors import ConvergenceError, InputError
 from farfix.dynamics.propagation import PropagationError, propagate
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import EARTH
+from farfix.environment.gravity_fields import FieldRequest
 from farfix.environment.model import Environment, EnvironmentRequest
 from farfix.navigation.apriori import state_prior
 from farfix.navigation.arc import Arc
 from farfix.navigation.links import arc_data
-from farfix.navigation.mission import Mission
+from farfix.navigation.mission import EARTH_NAMES, Mission
 from farfix.navigation.parameters import dynamic_parameters
 from farfix.navigation.points import PointTable
 from farfix.timekeeping.calendar import parse_epoch
@@ -87,8 +88,18 @@ class Spans:
         return max(self.epoch, self.data_end)
 
 
+def relay_epochs(mission: Mission) -> list[Epoch]:
+    return [parse_epoch(each.epoch).to("TDB") for each in mission.relays]
+
+
 def environment_request(arc: Arc) -> EnvironmentRequest:
     return request_over(arc.mission, *arc_data(arc).table.span())
+
+
+def _gms_km3_s2(mission: Mission) -> dict[str, float]:
+    """DE440 has Earth's GM in the solar system's frame, which is 1.5e-8 less than in its own."""
+    given = mission.dynamics.gm_km3_s2
+    return given | ({"EARTH": EARTH_GM_KM3_S2} if mission.is_geocentric and not EARTH_NAMES & set(given) else {})
 
 
 def request_over(mission: Mission, first: Epoch, last: Epoch) -> EnvironmentRequest:
@@ -99,14 +110,21 @@ def request_over(mission: Mission, first: Epoch, last: Epoch) -> EnvironmentRequ
     speed_km_s = np.linalg.norm(prior.state[3:]) + _SPEED_GAIN_KM_S
     reach_km = np.linalg.norm(prior.state[:3]) + speed_km_s * abs(first - prior.epoch) + _FIRST_GUESS_ERROR_KM
     target = [mission.prediction.periapsis] if mission.prediction.periapsis else []
+    centers = [
+        each for each in (*(burn.center for burn in mission.burns), *(each.center for each in mission.relays)) if each
+    ]
     return EnvironmentRequest(
-        start=min(prior.epoch, first.to("TDB")),
-        stop=prediction_limit(mission, last),
+        start=min(prior.epoch, first.to("TDB"), *relay_epochs(mission)),
+        stop=max([prediction_limit(mission, last), *relay_epochs(mission)]),
         tracking_start=first,
         tracking_stop=last,
         center=prior.center,
         reach_km=float(reach_km),
-        bodies=(*dynamics.add_bodies, *dynamics.omit_bodies, *target, *mission.consider.bodies()),
-        gm_km3_s2=dict(dynamics.gm_km3_s2),
+        bodies=(*dynamics.add_bodies, *dynamics.omit_bodies, *target, *mission.consider.bodies(), *centers),
+        gm_km3_s2=_gms_km3_s2(mission),
         attitude_frame=str(mission.attitude.frame or ""),
+        fields=tuple(
+            FieldRequest(each.body, each.degree or 0, -1 if each.order is None else each.order, each.frame or "")
+            for each in mission.gravity
+        ),
     )

@@ -10,11 +10,11 @@ import numpy as np
 from farfix.core.arrays import Flags, Floats
 from farfix.core.constants import C_KM_S, DAY_S
 from farfix.core.errors import InputError
-from farfix.core.series import evaluate
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import EARTH
 from farfix.environment.model import Environment, EnvironmentRequest
 from farfix.environment.stations import station_name
+from farfix.measurements.angles import seen_from
 from farfix.measurements.ground import Corrections, Ground, ground_segment
 from farfix.measurements.light_time import Receptions, RoundTrips, round_trips
 from farfix.navigation.fitted_orbit import FittedOrbit
@@ -55,7 +55,6 @@ def earth_request(orbit: FittedOrbit, start: Epoch, stop: Epoch) -> EnvironmentR
 class _View:
     ground: Ground
     trajectory: Trajectory
-    local_axes: Floats  # east, north and up, in ITRF
 
     def trips(self, times: Epochs, *, two_way: bool) -> RoundTrips:
         site, none = np.zeros(len(times), dtype=np.int64), np.zeros(len(times))
@@ -68,12 +67,9 @@ class _View:
         return np.asarray((1.0 - growth) * 0.5 * (first.clock_rates + last.clock_rates) - growth)
 
     def pointing_deg(self, times: Epochs) -> tuple[Floats, Floats]:
-        """Return azimuth and elevation, with the aberration of the antenna's motion to first order."""
-        ground, parts = self.ground, times.to("TDB").parts()
-        axes = np.stack([evaluate(ground.earth_axes, *parts, axis) for axis in range(3)], axis=1)
-        speeds_km_s = evaluate(ground.ephemeris, *parts, ground.earth)[:, 3:] + ground.positions_km[0] @ axes[:, :, 3:]
-        apparent = self.trips(times, two_way=False).directions[:, 0] + speeds_km_s / C_KM_S
-        east, north, up = self.local_axes @ np.einsum("nij,nj->in", axes[:, :, :3], apparent)
+        """Return azimuth and elevation."""
+        sites, directions = np.zeros(len(times), dtype=np.int64), self.trips(times, two_way=False).directions[:, 0]
+        east, north, up = np.einsum("nij,nj->in", *seen_from(self.ground, sites, *times.to("TDB").parts(), directions))
         return np.degrees(np.arctan2(east, north)) % 360.0, np.degrees(np.arctan2(up, np.hypot(east, north)))
 
     def passes(self, start: Epoch, stop: Epoch, mask_deg: float) -> list[tuple[Epoch | None, Epoch | None]]:
@@ -99,10 +95,7 @@ def _view(orbit: FittedOrbit, earth: Environment, name: str, start: Epoch, stop:
     if (station := standing.get(station_name(name))) is None:
         raise InputError(f"{name[:80]!r} has no position over that span. Give it in the mission's [[stations]].")
     environment = replace(trajectory.environment, earth_axes=earth.earth_axes, tdb_minus_tt=earth.tdb_minus_tt)
-    ground = ground_segment(environment, [station], Corrections(troposphere=False))
-    longitude, up = station.geodetic()[0], ground.zeniths[0]
-    east = np.array([-np.sin(longitude), np.cos(longitude), 0.0])
-    return _View(ground, trajectory, np.array([east, np.cross(up, east), up]))
+    return _View(ground_segment(environment, [station], Corrections(troposphere=False)), trajectory)
 
 
 def station_predicts(

@@ -22,6 +22,7 @@ class Submission:
     modes: InputFile | None = None
     media: tuple[InputFile, ...] = ()
     earth_orientation: tuple[InputFile, ...] = ()
+    gravity: tuple[InputFile, ...] = ()  # later ones win
 
 
 def _matching(patterns: Sequence[str], folder: Path, unmatched: Callable[[str], None]) -> tuple[InputFile, ...]:
@@ -77,4 +78,5 @@ def gather(
         modes=one(mission.inputs.modes, "inputs.modes"),
         media=every(mission.inputs.media, "inputs.media"),
         earth_orientation=every(mission.inputs.earth_orientation, "inputs.earth_orientation"),
+        gravity=every(mission.inputs.gravity, "inputs.gravity"),
     )

@@ -17,6 +17,7 @@ from farfix.navigation.maneuvers import QUANTITIES, Reconstruction, polar
 from farfix.navigation.mission_targets import Corridor
 from farfix.navigation.prediction import PlaneOfSky
 from farfix.navigation.solution import Suspect
+from farfix.navigation.thrust_estimates import BurnEstimate, Estimate, ThrusterEstimate
 from farfix.reporting.values import covariances, present, sigmas
 from farfix.timekeeping.calendar import format_epoch
 from farfix.timekeeping.epochs import Epoch
@@ -109,11 +110,31 @@ def budget_document(budget: Budget) -> dict[str, Any]:
     return {"sources": sources, "total": by_quantity(np.linalg.norm([each.sigmas for each in budget.lines], axis=0))}
 
 
+def _estimate(name: str, estimate: Estimate) -> dict[str, Any]:
+    return {
+        name: estimate.value,
+        f"sigma_{name}": estimate.sigma,
+        **present({f"consider_sigma_{name}": estimate.consider_sigma}),
+    }
+
+
+def _burn_document(burn: BurnEstimate) -> dict[str, Any]:
+    document: dict[str, Any] = {
+        "thruster": burn.thruster,
+        "start": format_epoch(burn.start, "UTC", 6),
+        "stop": format_epoch(burn.stop, "UTC", 6),
+        "share_tracked": burn.share_heard,
+    }
+    for name, estimate in burn.numbers.items():
+        document |= _estimate(name, estimate)
+    return document
+
+
 def maneuver_document(maneuver: Reconstruction) -> dict[str, Any]:
     document: dict[str, Any] = {
         "name": maneuver.name,
         "epoch": maneuver.epoch,
-        "vector_m_s": maneuver.vector_m_s.tolist(),
+        "vector_m_s": None if maneuver.vector_m_s is None else maneuver.vector_m_s.tolist(),
     }
     for row, (name, value) in enumerate(zip(QUANTITIES, maneuver.values, strict=True)):
         document |= {name: value, **sigmas(name, None if value is None else maneuver.spread, row)}
@@ -121,7 +142,15 @@ def maneuver_document(maneuver: Reconstruction) -> dict[str, Any]:
         **{f"design_{name}": value for name, value in zip(QUANTITIES, maneuver.design, strict=False)},
         "pointing_error_deg": maneuver.pointing_error_deg,
         "reconstructed": maneuver.is_reconstructed,
+        **({"burn": _burn_document(maneuver.burn)} if maneuver.burn else {}),
     }
+
+
+def thrusters_document(thrusters: Sequence[ThrusterEstimate]) -> list[dict[str, Any]]:
+    return [
+        {"name": each.name, **_estimate("tau", each.tau), "history": [past.model_dump() for past in each.history]}
+        for each in thrusters
+    ]
 
 
 def design_document(design: Design, data_end: Epoch) -> dict[str, Any]:

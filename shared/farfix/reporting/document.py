@@ -17,6 +17,7 @@ from farfix.navigation.signatures import drvid_by_pass
 from farfix.navigation.smallforces.calibration import Calibration, PairCalibration, forecast_total
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Residuals, Solution
+from farfix.navigation.thrust_estimates import thruster_estimates
 from farfix.reporting.arrival import (
     budget_document,
     design_document,
@@ -25,6 +26,7 @@ from farfix.reporting.arrival import (
     maneuver_document,
     sky_document,
     suspects_document,
+    thrusters_document,
 )
 from farfix.reporting.inspection import summary_document
 from farfix.reporting.values import covariances, present, sigmas
@@ -125,6 +127,7 @@ def solution_document(result: Result) -> dict[str, Any]:
         "plane_of_sky": prediction and prediction.sky and sky_document(prediction.sky),
         "error_budget": budget and budget_document(budget),
         "maneuvers": [maneuver_document(maneuver) for maneuver in reconstruct(solution)],
+        "thrusters": thrusters_document(thruster_estimates(solution)),
         "design": result.design and design_document(result.design, solution.spans.data_end),
         "suspects": suspects_document(solution.suspects, budget) if budget else [],
         "drvid": [dataclasses.asdict(each) for each in drvid_by_pass(solution)],

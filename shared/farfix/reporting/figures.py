@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from farfix.core.arrays import Flags, Floats, Ints
+from farfix.formats.tracking import ANGLES, Link
 from farfix.navigation.prediction import Prediction
 from farfix.navigation.solution import Residuals, unit_of
 from farfix.timekeeping.calendar import format_stamps
@@ -74,17 +75,24 @@ def _rejected_trace(
     }
 
 
+def _style_of(link: Link) -> tuple[str, str, int]:
+    return link.receiver, link.relay, ANGLES.index(link.angle) % 2 if link.angle else 0
+
+
 def residual_figure(residuals: Residuals, which: Flags, values: Floats, title: str, unit: str) -> Figure:
     points, drawn, traces = residuals.points, which & np.isfinite(values), []
-    receivers = sorted({link.receiver for link in points.links})
+    styles = sorted(set(map(_style_of, points.links)))
     labels = [
-        link.receiver + (f" to {link.second_receiver}" if link.second_receiver else _WAYS.get(link.kind, ""))
+        link.receiver
+        + (f" to {link.second_receiver}" if link.second_receiver else _WAYS.get(link.kind, ""))
+        + f" via {link.relay}" * bool(link.relay)
+        + f" {link.angle}" * bool(link.angle)
         for link in points.links
     ]
     for label in sorted(set(labels)):
         links = [number for number, own in enumerate(labels) if own == label]
         rows = thinned(np.flatnonzero(drawn & residuals.used & np.isin(points.link_numbers, links)), values)
-        style = receivers.index(points.links[links[0]].receiver)
+        style = styles.index(_style_of(points.links[links[0]]))
         symbol = SYMBOLS[style % len(SYMBOLS)] + ("-open" if label.endswith("-way") else "")
         marker = {"color": COLORS[style % len(COLORS)], "size": 5, "symbol": symbol}
         trace = {"name": html.escape(label), "mode": "markers", "marker": marker}
@@ -98,14 +106,20 @@ def residual_figure(residuals: Residuals, which: Flags, values: Floats, title: s
         caption = "Triangles mark points left out that lie beyond the axis. Hover for the value and the reason."
     if sum(len(trace["x"]) for trace in traces) < drawn.sum():
         caption += " Long runs are thinned to their highest and lowest points; residuals.csv has them all."
-    side = "" if unit in ("Hz", "ns") else ", one-way"
+    side = "" if unit in ("Hz", "ns", "mdeg") else ", one-way"
     frame = layout("Reception time (UTC)", f"Observed \N{MINUS SIGN} computed{side} ({unit})")
     return Figure(title, caption.strip(), {"data": traces, "layout": frame})
 
 
 def residual_figures(residuals: Residuals, stages: dict[str, Floats]) -> list[Figure]:
-    """Return a figure of each of Doppler, range and Delta-DOR for each stage's residuals."""
-    kinds = ("Doppler", "doppler"), ("Range", "range"), ("Delta-DOR", "ddor")
+    """Return a figure of each kind of data for each stage's residuals."""
+    kinds = (
+        ("Doppler", "doppler"),
+        ("Range", "range"),
+        ("Delta-DOR", "ddor"),
+        ("Range rate", "range_rate"),
+        ("Angles", "angle"),
+    )
     return [
         residual_figure(residuals, residuals.points.of_kind(kind), values, f"{name}, {stage}", unit_of(kind))
         for name, kind in kinds

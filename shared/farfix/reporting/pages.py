@@ -16,6 +16,8 @@ _KIND_LABELS = {
     "doppler_1way": "One-way Doppler",
     "range": "Range",
     "ddor": "Delta-DOR",
+    "range_rate": "Range rate",
+    "angle": "Angles",
 }
 
 

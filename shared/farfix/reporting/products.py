@@ -39,7 +39,8 @@ def _opm(result: Result, prediction: Prediction, naif_id: int) -> Opm:
         covariance_frame="ICRF",
         maneuvers=tuple(
             OpmManeuver(parse_epoch(design.epoch), 0.0, 0.0 - design.mass_loss_kg, "ICRF", 1e-3 * found.vector_m_s)
-            for design, found in zip(mission.maneuvers, reconstruct(solution), strict=True)
+            for design, found in zip(mission.maneuvers, reconstruct(solution), strict=False)
+            if found.vector_m_s is not None
         ),
         data_end=solution.spans.data_end,
     )
@@ -56,10 +57,11 @@ def trajectory_files(result: Result, prediction: Prediction) -> dict[str, bytes]
         f"Fitted to data up to {format_epoch(solution.spans.data_end, 'UTC')}, and predicted from there.",
         *(["Covariances include the considered parameters."] if solution.consider_sigmas is not None else []),
     ]
+    lacking = ["The mission's finite burns are not in this message."] * bool(mission.burns)
     return {
         "trajectory.oem": write_oem(prediction.ephemeris, spacecraft.name, str(naif_id), created, comments),
         "trajectory.bsp": write_spk(prediction.ephemeris, spacecraft.name, naif_id, comments),
-        "state.opm": write_opm(_opm(result, prediction, naif_id), created, comments),
+        "state.opm": write_opm(_opm(result, prediction, naif_id), created, comments + lacking),
         **small_forces_files(result, prediction.stop, created),
     }
 

@@ -10,7 +10,7 @@ from farfix.timekeeping.calendar import format_stamps
 COLUMNS = (
     *("time", "kind", "receiver", "transmitter", "band", "count_s", "pass"),
     *("elevation_deg", "prefit", "postfit", "sigma", "unit", "used", "reason", "sep_deg", "postfit_hz"),
-    "second_receiver",
+    *("second_receiver", "relay", "angle"),
 )
 
 
@@ -67,6 +67,8 @@ def write_residuals(residuals: Residuals) -> bytes:
                 _number(sep_deg, 3),
                 _number(hertz, 7),
                 _text(points.links[link].second_receiver),
+                _text(points.links[link].relay),
+                points.links[link].angle,
             )
         )
     return buffer.getvalue().encode()

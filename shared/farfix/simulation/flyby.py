@@ -7,7 +7,8 @@ import numpy as np
 from farfix.core.arrays import Floats
 from farfix.core.constants import DAY_S
 from farfix.core.files import InputFile
-from farfix.dynamics.propagation import Dynamics, Impulse, propagate
+from farfix.dynamics.burns import Impulse
+from farfix.dynamics.propagation import Dynamics, propagate
 from farfix.environment.bodies import SUN
 from farfix.environment.compiler import compile_environment
 from farfix.environment.model import EnvironmentRequest

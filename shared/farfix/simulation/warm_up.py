@@ -16,6 +16,7 @@ from farfix.environment.stations import DSN_STATIONS
 from farfix.measurements.ground import Corrections, ground_segment
 from farfix.measurements.light_time import Receptions, round_trips
 from farfix.measurements.ramps import RampTable, uplink_over
+from farfix.measurements.relay import through_relays
 from farfix.measurements.sights import fill_mappings
 from farfix.timekeeping.epochs import Epoch
 
@@ -31,7 +32,7 @@ def warm_up(progress: Progress = silently) -> None:
     marker = cache_folder() / "compiled"
     if marker.exists():
         return
-    progress("Compiling the dynamics (first use only, about half a minute)", 0.15)
+    progress("Compiling the dynamics (first use only, about a minute)", 0.15)
     ephemeris = _constant([[AU_KM * index, 0.0, 0.0] for index in range(len(DEFAULT_BODIES))])
     environment = Environment(
         DEFAULT_BODIES, {}, ephemeris, _constant(np.eye(3).tolist()), _constant([[0.0] * 3]), (), ()
@@ -42,7 +43,9 @@ def warm_up(progress: Progress = silently) -> None:
     progress("Compiling the measurement models (first use only)", 0.3)
     one, site = np.ones(1), np.zeros(1, dtype=np.int64)
     ground = ground_segment(environment, DSN_STATIONS[:1], Corrections())
-    trips = round_trips(ground, trajectory, Receptions(5e4 * one, one, site, site, one, one, one))
+    receptions = Receptions(5e4 * one, one, site, site, one, one, one)
+    trips = round_trips(ground, trajectory, receptions)
+    through_relays(ground, trajectory, receptions, [(trajectory, site[:0])], trips)
     trajectory.project(5e4 * one, one, trips.gradients)
     fill_mappings(ground, site, one, one, np.empty((1, 2)))
     uplink_over(RampTable(0.0, one, one, one, one, one), one, one, one)

@@ -11,7 +11,8 @@ from farfix.core.files import InputFile
 from farfix.environment.attitude import ECLIPTIC_POLE, matrices_of
 from farfix.formats.registry import read_as
 from farfix.formats.sff import SmallForcesFile
-from farfix.navigation.apriori import require_own, state_prior
+from farfix.navigation.apriori import require_own
+from farfix.navigation.burns import propulsion_of
 from farfix.navigation.mission import Mission
 from farfix.navigation.mission_forces import SmallForcesSettings
 from farfix.navigation.smallforces.primex import NEWTONS_PER_LBF, impulse_n_s
@@ -64,12 +65,8 @@ class Telemetry:
 def _km_s_per_newton_second(mission: Mission, times_s: Floats) -> Floats:
     if not mission.spacecraft.mass_kg:
         raise InputError("turning an impulse into delta-V needs spacecraft.mass_kg. Add it.")
-    epoch_s = state_prior(mission.apriori).epoch.seconds()
-    masses_kg = np.full(len(times_s), mission.spacecraft.mass_kg)
-    for maneuver in mission.maneuvers:
-        at_s = parse_seconds(maneuver.epoch)
-        masses_kg -= maneuver.mass_loss_kg * (1.0 * (times_s > at_s) - (epoch_s > at_s))
-    return np.asarray(1e-3 / masses_kg)
+    propulsion = propulsion_of(mission)
+    return np.asarray(1e-3 / propulsion.masses_kg(times_s - propulsion.zero.whole_s))
 
 
 def _rebuilt_n_s(file: SmallForcesFile, settings: SmallForcesSettings, times_s: Floats) -> tuple[Floats, Ints]:

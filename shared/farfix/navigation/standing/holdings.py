@@ -14,6 +14,7 @@ from farfix.environment.kernel_files import is_kernel, loadable
 from farfix.formats import kvn
 from farfix.formats.aem import Aem
 from farfix.formats.eop import EopFile
+from farfix.formats.gravity import GravityFile
 from farfix.formats.media_cards import MediaCards
 from farfix.formats.registry import read
 from farfix.formats.sff import SmallForcesFile
@@ -29,7 +30,9 @@ from farfix.timekeeping.calendar import format_seconds, parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 # Each is its key in [inputs].
-Role: TypeAlias = Literal["tracking", "kernels", "attitude", "small_forces", "modes", "media", "earth_orientation"]
+Role: TypeAlias = Literal[
+    "tracking", "kernels", "attitude", "small_forces", "modes", "media", "earth_orientation", "gravity"
+]
 _LEAD_S = 3 * DAY_S  # longer than any round trip, whose ramps and forces the first points need
 
 
@@ -97,6 +100,8 @@ def _holding(file: InputFile, mission: Mission, now_s: float) -> Holding:
             return _spanning("media", contents.summary)
         case EopFile():
             return _spanning("earth_orientation", contents.summary)
+        case GravityFile():
+            return Holding("gravity")
         case Timeline():
             return Holding("modes")
     raise InputError("holds an orbit, which cannot be delivered. For a new a priori, register the mission again.")
@@ -131,7 +136,7 @@ def needed(holdings: Sequence[Holding], role: Role, since: Epoch | None) -> list
 
 
 def points_named(tracking: Tracking, exclusion: Exclusion) -> int:
-    runs = [(each.link.kind, {each.link.receiver}, each.times) for each in tracking.tracks]
+    runs = [(each.link.kind, {each.link.receiver, each.link.relay}, each.times) for each in tracking.tracks]
     runs += [("ddor", {each.first, each.second}, each.times) for each in tracking.delays]
     return sum(
         int(within(times, exclusion).sum())

@@ -14,18 +14,23 @@ import numpy as np
 from farfix.core.arrays import Floats
 from farfix.core.constants import C_KM_S
 from farfix.core.errors import InputError
+from farfix.dynamics.burns import Burn
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import EARTH
 from farfix.environment.model import EnvironmentRequest
 from farfix.navigation.apriori import state_prior
+from farfix.navigation.burns import propulsion_of
 from farfix.navigation.mission import Apriori, Mission
+from farfix.navigation.mission_burns import BurnSettings, PastBurn, ThrusterSettings
 from farfix.navigation.mission_file import toml_value
 from farfix.navigation.mission_forces import Acceleration
 from farfix.navigation.mission_targets import PredictionSettings
 from farfix.navigation.smallforces.merging import merge, part_within
 from farfix.navigation.smallforces.telemetry import Telemetry
+from farfix.navigation.solution import Solution
 from farfix.navigation.spans import request_over
 from farfix.navigation.submission import Submission
+from farfix.navigation.thrust_estimates import in_order, linear_of, thruster_estimates
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -81,6 +86,32 @@ def spent_kg(telemetry: Sequence[Telemetry], mission: Mission, start: Epoch, sto
     return math.copysign(part_within(merged, low_s, high_s).masses_kg.sum(), stop - start)
 
 
+def burns_excess_kg(earlier: Solution, mission: Mission, start: Epoch, stop: Epoch) -> float:
+    """Return how much more than planned the burns used from one time to another, as a solution has them."""
+
+    def used_kg(burn: Burn) -> float:
+        return float(
+            burn.used_kg(-burn.ignition_s(stop.to("TDB")))[0] - burn.used_kg(-burn.ignition_s(start.to("TDB")))[0]
+        )
+
+    planned = {each.name: each for each in propulsion_of(mission).burns}
+    found = propulsion_of(earlier.mission, linear_of(earlier)).burns
+    return sum(used_kg(each) - used_kg(planned[each.name]) for each in found if each.name in planned)
+
+
+def _thrusters(mission: Mission, earlier: Solution | None, kept: Sequence[BurnSettings]) -> list[ThrusterSettings]:
+    """A burn that has left the arc lives on in its thruster's history."""
+    found = {each.name: each.history for each in thruster_estimates(earlier)} if earlier else {}
+    in_arc = {each.name for each in kept}
+
+    def history(thruster: ThrusterSettings) -> list[PastBurn]:
+        return in_order(
+            [*(each for each in found.get(thruster.name, ()) if each.burn not in in_arc), *thruster.history]
+        )
+
+    return [each.model_copy(update={"history": history(each)}) for each in mission.thrusters]
+
+
 def _resumed(acceleration: Acceleration, origin: Epoch, epoch: Epoch) -> Acceleration:
     """Return the same acceleration from its last batch edge before `epoch`."""
     start = parse_epoch(acceleration.start).to("TDB") if acceleration.start else origin
@@ -95,27 +126,31 @@ def _resumed(acceleration: Acceleration, origin: Epoch, epoch: Epoch) -> Acceler
     return acceleration.model_copy(update={"start": format_epoch(start + skipped_s, "TDB", None), **sizes})
 
 
-def slid(submission: Submission, mission: Mission, departure: Departure, small_forces_kg: float) -> Submission:
+def slid(
+    submission: Submission, mission: Mission, departure: Departure, unplanned_kg: float, earlier: Solution | None = None
+) -> Submission:
     """Return a submission from a later epoch. `mission` is its own, with the OPM folded in.
 
-    `small_forces_kg` is the mass that they have used since the mission's own epoch.
+    `unplanned_kg` is the mass that small forces, and burns beyond their plan, have used since the mission's own epoch.
     """
     origin, epoch = state_prior(mission.apriori).epoch, departure.epoch
-    burns = [(parse_epoch(each.epoch).to("TDB"), each) for each in mission.maneuvers]
     changes: dict[str, Any] = {
         "apriori": _apriori(mission, departure),
-        "maneuvers": [each for when, each in burns if epoch < when],
+        "maneuvers": [each for each in mission.maneuvers if epoch < parse_epoch(each.epoch)],
         "accelerations": [
             _resumed(each, origin, epoch)
             for each in mission.accelerations
             if not each.stop or epoch < parse_epoch(each.stop)
         ],
     }
+    if mission.burns or mission.thrusters:
+        burns = [each for each in mission.burns if epoch < parse_epoch(each.start) + each.table_s[-1]]
+        changes |= {"burns": burns, "thrusters": _thrusters(mission, earlier, burns)}
     if sphere := mission.spacecraft.sphere:
         changes["spacecraft.sphere"] = sphere
-    if mass_kg := mission.spacecraft.mass_kg:
-        used_kg = sum(each.mass_loss_kg * ((not epoch < when) - (when < origin)) for when, each in burns)
-        if (left_kg := mass_kg - used_kg - small_forces_kg) <= 0.0:
+    if mission.spacecraft.mass_kg:
+        propulsion = propulsion_of(mission)
+        if (left_kg := propulsion.mass_at(math.nextafter(epoch - propulsion.zero, math.inf))[0] - unplanned_kg) <= 0.0:
             raise InputError("maneuvers and small forces have used all of spacecraft.mass_kg. Correct it.")
         changes["spacecraft.mass_kg"] = float(left_kg)
     overrides = (f"{key}={toml_value(value)}" for key, value in changes.items())

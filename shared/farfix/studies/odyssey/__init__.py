@@ -6,6 +6,7 @@ from farfix.core.progress import Progress
 from farfix.studies.findings import Findings, Row, rounded
 from farfix.studies.odyssey.covariances import delivery_monte_carlo, table_3
 from farfix.studies.odyssey.flight import IMPACT_LIMIT, fly
+from farfix.studies.odyssey.insertion import insertion_rows
 from farfix.studies.odyssey.maneuvers import arrival_sigmas, delivery_figures, table_4, table_5, table_6
 from farfix.studies.odyssey.strategies import ddor_residuals, range_biases, strategies
 
@@ -21,7 +22,10 @@ _ASSUMPTIONS = [
     "The DE405 and DSN covariances are not at hand. Earth is taken as known to 0.3 km, Mars to 0.5 km and stations to "
     "3 cm. Table A1's ionosphere is taken to be at X band. Quasars are assumed, each 5 to 10 degrees away.",
     f"TCM-1 and TCM-2 are optimised together. They keep the impact probability under {IMPACT_LIMIT:g}, which is about "
-    "what Table 5's aim for TCM-2 gives. Altitudes are above Mars's ellipsoid, and the flyby has no orbit insertion.",
+    "what Table 5's aim for TCM-2 gives. Altitudes are above Mars's ellipsoid.",
+    "The orbit insertion is predicted and not flown. It has a specific impulse of 317 s and is centred on periapsis, "
+    "and Mars is a point mass. Table 6 takes it as exact. The go/no-go rule gives it errors of 1% in thrust, 1 s in "
+    "start, 2 s in length and 0.5 degrees in pointing.",
     "Table A1's execution errors are taken as 3 sigma. The paper does not say so, but it calls TCM-1's 3 degrees "
     "1 sigma, and as 1 sigma they would make every delivery about three times that of its Table 5.",
     "In Table 3 the baseline attitude has desaturations up to arrival, and Table A1's predicted accelerations as "
@@ -42,7 +46,14 @@ def study(seed: int, runs: int, progress: Progress) -> Findings:
     progress("Comparing strategies", 0.5)
     parts = [range_biases(flown), ddor_residuals(flown), strategies(flown)]
     progress("Analysing covariances", 0.7)
-    rows = [*table_3(flown), *table_4(flown), *table_5(flown), *table_6(flown), *delivery_monte_carlo(flown)]
+    rows = [
+        *table_3(flown),
+        *table_4(flown),
+        *table_5(flown),
+        *table_6(flown),
+        *insertion_rows(flown),
+        *delivery_monte_carlo(flown),
+    ]
     sigmas = [arrival_sigmas(flown)]
     for number in range(1, runs):
         progress(f"Seed {number + 1} of {runs}", 0.8 + 0.2 * number / runs)

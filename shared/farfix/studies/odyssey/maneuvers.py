@@ -1,6 +1,6 @@
 """The paper's Tables 4 to 6: reconstructions, deliveries and the flyby."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -44,6 +44,10 @@ _TABLE_5 = {
         "-0.19, -0.5, +0.4",
     ),
 }
+_TABLE_6 = (
+    ("404.50 ± 5", "405.23 ± 0.043", "0.73 (0.14 sigma)"),
+    ("93.4690 ± 0.07", "93.5102 ± 0.0006", "0.041 (0.6 sigma)"),
+)
 _UNITS = "B.R and B.T in km, time in TDB and s"
 
 
@@ -108,6 +112,7 @@ def table_4(flown: Flown) -> Iterator[Row]:
             f"Table 4, {name}: from the design, in size in % and in pointing in degrees", errors, _listed(ours, ".3g")
         )
         covariance = 1e6 * solution.common.only(solution.indices(impulse_names(name))).whole_covariance
+        assert found.vector_m_s is not None
         miss = _jointly(found.vector_m_s - made.delta_v_m_s, covariance)
         yield Row(
             f"{name}: the reconstruction from the truth, in three dimensions, sigmas",
@@ -140,32 +145,30 @@ def table_5(flown: Flown) -> Iterator[Row]:
     yield Row(claim, _TABLE_5["TCM-4"][2], _listed(sigmas, "+.2f"), max(map(abs, sigmas)) < 3.0)
 
 
-def table_6(flown: Flown) -> Iterator[Row]:
-    target, achieved = flown.arcs[3].designed.delivery, flown.arcs[4].encounter
-    for label, row, values, paper in (
-        (
-            "altitude, km",
-            ALTITUDE,
-            (target.altitude_km, achieved.altitude_km),
-            ("404.50 ± 5", "405.23 ± 0.043", "0.73 (0.14 sigma)"),
-        ),
-        (
-            "inclination, degrees",
-            INCLINATION,
-            (target.inclination_deg, achieved.inclination_deg),
-            ("93.4690 ± 0.07", "93.5102 ± 0.0006", "0.041 (0.6 sigma)"),
-        ),
-    ):
+def aim_rows(name: str, target: Encounter, achieved: Encounter, papers: Sequence[Sequence[str]]) -> Iterator[Row]:
+    """`papers` has the target, what was achieved and their difference, for altitude and for inclination."""
+    quantities = (
+        ("altitude, km", ALTITUDE, (target.altitude_km, achieved.altitude_km)),
+        ("inclination, degrees", INCLINATION, (target.inclination_deg, achieved.inclination_deg)),
+    )
+    for (label, row, values), paper in zip(quantities, papers, strict=True):
         (aimed, got), sigmas = np.array(values), (_sigmas(target)[row], _sigmas(achieved)[row])
-        yield Row(f"Table 6, flyby target: {label}", paper[0], f"{aimed:.6g} ± {sigmas[0]:.2g}")
-        yield Row(f"Table 6, achieved: {label}", paper[1], f"{got:.6g} ± {sigmas[1]:.2g}")
+        yield Row(f"Table 6, {name} target: {label}", paper[0], f"{aimed:.6g} ± {sigmas[0]:.2g}")
+        yield Row(f"Table 6, {name} achieved: {label}", paper[1], f"{got:.6g} ± {sigmas[1]:.2g}")
         yield Row(
-            f"Table 6, difference: {label}", paper[2], f"{got - aimed:.2g} ({abs(got - aimed) / sigmas[0]:.2g} sigma)"
+            f"Table 6, {name} difference: {label}",
+            paper[2],
+            f"{got - aimed:.2g} ({abs(got - aimed) / sigmas[0]:.2g} sigma)",
         )
+
+
+def table_6(flown: Flown) -> Iterator[Row]:
+    yield from aim_rows("flyby", flown.arcs[3].designed.delivery, flown.arcs[4].encounter, _TABLE_6)
     corridor = flown.decision.result.solution.mission.corridor
     assert corridor
-    claim = "TCM-5, decided 36 hours out: here on the flyby's corridor, in the paper on the next periapsis"
-    yield Row(claim, "No-go", judge(flown.decision.encounter, corridor).sentence)
+    yield Row(
+        "TCM-5, decided 36 hours out on the flyby's corridor", None, judge(flown.decision.encounter, corridor).sentence
+    )
 
 
 def _delivery_figure(before: Fitted, after: Fitted) -> Figure:

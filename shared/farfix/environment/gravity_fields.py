@@ -1,0 +1,68 @@
+"""Spherical harmonics of bodies' gravity, beyond their point masses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfix.core.arrays import Floats
+from farfix.core.errors import InputError
+from farfix.environment.bodies import Body
+from farfix.environment.poles import planet_id
+
+# Reference radius in km, and J2 to J4: EGM96; MRO120D; Iess and others (2018); Iess and others (2019).
+_ZONALS = {
+    399: (6378.1363, (1.08262668e-3, -2.53265649e-6, -1.61962159e-6)),
+    499: (3396.0, (1.956609e-3, 3.14766e-5, -1.53873e-5)),
+    599: (71492.0, (14696.572e-6, -0.042e-6, -586.609e-6)),
+    699: (60330.0, (16290.573e-6, 0.059e-6, -935.314e-6)),
+}
+_SAME_BODY = 1e-3  # of its GM, which may be with its moons' or without
+
+
+@dataclass(frozen=True)
+class Harmonics:
+    gm_km3_s2: float
+    radius_km: float
+    cosines: Floats  # by degree and order, fully normalised, and zero at degree 0
+    sines: Floats
+
+    def is_of(self, body: Body) -> bool:
+        """The files do not name their body, but its GM does."""
+        return abs(self.gm_km3_s2 - body.gm_km3_s2) < _SAME_BODY * body.gm_km3_s2
+
+    def cut(self, degree: int, order: int) -> "Harmonics":
+        kept = (slice(degree + 1), slice(order + 1))
+        return Harmonics(self.gm_km3_s2, self.radius_km, self.cosines[kept].copy(), self.sines[kept].copy())
+
+
+@dataclass(frozen=True)
+class FieldRequest:
+    body: str
+    degree: int = 0  # 0 for all that there is
+    order: int = -1  # -1 for as many as the degree
+    frame: str = ""  # a SPICE frame that turns with the body; '' for the usual one
+
+
+@dataclass(frozen=True)
+class GravityField:
+    body: int  # as an index in the environment
+    harmonics: Harmonics
+
+
+def harmonics_for(request: FieldRequest, body: Body, files: Sequence[tuple[str, Harmonics]]) -> tuple[str, Harmonics]:
+    """Return the name of the last file that is of a body, or '' for its built-in J2 to J4, and what is asked of it."""
+    name, whole = next(((name, each) for name, each in reversed(files) if each.is_of(body)), ("", None))
+    if whole is None and planet_id(body.naif_id) in _ZONALS:
+        radius_km, zonals = _ZONALS[planet_id(body.naif_id)]
+        cosines = -np.array([0.0, 0.0, *zonals]) / np.sqrt(2.0 * np.arange(5) + 1.0)
+        whole = Harmonics(body.gm_km3_s2, radius_km, cosines[:, None], np.zeros((5, 1)))
+    if whole is None:
+        raise InputError(f"no field of {body.name} is built in. Add its file to inputs.gravity.", place="gravity")
+    most_degree, most_order = (size - 1 for size in whole.cosines.shape)
+    degree = request.degree or most_degree
+    if degree > most_degree or request.order > most_order:
+        source = name or f"the built-in field of {body.name}"
+        problem = f"{source} ends at degree {most_degree} and order {most_order}. Ask for less, or add a larger file."
+        raise InputError(problem, place="gravity")
+    return name, whole.cut(degree, min(degree, most_order) if request.order < 0 else request.order)
