@@ -17,7 +17,7 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.compiler import compile_environment
 from farfix.environment.model import EnvironmentRequest
 from farfix.formats.tdm_writer import write_tdm
-from farfix.navigation.arc import read_arc, read_attitude, read_earth_orientation
+from farfix.navigation.arc import environment_tables, read_arc
 from farfix.navigation.fit import fit_arc
 from farfix.navigation.job import Result, plan_arc, solve_arc
 from farfix.navigation.linearisation import ArcModel
@@ -61,7 +61,7 @@ def environment_for(start_text, days, center="SUN", reach_km=6e8, bodies=()):
 
 def prepared(submission):
     arc = read_arc(submission)
-    tables = read_attitude(submission.attitude), read_earth_orientation(submission.earth_orientation)
+    tables = environment_tables(submission.attitude, submission.earth_orientation, submission.gravity)
     return arc, compile_environment(environment_request(arc), submission.kernels, *tables)
 
 

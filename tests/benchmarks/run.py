@@ -13,7 +13,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import numpy as np
 
 from farfix.core.constants import DAY_S
-from farfix.dynamics.propagation import Dynamics, Impulse, propagate
+from farfix.dynamics.burns import Impulse
+from farfix.dynamics.propagation import Dynamics, propagate
 from farfix.navigation.fit import fit_arc
 from farfix.navigation.job import plan_arc, solve_arc
 from farfix.navigation.submission import gather

@@ -48,6 +48,7 @@ def test_every_alarm_is_documented():
 def test_the_sample_mission_files_are_valid():
     files = [
         InputFile("docs", first_block("mission-file.md", "toml").encode()),
+        InputFile("docs", first_block("burns.md", "toml").encode()),
         *map(read_file, EXAMPLES.glob("*.toml")),
     ]
     assert all(parse_mission(file).inputs.tracking for file in files)

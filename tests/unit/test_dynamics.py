@@ -6,8 +6,9 @@ import spiceypy
 from scipy.integrate import solve_ivp
 
 from farfix.core.constants import AU_KM, C_KM_S, DAY_S
+from farfix.dynamics.burns import Impulse
 from farfix.dynamics.gravity import add_schwarzschild_partials, schwarzschild_km_s2
-from farfix.dynamics.propagation import Dynamics, Impulse, PropagationError, propagate
+from farfix.dynamics.propagation import Dynamics, PropagationError, propagate
 from farfix.dynamics.shadow import shade
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epochs

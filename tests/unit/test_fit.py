@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import chi2
 
 from farfix.core.errors import ConvergenceError, InputError
-from farfix.dynamics.propagation import Impulse
+from farfix.dynamics.burns import Impulse
 from farfix.formats.tdm_writer import write_tdm
 from farfix.navigation.arc import read_arc
 from farfix.navigation.links import NO_RAMP, arc_data

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from farfix.core.constants import DAY_S
+from farfix.dynamics.burns import Impulse
 from farfix.dynamics.kicks import Kicks, drift_of
-from farfix.dynamics.propagation import Dynamics, Impulse, propagate
+from farfix.dynamics.propagation import Dynamics, propagate
 from farfix.dynamics.response import Response
 from farfix.dynamics.solar_pressure import plate_coefficients, plate_terms
 from farfix.timekeeping.calendar import parse_epoch

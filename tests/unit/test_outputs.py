@@ -13,7 +13,8 @@ from farfix.core.constants import DAY_S
 from farfix.core.errors import FarfixError
 from farfix.core.files import InputFile
 from farfix.core.packing import pack, unpack
-from farfix.dynamics.propagation import Dynamics, Impulse, propagate
+from farfix.dynamics.burns import Impulse
+from farfix.dynamics.propagation import Dynamics, propagate
 from farfix.formats.ephemeris import Ephemeris
 from farfix.formats.spk import write_spk
 from farfix.navigation.job import Result

@@ -9,7 +9,7 @@ from scipy.stats import chi2
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile
-from farfix.dynamics.propagation import Impulse
+from farfix.dynamics.burns import Impulse
 from farfix.navigation.arc import read_arc, read_settings
 from farfix.navigation.fitted_orbit import FittedOrbit
 from farfix.navigation.job import plan_arc, solve_arc

@@ -10,7 +10,8 @@ from scipy.optimize import minimize
 from scipy.stats import chi2, ncx2
 
 from farfix.core.files import InputFile
-from farfix.dynamics.propagation import Dynamics, Impulse, propagate
+from farfix.dynamics.burns import Impulse
+from farfix.dynamics.propagation import Dynamics, propagate
 from farfix.navigation.b_plane import b_plane, ellipse, probability_within
 from farfix.navigation.design import least_delta_v
 from farfix.navigation.encounter import ALTITUDE, B_DOT_R, B_DOT_T, TIME, periapses

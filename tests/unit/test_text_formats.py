@@ -120,7 +120,7 @@ def test_a_rate_record_alone_starts_a_ramp_where_the_last_one_had_got_to():
 @pytest.mark.parametrize(
     ("old", "new", "reason"),
     [
-        ("RANGE_UNITS = RU", "RANGE_UNITS = km", "only coherent round-trip range in RU"),
+        ("RANGE_MODE = COHERENT", "RANGE_MODE = CONSTANT", "in RU only if coherent"),
         ("INTEGRATION_REF = END\n", "", "needs INTEGRATION_INTERVAL and INTEGRATION_REF"),
         ("RANGE_MODE", "TIMETAG_REF = TRANSMIT\nRANGE_MODE", "tagged at transmission"),
         ("PR_N0", "SNOW_DEPTH", "unknown keyword SNOW_DEPTH"),

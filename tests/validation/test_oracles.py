@@ -6,18 +6,30 @@ import numpy as np
 import pytest
 
 from farfix import api
-from farfix.dynamics.propagation import Dynamics, Impulse, propagate
+from farfix.core.files import read_file
+from farfix.dynamics.burns import Impulse
+from farfix.dynamics.propagation import Dynamics, propagate
+from farfix.environment.compiler import compile_environment
 from farfix.estimation.covariance import Spread
+from farfix.navigation.arc import environment_tables
+from farfix.navigation.burns import Linear, propulsion_of
 from farfix.navigation.encounter import approach_at, periapses
+from farfix.navigation.mission_file import parse_mission
 from farfix.navigation.mission_targets import PredictionSettings
+from farfix.navigation.spans import first_guess, request_over
 from farfix.navigation.submission import gather
-from farfix.timekeeping.calendar import parse_epoch
+from farfix.simulation.scenario import mission_file, state_keys
+from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epochs
 from support import DATA, EXAMPLES, environment_for, fitted, needs_reference_data
 
 pytestmark = needs_reference_data
 CRUISE, DSN_CRUISE = DATA / "oracle" / "cruise", DATA / "oracle" / "dsn-cruise"
 HZ_PER_MM_S, RU_PER_M = 0.05609, 7.043
+
+
+def block_norms(matrix):
+    return np.linalg.norm(matrix.reshape(2, 3, 2, 3), axis=(1, 3))
 
 
 @pytest.mark.parametrize("change_center", [True, False])
@@ -47,9 +59,6 @@ def test_the_cruise_to_mars_is_orekits(change_center):
     assert np.all(errors[:191] <= [limits["position_to_day190_m"], limits["velocity_to_day190_mm_s"]])
     assert np.all(errors[191:] <= [limits["position_after_day190_m"], limits["velocity_after_day190_mm_s"]])
 
-    def block_norms(matrix):
-        return np.linalg.norm(matrix.reshape(2, 3, 2, 3), axis=(1, 3))
-
     for day, name in ((190, "stm_day190.csv"), (200, "stm_final.csv")):
         expected = np.loadtxt(CRUISE / name, delimiter=",")
         assert np.all(block_norms(trajectory.partials(epochs)[day] - expected) <= limits["stm"] * block_norms(expected))
@@ -65,6 +74,64 @@ def test_the_cruise_to_mars_is_orekits(change_center):
     )
     assert encounter.epoch - epoch == pytest.approx(expected["closest_approach_t_s"], abs=limits["closest_approach_s"])
     assert plane.v_infinity_km_s == pytest.approx(expected["v_inf_km_s"], abs=1e-6 * limits["v_inf_mm_s"])
+
+
+def test_the_long_burn_in_low_orbit_is_orekits():
+    folder = DATA / "oracle" / "leo-burn"
+    case = json.loads((folder / "case.json").read_text())
+    limits, burn, epoch = case["tolerances"], case["finite_burn"], parse_epoch(f"{case['epoch']} TT")
+    tables = {
+        "spacecraft": {"name": "LEO", "mass_kg": case["mass_kg"]},
+        "apriori": {
+            "epoch": f"{case['epoch']} TT",
+            "center": "EARTH",
+            **state_keys(np.array(case["state_km_km_s"])),
+            "sigma_position_km": 1,
+            "sigma_velocity_km_s": 1,
+        },
+        "inputs": {"tracking": ["none"]},
+        "dynamics": {
+            "relativity": False,
+            "omit_bodies": ["MERCURY", "VENUS", *map(str, range(4, 10))],
+        },
+        "gravity": [{"body": "EARTH"}],
+        "burns": [
+            {
+                "name": "LONG",
+                "start": format_epoch(epoch + burn["start_s"], "TT", 9),
+                "duration_s": burn["duration_s"],
+                "thrust_n": burn["thrust_N"],
+                "specific_impulse_s": burn["isp_s"],
+                "sigma_tau": 1,
+            }
+        ],
+    }
+    mission, stop = parse_mission(mission_file(tables)), epoch.to("TDB") + (case["duration_s"] + 1.0)
+    field = environment_tables([], [], [read_file(folder / case["gravity_field"]["file"])])
+    environment = compile_environment(request_over(mission, epoch, stop), (), *field)
+    trajectory, propulsion = (
+        first_guess(mission, environment, stop),
+        propulsion_of(mission, Linear(["LONG/tau"], [0.0])),
+    )
+
+    table = np.loadtxt(folder / "states.csv", delimiter=",", skiprows=1)
+    epochs = Epochs.after(epoch, table[:, 0]).to("TDB")
+    states = trajectory.states(epochs, environment.named["EARTH"])
+    errors = np.linalg.norm((states - table[:, 1:7]).reshape(-1, 2, 3), axis=2).max(axis=0) * [1e3, 1e6]
+    masses_kg = np.array([propulsion.mass_at(each) for each in epochs.since(propulsion.zero)])
+    partials, stm = trajectory.partials(epochs)[-1], np.loadtxt(folder / "stm_final.csv", delimiter=",")
+    by_tau = np.loadtxt(folder / "d_final_d_thrust_scale.csv", delimiter=",", skiprows=1)
+    misses = np.append(partials[:, 6], masses_kg[-1, 1]) - by_tau
+    found = {
+        "position_m": errors[0],
+        "velocity_mm_s": errors[1],
+        "mass_kg": np.abs(masses_kg[:, 0] - table[:, 7]).max(),
+        "stm": (block_norms(partials[:, :6] - stm) / block_norms(stm)).max(),
+        "thrust_partial_relative": max(
+            np.linalg.norm(misses[part]) / np.linalg.norm(by_tau[part]) for part in np.split(np.arange(7), [3, 6])
+        ),
+    }
+    assert {key: value for key, value in found.items() if not value <= limits[key]} == {}
 
 
 def test_noise_free_observables_are_gmats():
