@@ -15,7 +15,7 @@ demo: install
 
 test: install
 	$(BIN)/python -m farfix.simulation.warm_up
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .
@@ -45,6 +45,7 @@ study: install
 	$(BIN)/farfix study stardust --out build/study/stardust
 	$(BIN)/farfix study odyssey --out build/study/odyssey
 	$(BIN)/farfix study gtds --out build/study/gtds
+	$(BIN)/farfix study stereo --out build/study/stereo
 
 wheel: install
 	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .

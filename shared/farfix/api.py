@@ -1,5 +1,6 @@
 """The public Python API. See docs/python.md."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -7,14 +8,23 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from farfix.core.errors import InputError
 from farfix.core.files import check_writable, read_file, write_folder
 from farfix.core.outputs import deliver, deliver_document
 from farfix.core.progress import Progress, silently
 from farfix.formats.registry import summarise
 from farfix.reporting.inspection import summary_document
+from farfix.timekeeping.calendar import now, parse_epoch
 
-__all__ = ["battery", "covariance", "inspect", "passthrough", "solve"]
+__all__ = ["battery", "compare", "convert", "covariance", "fit_ephemeris", "inspect", "passthrough", "solve"]
 
+_LONGEST_LIGHT_TIME_S = 2e5
+# An ephemeris is fitted from its own state, and to no tracking.
+_NO_TRACKING = (
+    'apriori={epoch="2000-01-01 TDB", center="SUN", position_km=[1, 0, 0], velocity_km_s=[0, 0, 0]}',
+    "inputs.tracking=[]",
+    "standing={}",
+)
 
 if TYPE_CHECKING:
     from farfix.environment.model import Environment, EnvironmentRequest
@@ -138,18 +148,93 @@ def passthrough(
     data: str | PathLike[str] | None = None,
     overrides: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """Return the residuals of a mission's tracking against an OEM, with no fit, as `farfix passthrough` does.
+    """Return the residuals of a mission's tracking against an OEM or SPK, with no fit, as `farfix passthrough` does.
 
     Files are written only if `out` is given. Raises InputError.
     """
-    from farfix.navigation.passthrough import pass_through, read_trajectory, request_for
+    from farfix.navigation.passthrough import pass_through, request_for
+    from farfix.navigation.spans import environment_request
+    from farfix.navigation.trajectory_files import read_trajectory
     from farfix.reporting.passthrough import passthrough_products
 
     submission, arc = _read(mission, out, data, overrides, silently)
     file = read_file(Path(trajectory))
-    oem = read_trajectory(file, arc.mission.spacecraft)
-    residuals, alarms = pass_through(arc, _environment(replace(submission, attitude=()), request_for(arc, oem)), oem)
+    request = environment_request(arc)
+    span_s = request.tracking_start.seconds() - _LONGEST_LIGHT_TIME_S, request.tracking_stop.seconds() + 1.0
+    segments = read_trajectory(file, arc.mission.spacecraft, span_s=span_s)
+    residuals, alarms = pass_through(
+        arc, _environment(replace(submission, attitude=()), request_for(arc, segments)), segments
+    )
     document, files = passthrough_products(arc, file.name, residuals, alarms)
     if out is not None:
         write_folder(Path(out), files)
     return document
+
+
+def convert(files: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> dict[str, Any]:
+    """Write tracking files as one TDM, as `farfix convert` does.
+
+    Return what `inspect` says of it, and `left_out`: by reason, the records that are not in it. Raises InputError.
+    """
+    from farfix.navigation.conversion import as_tdm
+
+    paths, target = [Path(each) for each in files], Path(out)
+    if not paths or target.is_dir() or target.resolve() in [each.resolve() for each in paths]:
+        raise InputError("must be a file, and another than those to be converted. Name a new one.", file=str(target))
+    content, left_out = as_tdm([read_file(each, each.name) for each in paths], now())
+    write_folder(target.parent, {target.name: content})
+    return inspect(target) | {"left_out": left_out}
+
+
+def compare(
+    trajectory: str | PathLike[str],
+    reference: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    start: str | None = None,
+    stop: str | None = None,
+    center: str = "",
+    naif_id: int | None = None,
+    step_s: float | None = None,
+) -> dict[str, Any]:
+    """Return one trajectory less another, as `farfix compare` does. Each is a solution's folder, an OEM or an SPK.
+
+    Files are written only if `out` is given. Raises InputError.
+    """
+    from farfix.navigation.compared_files import Compared, compare_files
+    from farfix.reporting.comparison import comparison_files
+
+    if step_s is not None and not 0.0 < step_s < math.inf:
+        raise InputError("The step must be a positive number of seconds.")
+    limits = parse_epoch(start) if start else None, parse_epoch(stop) if stop else None
+    one, other = Compared.at(Path(trajectory)), Compared.at(Path(reference))
+    files = comparison_files(
+        (one.file.name, other.file.name), compare_files(one, other, limits, center, naif_id, step_s)
+    )
+    return deliver_document(files, "comparison.json", _folder(out))
+
+
+def fit_ephemeris(
+    mission: str | PathLike[str],
+    trajectory: str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    data: str | PathLike[str] | None = None,
+    overrides: Sequence[str] = (),
+    progress: Progress = silently,
+) -> dict[str, Any]:
+    """Fit a mission's dynamics to an OEM or SPK over its [arc], as `farfix fit-ephemeris` does.
+
+    Raises InputError or ConvergenceError.
+    """
+    from farfix.navigation import ephemeris_fit
+    from farfix.navigation.trajectory_files import read_trajectory
+    from farfix.reporting.comparison import ephemeris_fit_files
+
+    submission, arc = _read(mission, out, data, (*overrides, *_NO_TRACKING), progress)
+    file = read_file(Path(trajectory))
+    segments = read_trajectory(file, arc.mission.spacecraft)
+    environment = _environment(submission, ephemeris_fit.fit_request(arc.mission, segments), progress)
+    progress("Fitting", 0.5)
+    files = ephemeris_fit_files(file.name, ephemeris_fit.fit_ephemeris(arc, environment, segments))
+    return deliver_document(files, "ephemeris_fit.json", _folder(out))

@@ -50,6 +50,7 @@ def show_summary(summary: dict[str, Any]) -> None:
     ]
     lines += [(key, ", ".join(summary[key])) for key in ("spacecraft", "stations") if summary[key]]
     lines += [("note", "the file states no time scale")] * summary["time_scale_assumed"]
+    lines += [("DRVID RMS", f"{summary[key]:.3g} RU") for key in ("drvid_rms_ru",) if key in summary]
     lines += summary["counts"].items()
     lines += [
         (key.replace("_", " "), f"{count}: {why}")
@@ -145,6 +146,26 @@ def show_battery(battery: dict[str, Any], folder: Path | None) -> None:
 
 def show_passthrough(document: dict[str, Any], folder: Path | None) -> None:
     show_lines(_residual_lines(document) + _closing_lines(document, folder and folder / "passthrough.html"))
+
+
+def show_comparison(document: dict[str, Any], report: Path | None) -> None:
+    lines: list[tuple[str, object]] = [
+        (name, f"{row['value']:.13g}") for name, row in document.get("parameters", {}).items()
+    ]
+    for name, span in document["spans"].items():
+        lines.append((name, f"{span['start']} to {span['stop']}"))
+        lines.append(
+            (
+                f"  about {span['center']}",
+                "".join(f"{each:>13}" for each in ("radial", "in-track", "cross-track", "total")),
+            )
+        )
+        for key, unit in (("position_m", "m"), ("velocity_mm_s", "mm/s")):
+            lines += [
+                (f"  {kind}, {unit}", "".join(f"{each:13.5g}" for each in row.values()))
+                for kind, row in span[key].items()
+            ]
+    show_lines(lines + [("report", report)] * bool(report))
 
 
 def show_study(rows: list[dict[str, Any]], folder: Path) -> None:

@@ -13,7 +13,7 @@ from typing import Annotated, Literal
 import typer
 
 from farfix.core.errors import FarfixError
-from farfix_services.cli import missions, upkeep
+from farfix_services.cli import missions, trajectories, upkeep
 from farfix_services.cli.display import (
     printable,
     progress_bar,
@@ -115,7 +115,7 @@ def covariance(
 @app.command()
 def passthrough(
     mission: MissionFile,
-    trajectory: Annotated[Path, typer.Option(metavar="OEM", help="Such as an earlier solution's trajectory.oem.")],
+    trajectory: Annotated[Path, typer.Option(metavar="FILE", help="An OEM or an SPK, such as an earlier solution's.")],
     out: Annotated[Path | None, OUT] = None,
     data: DataFolder = None,
     overrides: Overrides = None,
@@ -249,13 +249,13 @@ def demo(
 
 @app.command()
 def study(
-    name: Annotated[Literal["stardust", "odyssey", "gtds"], typer.Argument(help="The paper to repeat.")],
+    name: Annotated[Literal["stardust", "odyssey", "gtds", "stereo"], typer.Argument(help="The paper to repeat.")],
     out: Annotated[Path, OUT] = Path("build/study"),
     seed: Annotated[int, typer.Option(min=0, help="The first seed.")] = 1,
     runs: Annotated[
         int | None,
         typer.Option(
-            min=1, help="How many seeds the statistics are over. Default: 20 for stardust, 1 for odyssey, 40 for gtds."
+            min=1, help="How many seeds the statistics are over. Default: 20 for stardust, 40 for gtds, else 1."
         ),
     ] = None,
 ) -> None:
@@ -272,6 +272,7 @@ def study(
     show_study(json.loads(files["study.json"])["rows"], out)
 
 
+app.add_typer(trajectories.commands)
 app.add_typer(missions.commands)
 app.add_typer(upkeep.commands)
 

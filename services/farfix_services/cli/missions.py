@@ -1,5 +1,8 @@
 """The commands for standing missions."""
 
+import os
+import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -81,6 +84,28 @@ def deliver(
         show_receipts(client.deliver(spacecraft, *files))
         if wait:
             show_outcome(client.wait(spacecraft))
+
+
+@commands.command()
+def stream(
+    spacecraft: Spacecraft,
+    flush: Annotated[float, typer.Option(metavar="SECONDS", help="The longest that a record waits.")] = 60.0,
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 600.0,
+) -> None:
+    """Send a live stream of TRK-2-34 records from standard input to a standing mission."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        skipped_bytes = 0
+        for answer in client.stream(spacecraft, iter(partial(os.read, 0, 2**16), b""), flush_s=flush):
+            if answer.HasField("receipt"):
+                show_receipts([answer.receipt])
+            if answer.skipped_bytes not in (0, skipped_bytes):
+                print(
+                    f"{(skipped_bytes := answer.skipped_bytes)} bytes so far were no TRK-2-34 record", file=sys.stderr
+                )
+            sys.stdout.flush()
 
 
 @commands.command()

@@ -95,6 +95,9 @@ def _show_mission(mission: "MissionStatus") -> None:
         marks = ", pinned" * mission.pinned + f", though flagged: {', '.join(current.flags)}" * bool(current.flags)
         lines.append(("current", f"{current.solution_id}, made {_ago(current.ended_unix_s)}{marks}"))
         lines.append(("data until", time_text(current.data_end)))
+        for each in current.comparisons:
+            sizes = f"RMS {each.rms_km.total:.3g} km, at most {each.max_km.total:.3g} km"
+            lines.append((each.kind, f"{sizes}, of {each.earlier_id[:12]}" + ": MISSES the requirement" * each.missed))
     else:
         lines.append(("current", "none" if mission.busy or mission.last_run.number else "none: deliver some tracking"))
     for kind, row in sorted(current.residuals.items()):

@@ -3,7 +3,7 @@
 import logging
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Literal, Self, TypeAlias
@@ -16,6 +16,7 @@ from farfix.core.outputs import OUTPUT_NAMES
 from farfix.navigation.submission import gather
 from farfix.timekeeping.calendar import format_epoch
 from farfix_services.client.connection import DEFAULT_PATIENCE_S, POLL_S, TRANSFER_S, Connection
+from farfix_services.client.streaming import stream_tracking
 from farfix_services.runtime.logs import trace_id as checked_or_new
 from farfix_services.runtime.messages import MOST_STATES, epoch_from
 from farfix_services.runtime.settings import DEFAULT_PORT_BASE, Settings
@@ -36,6 +37,8 @@ from farfix_services.wire.mission_pb2 import (
     Receipt,
     RegisterRequest,
     RegisterResponse,
+    StreamTrackingRequest,
+    StreamTrackingResponse,
     WatchEventsRequest,
     WatchEventsResponse,
 )
@@ -97,7 +100,7 @@ class Client:
     ) -> RegisterResponse:
         """Register a standing mission or change its settings, and deliver the files that it names."""
         submission = gather(Path(mission), None if data is None else Path(data), overrides, _log.warning)
-        first = RegisterRequest(overrides=overrides, note=note, trace_id=checked_or_new())
+        first = RegisterRequest(overrides=submission.overrides, note=note, trace_id=checked_or_new())
 
         def requests() -> Iterator[RegisterRequest]:
             yield first
@@ -115,6 +118,13 @@ class Client:
             yield from (DeliverRequest(chunk=chunk) for chunk in chunks(FileRole.FILE_ROLE_DELIVERY, read))
 
         return list(self._link.send(self._link.missions.Deliver, requests).receipts)
+
+    def stream(
+        self, spacecraft: str, source: Iterable[bytes], *, flush_s: float = 60.0, trace_id: str = ""
+    ) -> Iterator[StreamTrackingResponse]:
+        """Deliver TRK-2-34 records as a source gives them, cut anywhere. Yield an answer for each delivery."""
+        opening = StreamTrackingRequest(spacecraft=spacecraft, flush_s=flush_s, trace_id=checked_or_new(trace_id))
+        return stream_tracking(self._link, opening, source)
 
     def status(self, spacecraft: str = "") -> GetStatusResponse:
         answer: GetStatusResponse = self._link.ask(

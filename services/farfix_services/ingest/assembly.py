@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from google.protobuf.json_format import MessageToDict
 
+from farfix.core.constants import DAY_S
 from farfix.core.files import InputFile
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment
@@ -17,10 +19,18 @@ from farfix.navigation.mission_file import toml_value
 from farfix.navigation.smallforces.telemetry import read_telemetry
 from farfix.navigation.solution import Solution
 from farfix.navigation.spans import first_guess
-from farfix.navigation.standing.holdings import Role, arc_start, needed
-from farfix.navigation.standing.sliding import bridge, burns_excess_kg, departure_at, departure_before, slid, spent_kg
+from farfix.navigation.standing.holdings import Role, arc_start, between_breaks, needed
+from farfix.navigation.standing.sliding import (
+    bridge,
+    burns_excess_kg,
+    departure_at,
+    departure_before,
+    light_time_s,
+    slid,
+    spent_kg,
+)
 from farfix.navigation.submission import Submission
-from farfix.timekeeping.calendar import format_epoch
+from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch
 from farfix_services.ingest.admission import Admission
 from farfix_services.ingest.deliveries import Deliveries, holding_from
@@ -32,8 +42,8 @@ from farfix_services.runtime.messages import epoch_from, epoch_message
 from farfix_services.runtime.records import StoredFile
 from farfix_services.runtime.store import Store
 from farfix_services.wire import journal_pb2
-from farfix_services.wire.job_pb2 import Job, JobState
-from farfix_services.wire.journal_pb2 import DeliveredFile, Run
+from farfix_services.wire.job_pb2 import Comparison, Job, JobState
+from farfix_services.wire.journal_pb2 import DeliveredFile, Run, RunOutcome
 
 _log = logging.getLogger(__name__)
 
@@ -75,8 +85,12 @@ class _Assembly:
         store = self.admission.host.store
         return tuple([InputFile(each.name, (await store.get(StoredFile, each.file_object)).content) for each in chosen])
 
-    async def with_data(self, submission: Submission, start: Epoch | None, exclusions: list[Exclusion]) -> Submission:
-        changes = {"arc.start": format_epoch(start, "TAI", 0)} if start else {}
+    async def with_data(
+        self, submission: Submission, start: Epoch | None, stop: Epoch | None, exclusions: list[Exclusion]
+    ) -> Submission:
+        changes = {
+            key: format_epoch(each, "TAI", 0) for key, each in (("arc.start", start), ("arc.stop", stop)) if each
+        }
         excluding = {"editing.exclude": [*self.mission.editing.exclude, *exclusions]} if exclusions else {}
         overrides = (f"{key}={toml_value(value)}" for key, value in (changes | excluding).items())
         return replace(
@@ -116,14 +130,37 @@ class _Assembly:
         excess_kg = burns_excess_kg(self.earlier.solution, self.mission, since, epoch) if self.earlier else 0.0
         return (run.spent_kg if run else 0.0) + excess_kg + spent_kg(telemetry, self.mission, since, epoch)
 
-    async def slid(self, submission: Submission) -> tuple[Submission, Arc, float]:
+    async def slid(self, submission: Submission, broken: Epoch | None) -> tuple[Submission, Arc, float]:
         """Return the submission and its arc from a new epoch, and the mass used up to that beyond the plan."""
         arc = await asyncio.to_thread(read_arc, replace(submission, small_forces=()))
         first, _ = (await asyncio.to_thread(arc_data, arc)).table.span()
-        departure = departure_before(await self._first_guess(submission, first), self.mission, first)
+        guess = await self._first_guess(submission, first)
+        if broken and first < (heard := broken + light_time_s(guess, first)):
+            submission = replace(
+                submission, overrides=(*submission.overrides, f"arc.start={toml_value(format_epoch(heard, 'TAI'))}")
+            )
+        departure = departure_before(guess, self.mission, first)
         used_kg = await self._spent_kg(departure.epoch)
         submission = slid(submission, self.mission, departure, used_kg, self.earlier.solution if self.earlier else None)
         return submission, await asyncio.to_thread(read_arc, submission, arc), used_kg
+
+
+def _comparisons(ledger: Ledger, arc: Arc) -> Iterator[Comparison]:
+    """Each is with the last good solution whose data end long enough before these."""
+    assert arc.mission.standing
+    ends = [track.times.span()[1] for each in arc.deliveries for track in each.tracking.tracks]
+    settings, stop = arc.mission.standing.comparison, arc.mission.arc.stop
+    good = [
+        run
+        for each in reversed(ledger.entries)
+        if (run := each.ended).outcome == RunOutcome.RUN_OUTCOME_GOOD and run.has_prediction
+    ]
+    for kind, days in (
+        (("overlap", settings.overlap_after_days), ("prediction", settings.prediction_after_days)) if ends else ()
+    ):
+        latest = min(max(ends), parse_epoch(stop) if stop else max(ends)) + -DAY_S * days
+        if earlier := next((run for run in good if epoch_from(run.data_end) < latest), None):
+            yield Comparison(kind=kind, earlier_id=earlier.solution_id)
 
 
 async def assemble(admission: Admission, journal: Journal, job: Job) -> Job:
@@ -136,16 +173,22 @@ async def assemble(admission: Admission, journal: Journal, job: Job) -> Job:
     like = Job(spacecraft=job.spacecraft, trace_ids=job.trace_ids, standing=not battery_of, silent=bool(battery_of))
     assembly = _Assembly(admission, ledger.in_use(), mission, earlier := await _earlier(store, best, ledger), like)
 
-    start = arc_start([holding_from(each) for each in assembly.files], mission.arc, mission.standing)
+    holdings = [holding_from(each) for each in assembly.files]
+    broken, stop = between_breaks(holdings, mission.arc, mission.standing)
+    limits = mission.arc.model_copy(update={"stop": format_epoch(stop, "TAI")} if stop else {})
+    if broken and mission.arc.start and broken < parse_epoch(mission.arc.start):
+        broken = None
+    start = max(filter(None, (arc_start(holdings, limits, mission.standing), broken)), default=None)
     acts = [each.operated for each in ledger.edits.values()]
     exclusions = [exclusion_from(act.exclude) for act in acts if act.HasField("exclude")]
-    submission = await assembly.with_data(submission, start, exclusions)
+    submission = await assembly.with_data(submission, start, stop, exclusions)
     if start and state_prior(mission.apriori).epoch < start:
-        submission, arc, used_kg = await assembly.slid(submission)
+        submission, arc, used_kg = await assembly.slid(submission, broken)
     else:
         arc, used_kg = await asyncio.to_thread(read_arc, submission), 0.0
 
     like = changed(like, first_guess_object=earlier.job.solution_object if earlier else "")
+    like.comparisons.extend(() if battery_of else _comparisons(ledger, arc))
     admit = admission.battery if battery_of else admission.solution
     answer = await admit(submission, arc, like, earlier.solution.id if earlier else "")
     _log.info("the arc has %d tracking files, and is job %s", len(arc.deliveries), answer.job.solution_id)

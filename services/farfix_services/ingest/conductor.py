@@ -74,6 +74,7 @@ def _run(opening: Entry, assembly: Job, job: Job) -> Run:
         epoch=assembly.epoch if assembly.HasField("epoch") else None,
         data_end=job.data_end if job.HasField("data_end") else None,
         residuals=job.residuals,
+        comparisons=[each for each in job.comparisons if each.HasField("rms_km")],
         ended_unix_s=time.time(),
         spent_kg=assembly.spent_kg,
         apriori_digest=opening.begun.apriori_digest,

@@ -6,12 +6,14 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 
 from farfix.core.errors import InputError
+from farfix.core.files import InputFile
 from farfix.navigation.arc import read_settings
 from farfix_services.ingest.acts import checked, excluded_points
 from farfix_services.ingest.deliveries import Deliveries, standing_submission
 from farfix_services.ingest.gauges import queue_depths
 from farfix_services.ingest.journal import Journal
 from farfix_services.ingest.ledger import Ledger
+from farfix_services.ingest.streaming import is_usable, streamed
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host
 from farfix_services.runtime.logs import about, trace_id
@@ -31,8 +33,11 @@ from farfix_services.wire.mission_pb2 import (
     MissionStatus,
     OperateRequest,
     OperateResponse,
+    Receipt,
     RegisterRequest,
     RegisterResponse,
+    StreamTrackingRequest,
+    StreamTrackingResponse,
     WatchEventsRequest,
     WatchEventsResponse,
 )
@@ -100,6 +105,24 @@ class MissionService:
                 raise InputError("A delivery needs files, and none may be a mission file or an OPM.")
             receipts = await self.deliveries.deliver(first.spacecraft, data, _signed(caller, first.trace_id))
             return DeliverResponse(receipts=receipts)
+
+    async def StreamTracking(
+        self, requests: AsyncIterator[StreamTrackingRequest], context: Context
+    ) -> AsyncIterator[StreamTrackingResponse]:
+        async with self.host.answering(context, "StreamTracking") as caller:
+            first = await anext(rest := aiter(requests), StreamTrackingRequest())
+            caller.require_operate(first.spacecraft)
+            await self.journal.ledger(first.spacecraft)
+            signed = _signed(caller, first.trace_id)
+
+            async def deliver(file: InputFile) -> Receipt | None:
+                self.host.caller_of(context).require_operate(first.spacecraft)  # a token may be revoked meanwhile
+                if not await asyncio.to_thread(is_usable, file):
+                    return None
+                return (await self.deliveries.deliver(first.spacecraft, [file], signed))[0]
+
+            async for response in streamed(first, rest, deliver, self.host.stopping):
+                yield response
 
     async def Operate(self, request: OperateRequest, context: Context) -> OperateResponse:
         async with self.host.answering(context, "Operate") as caller:

@@ -12,6 +12,7 @@ from farfix.navigation.solution import Solution
 from farfix.navigation.station_predicts import earth_request, station_predicts
 from farfix.reporting.products import products, trajectory_files
 from farfix_services.prediction.battery import run_battery
+from farfix_services.prediction.comparisons import compared
 from farfix_services.prediction.queries import asked_epochs, asked_span, predicts_messages, states_message
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
@@ -66,9 +67,10 @@ class PredictionService:
             plan = await store.get_if_any(Plan, job.plan_object)
             prediction = await asyncio.to_thread(predict, solution, environment, arc.timeline, plan)
             name, _ = await store.put(prediction)
-            message, job = _message(job, prediction), flagged(job, solution.mission, prediction.alarms)
-            await announce(self.host.bus, job, prediction=message)
-            await publish_alarms(self.host.bus, job, message.alarms)
+            await announce(self.host.bus, job, prediction=_message(job, prediction))
+            job, missed = await compared(store, job, solution, prediction, environment)
+            job = flagged(job, solution.mission, alarms := [*prediction.alarms, *missed])
+            await publish_alarms(self.host.bus, job, alarm_messages(alarms))
         state = JobState.JOB_STATE_AWAITING_DESIGN if name and solution.mission.design else JobState.JOB_STATE_DONE
         return changed(job, state=state, prediction_object=name)
 

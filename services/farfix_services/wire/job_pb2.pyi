@@ -51,8 +51,42 @@ class Failure(_message.Message):
     message: str
     def __init__(self, kind: _Optional[_Union[FailureKind, str]] = ..., message: _Optional[str] = ...) -> None: ...
 
+class Components(_message.Message):
+    __slots__ = ("radial", "in_track", "cross_track", "total")
+    RADIAL_FIELD_NUMBER: _ClassVar[int]
+    IN_TRACK_FIELD_NUMBER: _ClassVar[int]
+    CROSS_TRACK_FIELD_NUMBER: _ClassVar[int]
+    TOTAL_FIELD_NUMBER: _ClassVar[int]
+    radial: float
+    in_track: float
+    cross_track: float
+    total: float
+    def __init__(self, radial: _Optional[float] = ..., in_track: _Optional[float] = ..., cross_track: _Optional[float] = ..., total: _Optional[float] = ...) -> None: ...
+
+class Comparison(_message.Message):
+    __slots__ = ("kind", "earlier_id", "start", "stop", "rms_km", "max_km", "rms_m_s", "max_m_s", "missed")
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    EARLIER_ID_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    STOP_FIELD_NUMBER: _ClassVar[int]
+    RMS_KM_FIELD_NUMBER: _ClassVar[int]
+    MAX_KM_FIELD_NUMBER: _ClassVar[int]
+    RMS_M_S_FIELD_NUMBER: _ClassVar[int]
+    MAX_M_S_FIELD_NUMBER: _ClassVar[int]
+    MISSED_FIELD_NUMBER: _ClassVar[int]
+    kind: str
+    earlier_id: str
+    start: _common_pb2.Epoch
+    stop: _common_pb2.Epoch
+    rms_km: Components
+    max_km: Components
+    rms_m_s: Components
+    max_m_s: Components
+    missed: bool
+    def __init__(self, kind: _Optional[str] = ..., earlier_id: _Optional[str] = ..., start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., rms_km: _Optional[_Union[Components, _Mapping]] = ..., max_km: _Optional[_Union[Components, _Mapping]] = ..., rms_m_s: _Optional[_Union[Components, _Mapping]] = ..., max_m_s: _Optional[_Union[Components, _Mapping]] = ..., missed: _Optional[bool] = ...) -> None: ...
+
 class Job(_message.Message):
-    __slots__ = ("format_version", "solution_id", "spacecraft", "state", "arc_object", "environment_object", "solution_object", "prediction_object", "failure", "retries", "plan_object", "calibration_object", "design_object", "first_guess_object", "roster_object", "outputs_object", "member_ids", "standing", "silent", "trace_ids", "flags", "residuals", "data_end", "run_number", "epoch", "spent_kg")
+    __slots__ = ("format_version", "solution_id", "spacecraft", "state", "arc_object", "environment_object", "solution_object", "prediction_object", "failure", "retries", "plan_object", "calibration_object", "design_object", "first_guess_object", "roster_object", "outputs_object", "member_ids", "standing", "silent", "trace_ids", "flags", "residuals", "data_end", "run_number", "epoch", "spent_kg", "comparisons")
     class ResidualsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -86,6 +120,7 @@ class Job(_message.Message):
     RUN_NUMBER_FIELD_NUMBER: _ClassVar[int]
     EPOCH_FIELD_NUMBER: _ClassVar[int]
     SPENT_KG_FIELD_NUMBER: _ClassVar[int]
+    COMPARISONS_FIELD_NUMBER: _ClassVar[int]
     format_version: int
     solution_id: str
     spacecraft: str
@@ -112,4 +147,5 @@ class Job(_message.Message):
     run_number: int
     epoch: _common_pb2.Epoch
     spent_kg: float
-    def __init__(self, format_version: _Optional[int] = ..., solution_id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., state: _Optional[_Union[JobState, str]] = ..., arc_object: _Optional[str] = ..., environment_object: _Optional[str] = ..., solution_object: _Optional[str] = ..., prediction_object: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., retries: _Optional[int] = ..., plan_object: _Optional[str] = ..., calibration_object: _Optional[str] = ..., design_object: _Optional[str] = ..., first_guess_object: _Optional[str] = ..., roster_object: _Optional[str] = ..., outputs_object: _Optional[str] = ..., member_ids: _Optional[_Iterable[str]] = ..., standing: _Optional[bool] = ..., silent: _Optional[bool] = ..., trace_ids: _Optional[_Iterable[str]] = ..., flags: _Optional[_Iterable[str]] = ..., residuals: _Optional[_Mapping[str, _filter_pb2.ResidualSummary]] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., run_number: _Optional[int] = ..., epoch: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., spent_kg: _Optional[float] = ...) -> None: ...
+    comparisons: _containers.RepeatedCompositeFieldContainer[Comparison]
+    def __init__(self, format_version: _Optional[int] = ..., solution_id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., state: _Optional[_Union[JobState, str]] = ..., arc_object: _Optional[str] = ..., environment_object: _Optional[str] = ..., solution_object: _Optional[str] = ..., prediction_object: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., retries: _Optional[int] = ..., plan_object: _Optional[str] = ..., calibration_object: _Optional[str] = ..., design_object: _Optional[str] = ..., first_guess_object: _Optional[str] = ..., roster_object: _Optional[str] = ..., outputs_object: _Optional[str] = ..., member_ids: _Optional[_Iterable[str]] = ..., standing: _Optional[bool] = ..., silent: _Optional[bool] = ..., trace_ids: _Optional[_Iterable[str]] = ..., flags: _Optional[_Iterable[str]] = ..., residuals: _Optional[_Mapping[str, _filter_pb2.ResidualSummary]] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., run_number: _Optional[int] = ..., epoch: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., spent_kg: _Optional[float] = ..., comparisons: _Optional[_Iterable[_Union[Comparison, _Mapping]]] = ...) -> None: ...

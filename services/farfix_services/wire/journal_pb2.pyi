@@ -118,7 +118,7 @@ class RunBegun(_message.Message):
     def __init__(self, job_id: _Optional[str] = ..., battery_of: _Optional[int] = ..., trace_ids: _Optional[_Iterable[str]] = ..., waiting_since_unix_s: _Optional[float] = ..., apriori_digest: _Optional[str] = ...) -> None: ...
 
 class Run(_message.Message):
-    __slots__ = ("number", "outcome", "solution_id", "battery", "flags", "failure", "has_prediction", "epoch", "data_end", "residuals", "ended_unix_s", "spent_kg", "apriori_digest", "trace_ids")
+    __slots__ = ("number", "outcome", "solution_id", "battery", "flags", "failure", "has_prediction", "epoch", "data_end", "residuals", "ended_unix_s", "spent_kg", "apriori_digest", "trace_ids", "comparisons")
     class ResidualsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -140,6 +140,7 @@ class Run(_message.Message):
     SPENT_KG_FIELD_NUMBER: _ClassVar[int]
     APRIORI_DIGEST_FIELD_NUMBER: _ClassVar[int]
     TRACE_IDS_FIELD_NUMBER: _ClassVar[int]
+    COMPARISONS_FIELD_NUMBER: _ClassVar[int]
     number: int
     outcome: RunOutcome
     solution_id: str
@@ -154,7 +155,8 @@ class Run(_message.Message):
     spent_kg: float
     apriori_digest: str
     trace_ids: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, number: _Optional[int] = ..., outcome: _Optional[_Union[RunOutcome, str]] = ..., solution_id: _Optional[str] = ..., battery: _Optional[bool] = ..., flags: _Optional[_Iterable[str]] = ..., failure: _Optional[_Union[_job_pb2.Failure, _Mapping]] = ..., has_prediction: _Optional[bool] = ..., epoch: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., residuals: _Optional[_Mapping[str, _filter_pb2.ResidualSummary]] = ..., ended_unix_s: _Optional[float] = ..., spent_kg: _Optional[float] = ..., apriori_digest: _Optional[str] = ..., trace_ids: _Optional[_Iterable[str]] = ...) -> None: ...
+    comparisons: _containers.RepeatedCompositeFieldContainer[_job_pb2.Comparison]
+    def __init__(self, number: _Optional[int] = ..., outcome: _Optional[_Union[RunOutcome, str]] = ..., solution_id: _Optional[str] = ..., battery: _Optional[bool] = ..., flags: _Optional[_Iterable[str]] = ..., failure: _Optional[_Union[_job_pb2.Failure, _Mapping]] = ..., has_prediction: _Optional[bool] = ..., epoch: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., residuals: _Optional[_Mapping[str, _filter_pb2.ResidualSummary]] = ..., ended_unix_s: _Optional[float] = ..., spent_kg: _Optional[float] = ..., apriori_digest: _Optional[str] = ..., trace_ids: _Optional[_Iterable[str]] = ..., comparisons: _Optional[_Iterable[_Union[_job_pb2.Comparison, _Mapping]]] = ...) -> None: ...
 
 class Entry(_message.Message):
     __slots__ = ("format_version", "spacecraft", "number", "unix_s", "actor", "note", "trace_id", "current_id", "registered", "delivered", "refused", "operated", "begun", "ended")

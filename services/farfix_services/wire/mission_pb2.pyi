@@ -64,6 +64,30 @@ class DeliverResponse(_message.Message):
     receipts: _containers.RepeatedCompositeFieldContainer[Receipt]
     def __init__(self, receipts: _Optional[_Iterable[_Union[Receipt, _Mapping]]] = ...) -> None: ...
 
+class StreamTrackingRequest(_message.Message):
+    __slots__ = ("spacecraft", "trace_id", "flush_s", "content")
+    SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
+    TRACE_ID_FIELD_NUMBER: _ClassVar[int]
+    FLUSH_S_FIELD_NUMBER: _ClassVar[int]
+    CONTENT_FIELD_NUMBER: _ClassVar[int]
+    spacecraft: str
+    trace_id: str
+    flush_s: float
+    content: bytes
+    def __init__(self, spacecraft: _Optional[str] = ..., trace_id: _Optional[str] = ..., flush_s: _Optional[float] = ..., content: _Optional[bytes] = ...) -> None: ...
+
+class StreamTrackingResponse(_message.Message):
+    __slots__ = ("taken_bytes", "resume", "receipt", "skipped_bytes")
+    TAKEN_BYTES_FIELD_NUMBER: _ClassVar[int]
+    RESUME_FIELD_NUMBER: _ClassVar[int]
+    RECEIPT_FIELD_NUMBER: _ClassVar[int]
+    SKIPPED_BYTES_FIELD_NUMBER: _ClassVar[int]
+    taken_bytes: int
+    resume: bytes
+    receipt: Receipt
+    skipped_bytes: int
+    def __init__(self, taken_bytes: _Optional[int] = ..., resume: _Optional[bytes] = ..., receipt: _Optional[_Union[Receipt, _Mapping]] = ..., skipped_bytes: _Optional[int] = ...) -> None: ...
+
 class OperateRequest(_message.Message):
     __slots__ = ("spacecraft", "act", "note", "trace_id")
     SPACECRAFT_FIELD_NUMBER: _ClassVar[int]

@@ -45,6 +45,11 @@ class MissionServiceStub:
                 request_serializer=farfix_dot_v1_dot_mission__pb2.DeliverRequest.SerializeToString,
                 response_deserializer=farfix_dot_v1_dot_mission__pb2.DeliverResponse.FromString,
                 _registered_method=True)
+        self.StreamTracking = channel.stream_stream(
+                '/farfix.v1.MissionService/StreamTracking',
+                request_serializer=farfix_dot_v1_dot_mission__pb2.StreamTrackingRequest.SerializeToString,
+                response_deserializer=farfix_dot_v1_dot_mission__pb2.StreamTrackingResponse.FromString,
+                _registered_method=True)
         self.Operate = channel.unary_unary(
                 '/farfix.v1.MissionService/Operate',
                 request_serializer=farfix_dot_v1_dot_mission__pb2.OperateRequest.SerializeToString,
@@ -80,6 +85,13 @@ class MissionServiceServicer:
 
     def Deliver(self, request_iterator, context):
         """Takes all the files or, with INVALID_ARGUMENT, none. They are on disk when it answers.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def StreamTracking(self, request_iterator, context):
+        """Takes TRK-2-34 records as they are made, and delivers them as a file now and then.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -122,6 +134,11 @@ def add_MissionServiceServicer_to_server(servicer, server):
                     servicer.Deliver,
                     request_deserializer=farfix_dot_v1_dot_mission__pb2.DeliverRequest.FromString,
                     response_serializer=farfix_dot_v1_dot_mission__pb2.DeliverResponse.SerializeToString,
+            ),
+            'StreamTracking': grpc.stream_stream_rpc_method_handler(
+                    servicer.StreamTracking,
+                    request_deserializer=farfix_dot_v1_dot_mission__pb2.StreamTrackingRequest.FromString,
+                    response_serializer=farfix_dot_v1_dot_mission__pb2.StreamTrackingResponse.SerializeToString,
             ),
             'Operate': grpc.unary_unary_rpc_method_handler(
                     servicer.Operate,
@@ -199,6 +216,33 @@ class MissionService:
             '/farfix.v1.MissionService/Deliver',
             farfix_dot_v1_dot_mission__pb2.DeliverRequest.SerializeToString,
             farfix_dot_v1_dot_mission__pb2.DeliverResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def StreamTracking(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/farfix.v1.MissionService/StreamTracking',
+            farfix_dot_v1_dot_mission__pb2.StreamTrackingRequest.SerializeToString,
+            farfix_dot_v1_dot_mission__pb2.StreamTrackingResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -23,6 +23,8 @@ AlarmKind: TypeAlias = Literal[
     "modes_missing",
     "no_design",
     "no_gravity_field",
+    "range_uncalibrated",
+    "requirement_missed",
     "no_periapsis",
     "no_prediction",
     "no_ramps",

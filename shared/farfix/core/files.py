@@ -1,9 +1,12 @@
 """Input files as values, the one place where bytes become text, and output that is whole or absent."""
 
 import codecs
+import gzip
+import io
 import os
 import re
 import tempfile
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MOST_UNPACKED_BYTES, _MOST_RATIO = 2**31, 200
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _COMMENT_BEFORE = re.compile(r"^\s*(COMMENT\b|%)|#", re.IGNORECASE)
 
@@ -31,6 +35,20 @@ def read_file(path: Path, name: str = "") -> InputFile:
         return InputFile((name or str(path)).encode(errors="replace").decode(), path.read_bytes())
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror}). Check the path.", file=str(path)) from error
+
+
+def unpacked(file: InputFile) -> InputFile:
+    """Return a file as it was before gzip, if that packed it."""
+    if not file.content.startswith(b"\x1f\x8b"):
+        return file
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(file.content)) as packed:
+            most_bytes = min(_MOST_UNPACKED_BYTES, _MOST_RATIO * len(file.content) + 2**24)
+            if len(content := packed.read(most_bytes + 1)) > most_bytes:
+                raise InputError(f"unpacks to over {most_bytes >> 20} MiB. Unpack it first.", file=file.name)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the gzip is broken or cut short ({error}). Fetch it again.", file=file.name) from error
+    return InputFile(file.name, content)
 
 
 def _encoding(content: bytes) -> str:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from farfix.core.errors import InputError
-from farfix.core.files import InputFile, decode_text, opening_text
+from farfix.core.files import InputFile, decode_text, opening_text, unpacked
 from farfix.timekeeping.leap_seconds import leap_seconds, parse_leap_seconds
 
 _BINARY_MARKS = (b"DAF/SPK", b"DAF/PCK", b"DAF/CK", b"NAIF/DAF")
@@ -20,7 +20,7 @@ def is_kernel(content: bytes) -> bool:
 
 def loadable(kernel: InputFile) -> bytes:
     """Return the bytes to hand to SPICE, which reads a file that is no kernel as an empty one."""
-    content = kernel.content
+    content = unpacked(kernel).content
     if content.startswith(_BINARY_MARKS):
         order = ">" if content[88:96] == b"BIG-IEEE" else "<"
         if len(content) < _DAF_RECORD_BYTES or len(content) < 8 * (np.frombuffer(content, order + "i4", 1, 84)[0] - 1):

@@ -61,14 +61,18 @@ def _packaged_records() -> tuple[KernelRecord, ...]:
     )
 
 
-def _record_times_s(handle: int) -> list[Floats]:
-    """Return the TDB of the records in a C-kernel's segments of type 3, where the attitude has its kinks."""
+def _summaries(handle: int) -> list[Floats]:
     summaries = []
     spiceypy.dafbfs(handle)
     while spiceypy.daffna():
         summaries.append(spiceypy.dafgs(5))
+    return summaries
+
+
+def _record_times_s(handle: int) -> list[Floats]:
+    """Return the TDB of the records in a C-kernel's segments of type 3, where the attitude has its kinks."""
     times_s = []
-    for summary in summaries:
+    for summary in _summaries(handle):
         number, _, segment_type, has_rates, first, _ = (int(each) for each in spiceypy.dafus(summary, 2, 6)[1])
         if segment_type == 3:
             count = spiceypy.cknr03(handle, summary)
@@ -98,12 +102,21 @@ class Pool:
         """Return the first value of BODYnnn_<item>, if a text kernel gave one."""
         return float(spiceypy.bodvcd(naif_id, item, 3)[1][0]) if spiceypy.bodfnd(naif_id, item) else None
 
-    def states(self, naif_id: int, tdb_s: Floats) -> Floats:
-        """Return barycentric J2000 states in km and km/s."""
+    def states(self, naif_id: int, tdb_s: Floats, center_id: int = 0) -> Floats:
+        """Return J2000 states in km and km/s, by default from the barycentre."""
         try:
-            return np.asarray(cyice.spkgeo_v(naif_id, np.ascontiguousarray(tdb_s), "J2000", 0)[0])
+            return np.asarray(cyice.spkgeo_v(naif_id, np.ascontiguousarray(tdb_s), "J2000", center_id)[0])
         except SpiceyError as error:
             raise NotCovered from error
+
+    def last_spk(self) -> list[tuple[int, int, float, float]]:
+        """Return the object, centre and span of each segment in the last SPK that was loaded. Later ones win."""
+        try:
+            handle = spiceypy.kdata(spiceypy.ktotal("SPK") - 1, "SPK")[3]
+            parts = (spiceypy.dafus(each, 2, 6) for each in _summaries(handle))
+            return [(int(codes[0]), int(codes[1]), float(span_s[0]), float(span_s[1])) for span_s, codes in parts]
+        except SpiceyError as error:
+            raise InputError(f"SPICE cannot list this SPK: {error.short}. Fetch it again.") from error
 
     def axes(self, frame: str, tdb_s: Floats) -> Floats:
         try:

@@ -1,4 +1,4 @@
-"""CCSDS Attitude Ephemeris Messages (504.0-B-1 and B-2) in keyword notation."""
+"""CCSDS Attitude Ephemeris Messages (504.0-B-1 and B-2)."""
 
 import re
 from collections import Counter
@@ -75,16 +75,17 @@ def _attitude(table: Table, epochs: Epochs) -> AttitudeTable | str:
 def read_aem(content: bytes) -> Aem:
     found, names, times, unused, records = [], [], [], Counter[str](), 0
     for table in tables(content, has_data_markers=True):
-        times.append(table.epochs())
-        records += len(table.rows) + table.repeats
+        times.append(Epochs.of([], "TDB") if table.meta.undatable() else table.epochs())
+        records += table.records
         names.append((table.meta.text("OBJECT_NAME").upper(), table.meta.text("OBJECT_ID", "").upper()))
-        if isinstance(attitude := _attitude(table, times[-1]), str):
-            unused[attitude] += len(table.rows) + table.repeats
+        if isinstance(attitude := table.meta.undatable() or _attitude(table, times[-1]), str):
+            unused[attitude] += table.records
         else:
             found.append(attitude)
     epochs = Epochs.join(times, "TDB")
     spacecraft = tuple(sorted({name for name, _ in names}))
-    summary = Summary("aem", records, *epochs.span(), len(times), {"attitude": records}, {}, dict(unused), spacecraft)
+    first, last = epochs.span() if len(epochs) else (None, None)
+    summary = Summary("aem", records, first, last, len(times), {"attitude": records}, {}, dict(unused), spacecraft)
     return Aem(summary, tuple(names), tuple(found))
 
 

@@ -1,4 +1,4 @@
-"""The keyword = value notation that all CCSDS navigation messages share."""
+"""The keyword = value notation that all CCSDS navigation messages share, and that their XML is read as."""
 
 import re
 from collections.abc import Collection, Iterator, Sequence
@@ -6,16 +6,19 @@ from dataclasses import dataclass, field
 
 from farfix.core.errors import InputError
 from farfix.core.files import decode_text, opening_text
+from farfix.formats import ndm_xml
 from farfix.formats.numbers import parse_number
 from farfix.timekeeping.calendar import TIME_SYSTEMS, TimeError, format_epoch, parse_stamps
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 _WITH_UNIT = re.compile(r"(.*?)\s*\[(.*)\]")
+_OTHER_SYSTEMS = ("MRT", "MET", "SCLK", "GMST", "UT1", "TCB", "TCG")
 
 
 def opens_with(content: bytes, keyword: str) -> bool:
-    """Tell whether the first line that is neither blank nor a comment sets this keyword."""
-    return next((key for _, key, _ in _lines(opening_text(content))), "") == keyword
+    """Tell whether the first line that is neither blank nor a comment sets this keyword, or would in XML."""
+    opening = opening_text(content)
+    return keyword in (next((key for _, key, _ in _lines(opening)), ""), f"CCSDS_{ndm_xml.message_kind(opening)}_VERS")
 
 
 def _lines(text: str) -> Iterator[tuple[int, str, str]]:
@@ -28,13 +31,13 @@ def _lines(text: str) -> Iterator[tuple[int, str, str]]:
 
 def lines(content: bytes) -> Iterator[tuple[int, str, str]]:
     """Yield the number, keyword and value of each line that is neither blank nor a comment."""
-    return _lines(decode_text(content))
+    return ndm_xml.lines(content) if ndm_xml.message_kind(opening_text(content)) else _lines(decode_text(content))
 
 
 def created(content: bytes) -> Epoch | None:
     """Return a message's CREATION_DATE, if it has one that can be read."""
-    stamp = next((value for _, key, value in _lines(opening_text(content)) if key == "CREATION_DATE"), "")
     try:
+        stamp = next((value for _, key, value in lines(content) if key == "CREATION_DATE"), "")
         return parse_stamps([stamp], "UTC").at(0)
     except InputError:
         return None
@@ -118,6 +121,11 @@ class Block:
             if given.replace(" ", "").replace("^", "**").lower() not in (unit.lower(), "n/a", ""):
                 raise self.error(key, f"{key} is in [{given}], but the standard's unit is [{unit}]. Convert it.")
         return parse_number(text, self.entries[key][0])
+
+    def undatable(self) -> str:
+        """Return why the times have no date here, if they are in one of the standard's other time systems."""
+        system = self.text("TIME_SYSTEM").upper()
+        return f"times in {system} cannot be dated" if system in _OTHER_SYSTEMS else ""
 
     def time_system(self) -> str:
         return self.choice("TIME_SYSTEM", TIME_SYSTEMS)

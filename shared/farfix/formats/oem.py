@@ -1,5 +1,6 @@
-"""CCSDS Orbit Ephemeris Messages (502.0-B-3 and earlier) in keyword notation."""
+"""CCSDS Orbit Ephemeris Messages (502.0-B-3 and earlier)."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -36,10 +37,13 @@ def recognises(content: bytes) -> bool:
 
 
 def read_oem(content: bytes) -> Oem:
-    segments, records = [], 0
+    segments, undated, records, count = [], Counter[str](), 0, 0
     for table in tables(content, has_data_markers=False):
+        records, count = records + table.records, count + 1
+        if reason := table.meta.undatable():
+            undated[reason] += table.records
+            continue
         meta, epochs = table.meta, table.epochs()
-        records += len(table.rows) + table.repeats
         names = meta.text("OBJECT_NAME").upper(), meta.text("OBJECT_ID", "").upper()
         center, frame = meta.text("CENTER_NAME").upper(), meta.text("REF_FRAME").upper()
         segments.append(
@@ -47,7 +51,8 @@ def read_oem(content: bytes) -> Oem:
         )
     epochs = Epochs.join([segment.samples.epochs for segment in segments], "TDB")
     spacecraft = tuple(sorted({segment.object_names[0] for segment in segments}))
-    summary = Summary("oem", records, *epochs.span(), len(segments), {"state": records}, spacecraft=spacecraft)
+    first, last = epochs.span() if segments else (None, None)
+    summary = Summary("oem", records, first, last, count, {"state": records}, {}, dict(undated), spacecraft)
     return Oem(summary, tuple(segments))
 
 

@@ -1,4 +1,4 @@
-"""CCSDS Orbit Parameter Messages (502.0-B-3 and earlier) in keyword notation."""
+"""CCSDS Orbit Parameter Messages (502.0-B-3 and earlier)."""
 
 import difflib
 from collections.abc import Sequence

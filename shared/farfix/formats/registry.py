@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import TypeAlias, TypeVar
 
 from farfix.core.errors import InputError
-from farfix.core.files import InputFile, opening_text
-from farfix.formats import aem, eop, gmd, gravity, media_cards, odf, oem, opm, sff, tdm, timeline, tnf
+from farfix.core.files import InputFile, opening_text, unpacked
+from farfix.formats import aem, eop, gmd, gravity, media_cards, odf, oem, opm, sff, tdm, thrust_table, timeline, tnf
 from farfix.formats.tracking import Summary, Tracking
 
 Contents: TypeAlias = (
@@ -19,6 +19,7 @@ Contents: TypeAlias = (
     | media_cards.MediaCards
     | eop.EopFile
     | gravity.GravityFile
+    | thrust_table.ThrustTable
 )
 _Contents = TypeVar("_Contents", bound=Contents)
 
@@ -37,6 +38,7 @@ _READERS: tuple[tuple[str, Callable[[bytes], bool], Callable[[bytes], Contents]]
     ("GMAT ramp table", gmd.recognises_ramps, gmd.read_ramp_table),
     ("small forces", sff.recognises, sff.read_sff),
     ("mode timeline (columns start, stop, mode)", timeline.recognises, timeline.read_timeline),
+    ("thrust table (columns time_s, thrust_n)", thrust_table.recognises, thrust_table.read_thrust_table),
 )
 # What each is called, and where it belongs.
 _PLACES: dict[type, tuple[str, str]] = {
@@ -49,17 +51,19 @@ _PLACES: dict[type, tuple[str, str]] = {
     media_cards.MediaCards: ("a file of media cards", "inputs.media"),
     eop.EopFile: ("an Earth orientation file", "inputs.earth_orientation"),
     gravity.GravityFile: ("a gravity field", "inputs.gravity"),
+    thrust_table.ThrustTable: ("a thrust table", "the table of a burn"),
 }
 _STRANGERS = {
     r"\A\s*\Z": "is empty",
-    r"\A(\x1f.\x08|PK\x03\x04)": "is compressed, and must be unpacked first",
-    r"\A\s*<": "looks like XML or HTML, and CCSDS messages are read only as KVN",
+    r"\A(\x1f.\x08|PK\x03\x04|BZh|.7zXZ)": "is compressed other than once by gzip, and must be unpacked first",
+    r"\A\s*<": "looks like XML or HTML, but holds no TDM, OEM, OPM or AEM",
     r"PDS_VERSION_ID": "looks like a PDS label, not the data file that it describes",
     r"\A(DAF/|NAIF/DAF|KPL/)": "looks like a SPICE kernel, which belongs in inputs.kernels",
 }
 
 
 def read(file: InputFile) -> Contents:
+    file = unpacked(file)
     for _, recognises, reader in _READERS:
         if recognises(file.content):
             try:

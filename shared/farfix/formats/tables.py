@@ -21,6 +21,10 @@ class Table:
     rows: list[list[str]] = field(default_factory=list)
     repeats: int = 0  # lines that only say again what the line before said
 
+    @property
+    def records(self) -> int:
+        return len(self.rows) + self.repeats
+
     def add(self, line: int, row: list[str]) -> None:
         if self.rows[-1:] == [row]:
             self.repeats += 1

@@ -1,4 +1,4 @@
-"""Reads CCSDS Tracking Data Messages (503.0-B-2 and version 1) in keyword notation."""
+"""Reads CCSDS Tracking Data Messages (503.0-B-2 and version 1)."""
 
 import difflib
 import re
@@ -14,7 +14,9 @@ from farfix.core.errors import InputError
 from farfix.environment.stations import station_name
 from farfix.formats import kvn
 from farfix.formats.numbers import parse_number, parse_split
+from farfix.formats.phase import add_phase
 from farfix.formats.tables import INERTIAL_FRAMES
+from farfix.formats.tdm_writer import NOTES_MARK
 from farfix.formats.tracking import (
     ANGLE_TYPES,
     ANGLES,
@@ -42,7 +44,7 @@ _METADATA = {
     "CORRECTIONS_APPLIED",
 }
 _UNFITTED_KINDS = {
-    **dict.fromkeys(("RECEIVE_PHASE_CT", "TRANSMIT_PHASE_CT", "DOPPLER_COUNT"), "phase"),
+    **dict.fromkeys(("TRANSMIT_PHASE_CT", "DOPPLER_COUNT"), "phase"),
     **dict.fromkeys(("CARRIER_POWER", "PC_N0", "PR_N0", "MAG", "RCS"), "signal"),
     **dict.fromkeys(("CLOCK_BIAS", "CLOCK_DRIFT"), "clock"),
     **dict.fromkeys(("TROPO_DRY", "TROPO_WET", "STEC"), "media"),
@@ -51,7 +53,7 @@ _UNFITTED_KINDS = {
 _TAG_TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 _BANDS = {"S": "S", "X": "X", "KA": "Ka"}
 _NEXT_MARKER = {"": "META_START", "META_START": "META_STOP", "META_STOP": "DATA_START", "DATA_START": "DATA_STOP"}
-_LONGEST_S = 86400.0
+_LONGEST_S, _EARLIEST_S = 86400.0, 1e-3  # a delay is below zero if an antenna's geometry is all that it holds
 _RANGE_UNITS = {"KM": ("km", 1.0), "S": ("s", C_KM_S), "RU": ("RU", 1.0)}  # how each is written, and the factor to ours
 
 
@@ -117,6 +119,14 @@ def _is_record(value: str) -> bool:
     return re.fullmatch(r"\d{4}-\S+T\S+\s+[-+.\d]\S*", value) is not None
 
 
+def _notes(meta: kvn.Block) -> kvn.Block:
+    """Return what `write_tdm` puts in TRACK_ID, for want of keywords."""
+    line, text = meta.entries.get("TRACK_ID", (0, ""))
+    mark, *words = text.upper().split() or [""]
+    pairs = (each.partition(":") for each in words if mark == NOTES_MARK)
+    return kvn.Block("TRACK_ID", line, {key: (line, value) for key, _, value in pairs})
+
+
 def _participant(meta: kvn.Block, index: int) -> str:
     return station_name(meta.text(f"PARTICIPANT_{index}"))
 
@@ -135,7 +145,7 @@ def _unapplied(meta: kvn.Block, key: str, unit: str) -> float:
 
 def _duration_s(meta: kvn.Block, key: str, default: float | None = 0.0) -> float:
     seconds = meta.number(key, default, "s")
-    if not 0.0 <= seconds <= _LONGEST_S or (default is None and not seconds):
+    if not -_EARLIEST_S <= seconds <= _LONGEST_S or (default is None and seconds <= 0.0):
         raise meta.error(key, f"{key} = {seconds:g} s is out of range. Correct it.")
     return seconds
 
@@ -178,11 +188,17 @@ def _link(meta: kvn.Block, kind: Kind, path: list[int]) -> Link:
         uplink_delay_s=_duration_s(meta, f"TRANSMIT_DELAY_{sender}") + relay_delay_s,
         transponder_delay_s=_delay_at_s(meta, spacecraft),
         relay=_participant(meta, path[1]) if len(path) == 5 else "",
+        uncalibrated="UNCALIBRATED" in _notes(meta),
     )
 
 
 def _tagged_at_transmission(meta: kvn.Block) -> bool:
     return meta.choice("TIMETAG_REF", ("RECEIVE", "TRANSMIT"), "RECEIVE") == "TRANSMIT"
+
+
+def _doppler_kind(meta: kvn.Block, path: list[int]) -> Kind:
+    two_way = _participant(meta, path[0]) == _participant(meta, path[-1])
+    return "doppler_1way" if len(path) == 2 else "doppler_2way" if two_way else "doppler_3way"
 
 
 def _read_doppler(meta: kvn.Block, index: int, times: Epochs, values_hz: Floats, found: TrackingBuilder) -> None:
@@ -191,8 +207,7 @@ def _read_doppler(meta: kvn.Block, index: int, times: Epochs, values_hz: Floats,
         return found.add_unfitted(
             "other_doppler", len(times), "differenced Doppler, or that by another path, is not fitted"
         )
-    two_way = _participant(meta, path[0]) == _participant(meta, path[-1])
-    kind: Kind = "doppler_1way" if len(path) == 2 else "doppler_2way" if two_way else "doppler_3way"
+    kind = _doppler_kind(meta, path)
     if _tagged_at_transmission(meta):
         return found.add_unfitted(kind, len(times), "data tagged at transmission are not fitted")
     if "INTEGRATION_INTERVAL" not in meta or "INTEGRATION_REF" not in meta:
@@ -205,11 +220,24 @@ def _read_doppler(meta: kvn.Block, index: int, times: Epochs, values_hz: Floats,
     )
     middles = times + _TAG_TO_MIDDLE[meta.choice("INTEGRATION_REF", _TAG_TO_MIDDLE)] * count_s
     values_hz = values_hz + _unapplied(meta, "CORRECTION_RECEIVE", "Hz")
-    return found.add_track(Track(link, middles, np.full(len(times), offset_hz), values_hz, np.zeros(len(times))))
+    return found.add_track(replace(_plain_track(meta, link, middles, values_hz), bases=np.full(len(times), offset_hz)))
 
 
-def _plain_track(link: Link, times: Epochs, values: Floats) -> Track:
-    return Track(link, times, np.zeros(len(times)), values, np.zeros(len(times)))
+def _read_phase(meta: kvn.Block, index: int, times: Epochs, column: _Column, found: TrackingBuilder) -> None:
+    """A segment is one unbroken count."""
+    path = _path(meta)
+    if not (len(path) == 2 or _is_round_trip(path)) or index not in (0, path[-1]) or _tagged_at_transmission(meta):
+        return found.add_unfitted("phase", len(times), "phase is fitted only at the end of a path, tagged at reception")
+    order = times.order()
+    whole, fraction = column.split_numbers()[order].T
+    times, link = times[order], _link(meta, _doppler_kind(meta, path), path)
+    offset_hz = meta.number("FREQ_OFFSET", 0.0, "Hz") + _unapplied(meta, "CORRECTION_RECEIVE", "Hz")
+    is_exact = np.abs(whole[1:]) < 2.0**53
+    return add_phase(found, link, times, np.diff(whole), np.diff(fraction), is_exact, offset_hz)
+
+
+def _plain_track(meta: kvn.Block, link: Link, times: Epochs, values: Floats) -> Track:
+    return Track(link, times, np.zeros(len(times)), values, np.full(len(times), _notes(meta).number("UPLINK_HZ", 0.0)))
 
 
 def _read_range(meta: kvn.Block, times: Epochs, values: Floats, found: TrackingBuilder) -> None:
@@ -228,7 +256,7 @@ def _read_range(meta: kvn.Block, times: Epochs, values: Floats, found: TrackingB
         range_correction_ru=factor * _unapplied(meta, "CORRECTION_RANGE", unit),
         in_km=units != "RU",
     )
-    return found.add_track(_plain_track(link, times, factor * values))
+    return found.add_track(_plain_track(meta, link, times, factor * values))
 
 
 def _read_range_rate(meta: kvn.Block, is_mean: bool, times: Epochs, values: Floats, found: TrackingBuilder) -> None:
@@ -245,7 +273,7 @@ def _read_range_rate(meta: kvn.Block, is_mean: bool, times: Epochs, values: Floa
         count_s = _duration_s(meta, "INTEGRATION_INTERVAL", None)
         times = times + _TAG_TO_MIDDLE[meta.choice("INTEGRATION_REF", _TAG_TO_MIDDLE)] * count_s
     link = replace(_link(meta, "range_rate", path), count_s=count_s, in_km=True)
-    return found.add_track(_plain_track(link, times, values + _unapplied(meta, "CORRECTION_DOPPLER", "km/s")))
+    return found.add_track(_plain_track(meta, link, times, values + _unapplied(meta, "CORRECTION_DOPPLER", "km/s")))
 
 
 def _read_angle(meta: kvn.Block, index: int, times: Epochs, values_deg: Floats, found: TrackingBuilder) -> None:
@@ -263,7 +291,9 @@ def _read_angle(meta: kvn.Block, index: int, times: Epochs, values_deg: Floats, 
             "angle", len(times), "a correction for aberration has no direction, and is not applied"
         )
     link = replace(_link(meta, "angle", path), angle=ANGLES[2 * ANGLE_TYPES.index(kind) + index - 1])
-    return found.add_track(_plain_track(link, times, values_deg + _unapplied(meta, f"CORRECTION_ANGLE_{index}", "deg")))
+    return found.add_track(
+        _plain_track(meta, link, times, values_deg + _unapplied(meta, f"CORRECTION_ANGLE_{index}", "deg"))
+    )
 
 
 def _read_delays(meta: kvn.Block, keyword: str, times: Epochs, values_s: Floats, found: TrackingBuilder) -> None:
@@ -292,6 +322,8 @@ def _read_delays(meta: kvn.Block, keyword: str, times: Epochs, values_s: Floats,
             modulus_s=modulus / C_KM_S if units == "KM" else modulus,
             first_delay_s=_duration_s(meta, f"RECEIVE_DELAY_{first[1]}"),
             second_delay_s=_duration_s(meta, f"RECEIVE_DELAY_{second[1]}"),
+            common_transmission="COMMON_RECEPTION" not in _notes(meta),
+            quasar_number=int(_notes(meta).number("QUASAR", 0.0) % 10**9),
         )
     )
 
@@ -332,7 +364,11 @@ def _read_ramps(
     whole_s, fraction_s = np.array(starts).T
     spacecraft = _participant(meta, path[len(path) // 2]) if path[:1] == [index] else ""
     epochs = Epochs(whole_s.astype(np.int64), fraction_s, "TAI")
-    found.ramps.append(Ramps.end_to_end(_participant(meta, index), spacecraft, epochs, np.array(rows)))
+    ramps = Ramps.end_to_end(_participant(meta, index), spacecraft, epochs, np.array(rows))
+    if "CLOSED" in _notes(meta):
+        stops = Epochs.join([ramps.stops[:-1], meta.times("STOP_TIME", "UTC")], "TAI")
+        ramps = replace(ramps, stops=stops, unclosed=np.zeros(len(stops), dtype=np.bool_))
+    found.ramps.append(ramps)
     return found.counts.update({"ramp" if key == frequency_key else "ramp_rate": len(times[key]) for key in keys})
 
 
@@ -345,6 +381,8 @@ def _read_segment(meta: kvn.Block, columns: dict[str, _Column], found: TrackingB
         values = column.numbers()
         if name == "RECEIVE_FREQ":
             _read_doppler(meta, index, times[key], values, found)
+        elif name == "RECEIVE_PHASE_CT":
+            _read_phase(meta, index, times[key], column, found)
         elif key == "RANGE":
             _read_range(meta, times[key], values, found)
         elif key in ("DOPPLER_INTEGRATED", "DOPPLER_INSTANTANEOUS"):

@@ -14,13 +14,15 @@ import numpy as np
 from farfix.core.errors import InputError
 from farfix.core.files import decode_text, opening_text
 from farfix.formats import kvn
+from farfix.formats.sheets import find_header, read_rows
 from farfix.formats.tracking import Summary
 from farfix.timekeeping.calendar import TIME_SYSTEMS, format_stamps, split_system
 from farfix.timekeeping.epochs import Epochs
 
-_COLUMN = re.compile(
-    rf"(start|stop|end|mode)(?:[ _]*time)?(?:[ _(\[]*({'|'.join(TIME_SYSTEMS)})[)\]]?)?", re.IGNORECASE
-)
+_COLUMNS = {
+    name: re.compile(rf"(?:{spellings})(?:[ _]*time)?(?:[ _(\[]*({'|'.join(TIME_SYSTEMS)})[)\]]?)?", re.IGNORECASE)
+    for name, spellings in {"start": "start", "stop": "stop|end", "mode": "mode"}.items()
+}
 _OVERLAP_S = 1e-3
 
 
@@ -42,31 +44,8 @@ def mode_key(name: str) -> str:
     return "_".join(name.upper().replace("-", " ").replace("_", " ").split())
 
 
-@dataclass(frozen=True)
-class _Header:
-    line: int
-    delimiter: str
-    places: dict[str, int]
-    systems: dict[str, str]
-
-
-def _header(text: str) -> _Header | None:
-    for number, line in enumerate(text.split("\n", 50)[:50], start=1):
-        for delimiter in ",;\t":
-            found = [_COLUMN.fullmatch(cell.strip().strip('"').strip()) for cell in line.split(delimiter)]
-            named = {
-                each[1].lower().replace("end", "stop"): (place, each[2]) for place, each in enumerate(found) if each
-            }
-            if len(named) == 3:
-                places = {name: place for name, (place, _) in named.items()}
-                return _Header(
-                    number, delimiter, places, {name: (system or "").upper() for name, (_, system) in named.items()}
-                )
-    return None
-
-
 def recognises(content: bytes) -> bool:
-    return _header(opening_text(content)) is not None
+    return find_header(opening_text(content), _COLUMNS, _COLUMNS) is not None
 
 
 def _times(cells: list[str], lines: list[int], system: str) -> Epochs:
@@ -85,34 +64,12 @@ def _times(cells: list[str], lines: list[int], system: str) -> Epochs:
     return Epochs.join(parts, "TDB")
 
 
-def _rows(text: str, header: _Header) -> tuple[list[int], dict[str, list[str]]]:
-    body = [line.replace("\0", "") + "\n" for line in text.split("\n")[header.line :]]
-    reader = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True)
-    lines, columns = [], {name: list[str]() for name in header.places}
-    try:
-        for row in reader:
-            if any(cell.strip() for cell in row) and not row[0].lstrip().startswith("#"):
-                lines.append(header.line + reader.line_num)
-                for name, place in header.places.items():
-                    columns[name].append(" ".join(row[place].split()) if place < len(row) else "")
-                    if not columns[name][-1]:
-                        raise csv.Error(f"it has no {name}")
-                    if re.search(r"[\x00-\x1f]", columns[name][-1]):
-                        raise csv.Error(f"its {name} holds a control character")
-    except csv.Error as error:
-        problem = f"the row cannot be read: {error}. Mend it, or fetch the file again if it is truncated."
-        raise InputError(problem, place=f"line {header.line + reader.line_num}") from error
-    if not lines:
-        raise InputError("the timeline has no rows. Add them, or take the file out.", place=f"line {header.line}")
-    return lines, columns
-
-
 def read_timeline(content: bytes) -> Timeline:
     text = decode_text(content)
-    header = _header(text)
+    header = find_header(text, _COLUMNS, _COLUMNS)
     assert header is not None
-    lines, columns = _rows(text, header)
-    starts, stops = (_times(columns[name], lines, header.systems[name]) for name in ("start", "stop"))
+    lines, columns = read_rows(text, header)
+    starts, stops = (_times(columns[name], lines, header.suffixes[name]) for name in ("start", "stop"))
     order = starts.order()
     starts_s = starts[order].since(starts.at(0))
     stops_s = stops[order].since(starts.at(0))

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from farfix.core.arrays import Flags, Floats
+from farfix.core.arrays import Flags, Floats, Ints
 from farfix.core.constants import YEAR_S
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -20,6 +20,7 @@ INSTANT_S = 0.02  # the count that stands for an instantaneous range rate
 # A standard turnaround ratio is the downlink band's number over the uplink band's (Moyer, 2000, chapter 13).
 UPLINK_NUMBER = {"S": 221, "X": 749, "Ka": 3599}
 DOWNLINK_NUMBER = {"S": 240, "X": 880, "Ka": 3344}
+RANGE_UNITS_PER_CYCLE = {"S": 1 / 2, "X": 221 / 1498, "Ka": 221 / 7198}  # by uplink band
 _BAND_EDGES_HZ = {"S": (2.0e9, 2.4e9), "X": (7.1e9, 8.6e9), "Ka": (31.0e9, 35.0e9)}
 _INDEFINITE_S = 30 * YEAR_S
 
@@ -51,6 +52,7 @@ class Link:
     relay: str = ""  # that the signal passes on both ways, as the file names it
     in_km: bool = False  # range with its modulus and correction, or range rate: of the round trip, or of half of it
     angle: str = ""  # one of ANGLES
+    uncalibrated: bool = False  # raw range whose station or transponder delay the file lacks
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,9 @@ class Track:
     bases: Floats
     values: Floats
     uplink_hz: Floats  # what to assume if the transmitter has no ramps at all; 0 where the file does not say
+
+    def only(self, which: Flags | Ints) -> "Track":
+        return Track(self.link, self.times[which], self.bases[which], self.values[which], self.uplink_hz[which])
 
 
 @dataclass(frozen=True)
@@ -103,9 +108,17 @@ class Ramps:
     rates_hz_s: Floats
     unclosed: Flags  # the file gives no end, and `stops` is merely as far as it vouches for the ramp
 
-    def only(self, which: Flags) -> "Ramps":
+    def only(self, which: Flags | Ints) -> "Ramps":
         arrays = self.whole_hz[which], self.fraction_hz[which], self.rates_hz_s[which], self.unclosed[which]
         return Ramps(self.station, self.spacecraft, self.starts[which], self.stops[which], *arrays)
+
+    def runs(self) -> list["Ramps"]:
+        """Return the ramps that transmit, in order of time, parted wherever one does not end as the next begins."""
+        order = self.starts.order()
+        if not len(order := order[self.whole_hz[order] > 0.0]):
+            return []
+        gaps_s = self.starts[order[1:]].since(self.starts.at(0)) - self.stops[order[:-1]].since(self.starts.at(0))
+        return [self.only(each) for each in np.split(order, 1 + np.flatnonzero(np.abs(gaps_s) > 1e-6))]
 
     @staticmethod
     def end_to_end(station: str, spacecraft: str, starts: Epochs, rows: Floats) -> "Ramps":
@@ -131,6 +144,7 @@ class Summary:
     spacecraft: tuple[str, ...] = ()
     stations: tuple[str, ...] = ()
     time_scale_assumed: str = ""  # for a format that states none
+    drvid_rms_ru: float | None = None  # of the station's own DRVID records
 
 
 @dataclass(frozen=True)

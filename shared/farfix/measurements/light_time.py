@@ -18,7 +18,7 @@ from farfix.core.series import Series, covers, locate, offset_at, origin_at, rat
 from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, split_length, sub
 from farfix.dynamics.kicks import Drift, drift_at
 from farfix.dynamics.trajectory import Trajectory
-from farfix.environment.bodies import EARTH
+from farfix.environment.bodies import EARTH, MOON
 from farfix.measurements.ground import Ground
 from farfix.measurements.station_motion import Antenna, antenna_at, contracted_km
 from farfix.measurements.troposphere import niell_mapping, zenith_delays_m
@@ -57,13 +57,19 @@ class Path(NamedTuple):
     series: Series
     centers: Ints
     drift: Drift
-    is_geocentric: bool  # it never leaves Earth, so its lengths and times are those of Earth's own frame
+    is_geocentric: bool  # it stays near Earth, so its lengths and times are those of Earth's own frame
 
 
 def path_of(trajectory: Trajectory) -> Path:
-    is_near = np.linalg.norm(trajectory.series.origins[:, 0], axis=1) < _GEOCENTRIC_KM
-    is_geocentric = np.all(is_near & (trajectory.centers == trajectory.environment.index(EARTH)))
-    return Path(trajectory.series, trajectory.centers, trajectory.drift, bool(is_geocentric))
+    earth, series = trajectory.environment.index(EARTH), trajectory.series
+    is_geocentric = trajectory.tt_center == earth or bool(
+        np.isin(trajectory.centers, [earth, trajectory.environment.index(MOON)]).all() and earth in trajectory.centers
+    )
+    is_geocentric = (
+        is_geocentric
+        and np.linalg.norm(trajectory.states(trajectory.breaks(), earth)[:, :3], axis=1).max() < _GEOCENTRIC_KM
+    )
+    return Path(series, trajectory.centers, trajectory.drift, bool(is_geocentric))
 
 
 class Leg(NamedTuple):
@@ -111,10 +117,15 @@ def place_on(ground: Ground, path: Path, whole_s: float, rest_s: float) -> tuple
     own_km_s = add(rate_at(path.series, piece, x, 0), drift_km_s)
     center_km_s = rate_at(ground.ephemeris, body_piece, body_x, center)
     if path.is_geocentric:
-        r, bodies = add(grid_km, rest_km), ground.ephemeris
-        to_sun = sub(value_at(bodies, body_piece, body_x, ground.sun), value_at(bodies, body_piece, body_x, center))
-        lag_s = dot(center_km_s, r) / (C_KM_S * C_KM_S) if ground.station_clock else 0.0
-        rest_km = add(rest_km, sub(sub(contracted_km(ground, r, center_km_s, to_sun), r), scale(lag_s, own_km_s)))
+        bodies, earth = ground.ephemeris, ground.earth
+        earth_km, earth_km_s = value_at(bodies, body_piece, body_x, earth), rate_at(bodies, body_piece, body_x, earth)
+        r = add(add(grid_km, rest_km), sub(value_at(bodies, body_piece, body_x, center), earth_km))
+        to_sun, v = (
+            sub(value_at(bodies, body_piece, body_x, ground.sun), earth_km),
+            add(own_km_s, sub(center_km_s, earth_km_s)),
+        )
+        lag_s = dot(earth_km_s, r) / (C_KM_S * C_KM_S) if ground.station_clock else 0.0
+        rest_km = add(rest_km, sub(sub(contracted_km(ground, r, earth_km_s, to_sun), r), scale(lag_s, v)))
     return (
         add(grid_km, origin_at(ground.ephemeris, body_piece, center)),
         add(rest_km, offset_at(ground.ephemeris, body_piece, body_x, center)),

@@ -21,8 +21,6 @@ from farfix.measurements.light_time import Receptions, RoundTrips, round_trips
 from farfix.measurements.ramps import RampTable, Uplink, uplink_over
 from farfix.measurements.relay import Relayed, through_relays
 
-RANGE_UNITS_PER_CYCLE = {"S": 1 / 2, "X": 221 / 1498, "Ka": 221 / 7198}  # by uplink band
-
 
 @dataclass(frozen=True)
 class Observations:

@@ -38,8 +38,12 @@ def thruster_number(thruster: ThrusterSettings) -> Number:
     return f"{thruster.name}/thruster_tau", *thruster_prior(thruster)
 
 
+def thruster_of(burn: BurnSettings, mission: Mission) -> ThrusterSettings | None:
+    return next((each for each in mission.thrusters if each.name.casefold() == (burn.thruster or "").casefold()), None)
+
+
 def _taus(burn: BurnSettings, mission: Mission) -> list[Number]:
-    thruster = next((each for each in mission.thrusters if each.name == burn.thruster), None)
+    thruster = thruster_of(burn, mission)
     sigma = burn.sigma_tau if burn.sigma_tau is not None else thruster.sigma_repeat if thruster else 0.0
     return [*([thruster_number(thruster)] if thruster else []), (f"{burn.name}/tau", burn.tau, sigma)]
 
@@ -124,7 +128,11 @@ def propulsion_of(mission: Mission, linear: Linear | None = None) -> Propulsion:
 
 def check_burns(mission: Mission) -> None:
     """Refuse what no burn shows to be wrong by itself."""
-    propulsion, thrusters = propulsion_of(mission), [each.name for each in mission.thrusters]
+    if any(each.table for each in mission.burns):
+        raise InputError(
+            "a call cannot name a table's file. Give its columns as keys, as `farfix submit` does.", place="burns"
+        )
+    propulsion = propulsion_of(mission)
     pairs = sorted(zip(mission.burns, propulsion.burns, strict=True), key=lambda each: each[1].start)
     for (one, first), (other, second) in itertools.pairwise(pairs):
         slack_s = 3.0 * math.hypot(one.sigma_start_s, one.sigma_duration_s, other.sigma_start_s)
@@ -132,7 +140,7 @@ def check_burns(mission: Mission) -> None:
             problem = f"{one.name} and {other.name} overlap, or may within three sigmas. Make them one burn."
             raise InputError(problem, place="burns")
     for settings, burn in pairs:
-        if settings.thruster and settings.thruster not in thrusters:
+        if settings.thruster and not thruster_of(settings, mission):
             raise InputError(
                 f"{burn.name} names the thruster {settings.thruster!r}. Add it to [[thrusters]].", place="burns"
             )

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,10 +12,20 @@ from farfix.core.alarms import Alarm
 from farfix.core.arrays import Flags, Floats, Ints, groups
 from farfix.core.constants import C_KM_S, YEAR_S
 from farfix.environment.stations import DSN_STATIONS, POSITION_EPOCH_S, Station
-from farfix.formats.tracking import ANGLES, DOWNLINK_NUMBER, UPLINK_NUMBER, Link, Ramps, Track, band_of
+from farfix.formats.tracking import (
+    ANGLES,
+    DOWNLINK_NUMBER,
+    RANGE_UNITS_PER_CYCLE,
+    UPLINK_NUMBER,
+    Link,
+    Ramps,
+    Track,
+    Tracking,
+    band_of,
+)
 from farfix.measurements.angles import AngleRecords
 from farfix.measurements.light_time import Receptions
-from farfix.measurements.observables import RANGE_UNITS_PER_CYCLE, Observations
+from farfix.measurements.observables import Observations
 from farfix.measurements.ramps import RampTable, merge_ramps, nearest_frequency_hz, uplink_over
 from farfix.navigation.apriori import plain_name
 from farfix.navigation.arc import Arc
@@ -67,9 +78,9 @@ def _sites_of(stations: tuple[Station, ...], table: PointTable, role: str) -> In
     return sites
 
 
-def _ramp_tables(arc: Arc) -> tuple[dict[str, RampTable], list[Alarm]]:
+def ramp_tables_of(files: Iterable[Tracking]) -> tuple[dict[str, RampTable], list[Alarm]]:
     by_station, tables, alarms = defaultdict[str, list[Ramps]](list), {}, []
-    for ramps in (ramps for delivery in arc.deliveries for ramps in delivery.tracking.ramps):
+    for ramps in (ramps for each in files for ramps in each.ramps):
         by_station[ramps.station].append(ramps)
     for station in sorted(by_station):
         tables[station], conflicts = merge_ramps(by_station[station])
@@ -104,6 +115,16 @@ def _frequencies_hz(link: Link, uplink_hz: float, factor: float, mission: Missio
     return downlink_hz, downlink_hz
 
 
+def reference_ramp_hz(link: Link, times: Epochs, ramp_tables: dict[str, RampTable]) -> tuple[Floats, Floats]:
+    """Return what a receiver's ramp adds to the bases and to the values of Doppler; NaN where it is missing."""
+    if link.receiver not in ramp_tables:
+        return np.zeros(len(times)), np.full(len(times), np.nan)
+    ramp = uplink_over(
+        ramp_tables[link.receiver], *(times + -0.5 * link.count_s).parts(), np.full(len(times), link.count_s)
+    )
+    return link.receiver_ramp_ratio * ramp.base_hz, link.receiver_ramp_ratio * ramp.excess_cycles / link.count_s
+
+
 def _values(table: PointTable, ramp_tables: dict[str, RampTable], mission: Mission) -> tuple[Floats, Floats]:
     """Return bases and values with what the reader had to leave open put in; NaN if the receiver's ramp is missing."""
     sign = -1.0 if mission.inputs.range_correction == "subtract" else 1.0
@@ -112,12 +133,8 @@ def _values(table: PointTable, ramp_tables: dict[str, RampTable], mission: Missi
     for number, link in enumerate(table.links):
         if link.receiver_ramp_ratio:
             rows = np.flatnonzero(table.link_numbers == number)
-            values[rows] += 0.0 if link.receiver in ramp_tables else np.nan
-            if link.receiver in ramp_tables:
-                starts = table.times[rows] + -0.5 * link.count_s
-                ramp = uplink_over(ramp_tables[link.receiver], *starts.parts(), np.full(len(rows), link.count_s))
-                bases[rows] += link.receiver_ramp_ratio * ramp.base_hz
-                values[rows] += link.receiver_ramp_ratio * ramp.excess_cycles / link.count_s
+            added_hz = reference_ramp_hz(link, table.times[rows], ramp_tables)
+            bases[rows], values[rows] = bases[rows] + added_hz[0], values[rows] + added_hz[1]
     return bases, values
 
 
@@ -144,7 +161,11 @@ def _receptions(
     delays_s = (
         table.column("uplink_delay_s", np.float64) * mission.corrections.station_delays,
         table.column("downlink_delay_s", np.float64) * mission.corrections.station_delays,
-        np.where(stated_s > 0, stated_s, mission.spacecraft.transponder_delay_s)
+        np.where(
+            (stated_s > 0) & (mission.inputs.transponder_delay == "file"),
+            stated_s,
+            mission.spacecraft.transponder_delay_s,
+        )
         * (mission.corrections.transponder_delay & (sites[1] >= 0)),
     )
     columns = np.array([*ends.parts(), *(np.tile(column[rows], 2) for column in (*sites, *delays_s, ways))])
@@ -168,6 +189,9 @@ def _data_alarms(table: PointTable, mission: Mission, sites: list[Station], unra
         names = ", ".join(np.unique(table.column("transmitter", np.str_)[unramped]))
         message = f"There are no ramps for {names}, so the uplink is taken as constant, at the frequency in the data."
         alarms.append(Alarm("no_ramps", message))
+    if np.any(raw := table.column("uncalibrated", np.bool_) & table.reasons.clear):
+        message = f"{raw.sum()} raw ranges lack a calibration of their delays, of which each microsecond is 150 m."
+        alarms.append(Alarm("range_uncalibrated", f"{message} Ask for it, or widen filter.sigma_range_bias_m."))
     if mission.inputs.range_correction is None and any(link.range_correction_ru for link in table.links):
         message = (
             "A CORRECTION_RANGE that a TDM leaves unapplied is added, as the standard says. The DSN means it to be "
@@ -255,7 +279,7 @@ def arc_data(arc: Arc) -> ArcData:
     stations = stations_of(mission)
     table, sites, alarms = _located(point_table(arc, sessions), stations)
     table, relays, relay_alarms = _relayed(table, mission)
-    ramp_tables, ramp_alarms = _ramp_tables(arc)
+    ramp_tables, ramp_alarms = ramp_tables_of(each.tracking for each in arc.deliveries)
     tables, factors, frequencies_hz = _radio(table, ramp_tables, mission)
     bases, values = _values(table, ramp_tables, mission)
     has_uplink, is_ddor = table.column("transmitter", np.str_) != "", table.of_kind("ddor")

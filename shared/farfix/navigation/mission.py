@@ -65,6 +65,8 @@ class Spacecraft(Table):
     mass_kg: Positive | None = None
     sphere: Sphere | None = None
     plates: list[Plate] = []
+    plates_cr: Positive = 1.0
+    sigma_plates_cr: SigmaOrFixed = 0.0
     transponder_delay_s: Annotated[float, Field(ge=0.0, le=1.0)] = 0.0
     turnaround_ratios: Annotated[dict[BandPair, Ratio], Sorted] = {}
     oscillator: Oscillator | None = None
@@ -107,6 +109,7 @@ class Inputs(Table):
     range_correction: Literal["add", "subtract"] | None = None
     two_way_range: Literal["round_trip", "one_way"] | None = None
     two_way_range_rate: Literal["round_trip", "one_way"] | None = None
+    transponder_delay: Literal["file", "mission"] = "file"
     radec: Literal["apparent", "astrometric"] = "apparent"
 
 

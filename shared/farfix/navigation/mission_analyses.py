@@ -6,7 +6,18 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from farfix.core.alarms import Alarm, AlarmKind
-from farfix.navigation.mission_values import Name, Names, Patterns, Positive, Sorted, Span, StationName, Table, Time
+from farfix.navigation.mission_values import (
+    Name,
+    Names,
+    NotNegative,
+    Patterns,
+    Positive,
+    Sorted,
+    Span,
+    StationName,
+    Table,
+    Time,
+)
 
 _Step = Annotated[float, Field(ge=1.0, le=86400.0)]
 
@@ -21,9 +32,20 @@ class BatterySettings(Table):
     outlier_sigmas: Positive = 3.0
 
 
+class ComparisonSettings(Table):
+    overlap_after_days: NotNegative = 1.0
+    overlap_km: Positive | None = None
+    overlap_m_s: Positive | None = None
+    prediction_after_days: NotNegative = 7.0
+    prediction_km: Positive | None = None
+    prediction_m_s: Positive | None = None
+
+
 class StandingSettings(Table):
     arc_days: Annotated[int, Field(ge=1, le=3650)] = 30
     least_days_tracked: Annotated[int, Field(ge=1, le=3650)] = 5
+    breaks: list[Time] = []
+    comparison: ComparisonSettings = ComparisonSettings()
     battery: bool = False
     quiet_s: Annotated[float, Field(ge=0.0, le=3600.0)] = 0.25
     flag_on: list[AlarmKind] = ["poor_fit", "many_rejected", "residual_signature", "apriori_inconsistent"]

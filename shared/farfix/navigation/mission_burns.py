@@ -29,6 +29,7 @@ _ANGLE_KEYS = (*_TURNS, "ra_deg", "dec_deg", "sun_angle_deg")
 class BurnSettings(Table):
     name: Name
     start: Time
+    table: str = ""
     duration_s: Annotated[float, Field(ge=1e-3, le=1e9)] | None = None
     times_s: list[Annotated[float, Field(ge=0.0, le=1e9)]] = []
     thrust_n: Annotated[list[NotNegative], _Listed] = []
@@ -108,8 +109,12 @@ class BurnSettings(Table):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if fault := self._fault_of_tables() or self._fault_of_direction():
+        if fault := ("" if self.table else self._fault_of_tables()) or self._fault_of_direction():
             raise ValueError(f"in {self.name}, {fault}")
+        if self.table and (self.duration_s or self.times_s or self.thrust_n or self.mass_kg):
+            raise ValueError(
+                f"in {self.name}, table stands in place of the times, thrust and mass: keep one or the other"
+            )
         return self
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Flags, Floats, Ints
+from farfix.core.constants import C_KM_S
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment
 from farfix.formats.media_cards import IONOSPHERE
@@ -122,11 +123,23 @@ class Observer:
         low = np.degrees(computed.elevations_rad) < self.mission.editing.elevation_mask_deg
         return self.excluding(reasons, low, "below editing.elevation_mask_deg")
 
+    def _observed(self, computed: Computed) -> Floats:
+        """Mesarch and others (2007), eqs. 4, 6 and 11 to 14, once their iteration has converged."""
+        observations, trips, (firsts, lasts) = self.data.observations, computed.trips, computed.ends
+        growth_km = (trips.grid_km[lasts] - trips.grid_km[firsts]) + (trips.rest_km[lasts] - trips.rest_km[firsts])
+        rates_km_s = 0.5 * growth_km / np.where(observations.is_doppler, observations.counts_s, np.nan)
+        ranges_km = 0.5 * C_KM_S * computed.round_trips_s
+        values = np.where(
+            observations.is_range, ranges_km + 1e-3 * computed.residuals, rates_km_s + 1e-6 * computed.residuals
+        )
+        return np.where(observations.legs == 2, values, np.nan)
+
     def residuals(
         self, computed: Computed, prefit: Floats, postfit: Floats, sigmas: Floats, reasons: Reasons
     ) -> Residuals:
         return Residuals(
             points=replace(self.table, sigmas=self.every_point(sigmas, self.table.sigmas), reasons=reasons),
+            observed=self.every_point(self._observed(computed)),
             prefit=self.every_point(prefit),
             postfit=self.every_point(postfit),
             elevations_deg=self.every_point(np.degrees(computed.elevations_rad)),

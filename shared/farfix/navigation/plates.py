@@ -77,14 +77,19 @@ class Plates:
             )
             for number, which in np.argwhere(self._varied)
         )
+        if sigma := mission.spacecraft.sigma_plates_cr:
+            self.parameters += (Parameter("plates_cr", mission.spacecraft.plates_cr, sigma, source="solar_pressure"),)
         # TDB past J2000
         self.jumps_s = np.array([_start_s(each) for plate in self._plates for each in plate.articulation if each.start])
+
+    def _cr(self, values: Floats) -> float:
+        return float(values[-1]) if self._mission.spacecraft.sigma_plates_cr else self._mission.spacecraft.plates_cr
 
     def _each(self, values: Floats, cells: Cells) -> Iterator[tuple[float, Floats, Floats]]:
         """Yield each plate's area, its acceleration per square metre, and the terms of that."""
         quantities = self._stated.copy()
-        quantities[self._varied] = values
-        strengths_km_s2 = _strengths_km_s2(self._mission, self._masses_kg, cells)
+        quantities[self._varied] = values[: self._varied.sum()]
+        strengths_km_s2 = self._cr(values) * _strengths_km_s2(self._mission, self._masses_kg, cells)
         for plate, (area_m2, mu, nu) in zip(self._plates, quantities, strict=True):
             terms = strengths_km_s2 * plate_terms(cells.sunlight[0], _normals(plate, cells))
             yield area_m2, terms[0] + mu * terms[1] + nu * terms[2], terms
@@ -102,6 +107,8 @@ class Plates:
             for each in (per_area, *(area_m2 * terms[1:]))
         ]
         kicks = [cells.kicks(partials[index]) for index in np.flatnonzero(self._varied)]
+        if self._mission.spacecraft.sigma_plates_cr:
+            kicks.append(cells.kicks(self.accelerations_km_s2(np.append(values[:-1], 1.0), cells)))
         return Kicks.join(kicks), np.repeat(np.arange(len(kicks)), len(cells.edges_s) - 1)
 
 

@@ -1,7 +1,7 @@
 """What a fit leaves behind."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -52,6 +52,8 @@ class Residuals:
     elevations_deg: Floats
     elongations_deg: Floats  # from the Sun
     hertz_per_mm_s: Floats
+    # Range in km and range rate in km/s, as half the round trip's, with ramps and ambiguity taken out.
+    observed: Floats | None = field(default=None, kw_only=True)
 
     @property
     def used(self) -> Flags:

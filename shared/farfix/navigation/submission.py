@@ -1,13 +1,15 @@
 """A mission file with the contents of the files that it names: all that a solution is made from."""
 
 import glob
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, read_file
-from farfix.navigation.mission_file import parse_mission
+from farfix.formats.registry import read_as
+from farfix.formats.thrust_table import ThrustTable
+from farfix.navigation.mission_file import parse_mission, toml_value
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def gather(
 
     def every(patterns: Sequence[str], key: str) -> tuple[InputFile, ...]:
         def unmatched(pattern: str) -> None:
-            if awaited is None or key == "apriori.opm":
+            if awaited is None or not key.startswith("inputs."):
                 problem = f"no file in {folder} matches {pattern!r}. Correct it, or name the data's folder with --data."
                 raise InputError(problem, file=file.name, place=key)
             awaited(f"No file in {folder} matches {pattern!r} of {key} yet.")
@@ -67,9 +69,16 @@ def gather(
             raise InputError(f"{len(files)} files match. Name one.", file=file.name, place=key)
         return next(iter(files), None)
 
+    def tables() -> Iterator[str]:
+        """A burn's table travels as the keys that it stands for."""
+        for number, burn in enumerate(mission.burns):
+            if table := one(burn.table or None, "burns.table"):
+                keys = {"table": "", **vars(read_as(ThrustTable, table))}
+                yield from (f"burns.{number}.{key}={toml_value(value)}" for key, value in keys.items())
+
     return Submission(
         mission=file,
-        overrides=tuple(overrides),
+        overrides=(*overrides, *tables()),
         tracking=every(mission.inputs.tracking, "inputs.tracking"),
         kernels=every(mission.inputs.kernels, "inputs.kernels"),
         opm=one(mission.apriori.opm, "apriori.opm"),

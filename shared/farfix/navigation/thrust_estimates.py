@@ -12,7 +12,7 @@ from farfix.core.arrays import Floats
 from farfix.dynamics.burns import Burn, Propulsion
 from farfix.dynamics.thrust import ACCELERATION, FIRST_ANGLE, FORCE, GIVEN_AXES, MASS
 from farfix.estimation.covariance import Spread
-from farfix.navigation.burns import Linear, coefficients, estimated_numbers, propulsion_of, thruster_number
+from farfix.navigation.burns import Linear, coefficients, estimated_numbers, propulsion_of, thruster_number, thruster_of
 from farfix.navigation.mission import Mission
 from farfix.navigation.mission_burns import BurnSettings, PastBurn, ThrusterSettings
 from farfix.navigation.solution import Solution
@@ -113,7 +113,7 @@ def burn_estimates(solution: Solution) -> list[BurnEstimate]:
         start = burn.start.to("TDB") + float(burn.delay_s[0])
         return BurnEstimate(
             name=burn.name,
-            thruster=settings.thruster,
+            thruster=thruster.name if (thruster := thruster_of(settings, mission)) else None,
             start=start,
             stop=start + burn.duration_s,
             numbers={name: _estimate(each, solution.common) for name, each in numbers.items()},

@@ -20,4 +20,5 @@ def summary_document(summary: Summary) -> dict[str, Any]:
         "not_fitted": dict(sorted(summary.not_fitted.items())),
         "spacecraft": list(summary.spacecraft),
         "stations": list(summary.stations),
+        **({} if summary.drvid_rms_ru is None else {"drvid_rms_ru": summary.drvid_rms_ru}),
     }

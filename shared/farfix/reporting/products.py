@@ -1,6 +1,5 @@
 """The files of the output folder."""
 
-import datetime
 from typing import Any
 
 from farfix.core.outputs import json_bytes
@@ -15,7 +14,7 @@ from farfix.reporting.document import FORMAT_VERSION, solution_document
 from farfix.reporting.report import write_report
 from farfix.reporting.residuals_csv import write_residuals
 from farfix.reporting.small_forces_files import small_forces_files
-from farfix.timekeeping.calendar import format_epoch, parse_epoch
+from farfix.timekeeping.calendar import format_epoch, now, parse_epoch
 
 _UNNUMBERED_NAIF_ID = -999
 
@@ -50,7 +49,7 @@ def trajectory_files(result: Result, prediction: Prediction) -> dict[str, bytes]
     mission, solution = result.solution.mission, result.solution
     spacecraft = mission.spacecraft
     naif_id = spacecraft.naif_id or (-spacecraft.dsn_id if spacecraft.dsn_id else _UNNUMBERED_NAIF_ID)
-    created = parse_epoch(f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S} UTC")
+    created = now()
     comments = [
         *(["From SIMULATED data."] if mission.simulated else []),
         f"farfix solution {solution.id}, format_version {FORMAT_VERSION}",

@@ -4,13 +4,15 @@ import csv
 import io
 import math
 
+import numpy as np
+
 from farfix.navigation.solution import Residuals, unit_of
 from farfix.timekeeping.calendar import format_stamps
 
 COLUMNS = (
     *("time", "kind", "receiver", "transmitter", "band", "count_s", "pass"),
     *("elevation_deg", "prefit", "postfit", "sigma", "unit", "used", "reason", "sep_deg", "postfit_hz"),
-    *("second_receiver", "relay", "angle"),
+    *("second_receiver", "relay", "angle", "range_km", "range_rate_km_s"),
 )
 
 
@@ -42,13 +44,14 @@ def write_residuals(residuals: Residuals) -> bytes:
         residuals.elevations_deg,
         residuals.elongations_deg,
         residuals.postfit * residuals.hertz_per_mm_s,
+        np.full(len(points.passes), np.nan) if residuals.observed is None else residuals.observed,
         residuals.prefit,
         residuals.postfit,
         points.sigmas,
     )
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow(COLUMNS)
-    for stamp, code, link, number, elevation_deg, sep_deg, hertz, *values in zip(
+    for stamp, code, link, number, elevation_deg, sep_deg, hertz, observed, *values in zip(
         format_stamps(points.times, "UTC"),
         points.reasons.codes.tolist(),
         *(column.tolist() for column in columns),
@@ -69,6 +72,7 @@ def write_residuals(residuals: Residuals) -> bytes:
                 _text(points.links[link].second_receiver),
                 _text(points.links[link].relay),
                 points.links[link].angle,
+                *((_number(observed, 6), "") if links[link][0] == "range" else ("", _number(observed, 10))),
             )
         )
     return buffer.getvalue().encode()

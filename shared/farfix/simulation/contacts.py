@@ -70,9 +70,7 @@ class Exact:
             kept &= track.times.since(start) >= 0.0 if start else True
             kept &= track.times.since(stop) < 0.0 if stop else True
             if kept.any():
-                tracks.append(
-                    Track(track.link, track.times[kept], track.bases[kept], values[kept], track.uplink_hz[kept])
-                )
+                tracks.append(replace(track, values=values).only(kept))
         return write_tdm(tracks, [], tracks[-1].times.at(-1), ["SIMULATED by farfix. Not flight data."])
 
 

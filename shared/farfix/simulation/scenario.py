@@ -17,7 +17,7 @@ from farfix.navigation.mission import Mission
 from farfix.navigation.mission_file import parse_mission, toml_value
 from farfix.navigation.motion import Motion
 from farfix.navigation.solution import Solution
-from farfix.navigation.spans import first_guess, request_over
+from farfix.navigation.spans import Spans, request_over
 from farfix.navigation.submission import Submission
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
@@ -31,7 +31,7 @@ def mission_file(tables: Tables) -> InputFile:
 
 
 def submission_of(tables: Tables, tracking: Iterable[bytes]) -> Submission:
-    files = tuple(InputFile(f"pass_{number:03d}.tdm", each) for number, each in enumerate(tracking, start=1))
+    files = tuple(InputFile(f"pass_{number:03d}", each) for number, each in enumerate(tracking, start=1))
     return Submission(mission_file(tables), (), files, (), None)
 
 
@@ -54,10 +54,12 @@ class Scenario:
 
     @staticmethod
     def of(tables: Tables, length_s: float, lead_s: float = 0.0) -> "Scenario":
-        """The truth is the a priori, flown with no force that acts through kicks, from `lead_s` before its epoch."""
+        """The truth is the a priori, flown from `lead_s` before its epoch."""
         mission, epoch = parse_mission(mission_file(tables)), parse_epoch(tables["apriori"]["epoch"]).to("TDB")
-        environment = compile_environment(request_over(mission, epoch + -lead_s, epoch + length_s))
-        return Scenario(tables, mission, first_guess(mission, environment, epoch + length_s), epoch + length_s)
+        start, stop = epoch + -lead_s, epoch + length_s
+        environment = compile_environment(request_over(mission, start, stop))
+        motion = Motion(mission, environment, Spans(epoch, start, start, stop, stop, is_open_ended=False), None, None)
+        return Scenario(tables, mission, motion.fly(motion.apriori, stop).trajectory, stop)
 
     def fit(self, tracking: Iterable[bytes], **changes: Any) -> Solution:
         return fit_arc(read_arc(submission_of({**self.tables, **changes}, tracking)), self.truth.environment)

@@ -159,3 +159,7 @@ def parse_seconds(text: str) -> float:
 def format_seconds(tdb_s: float) -> str:
     """Return TDB seconds past J2000 as a time, to the second."""
     return format_epoch(J2000_TDB + float(tdb_s), "TDB", 0)
+
+
+def now() -> Epoch:
+    return parse_epoch(f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%S} UTC")

@@ -9,7 +9,7 @@ import numpy as np
 
 from farfix.core.constants import DAY_S
 from farfix.core.errors import InputError
-from farfix.core.files import InputFile
+from farfix.core.files import InputFile, unpacked
 from farfix.environment.kernel_files import is_kernel, loadable
 from farfix.formats import kvn
 from farfix.formats.aem import Aem
@@ -18,6 +18,7 @@ from farfix.formats.gravity import GravityFile
 from farfix.formats.media_cards import MediaCards
 from farfix.formats.registry import read
 from farfix.formats.sff import SmallForcesFile
+from farfix.formats.thrust_table import ThrustTable
 from farfix.formats.timeline import Timeline
 from farfix.formats.tracking import Summary, Tracking
 from farfix.navigation.arc import own_tracking, read_attitude
@@ -102,6 +103,8 @@ def _holding(file: InputFile, mission: Mission, now_s: float) -> Holding:
             return _spanning("earth_orientation", contents.summary)
         case GravityFile():
             return Holding("gravity")
+        case ThrustTable():
+            raise InputError("is a thrust table. Name it in a burn's table, and register the mission again.")
         case Timeline():
             return Holding("modes")
     raise InputError("holds an orbit, which cannot be delivered. For a new a priori, register the mission again.")
@@ -110,16 +113,39 @@ def _holding(file: InputFile, mission: Mission, now_s: float) -> Holding:
 def holding_of(file: InputFile, mission: Mission, now_s: float) -> Holding:
     """Tell from its content what a file is. One that the mission could not use is an error."""
     try:
-        return _holding(file, mission, now_s)
+        return _holding(unpacked(file), mission, now_s)
     except InputError as error:
         raise error.within(file.name) from error
 
 
-def arc_start(holdings: Sequence[Holding], arc: Span, settings: StandingSettings) -> Epoch | None:
-    """Return where the arc begins, or None while it holds all the tracking."""
+def _days(holdings: Sequence[Holding], arc: Span) -> list[int]:
     low = _day_of(parse_epoch(arc.start).to("TAI").seconds()) if arc.start else -math.inf
     high = _day_of(parse_epoch(arc.stop).to("TAI").seconds()) if arc.stop else math.inf
-    days = sorted({day for each in holdings for day in each.days if low <= day <= high})
+    return sorted({day for each in holdings for day in each.days if low <= day <= high})
+
+
+def between_breaks(
+    holdings: Sequence[Holding], arc: Span, settings: StandingSettings
+) -> tuple[Epoch | None, Epoch | None]:
+    """Return the break that the arc must follow, and the one that it must end at.
+
+    The arc moves past a break once enough days after it have tracking.
+    """
+    days, breaks = _days(holdings, arc), sorted(map(parse_epoch, settings.breaks))
+    passed = [
+        each
+        for each in breaks
+        if not days
+        or _day_of(each.seconds()) < days[0]
+        or sum(day > _day_of(each.seconds()) for day in days) >= settings.least_days_tracked
+    ]
+    ahead = [each for each in breaks[len(passed) :] if not arc.stop or each < parse_epoch(arc.stop)]
+    return next(reversed(passed), None), next(iter(ahead), None)
+
+
+def arc_start(holdings: Sequence[Holding], arc: Span, settings: StandingSettings) -> Epoch | None:
+    """Return where the arc begins, or None while it holds all the tracking."""
+    days = _days(holdings, arc)
     recent = [day for day in days if day > days[-1] - settings.arc_days]
     kept = max(recent, days[-settings.least_days_tracked :], key=len)
     return day_start(kept[0]) if len(kept) < len(days) else None

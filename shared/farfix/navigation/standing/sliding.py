@@ -14,9 +14,10 @@ import numpy as np
 from farfix.core.arrays import Floats
 from farfix.core.constants import C_KM_S
 from farfix.core.errors import InputError
+from farfix.core.series import pieces_at
 from farfix.dynamics.burns import Burn
 from farfix.dynamics.trajectory import Trajectory
-from farfix.environment.bodies import EARTH
+from farfix.environment.bodies import EARTH, SUN
 from farfix.environment.model import EnvironmentRequest
 from farfix.navigation.apriori import state_prior
 from farfix.navigation.burns import propulsion_of
@@ -30,6 +31,7 @@ from farfix.navigation.smallforces.telemetry import Telemetry
 from farfix.navigation.solution import Solution
 from farfix.navigation.spans import request_over
 from farfix.navigation.submission import Submission
+from farfix.navigation.tabulated import center_of
 from farfix.navigation.thrust_estimates import in_order, linear_of, thruster_estimates
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
@@ -41,19 +43,31 @@ _LIGHT_TIME_MARGIN = 1.02
 @dataclass(frozen=True)
 class Departure:
     epoch: Epoch
-    state: Floats  # from the a priori's centre
+    state: Floats
+    center: str = ""  # '' for the a priori's
 
 
 def departure_at(trajectory: Trajectory, mission: Mission, epoch: Epoch) -> Departure:
-    center = trajectory.environment.named[state_prior(mission.apriori).center]
-    return Departure(epoch, trajectory.states(Epochs.of([epoch], "TDB"), center)[0])
+    """The centre is handed over to the Sun once the spacecraft has left its planet."""
+    environment, when = trajectory.environment, Epochs.of([epoch], "TDB")
+    sun, center = environment.index(SUN), state_prior(mission.apriori).center
+    if (
+        trajectory.centers[pieces_at(trajectory.series, *when.parts())[0]] == sun
+        and center_of(environment, center) != sun
+    ):
+        return Departure(epoch, trajectory.states(when, sun)[0], "SUN")
+    return Departure(epoch, trajectory.states(when, center_of(environment, center))[0])
+
+
+def light_time_s(trajectory: Trajectory, when: Epoch) -> float:
+    """Return the time that a signal takes to Earth, and a little more."""
+    from_earth_km = trajectory.states(Epochs.of([when], "TDB"), trajectory.environment.index(EARTH))[0, :3]
+    return _LIGHT_TIME_MARGIN * float(np.linalg.norm(from_earth_km)) / C_KM_S + 1.0
 
 
 def departure_before(trajectory: Trajectory, mission: Mission, first: Epoch) -> Departure:
     """Return the state just before the signal left that was received at `first`."""
-    environment = trajectory.environment
-    from_earth_km = trajectory.states(Epochs.of([first], "TDB"), environment.index(EARTH))[0, :3]
-    sent = first.to("TDB") + (-_LIGHT_TIME_MARGIN * float(np.linalg.norm(from_earth_km)) / C_KM_S - 1.0)
+    environment, sent = trajectory.environment, first.to("TDB") + -light_time_s(trajectory, first)
     return departure_at(
         trajectory, mission, max(Epoch(sent.whole_s // _GRID_S * _GRID_S, 0.0, "TDB"), environment.start)
     )
@@ -62,7 +76,7 @@ def departure_before(trajectory: Trajectory, mission: Mission, first: Epoch) -> 
 def _apriori(mission: Mission, departure: Departure) -> Apriori:
     return Apriori(
         epoch=format_epoch(departure.epoch, "TDB", None),
-        center=mission.apriori.center,
+        center=departure.center or mission.apriori.center,
         position_km=departure.state[:3].tolist(),
         velocity_km_s=departure.state[3:].tolist(),
         sigma_position_km=[math.inf] * 3,
@@ -74,7 +88,8 @@ def bridge(mission: Mission, known: Departure | None, first: Epoch) -> tuple[Mis
     """Return what it takes to carry a state, or else the a priori, to a time that no solution covers."""
     apriori = mission.apriori if known is None else _apriori(mission, known)
     carried = mission.model_copy(update={"apriori": apriori, "prediction": PredictionSettings(days=0.0)})
-    return carried, replace(request_over(carried, first, first), attitude_frame="")
+    request = request_over(carried, first, first)
+    return carried, replace(request, attitude_frame="", bodies=(*request.bodies, state_prior(mission.apriori).center))
 
 
 def spent_kg(telemetry: Sequence[Telemetry], mission: Mission, start: Epoch, stop: Epoch) -> float:
@@ -145,7 +160,10 @@ def slid(
     }
     if mission.burns or mission.thrusters:
         burns = [each for each in mission.burns if epoch < parse_epoch(each.start) + each.table_s[-1]]
+        burns = [each.model_copy(update={"center": each.center or mission.apriori.center}) for each in burns]
         changes |= {"burns": burns, "thrusters": _thrusters(mission, earlier, burns)}
+    if departure.center:  # so that the centre that was is still known by its name
+        changes["dynamics.add_bodies"] = [*mission.dynamics.add_bodies, mission.apriori.center]
     if sphere := mission.spacecraft.sphere:
         changes["spacecraft.sphere"] = sphere
     if mission.spacecraft.mass_kg:

@@ -1,0 +1,61 @@
+"""Tables as spreadsheets save them: perhaps a title, then a header, with commas, semicolons or tabs."""
+
+import csv
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from farfix.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    delimiter: str
+    width: int
+    places: dict[str, int]
+    suffixes: dict[str, str]  # what follows each name, such as its unit, in capitals
+
+
+def find_header(text: str, columns: Mapping[str, re.Pattern[str]], required: Collection[str]) -> Header | None:
+    """Each column's pattern has one group, for its suffix."""
+    for number, line in enumerate(text.split("\n", 50)[:50], start=1):
+        for delimiter in ",;\t":
+            cells = [cell.strip().strip('"').strip() for cell in line.split(delimiter)]
+            named = {
+                name: (place, (found[1] or "").upper())
+                for place, cell in enumerate(cells)
+                for name, pattern in columns.items()
+                if (found := pattern.fullmatch(cell))
+            }
+            if set(required) <= set(named):
+                places = {name: place for name, (place, _) in named.items()}
+                return Header(
+                    number, delimiter, len(cells), places, {name: suffix for name, (_, suffix) in named.items()}
+                )
+    return None
+
+
+def read_rows(text: str, header: Header, *, is_numeric: bool = False) -> tuple[list[int], dict[str, list[str]]]:
+    """Return the numbers of the lines, and the cells by column."""
+    body = [line.replace("\0", "") + "\n" for line in text.split("\n")[header.line :]]
+    reader = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True)
+    lines, columns = [], {name: list[str]() for name in header.places}
+    try:
+        for row in reader:
+            if any(cell.strip() for cell in row) and not row[0].lstrip().startswith("#"):
+                lines.append(header.line + reader.line_num)
+                if header.delimiter == "," and any(row[header.width :]) and is_numeric:
+                    raise csv.Error("it has more cells than the header, as decimal commas would make")
+                for name, place in header.places.items():
+                    columns[name].append(" ".join(row[place].split()) if place < len(row) else "")
+                    if not columns[name][-1]:
+                        raise csv.Error(f"it has no {name}")
+                    if re.search(r"[\x00-\x1f]", columns[name][-1]):
+                        raise csv.Error(f"its {name} holds a control character")
+    except csv.Error as error:
+        problem = f"the row cannot be read: {error}. Mend it, or fetch the file again if it is truncated."
+        raise InputError(problem, place=f"line {header.line + reader.line_num}") from error
+    if not lines:
+        raise InputError("the table has no rows. Add them, or take the file out.", place=f"line {header.line}")
+    return lines, columns

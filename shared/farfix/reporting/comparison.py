@@ -1,0 +1,81 @@
+"""The files of `farfix compare` and `farfix fit-ephemeris`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from farfix.core.outputs import json_bytes
+from farfix.navigation.comparison import Differences
+from farfix.navigation.ephemeris_fit import EphemerisFit
+from farfix.reporting.document import FORMAT_VERSION
+from farfix.reporting.figures import COLORS, Figure, dates, layout, thinned
+from farfix.reporting.pages import render
+from farfix.timekeeping.calendar import format_epoch
+
+_AXES = ("radial", "in_track", "cross_track", "total")
+_QUANTITIES = {"position_m": ("Position", "m", 1e3), "velocity_mm_s": ("Velocity", "mm/s", 1e6)}
+
+
+def _statistics(found: Differences) -> dict[str, Any]:
+    first, last = (format_epoch(each, "UTC") for each in found.times.span())
+    document: dict[str, Any] = {"start": first, "stop": last, "points": len(found.times), "center": found.center}
+    for row, (key, (_, _, factor)) in enumerate(_QUANTITIES.items()):
+        kinds = {"rms": found.rms, "max": found.maximum}
+        document[key] = {
+            kind: dict(zip(_AXES, (factor * each[row]).tolist(), strict=True)) for kind, each in kinds.items()
+        }
+    return document
+
+
+def _figures(found: Differences) -> list[Figure]:
+    figures = []
+    for row, (label, unit, factor) in enumerate(_QUANTITIES.values()):
+        traces = []
+        for name, values, color in zip(_AXES, factor * found.values[:, row].T, COLORS, strict=False):
+            kept = thinned(np.arange(len(values)), values)
+            traces.append(
+                {
+                    "name": name.replace("_", "-"),
+                    "mode": "lines",
+                    "x": dates(found.times[kept]),
+                    "y": values[kept].tolist(),
+                    "line": {"color": color},
+                }
+            )
+        spec = {"data": traces, "layout": layout("Time (UTC)", f"Difference ({unit})")}
+        figures.append(Figure(label, f"Along the axes of the reference's orbit about {found.center}.", spec))
+    return figures
+
+
+def _files(name: str, document: dict[str, Any], found: Differences) -> dict[str, bytes]:
+    document = {"format_version": FORMAT_VERSION, **document}
+    return {
+        f"{name}.html": render("comparison.html", result=document, figures=_figures(found)),
+        f"{name}.json": json_bytes(document),
+    }
+
+
+def comparison_files(names: tuple[str, str], spans: Mapping[str, Differences]) -> dict[str, bytes]:
+    statistics = {name: _statistics(each) for name, each in spans.items()}
+    return _files("comparison", {"trajectory": names[0], "reference": names[1], "spans": statistics}, spans["all"])
+
+
+def ephemeris_fit_files(reference: str, fit: EphemerisFit) -> dict[str, bytes]:
+    apriori, values = fit.mission.apriori, fit.values.tolist()
+    document = {
+        "trajectory": f"The fit of {fit.mission.spacecraft.name}" + " (simulated data)" * fit.mission.simulated,
+        "reference": reference,
+        "spans": {"all": _statistics(fit.differences)},
+        "state": {
+            "epoch": apriori.epoch,
+            "center": apriori.center,
+            "position_km": values[:3],
+            "velocity_km_s": values[3:6],
+        },
+        "parameters": {
+            each.name: {"value": value, "apriori": each.apriori}
+            for each, value in zip(fit.parameters, values, strict=True)
+        },
+    }
+    return _files("ephemeris_fit", document, fit.differences)
