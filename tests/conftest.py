@@ -25,3 +25,8 @@ def plain_cruise():
 @pytest.fixture(scope="session")
 def plain_result(plain_cruise):
     return plain_cruise.fit(with_prediction=True)
+
+
+def pytest_collection_modifyitems(items):
+    """The studies are the longest tests, so they go first, and the workers end together."""
+    items.sort(key=lambda item: not item.path.name.endswith("_study.py"))

@@ -47,7 +47,7 @@ METHODS = {
     for service in importlib.import_module(f"farfix_services.wire.{path.stem}_pb2").DESCRIPTOR.services_by_name.values()
     for method in service.methods
 }
-WRITES = {"Submit", "RetryJob", "Register", "Deliver", "Operate", "CompileEnvironment"}
+WRITES = {"Submit", "RetryJob", "Register", "Deliver", "StreamTracking", "Operate", "CompileEnvironment"}
 RIGHTS = {"operator": ("--operate", "OURS"), "reader": ("--read", "OURS"), "rival": ("--operate", "THEIRS")}
 
 

@@ -142,9 +142,6 @@ def pushed(tables, *changes, **more):
     """Return the direction of a brief burn, the position and velocity there, and the direction of the Sun."""
     burn = BURN | {"duration_s": 0.01, "thrust_n": 9e4, "start": at(300.0)} | dict(*changes)
     scenario = flown(tables, burns=[burn], **more)
-    if burn.get("direction") == "attitude":
-        motion = arc_model(submission_of(scenario.tables, tracked(scenario))).motion
-        scenario = replace(scenario, truth=motion.fly(motion.apriori, scenario.stop).trajectory)
     (own,), (coast,) = states(scenario, 300.02), states(flown(tables, burns=[]), 300.02)
     sun = scenario.truth.environment.states(Epochs.of([TEST_IGNITION + 300.0], "TDB"), 0, 3)[0, :3] - coast[:3]
     return [each / np.linalg.norm(each) for each in ((own - coast)[3:], coast[:3], coast[3:], sun)]

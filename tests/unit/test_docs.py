@@ -49,7 +49,7 @@ def test_the_sample_mission_files_are_valid():
     files = [
         InputFile("docs", first_block("mission-file.md", "toml").encode()),
         InputFile("docs", first_block("burns.md", "toml").encode()),
-        *map(read_file, EXAMPLES.glob("*.toml")),
+        *(read_file(each) for each in EXAMPLES.glob("*.toml") if each.stem != "stereo"),  # which is for fit-ephemeris
     ]
     assert all(parse_mission(file).inputs.tracking for file in files)
 

@@ -76,62 +76,72 @@ def test_the_cruise_to_mars_is_orekits(change_center):
     assert plane.v_infinity_km_s == pytest.approx(expected["v_inf_km_s"], abs=1e-6 * limits["v_inf_mm_s"])
 
 
-def test_the_long_burn_in_low_orbit_is_orekits():
-    folder = DATA / "oracle" / "leo-burn"
+def flown_about_earth(name, tables_of):
+    """Return the case, its mission, its times, its table, our partials at the end, and our errors."""
+    folder = DATA / "oracle" / name
     case = json.loads((folder / "case.json").read_text())
-    limits, burn, epoch = case["tolerances"], case["finite_burn"], parse_epoch(f"{case['epoch']} TT")
+    epoch, state = parse_epoch(f"{case['epoch']} TT"), state_keys(np.array(case["state_km_km_s"]))
     tables = {
-        "spacecraft": {"name": "LEO", "mass_kg": case["mass_kg"]},
-        "apriori": {
-            "epoch": f"{case['epoch']} TT",
-            "center": "EARTH",
-            **state_keys(np.array(case["state_km_km_s"])),
-            "sigma_position_km": 1,
-            "sigma_velocity_km_s": 1,
-        },
+        "spacecraft": {"name": name, "mass_kg": case["mass_kg"]},
+        "apriori": {"epoch": f"{case['epoch']} TT", "center": "EARTH", **state},
         "inputs": {"tracking": ["none"]},
-        "dynamics": {
-            "relativity": False,
-            "omit_bodies": ["MERCURY", "VENUS", *map(str, range(4, 10))],
-        },
+        "dynamics": {"relativity": False, "omit_bodies": ["MERCURY", "VENUS", *map(str, range(4, 10))]},
         "gravity": [{"body": "EARTH"}],
-        "burns": [
-            {
-                "name": "LONG",
-                "start": format_epoch(epoch + burn["start_s"], "TT", 9),
-                "duration_s": burn["duration_s"],
-                "thrust_n": burn["thrust_N"],
-                "specific_impulse_s": burn["isp_s"],
-                "sigma_tau": 1,
-            }
-        ],
     }
-    mission, stop = parse_mission(mission_file(tables)), epoch.to("TDB") + (case["duration_s"] + 1.0)
+    mission = parse_mission(mission_file(tables | tables_of(case, epoch)))
+    stop = epoch.to("TDB") + (case["duration_s"] + 1.0)
     field = environment_tables([], [], [read_file(folder / case["gravity_field"]["file"])])
     environment = compile_environment(request_over(mission, epoch, stop), (), *field)
-    trajectory, propulsion = (
-        first_guess(mission, environment, stop),
-        propulsion_of(mission, Linear(["LONG/tau"], [0.0])),
+    trajectory = first_guess(mission, environment, stop)
+    table, stm = (
+        np.loadtxt(folder / each, delimiter=",", skiprows=skip)
+        for each, skip in (("states.csv", 1), ("stm_final.csv", 0))
     )
-
-    table = np.loadtxt(folder / "states.csv", delimiter=",", skiprows=1)
     epochs = Epochs.after(epoch, table[:, 0]).to("TDB")
-    states = trajectory.states(epochs, environment.named["EARTH"])
-    errors = np.linalg.norm((states - table[:, 1:7]).reshape(-1, 2, 3), axis=2).max(axis=0) * [1e3, 1e6]
-    masses_kg = np.array([propulsion.mass_at(each) for each in epochs.since(propulsion.zero)])
-    partials, stm = trajectory.partials(epochs)[-1], np.loadtxt(folder / "stm_final.csv", delimiter=",")
-    by_tau = np.loadtxt(folder / "d_final_d_thrust_scale.csv", delimiter=",", skiprows=1)
-    misses = np.append(partials[:, 6], masses_kg[-1, 1]) - by_tau
-    found = {
-        "position_m": errors[0],
-        "velocity_mm_s": errors[1],
-        "mass_kg": np.abs(masses_kg[:, 0] - table[:, 7]).max(),
+    misses = trajectory.states(epochs, environment.named["EARTH"]) - table[:, 1:7]
+    position_m, velocity_mm_s = np.linalg.norm(misses.reshape(-1, 2, 3), axis=2).max(axis=0) * [1e3, 1e6]
+    partials = trajectory.partials(epochs)[-1]
+    errors = {
+        "position_m": position_m,
+        "velocity_mm_s": velocity_mm_s,
         "stm": (block_norms(partials[:, :6] - stm) / block_norms(stm)).max(),
-        "thrust_partial_relative": max(
-            np.linalg.norm(misses[part]) / np.linalg.norm(by_tau[part]) for part in np.split(np.arange(7), [3, 6])
-        ),
     }
-    assert {key: value for key, value in found.items() if not value <= limits[key]} == {}
+    return case, mission, epochs, table, partials, errors
+
+
+def beyond(errors, case):
+    return {
+        key: errors[key] for key, limit in case["tolerances"].items() if key != "measure" and not errors[key] <= limit
+    }
+
+
+def test_the_long_burn_in_low_orbit_is_orekits():
+    def burns(case, epoch):
+        burn = case["finite_burn"]
+        keys = {"duration_s": burn["duration_s"], "thrust_n": burn["thrust_N"], "specific_impulse_s": burn["isp_s"]}
+        return {
+            "burns": [{"name": "LONG", "start": format_epoch(epoch + burn["start_s"], "TT"), "sigma_tau": 1, **keys}]
+        }
+
+    case, mission, epochs, table, partials, errors = flown_about_earth("leo-burn", burns)
+    propulsion = propulsion_of(mission, Linear(["LONG/tau"], [0.0]))
+    masses_kg = np.array([propulsion.mass_at(each) for each in epochs.since(propulsion.zero)])
+    by_tau = np.loadtxt(DATA / "oracle" / "leo-burn" / "d_final_d_thrust_scale.csv", delimiter=",", skiprows=1)
+    misses = np.append(partials[:, 6], masses_kg[-1, 1]) - by_tau
+    errors["mass_kg"] = np.abs(masses_kg[:, 0] - table[:, 7]).max()
+    errors["thrust_partial_relative"] = max(
+        np.linalg.norm(misses[part]) / np.linalg.norm(by_tau[part]) for part in np.split(np.arange(7), [3, 6])
+    )
+    assert beyond(errors, case) == {}
+
+
+def test_the_phasing_loop_is_orekits():
+    def sphere(case, _):
+        keys = {"area_m2": case["solar_pressure"]["area_m2"], "cr": case["solar_pressure"]["Cr"]}
+        return {"spacecraft": {"name": "LOOP", "mass_kg": case["mass_kg"], "sphere": keys}}
+
+    case, *_, errors = flown_about_earth("phasing-loop", sphere)
+    assert beyond(errors, case) == {}
 
 
 def test_noise_free_observables_are_gmats():

@@ -22,20 +22,25 @@ from support import DATA, needs_reference_data
 pytestmark = needs_reference_data
 
 
-def test_every_kvn_sample_has_the_counts_that_orekit_finds():
+def test_every_sample_has_the_counts_that_orekit_finds():
     table = (DATA / "ccsds" / "README.md").read_text()
     rows = re.findall(
-        r"^\| `(\S+\.(?:kvn|txt|oem|aem))` \| (TDM|OPM|OEM|AEM) \S+ \| (\d+) \| ([\d +]+)", table, re.MULTILINE
+        r"^\| `(\S+\.(?:kvn|txt|oem|aem|xml))` \| (TDM|OPM|OEM|AEM) \S+ \| (\d+) \| ([\d +]+)", table, re.MULTILINE
     )
-    assert len(rows) == 57
+    assert len(rows) == 68
     for name, message, segments, records in rows:
-        if "TIME_SYSTEM = MRT" in re.sub(" +", " ", (DATA / "ccsds" / name).read_text()):
-            with pytest.raises(InputError, match="MRT is not supported"):  # it counts from an event that has no date
-                api.inspect(DATA / "ccsds" / name)
-            continue
         summary = api.inspect(DATA / "ccsds" / name)
         expected = message.lower(), int(segments), sum(map(int, records.split("+"))), {}
         assert (summary["format"], summary["segments"], summary["records"], summary["skipped"]) == expected
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["orekit/TDMExample2", "orekit/TDMExample4", "orekit/TDMExample8", "orekit/AEMExample03", "sana/tdm-testcase01b"],
+)
+def test_a_sample_in_xml_reads_as_its_twin_in_kvn(name):
+    one, other = (api.inspect(path) for path in (DATA / "ccsds").glob(f"{name}.*"))
+    assert one == other
 
 
 @pytest.mark.parametrize("time_s", [-1e8, 2.4e8])  # either side of the move of DSS-65
