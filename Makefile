@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 
-.PHONY: install demo test lint format proto bench bench-standing chaos study wheel clean
+.PHONY: install demo test test-long lint format proto bench bench-standing chaos study wheel clean
 
 install: .venv/installed
 
@@ -16,6 +16,9 @@ demo: install
 test: install
 	$(BIN)/python -m farfix.simulation.warm_up
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+test-long: install
+	$(BIN)/pytest -m long
 
 lint: install
 	$(BIN)/ruff check .
@@ -46,6 +49,7 @@ study: install
 	$(BIN)/farfix study odyssey --out build/study/odyssey
 	$(BIN)/farfix study gtds --out build/study/gtds
 	$(BIN)/farfix study stereo --out build/study/stereo
+	$(BIN)/farfix study nucleus --out build/study/nucleus
 
 wheel: install
 	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .

@@ -8,15 +8,34 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import NDArray
+
 from farfix.core.errors import InputError
 from farfix.core.files import check_writable, read_file, write_folder
 from farfix.core.outputs import deliver, deliver_document
 from farfix.core.progress import Progress, silently
+from farfix.encounter.camera import Camera
+from farfix.encounter.filter import TrackerSettings
+from farfix.encounter.tracker import NucleusTracker
+from farfix.formats import pictures
 from farfix.formats.registry import summarise
 from farfix.reporting.inspection import summary_document
 from farfix.timekeeping.calendar import now, parse_epoch
 
-__all__ = ["battery", "compare", "convert", "covariance", "fit_ephemeris", "inspect", "passthrough", "solve"]
+__all__ = [
+    "Camera",
+    "NucleusTracker",
+    "TrackerSettings",
+    "battery",
+    "compare",
+    "convert",
+    "covariance",
+    "fit_ephemeris",
+    "inspect",
+    "passthrough",
+    "read_picture",
+    "solve",
+]
 
 _LONGEST_LIGHT_TIME_S = 2e5
 # An ephemeris is fitted from its own state, and to no tracking.
@@ -238,3 +257,8 @@ def fit_ephemeris(
     progress("Fitting", 0.5)
     files = ephemeris_fit_files(file.name, ephemeris_fit.fit_ephemeris(arc, environment, segments))
     return deliver_document(files, "ephemeris_fit.json", _folder(out))
+
+
+def read_picture(path: str | PathLike[str]) -> NDArray[Any]:
+    """Return a grey FITS or PNG picture as an array of rows, for `NucleusTracker`. Raises InputError."""
+    return pictures.read_picture(read_file(Path(path)))

@@ -1,23 +1,30 @@
 """`make bench`: CPU seconds of the main jobs, warm, as the median of five runs."""
 
+import io
 import json
 import statistics
 import sys
 import time
 import tracemalloc
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import numpy as np
+from astropy.io import fits
 
 from farfix.core.constants import DAY_S
+from farfix.core.files import InputFile
 from farfix.dynamics.burns import Impulse
 from farfix.dynamics.propagation import Dynamics, propagate
+from farfix.encounter.tracker import NucleusTracker
+from farfix.formats.pictures import read_picture
 from farfix.navigation.fit import fit_arc
 from farfix.navigation.job import plan_arc, solve_arc
 from farfix.navigation.submission import gather
+from farfix.simulation.comet import CometFlyby, Truth, frames
 from farfix.simulation.limit_cycle import MODES
 from farfix.simulation.stardust import simulate_stardust
 from farfix.timekeeping.calendar import parse_epoch
@@ -90,6 +97,18 @@ def small_forces_rows():
     yield row("Its peak memory, as a ratio", memory, 12.0)
 
 
+def picture_s():
+    """Return the time of the slowest picture of a flyby, from the bytes of a FITS file to the next pointing."""
+    truth = Truth(CometFlyby(lost_share=0.0), random := np.random.default_rng(1), ())
+    tracker, worst_s = NucleusTracker(*vars(truth.approach).values()), 0.0
+    for frame in frames(truth, random):
+        fits.PrimaryHDU(frame.picture).writeto(buffer := io.BytesIO())
+        file, pose = InputFile("", buffer.getvalue()), (frame.quaternion, frame.mirror_deg)
+        worst_s = max(worst_s, cpu_s(lambda: deepcopy(tracker).process(frame.time_s, read_picture(file), *pose)))  # noqa: B023
+        tracker.process(frame.time_s, frame.picture, *pose)
+    return worst_s
+
+
 def row(claim, measured, target=None):
     return {
         "claim": claim,
@@ -105,6 +124,7 @@ def rows():
     )
     yield row("Time of a fit with ten times the observations, as a ratio", large_s / small_s, 12.0)
     yield from small_forces_rows()
+    yield row("The slowest 1024 x 1024 picture of a flyby, s", picture_s(), 0.1)
     if not DATA.is_dir():
         print("The reference data, ../shared/data, are not here, so their cases are not timed.", file=sys.stderr)
         return

@@ -117,7 +117,7 @@ def test_every_call_refuses_no_token_a_wrong_one_a_reader_who_writes_and_another
     assert up.stored() == stored
     # These have nothing to give for this solution, and say so only to one who may ask.
     lacking = {"GetCalibration": Code.NOT_FOUND, "GetDesign": Code.NOT_FOUND}
-    lacking |= dict.fromkeys(["DesignManeuvers", "RetryJob"], Code.INVALID_ARGUMENT)
+    lacking |= dict.fromkeys(["DesignManeuvers", "RetryJob", "TrackNucleus"], Code.INVALID_ARGUMENT)
     assert status(up.tokens["operator"]) == lacking.get(name, Code.OK)
 
 

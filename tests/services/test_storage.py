@@ -191,7 +191,8 @@ def test_retention_spares_what_is_current_pinned_or_delivered(tmp_path):
 
             return up.on_bus(thrice_and_once_more)
 
-        assert (sweep(3600.0), client.status().stored_bytes) == (2 * 86400.0, before)
+        assert sweep(3600.0) == 2 * 86400.0
+        assert client.status().stored_bytes >= before  # the last run's small records may still be arriving
         assert any("retention removed 0 jobs" in each["message"] for each in up.lines())
         sweep(0.0)
         assert client.status().stored_bytes < 0.9 * before

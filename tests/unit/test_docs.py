@@ -4,8 +4,10 @@ import sys
 import tomllib
 import typing
 
+import numpy as np
 import pytest
 import typer.main
+from astropy.io import fits
 
 from farfix import api
 from farfix.core.alarms import AlarmKind
@@ -15,7 +17,7 @@ from farfix.navigation.mission_file import all_keys, parse_mission
 from farfix_services.cli.main import app
 from farfix_services.client import Client
 from farfix_services.runtime.settings import Settings
-from support import EXAMPLES, ROOT
+from support import CRUISE_MISSION, EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -58,6 +60,16 @@ def test_the_targeting_examples_fit_into_a_mission_file():
     blocks = re.findall("```toml\n(.*?)```", page("targeting.md"), re.DOTALL)
     mission = parse_mission(InputFile("docs", "\n".join([first_block("mission-file.md", "toml"), *blocks]).encode()))
     assert mission.design and mission.corridor and mission.schedule
+
+
+def test_the_comet_examples_work(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fits.writeto("first.fits", np.zeros((1024, 1024), dtype=np.uint16))
+    exec(first_block("comets.md", "python"), names := {})
+    assert names["fix"].outcome == "not_found"
+    text = CRUISE_MISSION.format(epoch="2025-01-10 TDB", position_km=[1, 2, 3], velocity_km_s=[1, 2, 3])
+    text = text.partition("[prediction]")[0] + first_block("comets.md", "toml")
+    assert parse_mission(InputFile("docs", text.encode())).weights.optical_mdeg
 
 
 def test_every_battery_variant_is_documented():

@@ -1,8 +1,11 @@
 import json
 
+import pytest
+
 from support import farfix
 
 
+@pytest.mark.long
 def test_the_study_flies_four_maneuvers_and_every_check_holds(tmp_path):
     ran = farfix("study", "odyssey", "--out", tmp_path)
     assert ran.returncode == 0, ran.stderr

@@ -14,6 +14,7 @@ from farfix.reporting.products import products, trajectory_files
 from farfix_services.prediction.battery import run_battery
 from farfix_services.prediction.comparisons import compared
 from farfix_services.prediction.queries import asked_epochs, asked_span, predicts_messages, states_message
+from farfix_services.prediction.tracking import answer, started
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
 from farfix_services.runtime.jobs import announce, changed, flagged, publish_alarms, work
@@ -36,6 +37,8 @@ from farfix_services.wire.prediction_pb2 import (
     GetStatesResponse,
     GetStationPredictsRequest,
     GetStationPredictsResponse,
+    TrackNucleusRequest,
+    TrackNucleusResponse,
 )
 from farfix_services.wire.prediction_pb2_grpc import add_PredictionServiceServicer_to_server
 
@@ -139,6 +142,25 @@ class PredictionService:
                 )
             for message in predicts_messages(predicts):
                 yield message
+
+    async def TrackNucleus(
+        self, requests: AsyncIterator[TrackNucleusRequest], context: Context
+    ) -> AsyncIterator[TrackNucleusResponse]:
+        async with self.host.answering(context, "TrackNucleus") as caller:
+            first, prediction = await anext(rest := aiter(requests), TrackNucleusRequest()), None
+            spacecraft = first.spacecraft
+            if first.solution_id:
+                job = await self.host.job_for(caller, first.solution_id)
+                spacecraft, prediction = (
+                    job.spacecraft,
+                    await self.host.store.get_if_any(Prediction, job.prediction_object),
+                )
+            caller.require_read(spacecraft)
+            tracker, response = await asyncio.to_thread(started, first, prediction)
+            yield response
+            async for request in rest:
+                self.host.caller_of(context).require_read(spacecraft)  # a token may be revoked meanwhile
+                yield await asyncio.to_thread(answer, tracker, request)
 
 
 def attach(host: Host) -> JobLoops:

@@ -7,6 +7,94 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class NucleusApproach(_message.Message):
+    __slots__ = ("position_km", "velocity_km_s", "covariance_km2", "sun_direction")
+    POSITION_KM_FIELD_NUMBER: _ClassVar[int]
+    VELOCITY_KM_S_FIELD_NUMBER: _ClassVar[int]
+    COVARIANCE_KM2_FIELD_NUMBER: _ClassVar[int]
+    SUN_DIRECTION_FIELD_NUMBER: _ClassVar[int]
+    position_km: _containers.RepeatedScalarFieldContainer[float]
+    velocity_km_s: _containers.RepeatedScalarFieldContainer[float]
+    covariance_km2: _containers.RepeatedScalarFieldContainer[float]
+    sun_direction: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, position_km: _Optional[_Iterable[float]] = ..., velocity_km_s: _Optional[_Iterable[float]] = ..., covariance_km2: _Optional[_Iterable[float]] = ..., sun_direction: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class TrackerSettings(_message.Message):
+    __slots__ = ("radius_km", "centroid_bias_radii", "centroid_noise_radii", "attitude_bias_deg", "attitude_walk_deg_root_h", "pixels", "focal_length_mm", "field_deg", "periscope_deg", "cadence_s")
+    RADIUS_KM_FIELD_NUMBER: _ClassVar[int]
+    CENTROID_BIAS_RADII_FIELD_NUMBER: _ClassVar[int]
+    CENTROID_NOISE_RADII_FIELD_NUMBER: _ClassVar[int]
+    ATTITUDE_BIAS_DEG_FIELD_NUMBER: _ClassVar[int]
+    ATTITUDE_WALK_DEG_ROOT_H_FIELD_NUMBER: _ClassVar[int]
+    PIXELS_FIELD_NUMBER: _ClassVar[int]
+    FOCAL_LENGTH_MM_FIELD_NUMBER: _ClassVar[int]
+    FIELD_DEG_FIELD_NUMBER: _ClassVar[int]
+    PERISCOPE_DEG_FIELD_NUMBER: _ClassVar[int]
+    CADENCE_S_FIELD_NUMBER: _ClassVar[int]
+    radius_km: float
+    centroid_bias_radii: float
+    centroid_noise_radii: float
+    attitude_bias_deg: float
+    attitude_walk_deg_root_h: float
+    pixels: int
+    focal_length_mm: float
+    field_deg: float
+    periscope_deg: float
+    cadence_s: float
+    def __init__(self, radius_km: _Optional[float] = ..., centroid_bias_radii: _Optional[float] = ..., centroid_noise_radii: _Optional[float] = ..., attitude_bias_deg: _Optional[float] = ..., attitude_walk_deg_root_h: _Optional[float] = ..., pixels: _Optional[int] = ..., focal_length_mm: _Optional[float] = ..., field_deg: _Optional[float] = ..., periscope_deg: _Optional[float] = ..., cadence_s: _Optional[float] = ...) -> None: ...
+
+class TrackNucleusRequest(_message.Message):
+    __slots__ = ("solution_id", "spacecraft", "approach", "settings", "time_s", "picture", "quaternion", "mirror_deg")
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
+    APPROACH_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    TIME_S_FIELD_NUMBER: _ClassVar[int]
+    PICTURE_FIELD_NUMBER: _ClassVar[int]
+    QUATERNION_FIELD_NUMBER: _ClassVar[int]
+    MIRROR_DEG_FIELD_NUMBER: _ClassVar[int]
+    solution_id: str
+    spacecraft: str
+    approach: NucleusApproach
+    settings: TrackerSettings
+    time_s: float
+    picture: bytes
+    quaternion: _containers.RepeatedScalarFieldContainer[float]
+    mirror_deg: float
+    def __init__(self, solution_id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., approach: _Optional[_Union[NucleusApproach, _Mapping]] = ..., settings: _Optional[_Union[TrackerSettings, _Mapping]] = ..., time_s: _Optional[float] = ..., picture: _Optional[bytes] = ..., quaternion: _Optional[_Iterable[float]] = ..., mirror_deg: _Optional[float] = ...) -> None: ...
+
+class NucleusPointing(_message.Message):
+    __slots__ = ("time_s", "mirror_deg", "roll_deg", "quaternion", "through_periscope")
+    TIME_S_FIELD_NUMBER: _ClassVar[int]
+    MIRROR_DEG_FIELD_NUMBER: _ClassVar[int]
+    ROLL_DEG_FIELD_NUMBER: _ClassVar[int]
+    QUATERNION_FIELD_NUMBER: _ClassVar[int]
+    THROUGH_PERISCOPE_FIELD_NUMBER: _ClassVar[int]
+    time_s: float
+    mirror_deg: float
+    roll_deg: float
+    quaternion: _containers.RepeatedScalarFieldContainer[float]
+    through_periscope: bool
+    def __init__(self, time_s: _Optional[float] = ..., mirror_deg: _Optional[float] = ..., roll_deg: _Optional[float] = ..., quaternion: _Optional[_Iterable[float]] = ..., through_periscope: _Optional[bool] = ...) -> None: ...
+
+class TrackNucleusResponse(_message.Message):
+    __slots__ = ("outcome", "error", "centre", "position_km", "attitude_bias_deg", "covariance", "pointing")
+    OUTCOME_FIELD_NUMBER: _ClassVar[int]
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    CENTRE_FIELD_NUMBER: _ClassVar[int]
+    POSITION_KM_FIELD_NUMBER: _ClassVar[int]
+    ATTITUDE_BIAS_DEG_FIELD_NUMBER: _ClassVar[int]
+    COVARIANCE_FIELD_NUMBER: _ClassVar[int]
+    POINTING_FIELD_NUMBER: _ClassVar[int]
+    outcome: str
+    error: str
+    centre: _containers.RepeatedScalarFieldContainer[float]
+    position_km: _containers.RepeatedScalarFieldContainer[float]
+    attitude_bias_deg: _containers.RepeatedScalarFieldContainer[float]
+    covariance: _containers.RepeatedScalarFieldContainer[float]
+    pointing: NucleusPointing
+    def __init__(self, outcome: _Optional[str] = ..., error: _Optional[str] = ..., centre: _Optional[_Iterable[float]] = ..., position_km: _Optional[_Iterable[float]] = ..., attitude_bias_deg: _Optional[_Iterable[float]] = ..., covariance: _Optional[_Iterable[float]] = ..., pointing: _Optional[_Union[NucleusPointing, _Mapping]] = ...) -> None: ...
+
 class BPlane(_message.Message):
     __slots__ = ("b_dot_r_km", "b_dot_t_km", "covariance_km2", "consider_covariance_km2", "v_infinity_km_s", "impact_probability")
     B_DOT_R_KM_FIELD_NUMBER: _ClassVar[int]

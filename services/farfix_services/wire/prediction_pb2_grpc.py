@@ -54,6 +54,11 @@ class PredictionServiceStub:
                 request_serializer=farfix_dot_v1_dot_prediction__pb2.GetStationPredictsRequest.SerializeToString,
                 response_deserializer=farfix_dot_v1_dot_prediction__pb2.GetStationPredictsResponse.FromString,
                 _registered_method=True)
+        self.TrackNucleus = channel.stream_stream(
+                '/farfix.v1.PredictionService/TrackNucleus',
+                request_serializer=farfix_dot_v1_dot_prediction__pb2.TrackNucleusRequest.SerializeToString,
+                response_deserializer=farfix_dot_v1_dot_prediction__pb2.TrackNucleusResponse.FromString,
+                _registered_method=True)
 
 
 class PredictionServiceServicer:
@@ -86,6 +91,13 @@ class PredictionServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def TrackNucleus(self, request_iterator, context):
+        """A nucleus tracker for the length of the call. Each request has one answer. Nothing is stored.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_PredictionServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -108,6 +120,11 @@ def add_PredictionServiceServicer_to_server(servicer, server):
                     servicer.GetStationPredicts,
                     request_deserializer=farfix_dot_v1_dot_prediction__pb2.GetStationPredictsRequest.FromString,
                     response_serializer=farfix_dot_v1_dot_prediction__pb2.GetStationPredictsResponse.SerializeToString,
+            ),
+            'TrackNucleus': grpc.stream_stream_rpc_method_handler(
+                    servicer.TrackNucleus,
+                    request_deserializer=farfix_dot_v1_dot_prediction__pb2.TrackNucleusRequest.FromString,
+                    response_serializer=farfix_dot_v1_dot_prediction__pb2.TrackNucleusResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -218,6 +235,33 @@ class PredictionService:
             '/farfix.v1.PredictionService/GetStationPredicts',
             farfix_dot_v1_dot_prediction__pb2.GetStationPredictsRequest.SerializeToString,
             farfix_dot_v1_dot_prediction__pb2.GetStationPredictsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def TrackNucleus(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/farfix.v1.PredictionService/TrackNucleus',
+            farfix_dot_v1_dot_prediction__pb2.TrackNucleusRequest.SerializeToString,
+            farfix_dot_v1_dot_prediction__pb2.TrackNucleusResponse.FromString,
             options,
             channel_credentials,
             insecure,

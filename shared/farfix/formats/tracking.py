@@ -10,8 +10,19 @@ from farfix.core.arrays import Flags, Floats, Ints
 from farfix.core.constants import YEAR_S
 from farfix.timekeeping.epochs import Epoch, Epochs
 
-Kind: TypeAlias = Literal["doppler_1way", "doppler_2way", "doppler_3way", "range", "ddor", "range_rate", "angle"]
-KINDS: tuple[Kind, ...] = ("doppler_2way", "doppler_3way", "doppler_1way", "range", "ddor", "range_rate", "angle")
+Kind: TypeAlias = Literal[
+    "doppler_1way", "doppler_2way", "doppler_3way", "range", "ddor", "range_rate", "angle", "optical"
+]
+KINDS: tuple[Kind, ...] = (
+    "doppler_2way",
+    "doppler_3way",
+    "doppler_1way",
+    "range",
+    "ddor",
+    "range_rate",
+    "angle",
+    "optical",
+)
 # In pairs: AZEL, RADEC, XEYN and XSYE.
 ANGLES = ("azimuth", "elevation", "right_ascension", "declination", "x_east", "y_north", "x_south", "y_east")
 ANGLE_TYPES = ("AZEL", "RADEC", "XEYN", "XSYE")
@@ -36,7 +47,7 @@ class Link:
 
     kind: Kind
     spacecraft: str  # as the file names it; a DSN number in decimal
-    receiver: str
+    receiver: str  # for optical data, the body in the picture
     transmitter: str  # '' for one-way data
     uplink_band: str  # '' where the file does not say
     downlink_band: str

@@ -1,4 +1,4 @@
-"""Where an antenna or a telescope sees the spacecraft. There is no refraction."""
+"""Where an antenna or a telescope sees the spacecraft, with no refraction, or where the spacecraft sees a body."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,11 @@ import numpy as np
 from farfix.core.arrays import Floats, Ints, wrapped
 from farfix.core.constants import C_KM_S, TT_MINUS_TAI_S
 from farfix.core.series import evaluate
+from farfix.dynamics.trajectory import Trajectory
 from farfix.measurements.ground import Ground
 from farfix.measurements.light_time import Receptions, RoundTrips
+from farfix.measurements.optical import sights_km
+from farfix.timekeeping.epochs import Epochs
 
 _EAST, _NORTH, _UP = np.eye(3)
 # The axes of each pair of angles, in the order of `ANGLES`: the first turns from the first axis towards the second,
@@ -25,6 +28,7 @@ class AngleRecords:
     points: Ints
     codes: Ints  # as indices in `ANGLES`
     is_astrometric: bool = False  # right ascension and declination lack aberration, as when measured against stars
+    targets: Ints | None = None  # a picture's body, as an index in the environment; -1 for an angle from the ground
 
 
 NO_ANGLES = AngleRecords(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
@@ -45,7 +49,13 @@ def seen_from(
 
 
 def angle_residuals(
-    records: AngleRecords, values_deg: Floats, ground: Ground, receptions: Receptions, rows: Ints, trips: RoundTrips
+    records: AngleRecords,
+    values_deg: Floats,
+    ground: Ground,
+    receptions: Receptions,
+    rows: Ints,
+    trips: RoundTrips,
+    trajectory: Trajectory,
 ) -> Floats:
     """Return residuals in millidegrees on the sky, and put their partials in place of their receptions' gradients."""
     whole_s, rest_s = receptions.whole_s[rows], receptions.rest_s[rows] + TT_MINUS_TAI_S
@@ -54,6 +64,15 @@ def angle_residuals(
     pairs, is_second = np.divmod(records.codes, 2)
     local[pairs == _CELESTIAL] = np.eye(3)
     ways = np.where(((pairs == _CELESTIAL) & records.is_astrometric)[:, None], trips.directions[rows, 0], ways)
+    distances_km = C_KM_S * (rest_s - receptions.downlink_delays_s[rows] - trips.bounce_rest_s[rows])
+    lags = np.zeros_like(ways)  # a target that is further off is seen where it was earlier
+    if records.targets is not None and np.any(own := records.targets >= 0):
+        times = Epochs(whole_s[own].astype(np.int64), np.zeros(own.sum()), "TDB") + rest_s[own]
+        seen_km, speeds_km_s = sights_km(trajectory, times, records.targets[own])
+        lags[own] = speeds_km_s / C_KM_S
+        distances_km[own] = -np.linalg.norm(seen_km, axis=1)  # here it is the observer who moves
+        ways[own] = seen_km / -distances_km[own, None]
+        trips.bounce_rest_s[rows[own]], trips.elevations_rad[rows[own]] = rest_s[own], 0.5 * np.pi
     axes = _AXES[pairs] @ local
     a, b, c = np.einsum("nij,nj->in", axes, ways)
     around, across = np.arctan2(b, a), np.hypot(a, b)
@@ -63,7 +82,7 @@ def angle_residuals(
     )
     sideways = np.column_stack([-np.sin(around), np.cos(around), 0.0 * c])
     upwards = np.column_stack([-c * np.cos(around), -c * np.sin(around), across])
-    distances_km = C_KM_S * (rest_s - receptions.downlink_delays_s[rows] - trips.bounce_rest_s[rows])
     along = np.einsum("ni,nij->nj", np.where(is_second[:, None], upwards, sideways), axes)
+    along -= np.sum(along * lags, axis=1, keepdims=True) * ways
     trips.gradients[rows] = _MDEG_PER_RAD * along / distances_km[:, None]
     return np.where(trips.solved[rows], _MDEG_PER_RAD * residuals, np.nan)

@@ -14,7 +14,7 @@ import numpy as np
 from farfix.core.arrays import Flags, Floats, Ints
 from farfix.core.compiled import kernel
 from farfix.core.constants import C_KM_S, L_B, TT_MINUS_TAI_S
-from farfix.core.series import Series, covers, locate, offset_at, origin_at, rate_at, value_at
+from farfix.core.series import Series, covers, evaluate, locate, offset_at, origin_at, rate_at, value_at
 from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, split_length, sub
 from farfix.dynamics.kicks import Drift, drift_at
 from farfix.dynamics.trajectory import Trajectory
@@ -65,10 +65,9 @@ def path_of(trajectory: Trajectory) -> Path:
     is_geocentric = trajectory.tt_center == earth or bool(
         np.isin(trajectory.centers, [earth, trajectory.environment.index(MOON)]).all() and earth in trajectory.centers
     )
-    is_geocentric = (
-        is_geocentric
-        and np.linalg.norm(trajectory.states(trajectory.breaks(), earth)[:, :3], axis=1).max() < _GEOCENTRIC_KM
-    )
+    if is_geocentric:  # by its own centres, since a trajectory from a file may outlast the environment
+        positions_km = evaluate(series, *trajectory.breaks().parts(), 0)[:, :3]
+        is_geocentric = bool(np.linalg.norm(positions_km, axis=1).max() < _GEOCENTRIC_KM)
     return Path(series, trajectory.centers, trajectory.drift, bool(is_geocentric))
 
 

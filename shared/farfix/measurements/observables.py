@@ -134,7 +134,9 @@ def compute(
     native_per_unit[is_ddor | is_angle] = 1.0
     if is_angle.any():
         values_deg, rows = observations.values[is_angle], firsts[is_angle]
-        residuals[is_angle] = angle_residuals(observations.angles, values_deg, ground, receptions, rows, trips)
+        residuals[is_angle] = angle_residuals(
+            observations.angles, values_deg, ground, receptions, rows, trips, trajectory
+        )
         gains[:, is_angle] = [[C_KM_S], [0.0]]
 
     points = np.concatenate([counted, counted, *[delays.points] * len(delays.receptions)])

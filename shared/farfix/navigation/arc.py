@@ -21,7 +21,7 @@ from farfix.formats.media_cards import MediaCards
 from farfix.formats.opm import Opm
 from farfix.formats.registry import read_as
 from farfix.formats.timeline import Timeline
-from farfix.formats.tracking import Tracking
+from farfix.formats.tracking import Link, Tracking
 from farfix.navigation.apriori import answers_to, fold_in, require_own, state_prior
 from farfix.navigation.burns import check_burns
 from farfix.navigation.mission import Mission, Spacecraft
@@ -65,8 +65,28 @@ class Arc:
     media: tuple[MediaCards, ...] = ()
 
 
+def _with_pictures(tracking: Tracking, spacecraft: Spacecraft) -> Tracking:
+    """Right ascension and declination that the spacecraft itself receives are optical data."""
+
+    def is_picture(link: Link) -> bool:
+        return link.angle in ("right_ascension", "declination") and answers_to(spacecraft, link.receiver)
+
+    if not any(is_picture(each.link) for each in tracking.tracks):
+        return tracking
+    tracks = tuple(
+        replace(each, link=Link("optical", link.receiver, link.spacecraft, "", "", "", angle=link.angle))
+        if is_picture(link := each.link)
+        else each
+        for each in tracking.tracks
+    )
+    targets = {each.link.receiver for each in tracks if each.link.kind == "optical"}
+    names = set(tracking.summary.spacecraft) - targets | {each.link.spacecraft for each in tracks}
+    return replace(tracking, tracks=tracks, summary=replace(tracking.summary, spacecraft=tuple(sorted(names))))
+
+
 def own_tracking(tracking: Tracking, spacecraft: Spacecraft) -> Tracking:
     """Count out what belongs to other spacecraft. A file with nothing else is an error."""
+    tracking = _with_pictures(tracking, spacecraft)
     summary = tracking.summary
     strangers = {name for name in summary.spacecraft if not answers_to(spacecraft, name)}
     tracks = tuple(track for track in tracking.tracks if track.link.spacecraft not in strangers)

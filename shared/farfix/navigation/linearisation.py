@@ -124,9 +124,9 @@ class Guess:
 
     def _by_kicks(self, parameters: Ints) -> Floats:
         partials = self.flight.kick_partials(self.bounces_s, self._by_dynamic[:, :6], parameters)
-        # The stations ride on Earth. Over a light time its error is as good as constant.
+        # Stations ride on Earth, and a picture is of its target. Over a light time their errors hardly change.
         if (
-            carried := self.flight.center_partials(self.bounces_s, self.model.observer.ground.earth, parameters)
+            carried := self.flight.center_partials(self.bounces_s, self.model.observer.origins, parameters)
         ) is not None:
             partials += np.einsum("na,nap->np", self.computed.trips.gradients, carried[:, :3])
         return self.computed.partials(partials)

@@ -37,6 +37,7 @@ from farfix.timekeeping.epochs import Epochs
 
 _X_BAND_HZ = 8.42e9
 _USUAL_UPLINKS_HZ = {"S": 2.1e9, "X": 7.16e9, "Ka": 34.3e9}
+_STAND_IN = "DSS-14"  # every reception has a site, though that of a picture is never used
 _ROUNDING = 1e-3  # Hz or RU
 NO_RAMP = "waits for a ramp that covers it"
 
@@ -72,6 +73,8 @@ def _sites_of(stations: tuple[Station, ...], table: PointTable, role: str) -> In
     names, sites = table.column(role, np.str_), np.full(len(table.times), -1)
     in_use = {getattr(link, role) for link in table.links}
     for index, station in enumerate(stations):
+        if station.name == _STAND_IN and role == "receiver":
+            sites[table.of_kind("optical")] = index
         if station.name in in_use:
             standing = (station.from_s <= table.times.whole_s) & (table.times.whole_s < station.until_s)
             sites[standing & (names == station.name)] = index
@@ -96,7 +99,7 @@ def _factor(link: Link, uplink_hz: float, mission: Mission) -> float:
     """Return the turnaround ratio, or range units per cycle, or NaN if the bands are unknown."""
     uplink_band = link.uplink_band or band_of(uplink_hz)
     if not link.transmitter:
-        return 1.0 if link.downlink_band or link.kind in ("ddor", "angle") else math.nan
+        return 1.0 if link.downlink_band or link.kind in ("ddor", "angle", "optical") else math.nan
     if link.kind == "range":
         return RANGE_UNITS_PER_CYCLE.get(uplink_band, math.nan)
     standard = DOWNLINK_NUMBER.get(link.downlink_band, math.nan), UPLINK_NUMBER.get(uplink_band, math.nan)
@@ -301,7 +304,7 @@ def arc_data(arc: Arc) -> ArcData:
     sites = np.where(sites >= 0, np.searchsorted(in_use, sites), -1)
     ends = np.zeros((2, len(rows)), dtype=np.int64)
     receptions, ends[:, ~is_ddor[rows]] = _receptions(
-        table, rows[~is_ddor[rows]], (sites[0], sites[1]), np.maximum(relays, angles), mission
+        table, rows[~is_ddor[rows]], (sites[0], sites[1]), np.where(angles < 0, relays, table.link_numbers), mission
     )
     observations = Observations(
         receptions,

@@ -183,6 +183,7 @@ class PassWeights(Span):
     ddor_ns: Positive | None = None
     range_rate_mm_s: Positive | None = None
     angle_mdeg: Positive | None = None
+    optical_mdeg: Positive | None = None
 
 
 class Weights(Table):
@@ -191,6 +192,7 @@ class Weights(Table):
     ddor_ns: Positive = 0.12
     range_rate_mm_s: Positive = 1.0
     angle_mdeg: Positive | None = None
+    optical_mdeg: Positive | None = None
     conjunction_sep_deg: Annotated[float, Field(ge=0.0, le=180.0)] = 10.0
     conjunction_exponent: Annotated[float, Field(gt=0.0, le=10.0)] = 3.0
     loosen_noisy_passes: bool = True
@@ -271,6 +273,11 @@ class Mission(Table):
     battery: BatterySettings = BatterySettings()
     schedule: list[PlannedTracking] = []
     standing: StandingSettings | None = None
+
+    @property
+    def named_bodies(self) -> tuple[str, ...]:
+        dynamics, target = self.dynamics, [self.prediction.periapsis] if self.prediction.periapsis else []
+        return (*dynamics.add_bodies, *dynamics.omit_bodies, *target, *self.consider.bodies())
 
     @property
     def has_earths_field(self) -> bool:

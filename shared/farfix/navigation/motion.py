@@ -256,7 +256,7 @@ class Flight:
         """Return the matrix that takes partials by the planets' parameters to those by these."""
         return np.equal(self.motion.columns[-1][:, None], parameters).astype(np.float64)
 
-    def center_partials(self, times_s: Floats, body: int, parameters: Ints) -> Floats | None:
+    def center_partials(self, times_s: Floats, body: int | Ints, parameters: Ints) -> Floats | None:
         """Return those of the centre's state from a body, and of that body's GM, (n, 7, parameters). None if all zero.
 
         The partials of `kick_partials` are from the centre, so these complete them.

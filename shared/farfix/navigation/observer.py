@@ -55,7 +55,15 @@ class Observer:
         self.mission, self.data = arc.mission, arc_data(arc)
         self.table, self.rows = self.data.table, self.data.modelled
         self.ground = ground_segment(environment, self.data.sites, Corrections(**dict(arc.mission.corrections)))
-        self._media = _media(arc, self.data)
+        self._media, observations = _media(arc, self.data), self.data.observations
+        targets = np.array(
+            [environment.named.get(link.receiver, -1) if link.kind == "optical" else -1 for link in self.table.links]
+        )[self.table.link_numbers[self.rows]]
+        self._observations = replace(
+            observations, angles=replace(observations.angles, targets=targets[observations.angles.points])
+        )
+        self.origins = np.full(len(observations.receptions.whole_s), self.ground.earth)  # the body at each far end
+        self.origins[observations.firsts[targets >= 0]] = targets[targets >= 0]
         self._relays = [
             (
                 relay_trajectory(arc.mission.relays[number], arc.mission, environment, self.table.span()[1] + 1.0),
@@ -70,7 +78,7 @@ class Observer:
     def compute(self, trajectory: Trajectory) -> Computed:
         """The planets are the trajectory's own, which differ from the arc's where they are estimated."""
         ground = self.ground._replace(ephemeris=trajectory.environment.ephemeris)
-        computed = compute(self.data.observations, ground, trajectory, self._relays)
+        computed = compute(self._observations, ground, trajectory, self._relays)
         legs = self.legs(computed)
         effects = media_effect(self._media, legs).effects
         if electrons_m3 := self.mission.media.corona_electrons_m3:
@@ -106,7 +114,11 @@ class Observer:
         )
         return np.asarray(
             self.table.sigmas[self.rows]
-            * np.where(computed.round_trips_s > _FAR_S, np.nan_to_num(factors, nan=1.0), 1.0)
+            * np.where(
+                (computed.round_trips_s > _FAR_S) & ~self.data.observations.is_angle,
+                np.nan_to_num(factors, nan=1.0),
+                1.0,
+            )
         )
 
     def every_point(self, values: Floats | Flags, otherwise: Floats | float = np.nan) -> Floats:

@@ -27,7 +27,7 @@ def request_for(arc: Arc, segments: Sequence[OemSegment]) -> EnvironmentRequest:
         stop=max([request.tracking_stop, *relay_epochs(arc.mission)]),
         center=centers[0],
         reach_km=reach_km,
-        bodies=(*centers, *request.bodies) if arc.mission.relays else centers,
+        bodies=(*centers, *request.bodies) if arc.mission.relays or arc.mission.weights.optical_mdeg else centers,
         attitude_frame="",
     )
 

@@ -27,6 +27,7 @@ _WEIGHT_KEYS = {
     "ddor": "ddor_ns",
     "range_rate": "range_rate_mm_s",
     "angle": "angle_mdeg",
+    "optical": "optical_mdeg",
 }
 _Value = TypeVar("_Value", bound=np.generic)
 
@@ -197,7 +198,11 @@ def point_table(arc: Arc, sessions: Sequence[Session]) -> PointTable:
         if getattr(mission.inputs, f"two_way_{kind}") is None:
             unknown = table.of_kind(kind) & table.column("in_km", np.bool_)
             reasons = reasons.adding(unknown, f"it needs inputs.two_way_{kind}")
-    reasons = reasons.adding(np.isnan(sigmas := _sigmas(table, mission)), "angles need weights.angle_mdeg")
+    sigmas, is_optical = _sigmas(table, mission), table.of_kind("optical")
+    reasons = reasons.adding(np.isnan(sigmas) & is_optical, "pictures need weights.optical_mdeg")
+    reasons = reasons.adding(np.isnan(sigmas), "angles need weights.angle_mdeg")
+    unnamed = ~np.isin(table.column("receiver", np.str_), [*mission.named_bodies, *mission.dynamics.gm_km3_s2, ""])
+    reasons = reasons.adding(is_optical & unnamed, "the body in the picture needs its name in dynamics.add_bodies")
     for row, session in zip(np.flatnonzero(table.of_kind("ddor")), sessions, strict=True):
         if session.fault:
             reasons = reasons.adding(np.arange(len(order)) == row, session.fault)

@@ -10,7 +10,7 @@ from farfix.core.constants import DAY_S
 from farfix.dynamics.kepler import orbit_axes
 from farfix.dynamics.propagation import PropagationError, Reentry, influence_radii_km
 from farfix.dynamics.trajectory import Trajectory
-from farfix.environment.bodies import EARTH
+from farfix.environment.bodies import EARTH, SUN
 from farfix.environment.model import Environment
 from farfix.estimation.covariance import Spread
 from farfix.formats.ephemeris import Ephemeris
@@ -42,6 +42,15 @@ class PlaneOfSky:
 
 
 @dataclass(frozen=True)
+class Passage:
+    """The spacecraft from the encounter's body, at the time of the periapsis."""
+
+    state: Floats
+    spread: Spread
+    sun_direction: Floats
+
+
+@dataclass(frozen=True)
 class Prediction:
     stop: Epoch
     state: Floats  # at `stop`, from the a priori's centre
@@ -51,6 +60,7 @@ class Prediction:
     alarms: tuple[Alarm, ...]
     sky: PlaneOfSky | None = None
     budget: Budget | None = None
+    passage: Passage | None = None
 
 
 def _choose_periapsis(trajectory: Trajectory, body: int, data_end: Epoch) -> tuple[Epoch | None, bool]:
@@ -139,6 +149,13 @@ def _plane_of_sky(flight: Flight, solution: Solution, columns: Ints) -> PlaneOfS
     return PlaneOfSky(position_km, solution.spread(axes @ flight.state_partials(when, earth)[:3], columns))
 
 
+def _passage(flight: Flight, solution: Solution, columns: Ints, body: int, epoch: Epoch) -> Passage:
+    when, environment = Epochs.of([epoch], "TDB"), flight.trajectory.environment
+    to_sun_km = environment.states(when, environment.index(SUN), body)[0, :3]
+    spread = solution.spread(flight.state_partials(when, body), columns)
+    return Passage(flight.trajectory.states(when, body)[0], spread, to_sun_km / (np.linalg.norm(to_sun_km) or 1.0))
+
+
 def predict(
     solution: Solution, environment: Environment, timeline: Timeline | None = None, plan: Plan | None = None
 ) -> Prediction:
@@ -190,4 +207,5 @@ def predict(
     ephemeris, spread = _ephemeris(flight, solution, columns, stop)
     budget = error_budget(solution, watched[: len(partials)], solution.widened(partials, columns), motion.prior_weights)
     sky = _plane_of_sky(flight, solution, columns)
-    return Prediction(stop, state, spread, ephemeris, encounter, (*alarms, *flight.alarms), sky, budget)
+    passage = _passage(flight, solution, columns, body, encounter.epoch) if encounter and body is not None else None
+    return Prediction(stop, state, spread, ephemeris, encounter, (*alarms, *flight.alarms), sky, budget, passage)

@@ -39,7 +39,7 @@ def rms(values: Floats) -> float | None:
 
 
 def unit_of(kind: str) -> str:
-    return {"range": "m", "ddor": "ns", "angle": "mdeg"}.get(kind, "mm/s")
+    return {"range": "m", "ddor": "ns", "angle": "mdeg", "optical": "mdeg"}.get(kind, "mm/s")
 
 
 @dataclass(frozen=True)

@@ -104,12 +104,11 @@ def _gms_km3_s2(mission: Mission) -> dict[str, float]:
 
 def request_over(mission: Mission, first: Epoch, last: Epoch) -> EnvironmentRequest:
     """Take the first and last times of reception."""
-    prior, dynamics = state_prior(mission.apriori), mission.dynamics
+    prior = state_prior(mission.apriori)
     if not prior.state[:3].any():
         raise InputError("the position is the centre itself. Correct it.", place="apriori.position_km")
     speed_km_s = np.linalg.norm(prior.state[3:]) + _SPEED_GAIN_KM_S
     reach_km = np.linalg.norm(prior.state[:3]) + speed_km_s * abs(first - prior.epoch) + _FIRST_GUESS_ERROR_KM
-    target = [mission.prediction.periapsis] if mission.prediction.periapsis else []
     centers = [
         each for each in (*(burn.center for burn in mission.burns), *(each.center for each in mission.relays)) if each
     ]
@@ -120,7 +119,7 @@ def request_over(mission: Mission, first: Epoch, last: Epoch) -> EnvironmentRequ
         tracking_stop=last,
         center=prior.center,
         reach_km=float(reach_km),
-        bodies=(*dynamics.add_bodies, *dynamics.omit_bodies, *target, *mission.consider.bodies(), *centers),
+        bodies=(*mission.named_bodies, *centers),
         gm_km3_s2=_gms_km3_s2(mission),
         attitude_frame=str(mission.attitude.frame or ""),
         fields=tuple(

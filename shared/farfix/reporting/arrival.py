@@ -15,7 +15,7 @@ from farfix.navigation.design import Design
 from farfix.navigation.encounter import ALTITUDE, INCLINATION, LINEARISED_TIME, RADIUS, TIME, Encounter
 from farfix.navigation.maneuvers import QUANTITIES, Reconstruction, polar
 from farfix.navigation.mission_targets import Corridor
-from farfix.navigation.prediction import PlaneOfSky
+from farfix.navigation.prediction import PlaneOfSky, Prediction
 from farfix.navigation.solution import Suspect
 from farfix.navigation.thrust_estimates import BurnEstimate, Estimate, ThrusterEstimate
 from farfix.reporting.values import covariances, present, sigmas
@@ -68,6 +68,19 @@ def encounter_document(encounter: Encounter, data_end: Epoch) -> dict[str, Any]:
         **sigmas("linearised_time_of_flight_s", encounter.spread, LINEARISED_TIME),
         "impact_radius_km": plane and plane.impact_radius_km,
         "impact_probability": plane and plane.impact_probability,
+    }
+
+
+def passage_document(prediction: Prediction | None) -> dict[str, Any]:
+    if prediction is None or (passage := prediction.passage) is None:
+        return {"relative_state": None}
+    state = {"position_km": passage.state[:3].tolist(), "velocity_km_s": passage.state[3:].tolist()}
+    return {
+        "relative_state": {
+            **state,
+            **covariances("covariance", passage.spread),
+            "sun_direction": passage.sun_direction.tolist(),
+        }
     }
 
 

@@ -24,6 +24,7 @@ from farfix.reporting.arrival import (
     encounter_document,
     go_no_go_document,
     maneuver_document,
+    passage_document,
     sky_document,
     suspects_document,
     thrusters_document,
@@ -122,7 +123,8 @@ def solution_document(result: Result) -> dict[str, Any]:
         and _state_document(
             format_epoch(prediction.stop, "TDB", None), prior.center, prediction.state, prediction.spread
         ),
-        "encounter": encounter and encounter_document(encounter, solution.spans.data_end),
+        "encounter": encounter
+        and encounter_document(encounter, solution.spans.data_end) | passage_document(prediction),
         "go_no_go": encounter and mission.corridor and go_no_go_document(encounter, mission.corridor),
         "plane_of_sky": prediction and prediction.sky and sky_document(prediction.sky),
         "error_budget": budget and budget_document(budget),

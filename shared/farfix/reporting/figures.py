@@ -119,6 +119,7 @@ def residual_figures(residuals: Residuals, stages: dict[str, Floats]) -> list[Fi
         ("Delta-DOR", "ddor"),
         ("Range rate", "range_rate"),
         ("Angles", "angle"),
+        ("Optical", "optical"),
     )
     return [
         residual_figure(residuals, residuals.points.of_kind(kind), values, f"{name}, {stage}", unit_of(kind))

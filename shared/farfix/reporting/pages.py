@@ -18,6 +18,7 @@ _KIND_LABELS = {
     "ddor": "Delta-DOR",
     "range_rate": "Range rate",
     "angle": "Angles",
+    "optical": "Optical",
 }
 
 

@@ -1,0 +1,1 @@
+"""Keeps a comet's nucleus in view through a flyby, after Bhaskaran, Riedel and Synnott."""

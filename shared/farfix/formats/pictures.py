@@ -1,0 +1,62 @@
+"""Grey pictures in FITS and PNG. The first row and column of the file are the array's."""
+
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farfix.core.errors import InputError
+from farfix.core.files import InputFile, unpacked
+
+_MOST_PIXELS = 2**26
+
+
+def _fits(content: bytes) -> NDArray[Any]:
+    from astropy.io import fits
+
+    with fits.open(io.BytesIO(content)) as parts:
+        for part in parts:
+            if part.is_image and len(part.shape) >= 2:
+                _check_size(part.shape)
+                return np.squeeze(np.array(part.data))
+    raise InputError("holds no picture. Name another file.")
+
+
+def _png(content: bytes) -> NDArray[Any]:
+    from PIL import Image
+
+    with Image.open(io.BytesIO(content), formats=["PNG"]) as image:
+        _check_size(image.size)
+        if image.mode in ("L", "I", "I;16"):
+            return np.asarray(image)
+        colours = np.asarray(image.convert("RGB"))
+    if np.ptp(colours, axis=2).any():
+        raise InputError("is in colour. Save it as grey.")
+    return colours[:, :, 0]
+
+
+def _check_size(shape: tuple[int, ...]) -> None:
+    if np.prod(shape, dtype=np.float64) > _MOST_PIXELS:
+        raise InputError(f"has over {_MOST_PIXELS:,} pixels. Cut it down.")
+
+
+def read_picture(file: InputFile) -> NDArray[Any]:
+    content = unpacked(file).content
+    try:
+        if not content.startswith((b"SIMPLE", b"\x89PNG")):
+            raise InputError("is neither FITS nor PNG. Convert it.")
+        with warnings.catch_warnings(action="ignore"):
+            return _fits(content) if content.startswith(b"SIMPLE") else _png(content)
+    except InputError as error:
+        raise error.within(file.name) from error
+    except Exception as error:  # the two libraries raise errors of many kinds
+        raise InputError(f"the picture is broken or cut short ({error}). Fetch it again.", file=file.name) from error
+
+
+def write_png(picture: NDArray[Any]) -> bytes:
+    from PIL import Image
+
+    Image.fromarray(picture).save(buffer := io.BytesIO(), "PNG")
+    return buffer.getvalue()
