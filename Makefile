@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 
-.PHONY: install demo test test-long lint format proto bench bench-standing chaos study wheel clean
+.PHONY: install demo test test-long lint format proto bench bench-standing bench-console chaos study wheel clean
 
 install: .venv/installed
 
@@ -40,6 +40,9 @@ bench: install
 
 bench-standing: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/standing.py build/bench-standing.json
+
+bench-console: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/console.py build/bench-console.json
 
 chaos: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/services/chaos.py

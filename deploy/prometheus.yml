@@ -10,3 +10,4 @@ scrape_configs:
       - { targets: ["127.0.0.1:8113"], labels: { service: prediction } }
       - { targets: ["127.0.0.1:8114"], labels: { service: smallforces } }
       - { targets: ["127.0.0.1:8115"], labels: { service: maneuver } }
+      - { targets: ["127.0.0.1:8116"], labels: { service: console } }

@@ -26,7 +26,7 @@ services:
       - --tls-name=farfix
       - --filter-workers=2
       - --retention-days=30
-    ports: ["127.0.0.1:8081:8081", "127.0.0.1:8090-8095:8090-8095"]
+    ports: ["127.0.0.1:8080-8081:8080-8081", "127.0.0.1:8090-8095:8090-8095"]
     volumes:
       - ${FARFIX_SITE:?the folder of secrets and data}/secrets:/run/farfix:ro
       - ${FARFIX_SITE}/state:/srv/state

@@ -13,4 +13,5 @@ scrape_configs:
       - { targets: ["farfix:8113"], labels: { service: prediction } }
       - { targets: ["farfix:8114"], labels: { service: smallforces } }
       - { targets: ["farfix:8115"], labels: { service: maneuver } }
+      - { targets: ["farfix:8116"], labels: { service: console } }
       - { targets: ["farfix:8120"], labels: { service: filter } }

@@ -32,3 +32,8 @@ apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata: { name: maneuver }
 spec: { maxUnavailable: 1, selector: { matchLabels: { app: maneuver } } }
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata: { name: console }
+spec: { maxUnavailable: 1, selector: { matchLabels: { app: console } } }

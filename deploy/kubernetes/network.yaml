@@ -34,16 +34,28 @@ spec:
   policyTypes: [Ingress, Egress]
   ingress:
     - from: [{ namespaceSelector: { matchLabels: { farfix-client: "true" } } }]
-      ports: [{ port: 8090, endPort: 8095 }]
+      ports: [{ port: 8080 }, { port: 8090, endPort: 8095 }]
+    - from: [{ podSelector: { matchLabels: { app: console } } }]
+      ports: [{ port: 8090 }, { port: 8093 }]
     - from: [{ podSelector: { matchLabels: { role: service } } }]
       ports: [{ port: 8091 }]
     - from: [{ namespaceSelector: { matchLabels: { kubernetes.io/metadata.name: monitoring } } }]
-      ports: [{ port: 8110, endPort: 8115 }]
+      ports: [{ port: 8110, endPort: 8116 }]
   egress:
     - to: [{ podSelector: { matchLabels: { app: nats } } }]
       ports: [{ port: 4222 }]
     - to: [{ podSelector: { matchLabels: { app: ephemeris } } }]
       ports: [{ port: 8091 }]
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata: { name: console }
+spec:
+  podSelector: { matchLabels: { app: console } }
+  policyTypes: [Egress]
+  egress:
+    - to: [{ podSelector: { matchLabels: { role: service } } }]
+      ports: [{ port: 8090 }, { port: 8093 }]
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy

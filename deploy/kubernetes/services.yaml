@@ -2,13 +2,14 @@
 apiVersion: v1
 kind: List
 items:
-  # One name for all six, as `farfix up` has: a port leads only to the pods that have a port of that name.
+  # One name for them all, as `farfix up` has: a port leads only to the pods that have a port of that name.
   - apiVersion: v1
     kind: Service
     metadata: { name: farfix }
     spec:
       selector: { role: service }
       ports:
+        - { name: console, port: 8080, targetPort: console }
         - { name: ingest, port: 8090, targetPort: ingest }
         - { name: ephemeris, port: 8091, targetPort: ephemeris }
         - { name: filter, port: 8092, targetPort: filter }
@@ -148,3 +149,20 @@ items:
                 - { name: FARFIX_NATS_PASSWORD, valueFrom: { secretKeyRef: { name: farfix-passwords, key: maneuver } } }
               ports: [{ name: maneuver, containerPort: 8095 }, { name: http, containerPort: 8115 }]
               resources: { requests: { cpu: 100m, memory: 512Mi }, limits: { memory: 2Gi } }
+
+  # One pod, since it remembers who has signed in. It has no password: it acts with its visitors' tokens.
+  - apiVersion: apps/v1
+    kind: Deployment
+    metadata: { name: console }
+    spec:
+      replicas: 1
+      selector: { matchLabels: { app: console } }
+      template:
+        metadata: { labels: { app: console, role: service } }
+        spec:
+          <<: *pod
+          containers:
+            - <<: *container
+              command: [python, -m, farfix_services.console]
+              ports: [{ name: console, containerPort: 8080 }, { name: http, containerPort: 8116 }]
+              resources: { requests: { cpu: 250m, memory: 1Gi }, limits: { memory: 3Gi } }

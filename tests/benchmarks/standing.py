@@ -14,7 +14,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import numpy as np
 
 from benchmarks.run import row
-from farfix_services.runtime.settings import SERVICES
+from farfix_services.runtime.settings import PROCESSES
 from farfix_services.wire.events_pb2 import Event
 from services.fleet import craft
 from services.stack import Up
@@ -29,7 +29,7 @@ def resident_mb(pid):
 async def flow(bus, up, client, passes):
     """Return each pass's seconds from the start of its upload to its events, and each process's memory at each."""
     sent, waits_s, memory_mb = {}, {"prediction": [], "current": []}, []
-    pids = {name: up.pid(name) for name in ("nats", *SERVICES)}
+    pids = {name: up.pid(name) for name in ("nats", *PROCESSES)}
 
     async def hear(message):
         event = Event.FromString(message.data)

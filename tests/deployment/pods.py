@@ -21,6 +21,7 @@ import yaml
 from deployment.manifests import PATH, of_kind, pod_templates
 from farfix.core.compiled import cache_folder
 from farfix_services.client import Client
+from farfix_services.runtime.transport import bearing
 from services.fleet import craft
 from services.stack import eventually
 from support import ROOT
@@ -44,7 +45,7 @@ def environment(container, name):
     found = {"PATH": PATH, "FARFIX_CACHE_DIR": image_cache, "TMPDIR": str(folder)}  # which the image and the pod give
     for source in container.get("envFrom", ()):
         found |= configs[source["configMapRef"]["name"]]
-    for variable in container["env"]:
+    for variable in container.get("env", ()):
         match variable.get("valueFrom"):
             case {"secretKeyRef": {"name": secret, "key": key}}:
                 found[variable["name"]] = secrets[secret][key]
@@ -120,11 +121,17 @@ try:
         for kind in ("startupProbe", "livenessProbe", "readinessProbe"):
             eventually(lambda: processes[name].poll() is not None or answers(pod, name, kind))  # noqa: B023
             assert processes[name].poll() is None, (folder / f"{name}.log").read_text()
-    with Client("farfix", token=(folder / "secrets" / "admin.token").read_text(), tls_ca=authority) as client:
+    with Client(
+        "farfix", token=(token := (folder / "secrets" / "admin.token").read_text()), tls_ca=authority
+    ) as client:
         client.register(probe.mission)
         client.deliver("PROBE", *probe.passes)
         current = client.wait("PROBE", 120.0).current
         periods = len(client.predicts("PROBE", "DSS-14").view_periods)
+        asked = urllib.request.Request("https://farfix:8080/api/v1/fleet", headers=dict(bearing(token)))
+        (row,) = json.load(urllib.request.urlopen(asked, context=ssl.create_default_context(cafile=authority)))[
+            "spacecraft"
+        ]
     backed_up = start(backup, "backup").wait(120)
 finally:
     statuses = {}
@@ -133,4 +140,14 @@ finally:
         with contextlib.suppress(subprocess.TimeoutExpired):
             statuses[name] = process.wait(pods[name]["terminationGracePeriodSeconds"])
         process.kill()
-print(json.dumps({"current": current.solution_id, "periods": periods, "backup": backed_up, "statuses": statuses}))
+print(
+    json.dumps(
+        {
+            "current": current.solution_id,
+            "shown": row["solution_id"],
+            "periods": periods,
+            "backup": backed_up,
+            "statuses": statuses,
+        }
+    )
+)

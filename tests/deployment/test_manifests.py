@@ -21,7 +21,7 @@ from deployment.manifests import (
     rendered_text,
 )
 from farfix_services.cli.main import app
-from farfix_services.runtime.settings import SERVICES, Ports, Settings
+from farfix_services.runtime.settings import PROCESSES, SERVICES, Ports, Settings
 from support import ROOT, farfix
 
 pytestmark = needs("kubectl", "openssl", "ip")
@@ -57,9 +57,9 @@ def test_every_pod_is_confined_and_has_resources_and_each_that_lasts_has_probes_
     budgets = [
         each["spec"]["selector"]["matchLabels"]["app"] for each in of_kind(documents, "PodDisruptionBudget").values()
     ]
-    assert sorted(budgets) == sorted(["nats", *SERVICES])
+    assert sorted(budgets) == sorted(["nats", *PROCESSES])
     templates = pod_templates(documents)
-    assert set(templates) == {"nats", "backup", *SERVICES}
+    assert set(templates) == {"nats", "backup", *PROCESSES}
     for name, template in templates.items():
         (container,) = template["spec"]["containers"]
         assert template["metadata"]["labels"]["app"] == name
@@ -80,7 +80,8 @@ def test_the_service_leads_each_port_to_the_pods_that_listen_there():
     }
     ports = of_kind(documents, "Service")["farfix"]["spec"]["ports"]
     assert [(named[each["targetPort"]], each["port"]) for each in ports] == [
-        ((name, Ports().grpc(name)), Ports().grpc(name)) for name in SERVICES
+        (("console", Ports().base), Ports().base),
+        *(((name, Ports().grpc(name)), Ports().grpc(name)) for name in SERVICES),
     ]
 
 
@@ -115,6 +116,9 @@ def test_the_network_policies_let_through_what_is_needed_and_no_more():
         (client, "ingest", 8090),
         (client, "maneuver", 8095),
         (client, "nats", 4222),
+        (client, "console", 8080),
+        ("console", "ingest", 8090),
+        ("console", "prediction", 8093),
         (monitoring, "filter", 8112),
     ]
     barred = [({}, "ingest", 8090), ({}, "nats", 4222), (client, "nats", 8222), ("filter", "nats", 6222)]
@@ -123,6 +127,7 @@ def test_the_network_policies_let_through_what_is_needed_and_no_more():
         ("filter", "ingest", 8090),
         ("ingest", {}, 443),
         ("backup", "ingest", 8090),
+        ({}, "console", 8080),
     ]
     assert [each for each in needed if not is_allowed(*each)] + [each for each in barred if is_allowed(*each)] == []
 
@@ -176,7 +181,8 @@ def test_every_pod_works_with_the_very_command_and_environment_of_its_manifest(s
     assert flown.returncode == 0, flown.stderr
     seen = json.loads(flown.stdout)
     assert (len(seen["current"]), seen["periods"] > 0, seen["backup"]) == (64, True, 0)
-    assert seen["statuses"] == dict.fromkeys([*SERVICES, "nats-0", "nats-1", "nats-2"], 0)
+    assert seen["shown"] == seen["current"]
+    assert seen["statuses"] == dict.fromkeys([*PROCESSES, "nats-0", "nats-1", "nats-2"], 0)
     assert not [name for name in SERVICES if "permissions violation" in (site / f"{name}.log").read_text().lower()]
     assert farfix("replay", seen["current"], "--backup", site / "backup" / "backup").returncode == 0
     copies = list(site.glob("farfix-*/compiled"))  # of the image's read-only machine code

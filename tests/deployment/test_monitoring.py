@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from deployment.manifests import DEPLOY, make_secrets, needs
-from farfix_services.runtime.settings import HOST, SERVICES, Ports
+from farfix_services.runtime.settings import HOST, PROCESSES, Ports
 from services.fleet import craft
 from services.stack import Up, eventually
 from support import ROOT
@@ -77,7 +77,7 @@ def test_prometheus_scrapes_a_running_stack_and_every_panel_and_rule_finds_its_s
         with subprocess.Popen([*command, f"--web.listen-address={HOST}:{port}"], stderr=subprocess.DEVNULL) as server:
             try:
                 client.register(probe.mission)
-                eventually(lambda: len(query(port, 'up{job="farfix"} == 1')) == len(SERVICES) + 1)
+                eventually(lambda: len(query(port, 'up{job="farfix"} == 1')) == len(PROCESSES) + 1)
                 eventually(lambda: query(port, "farfix_refused_files"))
                 client.deliver("A-1", *probe.passes[:4])
                 (tmp_path / "incoming" / "A-1" / "notes.txt").write_text("No tracking today.")

@@ -112,17 +112,28 @@ class Up:
     def channel(self, service):
         return transport.channel(self.settings, service)
 
-    def get(self, service, path, token=None):
-        connection = http.client.HTTPConnection(HOST, self.ports.http(service), timeout=10)
+    def _request(self, port, method, path, body, headers):
+        connection = http.client.HTTPConnection(HOST, port, timeout=120)
         if self.settings.uses_tls:
             context = transport.client_context(self.settings)
-            connection = http.client.HTTPSConnection(HOST, self.ports.http(service), timeout=10, context=context)
+            connection = http.client.HTTPSConnection(HOST, port, timeout=120, context=context)
         with contextlib.closing(connection):
-            connection.request(
-                "GET", path, headers=dict(transport.bearing(self.settings.token if token is None else token))
-            )
+            connection.request(method, path, body, headers)
             response = connection.getresponse()
-            return response.status, response.read().decode()
+            return response.status, response.read().decode(errors="replace"), response.headers
+
+    def get(self, service, path, token=None):
+        headers = dict(transport.bearing(self.settings.token if token is None else token))
+        return self._request(self.ports.http(service), "GET", path, None, headers)[:2]
+
+    def http(self, method, path, body=None, token=None, **headers):
+        """Return the console's status, body and headers."""
+        headers = dict(transport.bearing(self.settings.token if token is None else token)) | {
+            name.replace("_", "-"): value for name, value in headers.items()
+        }
+        if isinstance(body, dict):
+            body, headers = json.dumps(body), headers | {"Content-Type": "application/json"}
+        return self._request(self.ports.base, method, path, body, headers)
 
     def metric(self, service, name, **labels):
         """Return the sum of the samples that have these labels, or None."""

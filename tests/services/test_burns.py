@@ -54,6 +54,8 @@ def test_tau_is_published_during_the_burn_and_outlives_the_arc(up, tmp_path):
         assert [each.share_tracked < 1.0 for each in burns] == [True] * 3 + [False]
         assert all(abs(each.tau.value - ERBS_TAU) < 4 * each.tau.sigma for each in burns)
         assert np.all(np.diff([each.tau.sigma for each in burns]) < 0) and burns[2].tau.sigma < 1e-3
+        assert "Tau as tracking arrives" in up.http("GET", "/maneuvers?spacecraft=DEMO-ERBS")[1]
+        assert "CALIBRATION is under way" in up.http("GET", f"/maneuvers?id={published[1].solution_id}")[1]
         assert [len(each.thrusters[0].history) for each in published] == [0, 0, 0, 1]
 
         assert epoch_from(run.epoch) - ERBS_IGNITION > 1e5

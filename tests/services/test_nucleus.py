@@ -32,7 +32,8 @@ def test_the_stream_answers_as_the_library_does_and_outlives_a_bad_picture(up):
         up, TrackNucleusRequest(spacecraft="PROBE", approach=given, time_s=-1200.0), first, second, first, third
     )
     assert start.pointing.mirror_deg == pytest.approx(flown[0].mirror_deg)
-    assert [each.outcome for each in answers] == ["used", "used", "refused", "used"] and "order" in answers[2].error
+    assert [each.outcome for each in answers] == ["unconfirmed", "used", "refused", "used"]
+    assert "order" in answers[2].error
     assert list(answers[3].position_km) == pytest.approx(flown[2].fix.position_km, abs=1e-9)
     assert answers[3].pointing.roll_deg == pytest.approx(flown[2].fix.pointing.roll_deg, abs=1e-9)
     with pytest.raises(grpc.RpcError, match="position_km must be 3"):

@@ -234,7 +234,8 @@ def test_a_job_over_the_time_limit_is_parked_and_can_be_retried(tmp_path):
         eventually(lambda: up.pid("filter") != first)
     with Up(tmp_path) as up, up.client() as client:
         assert f"farfix retry {identity}" in up.run("status").stdout
-        client.retry(identity)
+        assert f'data-retry="{identity}"' in up.http("GET", "/spacecraft?spacecraft=ENDLESS")[1]
+        assert up.http("POST", f"/api/v1/jobs/{identity}/retry")[0] == 200
         assert json.loads(client.download(identity)["solution.json"])["id"] == identity
         assert (client.job(identity).state, list(client.status().parked)) == (JobState.JOB_STATE_DONE, [])
         assert "would end the same way" in up.run("retry", identity).stderr

@@ -12,7 +12,7 @@ from farfix.core.files import write_folder
 from farfix.core.outputs import OUTPUT_NAMES
 from farfix.simulation.flyby import simulate_flyby
 from farfix.simulation.stardust import simulate_stardust
-from farfix_services.runtime.settings import SERVICES, Ports
+from farfix_services.runtime.settings import PROCESSES, SERVICES, Ports
 from farfix_services.wire import (
     filter_pb2,
     filter_pb2_grpc,
@@ -216,7 +216,7 @@ def test_metrics_count_the_work_done(up, plain_cruise):
 
 def test_the_shipped_scrape_configuration_names_every_service():
     targets = re.findall(r"127\.0\.0\.1:(\d+)", (ROOT / "deploy" / "prometheus.yml").read_text())
-    assert targets == [str(Ports().http(service)) for service in SERVICES]
+    assert targets == [str(Ports().http(service)) for service in PROCESSES]
 
 
 def test_calls_that_make_no_sense_get_a_status_and_do_no_harm(up, plain_cruise):
@@ -279,3 +279,10 @@ def test_small_forces_go_through_their_service_and_alarms_reach_the_bus(up, tmp_
         '--set=inputs.tracking="later_*"',
     )
     assert (later.returncode, later.stdout[:12]) == (0, "doppler_2way")
+
+
+def test_with_no_tokens_the_console_answers_only_under_a_name_of_loopback(up):
+    assert up.addresses["console"] == f"http://127.0.0.1:{up.ports.base}"
+    hosts = ("127.0.0.1", f"localhost:{up.ports.base}", "[::1]", "rebound.example", "127.0.0.1.example")
+    assert [up.http("GET", "/api/v1/fleet", Host=each)[0] for each in hosts] == [200, 200, 200, 403, 403]
+    assert up.http("POST", "/api/v1/acts?spacecraft=PROBE", {"retry": True}, Origin="http://other.example")[0] == 403

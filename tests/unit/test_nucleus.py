@@ -86,8 +86,19 @@ def test_a_run_on_pictures_is_repeatable_and_its_centres_are_the_nucleuss():
 
     (truth, fixes), (_, again) = run(), run()
     assert [each.centre for each in fixes] == [each.centre for each in again]
-    assert {each.outcome for each in fixes} == {"used", "no_picture"} and truth.worst < 0.6
+    assert {each.outcome for each in fixes} == {"unconfirmed", "used", "no_picture"} and truth.worst < 0.6
     assert np.linalg.norm(fixes[120].position_km - truth.position_km(0.0)) < 1.5 < np.linalg.norm(truth.offset_km)
+
+
+def test_a_hit_of_the_nucleuss_size_in_the_first_picture_is_not_taken_for_it():
+    def hit(time_s, picture, _place):
+        if time_s == -1200.0:
+            picture[508:515, 508:515] = 3000  # just where it is expected
+        return picture
+
+    truth = Truth(CometFlyby(lost_share=0.0), random := np.random.default_rng([2, 37]), ())
+    fixes = [each.fix for each in frames(truth, random, hit)]
+    assert [each.outcome for each in fixes[:3]] == ["unconfirmed", "used", "used"] and truth.worst < 0.5
 
 
 def test_a_wrong_picture_is_refused_and_changes_nothing():

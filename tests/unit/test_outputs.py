@@ -131,11 +131,11 @@ def test_the_report_plots_every_residual_before_and_after_and_fetches_nothing(fi
     )
     for figure, values in zip(page.figures, expected, strict=False):
         assert sorted(y for trace in figure["data"] for y in trace["y"]) == pytest.approx(sorted(values), abs=1e-6)
-    assert len(page.figures) == 5
+    assert [each["layout"]["yaxis"]["title"]["text"][-5:] for each in page.figures[:4]] == ["mm/s)"] * 2 + ["y (m)"] * 2
     assert "PROBE (simulated data)" in page.text
 
 
-def test_thinning_never_hides_an_outlier():
+def test_thinning_a_curve_keeps_its_peaks():
     values = np.random.default_rng(1).normal(size=100_000)
     values[[17, 50_001, 99_999]] = 9.0, -9.0, 9.0
     kept = thinned(np.arange(len(values)), values)
@@ -151,7 +151,7 @@ def test_names_full_of_markup_stay_text(plain_cruise):
     page = Page(files["report.html"])
     assert "img" not in [tag for tag, _ in page.tags]
     assert f"{MARKUP}é (simulated data)" in page.text
-    assert not any("<" in trace["name"] for figure in page.figures for trace in figure["data"])
+    assert not any("<" in trace.get("name", "") for figure in page.figures for trace in figure["data"])
     assert not any(
         cell.startswith("=") for row in csv.reader(io.StringIO(files["residuals.csv"].decode())) for cell in row
     )

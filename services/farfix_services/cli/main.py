@@ -35,7 +35,7 @@ from farfix_services.cli.options import (
     Server,
     TlsCa,
 )
-from farfix_services.runtime.settings import DEFAULT_PORT_BASE, MOST_FILTER_WORKERS, SERVICES, Ports, Settings, joined
+from farfix_services.runtime.settings import DEFAULT_PORT_BASE, MOST_FILTER_WORKERS, SERVICES, Ports, Settings
 
 app = typer.Typer(
     help="Orbit determination for deep-space missions. Exit status: 0 done, 2 bad input, 3 no convergence, 1 other.",
@@ -163,7 +163,7 @@ def up(
         str | None, typer.Option(metavar="NAME", help="A name in it, by which the services know each other.")
     ] = None,
 ) -> None:
-    """Run the broker and the services until stopped. Prints their addresses, then 'ready'."""
+    """Run the broker, the services and the console until stopped. Prints their addresses, then 'ready'."""
     from farfix.simulation.warm_up import warm_up
     from farfix_services.cli.supervisor import check_settings, running
     from farfix_services.runtime.logs import start_logging
@@ -188,12 +188,13 @@ def up(
         with progress_bar() as progress:
             warm_up(progress)
         with running(state, settings, sys.stderr.buffer, nats_server, filter_workers) as stack:
-            secure, ports = "s" * bool(settings.tls_cert), settings.ports
+            ports = settings.ports
+            print("console", settings.url("http", ports.base))
             print("nats", ",".join(each.rpartition("@")[2] for each in settings.nats_urls))  # without any password
             for service in SERVICES:
-                print(service, f"grpc{secure}://{joined(settings.peer, ports.grpc(service))}")
+                print(service, settings.url("grpc", ports.grpc(service)))
             for name, port in ports.all_http(filter_workers).items():
-                print(f"{name}-metrics", f"http{secure}://{joined(settings.peer, port)}/metrics")
+                print(f"{name}-metrics", settings.url("http", port) + "/metrics")
             print("ready", flush=True)
             stack.stopping.wait()
             raise FarfixError("The supervisor failed. See the log.")
@@ -240,11 +241,12 @@ def demo(
     out: Annotated[Path, OUT] = Path("build/demo"),
     seed: Annotated[int, typer.Option(min=0, help="For the simulated truth and noise.")] = 1,
     port_base: Annotated[int | None, PORT_BASE] = None,
+    keep: Annotated[bool, typer.Option("--keep", help="Then leave the console up, with passes coming in.")] = False,
 ) -> None:
     """Fly simulated missions through the real broker and services."""
     from farfix_services.cli.demo import run_demo
 
-    run_demo(out, seed, Ports(port_base) if port_base else None)
+    run_demo(out, seed, Ports(port_base) if port_base else None, keep=keep)
 
 
 @app.command()

@@ -14,19 +14,17 @@ from farfix_services.cli.display import printable, show_lines
 if TYPE_CHECKING:
     from google.protobuf.message import Message
 
-    from farfix_services.wire.journal_pb2 import Entry, Run
+    from farfix_services.wire.journal_pb2 import Entry
     from farfix_services.wire.mission_pb2 import GetStatusResponse, MissionStatus, OperateResponse, Receipt
     from farfix_services.wire.prediction_pb2 import GetStationPredictsResponse
 
-_MOST_NAMED = 5
 _UNITS_S = {"d": 86400, "h": 3600, "min": 60}
 
 
 def print_json(message: "Message") -> None:
-    from google.protobuf.json_format import MessageToDict
+    from farfix_services.runtime.wording import plain
 
-    fields = MessageToDict(message, always_print_fields_with_no_presence=True, preserving_proto_field_name=True)
-    print(json.dumps(fields))
+    print(json.dumps(plain(message)))
 
 
 def _ago(unix_s: float) -> str:
@@ -35,35 +33,12 @@ def _ago(unix_s: float) -> str:
     return f"{elapsed_s / size_s:.0f} {unit} ago"
 
 
-def _outcome(run: "Run") -> str:
-    from farfix_services.wire.journal_pb2 import RunOutcome
-
-    word = RunOutcome.Name(run.outcome).rpartition("_")[2].lower()
-    return " ".join(filter(None, (word, run.solution_id, ", ".join(run.flags), run.failure.message)))
-
-
-def _in_words(entry: "Entry") -> str:
-    kind, act = entry.WhichOneof("detail"), entry.operated.WhichOneof("kind")
-    if kind == "delivered":
-        names = [each.name + " (a new version)" * bool(each.supersedes) for each in entry.delivered.files]
-        return f"delivered {', '.join(names[:_MOST_NAMED])}" + f" and {len(names) - _MOST_NAMED} more" * (
-            len(names) > _MOST_NAMED
-        )
-    if kind == "refused":
-        return f"refused {entry.refused.reason}"
-    if kind == "begun":
-        return f"began a battery on run {entry.begun.battery_of}" if entry.begun.battery_of else "began a run"
-    if kind == "ended":
-        return f"{'battery' if entry.ended.battery else 'run'} {entry.ended.number}: {_outcome(entry.ended)}"
-    if act == "exclude":
-        return "exclude " + ", ".join(f"{field.name} {value}" for field, value in entry.operated.exclude.ListFields())
-    return f"{act} {getattr(entry.operated, act)}".removesuffix(" True") if act else str(kind)
-
-
 def _line(entry: "Entry") -> str:
+    from farfix_services.runtime.wording import entry_in_words
+
     when = datetime.datetime.fromtimestamp(entry.unix_s, datetime.UTC)
     more = f" [{entry.note}]" * bool(entry.note) + f" -> current {entry.current_id[:12]}" * bool(entry.current_id)
-    return f"{entry.number}  {when:%Y-%m-%dT%H:%M:%S} UTC  {entry.actor}  {_in_words(entry)}{more}"
+    return f"{entry.number}  {when:%Y-%m-%dT%H:%M:%S} UTC  {entry.actor}  {entry_in_words(entry)}{more}"
 
 
 def show_history(entry: "Entry") -> None:
@@ -87,6 +62,7 @@ def show_receipts(receipts: Iterable["Receipt"], heading: str = "") -> None:
 def _show_mission(mission: "MissionStatus") -> None:
     from farfix.navigation.points import OUTSIDE_ARC
     from farfix_services.client import time_text
+    from farfix_services.runtime.wording import run_in_words
 
     current, lines = mission.current, list[tuple[str, object]]()
     lines.append(("spacecraft", mission.spacecraft + " (retired)" * mission.retired))
@@ -104,7 +80,7 @@ def _show_mission(mission: "MissionStatus") -> None:
         rms = f", RMS {row.rms:.3g} {row.unit}" * row.HasField("rms")
         lines.append((kind, f"{row.used} used, {row.rejected - row.reasons.get(OUTSIDE_ARC, 0)} left out{rms}"))
     for label, run in (("last run", mission.last_run), ("last battery", mission.last_battery)):
-        lines += [(label, f"{_outcome(run)}, {_ago(run.ended_unix_s)}")] * (run.number not in (0, current.number))
+        lines += [(label, f"{run_in_words(run)}, {_ago(run.ended_unix_s)}")] * (run.number not in (0, current.number))
     lines += [("busy", f"with inputs from {_ago(mission.waiting_since_unix_s)}")] * mission.busy
     lines += [("busy", "with a battery")] * mission.battery_busy
     lines.append(
@@ -126,6 +102,7 @@ def show_status(status: "GetStatusResponse") -> None:
 
 def show_outcome(mission: "MissionStatus") -> None:
     """Show a mission, and raise unless its last run was good."""
+    from farfix_services.runtime.wording import run_in_words
     from farfix_services.wire.job_pb2 import FailureKind
 
     _show_mission(mission)
@@ -133,9 +110,9 @@ def show_outcome(mission: "MissionStatus") -> None:
     if run.failure.kind == FailureKind.FAILURE_KIND_BAD_INPUT:
         raise InputError(run.failure.message)
     if run.failure.kind == FailureKind.FAILURE_KIND_NO_CONVERGENCE or "not_converged" in run.flags:
-        raise ConvergenceError(f"The run ended {_outcome(run)}.")
+        raise ConvergenceError(f"The run ended {run_in_words(run)}.")
     if run.failure.kind or run.flags:
-        raise FarfixError(f"The run ended {_outcome(run)}.")
+        raise FarfixError(f"The run ended {run_in_words(run)}.")
 
 
 def show_predicts(answer: "GetStationPredictsResponse", *, view_periods: bool) -> None:

@@ -22,7 +22,7 @@ from typing import IO
 from farfix.core.errors import FarfixError, InputError
 from farfix_services.cli.credentials import SERVICE_TOKEN, user_of, write_secrets
 from farfix_services.cli.state_folder import SECRETS, claimed, write_broker_config
-from farfix_services.runtime.settings import HOST, SERVICES, Ports, Settings, joined
+from farfix_services.runtime.settings import CONSOLE, HOST, SERVICES, Ports, Settings, joined
 from farfix_services.runtime.tokens import file_version, read_grants
 from farfix_services.runtime.transport import check_own_certificate
 
@@ -89,7 +89,8 @@ def _broker_program(named: str | None) -> str:
 
 
 def busy_port(ports: Ports, *, with_broker: bool = True, filter_workers: int = 2, host: str = HOST) -> int | None:
-    for port in [ports.nats] * with_broker + [*map(ports.grpc, SERVICES), *ports.all_http(filter_workers).values()]:
+    own = [ports.base, *map(ports.grpc, SERVICES), *ports.all_http(filter_workers).values()]
+    for port in [ports.nats] * with_broker + own:
         try:
             socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
         except OSError as error:
@@ -183,7 +184,9 @@ class Stack:
 
 
 def _own_settings(settings: Settings, service: str, secrets: dict[str, str]) -> Settings:
-    """A service is given its own password for the broker, and no other's."""
+    """A service is given its own password for the broker, and no other's. The console is given no secret at all."""
+    if service == CONSOLE:
+        return replace(settings, service_token="", token="", nats_url="", nats_user="", nats_password="")
     settings = replace(settings, service_token=secrets.get(SERVICE_TOKEN, ""), token="")
     if secrets and not settings.nats_url:
         return replace(settings, nats_user=user_of(service), nats_password=secrets[service])

@@ -8,33 +8,44 @@ from farfix.core.errors import InputError
 from farfix.core.files import InputFile
 from farfix.formats.registry import read_as
 from farfix.formats.tracking import Tracking
+from farfix.navigation import mission
 from farfix.navigation.standing.holdings import points_named
 from farfix.timekeeping.calendar import parse_seconds
 from farfix_services.ingest.assembly import exclusion_from
 from farfix_services.ingest.ledger import Ledger
 from farfix_services.runtime.records import StoredFile
 from farfix_services.runtime.store import Store
+from farfix_services.runtime.transfer import MOST_EXCLUSIONS
 from farfix_services.wire.journal_pb2 import Act, Exclusion
 
+_LONGEST_ALARM_BYTES = 2**15
 _SLACK_S = 120.0  # files' spans are on no one time scale
 
 
-async def excluded_points(store: Store, ledger: Ledger, message: Exclusion) -> int:
-    """Count what an exclusion names. Unless it reaches past all the data, naming nothing is a mistake."""
+def _exclusion(message: Exclusion) -> mission.Exclusion:
+    if not message.ByteSize():
+        raise InputError("That would exclude all the data. Name a station, a kind, a start or a stop.")
     try:
-        exclusion = exclusion_from(message)
+        return exclusion_from(message)
     except ValidationError as error:
         first = error.errors()[0]
         problem = f"{first['msg'].removeprefix('Value error, ').rstrip('.')}. Correct it."
         raise InputError(problem, place=".".join(map(str, first["loc"]))) from None
-    if not message.ByteSize():
-        raise InputError("That would exclude all the data. Name a station, a kind, a start or a stop.")
-    low_s = parse_seconds(exclusion.start) - _SLACK_S if exclusion.start else -float("inf")
-    high_s = parse_seconds(exclusion.stop) + _SLACK_S if exclusion.stop else float("inf")
+
+
+async def excluded_points(store: Store, ledger: Ledger, messages: list[Exclusion]) -> int:
+    """Count what exclusions name. Unless they reach past all the data, naming nothing is a mistake."""
+    if len(messages) > MOST_EXCLUSIONS:
+        raise InputError(f"One act has at most {MOST_EXCLUSIONS} exclusions. Send fewer, or longer ones.")
+    if not (exclusions := [_exclusion(each) for each in messages]):
+        return 0
+    low_s = min(parse_seconds(each.start) - _SLACK_S if each.start else -float("inf") for each in exclusions)
+    high_s = max(parse_seconds(each.stop) + _SLACK_S if each.stop else float("inf") for each in exclusions)
     count, files = 0, [each for each in ledger.in_use() if each.days]
     for file in (each for each in files if each.start_s < high_s and low_s < each.stop_s):
         content = (await store.get(StoredFile, file.file_object)).content
-        count += points_named(await asyncio.to_thread(read_as, Tracking, InputFile(file.name, content)), exclusion)
+        tracking = await asyncio.to_thread(read_as, Tracking, InputFile(file.name, content))
+        count += await asyncio.to_thread(points_named, tracking, exclusions)
     if not count and any(high_s < each.stop_s for each in files):
         raise InputError("No point that was delivered matches. Check the station, the kind and the times.")
     return count
@@ -53,6 +64,10 @@ def checked(ledger: Ledger, act: Act) -> Act:
     kind = act.WhichOneof("kind")
     if kind is None or getattr(act, kind) is False:
         raise InputError("The request names no act.")
+    if kind == "exclude_all" and not act.exclude_all.exclusions:
+        raise InputError("The request names no exclusion.")
+    if kind == "acknowledge" and not (act.acknowledge.kind and act.ByteSize() <= _LONGEST_ALARM_BYTES):
+        raise InputError("Give the kind and the message of the alarm, as it was raised.")
     if kind == "withdraw":
         return _withdrawal(ledger, act.withdraw)
     if kind == "undo" and act.undo not in ledger.edits:

@@ -11,9 +11,10 @@ from farfix_services.runtime.bus import ACK_WAIT_S, Bus
 from farfix_services.runtime.entries import entry_from
 from farfix_services.runtime.faults import StorageFull
 from farfix_services.runtime.subjects import JOURNAL, JOURNAL_STREAM
+from farfix_services.runtime.wording import run_alarms
 from farfix_services.wire.common_pb2 import Alarm
 from farfix_services.wire.events_pb2 import Current, Event
-from farfix_services.wire.journal_pb2 import Entry, RunOutcome
+from farfix_services.wire.journal_pb2 import Entry
 
 _log = logging.getLogger(__name__)
 
@@ -22,11 +23,8 @@ def _details(entry: Entry) -> Iterator[dict[str, Any]]:
     run = entry.ended
     if entry.HasField("refused"):
         yield {"alarm": Alarm(kind="file_refused", message=entry.refused.reason)}
-    if run.outcome == RunOutcome.RUN_OUTCOME_FLAGGED:
-        message = f"The solution fails these checks, and does not replace the current one: {', '.join(run.flags)}."
-        yield {"alarm": Alarm(kind="solution_flagged", message=message), "solution_id": run.solution_id}
-    if run.outcome == RunOutcome.RUN_OUTCOME_FAILED:
-        yield {"alarm": Alarm(kind="run_failed", message=run.failure.message), "solution_id": run.solution_id}
+    for alarm in run_alarms(run):
+        yield {"alarm": alarm, "solution_id": run.solution_id}
     if entry.current_id:
         yield {"current": Current(entry_number=entry.number), "solution_id": entry.current_id}
     yield {"journal": entry, "solution_id": run.solution_id}  # last, so that whoever has it has the others

@@ -41,6 +41,7 @@ from farfix_services.runtime.jobs import changed
 from farfix_services.runtime.messages import epoch_from, epoch_message
 from farfix_services.runtime.records import StoredFile
 from farfix_services.runtime.store import Store
+from farfix_services.runtime.wording import exclusions_of
 from farfix_services.wire import journal_pb2
 from farfix_services.wire.job_pb2 import Comparison, Job, JobState
 from farfix_services.wire.journal_pb2 import DeliveredFile, Run, RunOutcome
@@ -180,7 +181,7 @@ async def assemble(admission: Admission, journal: Journal, job: Job) -> Job:
         broken = None
     start = max(filter(None, (arc_start(holdings, limits, mission.standing), broken)), default=None)
     acts = [each.operated for each in ledger.edits.values()]
-    exclusions = [exclusion_from(act.exclude) for act in acts if act.HasField("exclude")]
+    exclusions = [exclusion_from(each) for act in acts for each in exclusions_of(act)]
     submission = await assembly.with_data(submission, start, stop, exclusions)
     if start and state_prior(mission.apriori).epoch < start:
         submission, arc, used_kg = await assembly.slid(submission, broken)

@@ -23,6 +23,7 @@ from farfix_services.runtime.host import Host
 from farfix_services.runtime.jobs import hand_on
 from farfix_services.runtime.logs import about
 from farfix_services.runtime.store import FINISHED, is_parked
+from farfix_services.runtime.wording import outcome_word
 from farfix_services.wire.job_pb2 import Failure, FailureKind, Job, JobState
 from farfix_services.wire.journal_pb2 import Entry, Run, RunBegun, RunOutcome
 
@@ -115,7 +116,7 @@ async def _tend(host: Host, journal: Journal, ledger: Ledger) -> None:
             if run.has_prediction:
                 LATENCY.observe(run.ended_unix_s - opening.begun.waiting_since_unix_s)
             with about(solution_id=run.solution_id, trace_ids=list(opening.begun.trace_ids)):
-                _log.info("run %d ended as %s", run.number, RunOutcome.Name(run.outcome).rpartition("_")[2].lower())
+                _log.info("run %d ended as %s", run.number, outcome_word(run))
     if _due(ledger):
         await journal.record(ledger.spacecraft, _due)
 

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field
 
+from farfix_services.runtime.wording import alarm_key
 from farfix_services.wire.journal_pb2 import DeliveredFile, Entry, Registration, Run, RunOutcome
 
-_CHANGING_ACTS = ("exclude", "withdraw", "undo", "retry")
+_EDITS = ("exclude", "exclude_all", "withdraw")
+_CHANGING_ACTS = (*_EDITS, "undo", "retry")
 
 
 @dataclass
@@ -17,6 +19,8 @@ class Ledger:
     retired: bool = False
     files: dict[str, tuple[DeliveredFile, Entry]] = field(default_factory=dict)  # by object, in order of delivery
     refused: set[str] = field(default_factory=set)  # objects, since the last registration
+    last_refusal: str = ""
+    acknowledged: list[str] = field(default_factory=list)  # the alarms' keys
     edits: dict[int, Entry] = field(default_factory=dict)  # the exclusions and withdrawals in force
     waiting: list[Entry] = field(default_factory=list)  # inputs that no run has taken
     has_tracking: bool = False
@@ -81,6 +85,7 @@ class Ledger:
             self.has_tracking |= any(file.days for file in entry.delivered.files)
         elif kind == "refused":
             self.refused.add(entry.refused.file_object)
+            self.last_refusal = entry.refused.reason
         elif kind == "begun" and entry.begun.battery_of:
             self.open_battery, self.battery_of = entry, entry.begun.battery_of
         elif kind == "begun":
@@ -89,9 +94,11 @@ class Ledger:
             self.open_battery, self.last_battery = None, entry.ended
         elif kind == "ended":
             self.open_run, self.last_run = None, entry.ended
-        elif act in ("exclude", "withdraw"):
+        elif act in _EDITS:
             self.edits[entry.number] = entry
         elif act == "undo":
             self.edits.pop(entry.operated.undo, None)
+        elif act == "acknowledge":
+            self.acknowledged.append(alarm_key(entry.operated.acknowledge))
         elif act == "retire":
             self.retired = True

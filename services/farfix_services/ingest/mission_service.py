@@ -21,6 +21,7 @@ from farfix_services.runtime.rpc import Context, Stopping
 from farfix_services.runtime.subjects import EVENT_STREAM, EVENTS, subject_token
 from farfix_services.runtime.tokens import EVERY, Caller
 from farfix_services.runtime.transfer import Assembler, checked_name
+from farfix_services.runtime.wording import exclusions_of
 from farfix_services.wire.events_pb2 import Event
 from farfix_services.wire.journal_pb2 import Entry
 from farfix_services.wire.mission_pb2 import (
@@ -42,7 +43,7 @@ from farfix_services.wire.mission_pb2 import (
     WatchEventsResponse,
 )
 
-_MOST_PARKED, _MOST_RECEIPTS = 200, 10_000  # to stay under gRPC's 4 MiB
+_MOST_PARKED, _MOST_ACKNOWLEDGED, _MOST_RECEIPTS = 200, 200, 10_000  # to stay under gRPC's 4 MiB
 _WATCH_S = 0.1
 _log = logging.getLogger(__name__)
 
@@ -67,6 +68,8 @@ def _status(ledger: Ledger) -> MissionStatus:
         edits=ledger.edits.values(),
         entries=len(ledger.entries),
         fault=ledger.fault,
+        acknowledged=ledger.acknowledged[-_MOST_ACKNOWLEDGED:],
+        last_refusal=ledger.last_refusal if ledger.refused else "",
     )
     for run in (status.current, status.last_run, status.last_battery):
         if run.trace_ids:  # the history has them, and a large fleet's would not fit one answer
@@ -129,7 +132,7 @@ class MissionService:
             caller.require_operate(request.spacecraft)
             ledger, act = await self.journal.ledger(request.spacecraft), request.act
             signed = _signed(caller, request.trace_id, request.note)
-            points = await excluded_points(self.host.store, ledger, act.exclude) if act.HasField("exclude") else 0
+            points = await excluded_points(self.host.store, ledger, exclusions_of(act))
             if ledger.run_of(chosen := act.pin or act.promote):
                 await self.host.store.job(chosen)  # which may have expired
 

@@ -16,8 +16,10 @@ from farfix_services.ingest.folder import watch_folder
 from farfix_services.ingest.gauges import keep_gauges
 from farfix_services.ingest.inbox import read_inbox
 from farfix_services.ingest.journal import Journal
+from farfix_services.ingest.listing import jobs_of, last_jobs
 from farfix_services.ingest.mission_service import MissionService
 from farfix_services.ingest.retention import keep_retention
+from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
 from farfix_services.runtime.jobs import hand_on, logging_about, work
 from farfix_services.runtime.logs import trace_id
@@ -33,6 +35,8 @@ from farfix_services.wire.ingest_pb2 import (
     DownloadRecordResponse,
     GetJobRequest,
     GetJobResponse,
+    ListJobsRequest,
+    ListJobsResponse,
     RetryJobRequest,
     RetryJobResponse,
     SubmitRequest,
@@ -114,9 +118,23 @@ class IngestService:
     ) -> AsyncIterator[DownloadRecordResponse]:
         async with self.host.answering(context, "DownloadRecord") as caller:
             yield DownloadRecordResponse(job=(job := await self.host.job_for(caller, request.solution_id)))
-            for name in sorted(await self.host.store.objects_of(job)):
+            names = await self.host.store.objects_of(job)
+            if not names.issuperset(request.objects):
+                raise NotStored(f"Job {job.solution_id} has no such object.")
+            for name in sorted(set(request.objects) or names):
                 for chunk in chunks(FileRole.FILE_ROLE_OBJECT, [InputFile(name, await self.host.store.content(name))]):
                     yield DownloadRecordResponse(chunk=chunk)
+
+    async def ListJobs(self, request: ListJobsRequest, context: Context) -> ListJobsResponse:
+        async with self.host.answering(context, "ListJobs") as caller:
+            await self.journal.refresh()
+            standing = {name: each for name, each in self.journal.ledgers.items() if each.entries or each.fault}
+            if not (name := request.spacecraft[:120]):
+                jobs = await last_jobs(self.host, lambda each: caller.may_read(each) and each not in standing)
+                return ListJobsResponse(jobs=jobs)
+            caller.require_read(name)
+            of_runs = {each.ended.solution_id for each in standing[name].entries} if name in standing else set()
+            return ListJobsResponse(jobs=await jobs_of(self.host, name, of_runs))
 
 
 def attach(host: Host) -> JobLoops:

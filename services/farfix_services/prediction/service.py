@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from farfix.core.files import InputFile
+from farfix.core.outputs import TRAJECTORY_NAMES
 from farfix.core.packing import unpack
 from farfix.environment.model import Environment
 from farfix.navigation.prediction import Prediction, predict
@@ -42,7 +43,6 @@ from farfix_services.wire.prediction_pb2 import (
 )
 from farfix_services.wire.prediction_pb2_grpc import add_PredictionServiceServicer_to_server
 
-_TRAJECTORY_NAMES = {"trajectory.oem", "trajectory.bsp", "state.opm"}
 _STEP_S, _COMPILE_S = 60.0, 120.0
 
 
@@ -92,7 +92,7 @@ class PredictionService:
         if job.state != JobState.JOB_STATE_DONE or not job.solution_object:
             raise NotStored(f"Job {job.solution_id} is not done, or has no outputs.")
         result = await self.host.store.result_of(job)
-        if names and names <= _TRAJECTORY_NAMES and result.prediction:  # which spares making the report
+        if names and names <= set(TRAJECTORY_NAMES) and result.prediction:  # which spares making the report
             return await asyncio.to_thread(trajectory_files, result, result.prediction)
         return await asyncio.to_thread(products, result)
 

@@ -5,8 +5,8 @@ from prometheus_client import Counter, Gauge, Histogram
 BUCKETS_S = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0)
 
 READY = Gauge("farfix_ready", "1 while the service is started and the broker answers")
-REQUESTS = Counter("farfix_requests", "gRPC calls answered", ["method", "status"])
-REQUEST_SECONDS = Histogram("farfix_request_seconds", "Time to answer a gRPC call", ["method"], buckets=BUCKETS_S)
+REQUESTS = Counter("farfix_requests", "gRPC calls, and the console's requests, answered", ["method", "status"])
+REQUEST_SECONDS = Histogram("farfix_request_seconds", "Time to answer one", ["method"], buckets=BUCKETS_S)
 JOBS = Counter("farfix_jobs", "Jobs taken from a work queue", ["queue", "outcome"])
 JOB_SECONDS = Histogram("farfix_job_seconds", "Time spent on a job", ["queue"], buckets=BUCKETS_S)
 STORED_BYTES = Counter("farfix_stored_bytes", "Bytes put into the object store")

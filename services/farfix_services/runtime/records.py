@@ -2,8 +2,8 @@
 
 import abc
 import asyncio
-from dataclasses import dataclass
-from typing import TypeVar, cast
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from farfix.core.alarms import Alarm
 from farfix.core.files import InputFile
@@ -79,10 +79,28 @@ def objects_of_entry(entry: Entry) -> set[str]:
     return {entry.registered.mission_object, *(each.file_object for each in entry.delivered.files)} - {""}
 
 
+class Recent:
+    """Keeps the values that were last used, up to a total size."""
+
+    def __init__(self, most: int = _MOST_KEPT_BYTES) -> None:
+        self._values: dict[str, tuple[int, object]] = {}  # the least recently used first
+        self._most, self._size = most, 0
+
+    def find(self, kind: type[_Record], name: str) -> _Record | None:
+        size, value = self._values.get(name, (0, None))
+        return self.keep(name, value, size) if isinstance(value, kind) else None
+
+    def keep(self, name: str, value: _Record, size: int = 1) -> _Record:
+        self._size += size - self._values.pop(name, (0,))[0]
+        self._values[name] = size, value
+        while self._size > self._most:
+            self._size -= self._values.pop(next(iter(self._values)))[0]
+        return value
+
+
 class Records(abc.ABC):
-    def __init__(self) -> None:
-        self._recent: dict[str, tuple[int, object]] = {}  # the least recently used first
-        self._recent_bytes = 0
+    def __init__(self, recent: Recent | None = None) -> None:
+        self._recent = recent or Recent()
 
     @abc.abstractmethod
     async def content(self, name: str) -> bytes:
@@ -90,21 +108,19 @@ class Records(abc.ABC):
 
     async def get(self, kind: type[_Record], name: str) -> _Record:
         """Those last used are kept, since the next arc has mostly the same files."""
-        size, record = self._recent.get(name, (0, None))
-        if not isinstance(record, kind):
-            size = len(content := await self.content(name))
-            record = unpack(kind, content) if size < _SMALL_BYTES else await asyncio.to_thread(unpack, kind, content)
-        self._recent_bytes += size - self._recent.pop(name, (0,))[0]
-        self._recent[name] = size, record
-        while self._recent_bytes > _MOST_KEPT_BYTES:
-            self._recent_bytes -= self._recent.pop(next(iter(self._recent)))[0]
-        return cast(_Record, record)
+        if (record := self._recent.find(kind, name)) is not None:
+            return record
+        size = len(content := await self.content(name))
+        unpacked = unpack(kind, content) if size < _SMALL_BYTES else await asyncio.to_thread(unpack, kind, content)
+        return self._recent.keep(name, unpacked, size)
 
     async def get_if_any(self, kind: type[_Record], name: str) -> _Record | None:
         return await self.get(kind, name) if name else None
 
-    async def get_arc(self, name: str) -> Arc:
+    async def get_arc(self, name: str, *, with_files: bool = True) -> Arc:
         stored = await self.get(StoredArc, name)
+        if not with_files:
+            stored = replace(stored, file_names=(), tracking_objects=(), telemetry_objects=(), media_objects=())
         pairs = zip(stored.file_names, stored.tracking_objects, strict=True)
         return Arc(
             stored.mission,
@@ -116,9 +132,9 @@ class Records(abc.ABC):
             tuple([await self.get(MediaCards, each) for each in stored.media_objects]),
         )
 
-    async def result_of(self, job: Job) -> Result:
+    async def result_of(self, job: Job, *, with_files: bool = True) -> Result:
         return Result(
-            await self.get_arc(job.arc_object),
+            await self.get_arc(job.arc_object, with_files=with_files),
             await self.get(Solution, job.solution_object),
             await self.get_if_any(Prediction, job.prediction_object),
             await self.get_if_any(Plan, job.plan_object),

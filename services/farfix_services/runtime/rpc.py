@@ -34,7 +34,7 @@ _CODES = {
 }
 
 
-def _status(error: Exception) -> tuple[grpc.StatusCode, str]:
+def status_of(error: Exception) -> tuple[grpc.StatusCode, str]:
     if code := next((code for kind, code in _CODES.items() if isinstance(error, kind)), None):
         return code, str(error)
     if isinstance(error, grpc.aio.AioRpcError):  # from another service, whose answer is ours
@@ -47,7 +47,7 @@ def _status(error: Exception) -> tuple[grpc.StatusCode, str]:
 
 
 async def _refuse(context: Context, method: str, error: Exception) -> NoReturn:
-    code, detail = _status(error)
+    code, detail = status_of(error)
     REQUESTS.labels(method, code.name).inc()
     trailers = ((RETRY_KEY, "250"),) if isinstance(error, TooFast) else ()
     await context.abort(code, detail.encode()[:_LONGEST_DETAIL_BYTES].decode(errors="ignore"), trailers)

@@ -13,6 +13,8 @@ DEFAULT_PORT_BASE = 8080
 PORT_COUNT = 50
 # New ones go last, so that ports never move.
 SERVICES = ("ingest", "ephemeris", "filter", "prediction", "smallforces", "maneuver")
+CONSOLE = "console"  # which has no gRPC and no broker of its own
+PROCESSES = (*SERVICES, CONSOLE)
 MOST_FILTER_WORKERS = 10
 _LEAST_RETENTION_DAYS = 0.01  # so that no job outlasts the objects that it is still making
 
@@ -30,7 +32,7 @@ def is_loopback(host: str) -> bool:
 
 @dataclass(frozen=True)
 class Ports:
-    """The base itself is kept for a console."""
+    """The base itself is the console's."""
 
     base: int = DEFAULT_PORT_BASE
 
@@ -42,7 +44,7 @@ class Ports:
         return self.base + 10 + SERVICES.index(service)
 
     def http(self, service: str) -> int:
-        return self.base + 30 + SERVICES.index(service)
+        return self.base + 30 + PROCESSES.index(service)
 
     def worker_http(self, number: int) -> int:
         """Of the second filter worker or a later one."""
@@ -50,7 +52,7 @@ class Ports:
 
     def all_http(self, filter_workers: int) -> dict[str, int]:
         workers = {f"filter-{number}": self.worker_http(number) for number in range(2, filter_workers + 1)}
-        return {service: self.http(service) for service in SERVICES} | workers
+        return {service: self.http(service) for service in PROCESSES} | workers
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,9 @@ class Settings:
     @property
     def uses_tls(self) -> bool:
         return bool(self.tls_cert or self.tls_ca or self.tls_name)
+
+    def url(self, scheme: str, port: int) -> str:
+        return f"{scheme}{'s' * bool(self.tls_cert)}://{joined(self.peer, port)}"
 
     @property
     def nats_urls(self) -> list[str]:

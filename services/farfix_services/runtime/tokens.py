@@ -81,13 +81,16 @@ class Caller:
     def may_read(self, spacecraft: str) -> bool:
         return bool({EVERY, spacecraft} & (self.readable | self.operable))
 
+    def may_operate(self, spacecraft: str) -> bool:
+        return bool({EVERY, spacecraft} & self.operable)
+
     def require_read(self, spacecraft: str) -> None:
         if not self.may_read(spacecraft):
             raise Forbidden(f"The token {self.name!r} may not read that spacecraft. Ask for one that may.")
 
     def require_operate(self, spacecraft: str | None = None) -> None:
         """With no spacecraft, any will do: that spares receiving a call that is bound to be refused."""
-        if not (self.operable if spacecraft is None else {EVERY, spacecraft} & self.operable):
+        if not (self.operable if spacecraft is None else self.may_operate(spacecraft)):
             raise Forbidden(f"The token {self.name!r} may not operate that spacecraft. Ask for one that may.")
 
     def count_call(self) -> None:

@@ -9,16 +9,17 @@ from farfix.navigation.submission import Submission
 from farfix_services.wire.common_pb2 import FileChunk, FileRole
 
 MOST_BYTES, MOST_FILES, MOST_OVERRIDES, LONGEST_NAME = 2**32, 100_000, 10_000, 4096
-_CHUNK_BYTES = 2**20
+MOST_EXCLUSIONS = 200  # in one act
+CHUNK_BYTES = 2**20
 _MESSAGE_BYTES = 256  # that each counts for, so that empty ones cannot come for ever
 _SETTINGS = (FileRole.FILE_ROLE_MISSION, FileRole.FILE_ROLE_OPM)
 
 
 def chunks(role: FileRole, files: Iterable[InputFile]) -> Iterator[FileChunk]:
     for file in files:
-        yield FileChunk(role=role, name=file.name, content=file.content[:_CHUNK_BYTES])
-        for start in range(_CHUNK_BYTES, len(file.content), _CHUNK_BYTES):
-            yield FileChunk(content=file.content[start : start + _CHUNK_BYTES])
+        yield FileChunk(role=role, name=file.name, content=file.content[:CHUNK_BYTES])
+        for start in range(CHUNK_BYTES, len(file.content), CHUNK_BYTES):
+            yield FileChunk(content=file.content[start : start + CHUNK_BYTES])
 
 
 def submission_chunks(submission: Submission) -> Iterator[FileChunk]:

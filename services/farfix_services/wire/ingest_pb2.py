@@ -26,7 +26,7 @@ from farfix_services.wire import common_pb2 as farfix_dot_v1_dot_common__pb2
 from farfix_services.wire import job_pb2 as farfix_dot_v1_dot_job__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x66\x61rfix/v1/ingest.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\x1a\x13\x66\x61rfix/v1/job.proto\"X\n\rSubmitRequest\x12#\n\x05\x63hunk\x18\x01 \x01(\x0b\x32\x14.farfix.v1.FileChunk\x12\x11\n\toverrides\x18\x02 \x03(\t\x12\x0f\n\x07\x62\x61ttery\x18\x03 \x01(\x08\"D\n\x0eSubmitResponse\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job\x12\x15\n\ralready_known\x18\x02 \x01(\x08\"$\n\rGetJobRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"G\n\x0eGetJobResponse\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job\x12\x18\n\x10members_finished\x18\x02 \x01(\r\"&\n\x0fRetryJobRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"/\n\x10RetryJobResponse\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job\",\n\x15\x44ownloadRecordRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"Z\n\x16\x44ownloadRecordResponse\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job\x12#\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x14.farfix.v1.FileChunk2\xad\x02\n\rIngestService\x12?\n\x06Submit\x12\x18.farfix.v1.SubmitRequest\x1a\x19.farfix.v1.SubmitResponse(\x01\x12=\n\x06GetJob\x12\x18.farfix.v1.GetJobRequest\x1a\x19.farfix.v1.GetJobResponse\x12\x43\n\x08RetryJob\x12\x1a.farfix.v1.RetryJobRequest\x1a\x1b.farfix.v1.RetryJobResponse\x12W\n\x0e\x44ownloadRecord\x12 .farfix.v1.DownloadRecordRequest\x1a!.farfix.v1.DownloadRecordResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x16\x66\x61rfix/v1/ingest.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\x1a\x13\x66\x61rfix/v1/job.proto\"X\n\rSubmitRequest\x12#\n\x05\x63hunk\x18\x01 \x01(\x0b\x32\x14.farfix.v1.FileChunk\x12\x11\n\toverrides\x18\x02 \x03(\t\x12\x0f\n\x07\x62\x61ttery\x18\x03 \x01(\x08\"D\n\x0eSubmitResponse\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job\x12\x15\n\ralready_known\x18\x02 \x01(\x08\"$\n\rGetJobRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"G\n\x0eGetJobResponse\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job\x12\x18\n\x10members_finished\x18\x02 \x01(\r\"&\n\x0fRetryJobRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\"/\n\x10RetryJobResponse\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job\"=\n\x15\x44ownloadRecordRequest\x12\x13\n\x0bsolution_id\x18\x01 \x01(\t\x12\x0f\n\x07objects\x18\x02 \x03(\t\"Z\n\x16\x44ownloadRecordResponse\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job\x12#\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x14.farfix.v1.FileChunk\"%\n\x0fListJobsRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\"8\n\tListedJob\x12\x1b\n\x03job\x18\x01 \x01(\x0b\x32\x0e.farfix.v1.Job\x12\x0e\n\x06unix_s\x18\x02 \x01(\x01\"6\n\x10ListJobsResponse\x12\"\n\x04jobs\x18\x01 \x03(\x0b\x32\x14.farfix.v1.ListedJob2\xf2\x02\n\rIngestService\x12?\n\x06Submit\x12\x18.farfix.v1.SubmitRequest\x1a\x19.farfix.v1.SubmitResponse(\x01\x12=\n\x06GetJob\x12\x18.farfix.v1.GetJobRequest\x1a\x19.farfix.v1.GetJobResponse\x12\x43\n\x08RetryJob\x12\x1a.farfix.v1.RetryJobRequest\x1a\x1b.farfix.v1.RetryJobResponse\x12W\n\x0e\x44ownloadRecord\x12 .farfix.v1.DownloadRecordRequest\x1a!.farfix.v1.DownloadRecordResponse0\x01\x12\x43\n\x08ListJobs\x12\x1a.farfix.v1.ListJobsRequest\x1a\x1b.farfix.v1.ListJobsResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -46,9 +46,15 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RETRYJOBRESPONSE']._serialized_start=393
   _globals['_RETRYJOBRESPONSE']._serialized_end=440
   _globals['_DOWNLOADRECORDREQUEST']._serialized_start=442
-  _globals['_DOWNLOADRECORDREQUEST']._serialized_end=486
-  _globals['_DOWNLOADRECORDRESPONSE']._serialized_start=488
-  _globals['_DOWNLOADRECORDRESPONSE']._serialized_end=578
-  _globals['_INGESTSERVICE']._serialized_start=581
-  _globals['_INGESTSERVICE']._serialized_end=882
+  _globals['_DOWNLOADRECORDREQUEST']._serialized_end=503
+  _globals['_DOWNLOADRECORDRESPONSE']._serialized_start=505
+  _globals['_DOWNLOADRECORDRESPONSE']._serialized_end=595
+  _globals['_LISTJOBSREQUEST']._serialized_start=597
+  _globals['_LISTJOBSREQUEST']._serialized_end=634
+  _globals['_LISTEDJOB']._serialized_start=636
+  _globals['_LISTEDJOB']._serialized_end=692
+  _globals['_LISTJOBSRESPONSE']._serialized_start=694
+  _globals['_LISTJOBSRESPONSE']._serialized_end=748
+  _globals['_INGESTSERVICE']._serialized_start=751
+  _globals['_INGESTSERVICE']._serialized_end=1121
 # @@protoc_insertion_point(module_scope)

@@ -53,10 +53,12 @@ class RetryJobResponse(_message.Message):
     def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ...) -> None: ...
 
 class DownloadRecordRequest(_message.Message):
-    __slots__ = ("solution_id",)
+    __slots__ = ("solution_id", "objects")
     SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    OBJECTS_FIELD_NUMBER: _ClassVar[int]
     solution_id: str
-    def __init__(self, solution_id: _Optional[str] = ...) -> None: ...
+    objects: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, solution_id: _Optional[str] = ..., objects: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class DownloadRecordResponse(_message.Message):
     __slots__ = ("job", "chunk")
@@ -65,3 +67,23 @@ class DownloadRecordResponse(_message.Message):
     job: _job_pb2.Job
     chunk: _common_pb2.FileChunk
     def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ..., chunk: _Optional[_Union[_common_pb2.FileChunk, _Mapping]] = ...) -> None: ...
+
+class ListJobsRequest(_message.Message):
+    __slots__ = ("spacecraft",)
+    SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
+    spacecraft: str
+    def __init__(self, spacecraft: _Optional[str] = ...) -> None: ...
+
+class ListedJob(_message.Message):
+    __slots__ = ("job", "unix_s")
+    JOB_FIELD_NUMBER: _ClassVar[int]
+    UNIX_S_FIELD_NUMBER: _ClassVar[int]
+    job: _job_pb2.Job
+    unix_s: float
+    def __init__(self, job: _Optional[_Union[_job_pb2.Job, _Mapping]] = ..., unix_s: _Optional[float] = ...) -> None: ...
+
+class ListJobsResponse(_message.Message):
+    __slots__ = ("jobs",)
+    JOBS_FIELD_NUMBER: _ClassVar[int]
+    jobs: _containers.RepeatedCompositeFieldContainer[ListedJob]
+    def __init__(self, jobs: _Optional[_Iterable[_Union[ListedJob, _Mapping]]] = ...) -> None: ...

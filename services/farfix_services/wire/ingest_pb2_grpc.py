@@ -54,6 +54,11 @@ class IngestServiceStub:
                 request_serializer=farfix_dot_v1_dot_ingest__pb2.DownloadRecordRequest.SerializeToString,
                 response_deserializer=farfix_dot_v1_dot_ingest__pb2.DownloadRecordResponse.FromString,
                 _registered_method=True)
+        self.ListJobs = channel.unary_unary(
+                '/farfix.v1.IngestService/ListJobs',
+                request_serializer=farfix_dot_v1_dot_ingest__pb2.ListJobsRequest.SerializeToString,
+                response_deserializer=farfix_dot_v1_dot_ingest__pb2.ListJobsResponse.FromString,
+                _registered_method=True)
 
 
 class IngestServiceServicer:
@@ -87,6 +92,13 @@ class IngestServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListJobs(self, request, context):
+        """Submitted solutions and batteries that have been fitted or have failed, the newest first, while their events are kept.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_IngestServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -109,6 +121,11 @@ def add_IngestServiceServicer_to_server(servicer, server):
                     servicer.DownloadRecord,
                     request_deserializer=farfix_dot_v1_dot_ingest__pb2.DownloadRecordRequest.FromString,
                     response_serializer=farfix_dot_v1_dot_ingest__pb2.DownloadRecordResponse.SerializeToString,
+            ),
+            'ListJobs': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListJobs,
+                    request_deserializer=farfix_dot_v1_dot_ingest__pb2.ListJobsRequest.FromString,
+                    response_serializer=farfix_dot_v1_dot_ingest__pb2.ListJobsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -219,6 +236,33 @@ class IngestService:
             '/farfix.v1.IngestService/DownloadRecord',
             farfix_dot_v1_dot_ingest__pb2.DownloadRecordRequest.SerializeToString,
             farfix_dot_v1_dot_ingest__pb2.DownloadRecordResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListJobs(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/farfix.v1.IngestService/ListJobs',
+            farfix_dot_v1_dot_ingest__pb2.ListJobsRequest.SerializeToString,
+            farfix_dot_v1_dot_ingest__pb2.ListJobsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -83,8 +83,14 @@ class Exclusion(_message.Message):
     stop: str
     def __init__(self, station: _Optional[str] = ..., kind: _Optional[str] = ..., start: _Optional[str] = ..., stop: _Optional[str] = ...) -> None: ...
 
+class Exclusions(_message.Message):
+    __slots__ = ("exclusions",)
+    EXCLUSIONS_FIELD_NUMBER: _ClassVar[int]
+    exclusions: _containers.RepeatedCompositeFieldContainer[Exclusion]
+    def __init__(self, exclusions: _Optional[_Iterable[_Union[Exclusion, _Mapping]]] = ...) -> None: ...
+
 class Act(_message.Message):
-    __slots__ = ("exclude", "withdraw", "undo", "pin", "unpin", "promote", "retry", "retire")
+    __slots__ = ("exclude", "withdraw", "undo", "pin", "unpin", "promote", "retry", "retire", "exclude_all", "acknowledge")
     EXCLUDE_FIELD_NUMBER: _ClassVar[int]
     WITHDRAW_FIELD_NUMBER: _ClassVar[int]
     UNDO_FIELD_NUMBER: _ClassVar[int]
@@ -93,6 +99,8 @@ class Act(_message.Message):
     PROMOTE_FIELD_NUMBER: _ClassVar[int]
     RETRY_FIELD_NUMBER: _ClassVar[int]
     RETIRE_FIELD_NUMBER: _ClassVar[int]
+    EXCLUDE_ALL_FIELD_NUMBER: _ClassVar[int]
+    ACKNOWLEDGE_FIELD_NUMBER: _ClassVar[int]
     exclude: Exclusion
     withdraw: str
     undo: int
@@ -101,7 +109,9 @@ class Act(_message.Message):
     promote: str
     retry: bool
     retire: bool
-    def __init__(self, exclude: _Optional[_Union[Exclusion, _Mapping]] = ..., withdraw: _Optional[str] = ..., undo: _Optional[int] = ..., pin: _Optional[str] = ..., unpin: _Optional[bool] = ..., promote: _Optional[str] = ..., retry: _Optional[bool] = ..., retire: _Optional[bool] = ...) -> None: ...
+    exclude_all: Exclusions
+    acknowledge: _common_pb2.Alarm
+    def __init__(self, exclude: _Optional[_Union[Exclusion, _Mapping]] = ..., withdraw: _Optional[str] = ..., undo: _Optional[int] = ..., pin: _Optional[str] = ..., unpin: _Optional[bool] = ..., promote: _Optional[str] = ..., retry: _Optional[bool] = ..., retire: _Optional[bool] = ..., exclude_all: _Optional[_Union[Exclusions, _Mapping]] = ..., acknowledge: _Optional[_Union[_common_pb2.Alarm, _Mapping]] = ...) -> None: ...
 
 class RunBegun(_message.Message):
     __slots__ = ("job_id", "battery_of", "trace_ids", "waiting_since_unix_s", "apriori_digest")

@@ -109,7 +109,7 @@ class OperateResponse(_message.Message):
     def __init__(self, entry: _Optional[_Union[_journal_pb2.Entry, _Mapping]] = ..., points: _Optional[int] = ...) -> None: ...
 
 class MissionStatus(_message.Message):
-    __slots__ = ("spacecraft", "retired", "current", "pinned", "last_run", "last_battery", "busy", "waiting_since_unix_s", "battery_busy", "files", "refused_files", "edits", "entries", "fault")
+    __slots__ = ("spacecraft", "retired", "current", "pinned", "last_run", "last_battery", "busy", "waiting_since_unix_s", "battery_busy", "files", "refused_files", "edits", "entries", "fault", "acknowledged", "last_refusal")
     SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
     RETIRED_FIELD_NUMBER: _ClassVar[int]
     CURRENT_FIELD_NUMBER: _ClassVar[int]
@@ -124,6 +124,8 @@ class MissionStatus(_message.Message):
     EDITS_FIELD_NUMBER: _ClassVar[int]
     ENTRIES_FIELD_NUMBER: _ClassVar[int]
     FAULT_FIELD_NUMBER: _ClassVar[int]
+    ACKNOWLEDGED_FIELD_NUMBER: _ClassVar[int]
+    LAST_REFUSAL_FIELD_NUMBER: _ClassVar[int]
     spacecraft: str
     retired: bool
     current: _journal_pb2.Run
@@ -138,7 +140,9 @@ class MissionStatus(_message.Message):
     edits: _containers.RepeatedCompositeFieldContainer[_journal_pb2.Entry]
     entries: int
     fault: str
-    def __init__(self, spacecraft: _Optional[str] = ..., retired: _Optional[bool] = ..., current: _Optional[_Union[_journal_pb2.Run, _Mapping]] = ..., pinned: _Optional[bool] = ..., last_run: _Optional[_Union[_journal_pb2.Run, _Mapping]] = ..., last_battery: _Optional[_Union[_journal_pb2.Run, _Mapping]] = ..., busy: _Optional[bool] = ..., waiting_since_unix_s: _Optional[float] = ..., battery_busy: _Optional[bool] = ..., files: _Optional[int] = ..., refused_files: _Optional[int] = ..., edits: _Optional[_Iterable[_Union[_journal_pb2.Entry, _Mapping]]] = ..., entries: _Optional[int] = ..., fault: _Optional[str] = ...) -> None: ...
+    acknowledged: _containers.RepeatedScalarFieldContainer[str]
+    last_refusal: str
+    def __init__(self, spacecraft: _Optional[str] = ..., retired: _Optional[bool] = ..., current: _Optional[_Union[_journal_pb2.Run, _Mapping]] = ..., pinned: _Optional[bool] = ..., last_run: _Optional[_Union[_journal_pb2.Run, _Mapping]] = ..., last_battery: _Optional[_Union[_journal_pb2.Run, _Mapping]] = ..., busy: _Optional[bool] = ..., waiting_since_unix_s: _Optional[float] = ..., battery_busy: _Optional[bool] = ..., files: _Optional[int] = ..., refused_files: _Optional[int] = ..., edits: _Optional[_Iterable[_Union[_journal_pb2.Entry, _Mapping]]] = ..., entries: _Optional[int] = ..., fault: _Optional[str] = ..., acknowledged: _Optional[_Iterable[str]] = ..., last_refusal: _Optional[str] = ...) -> None: ...
 
 class GetStatusRequest(_message.Message):
     __slots__ = ("spacecraft",)

@@ -8,16 +8,9 @@ from typing import Any
 from farfix.core.errors import ConvergenceError
 from farfix.core.files import write_folder
 
-OUTPUT_NAMES = (
-    "solution.json",
-    "residuals.csv",
-    "report.html",
-    "trajectory.oem",
-    "trajectory.bsp",
-    "state.opm",
-    "small_forces_updated.sff",
-    "small_forces_predicted.sff",
-)
+FIT_NAMES = ("solution.json", "residuals.csv", "report.html")
+TRAJECTORY_NAMES = ("trajectory.oem", "trajectory.bsp", "state.opm")
+OUTPUT_NAMES = (*FIT_NAMES, *TRAJECTORY_NAMES, "small_forces_updated.sff", "small_forces_predicted.sff")
 BATTERY_NAMES = ("battery.json", "battery.html")
 
 

@@ -12,7 +12,7 @@ from farfix.core.arrays import Flags, Floats
 from farfix.encounter.camera import Camera, aim, encounter_axes, lengths, turned
 
 _LEAST_SIGMA_PIXELS = 0.5
-_GATE = 30.0  # on a residual's chi-square; chance passes it once in 3 million
+GATE = 30.0  # on a residual's chi-square; chance passes it once in 3 million
 _PASSES = 2
 _MOST_WIDENING = 100.0  # of a variance, over its first value
 PATIENCE = 3  # pictures in a row with nothing in the gate, after which the gate opens
@@ -90,11 +90,11 @@ class NucleusFilter:
         before, (places, partials, noise) = self.state, self.expected(time_s, axes)
         residuals = np.where(found[..., None], centres - places, 0.0)[..., None]
         squares = np.sum(residuals * np.linalg.solve(self.spread(partials, noise), residuals), axis=(-1, -2))
-        used = found & ((squares < _GATE) | (self.misses >= PATIENCE))
+        used = found & ((squares < GATE) | (self.misses >= PATIENCE))
         self.misses = np.where(used, 0, self.misses + 1)
         # What gets past an open gate shows that the filter was too sure.
         room = np.min(self._widest / (np.diagonal(self.covariance, axis1=-2, axis2=-1) + 1e-30), axis=-1)
-        growth = np.where(used & (squares >= _GATE), np.minimum(0.5 * squares, np.maximum(room, 1.0)), 1.0)
+        growth = np.where(used & (squares >= GATE), np.minimum(0.5 * squares, np.maximum(room, 1.0)), 1.0)
         self.covariance = covariance = self.covariance * growth[..., None, None]
         for number in range(_PASSES):
             if number:

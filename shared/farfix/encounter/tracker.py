@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
 from farfix.encounter.camera import camera_axes, lengths, rolled, unit
-from farfix.encounter.centroid import centre_of_brightness, phase_offset
-from farfix.encounter.filter import PATIENCE, Approach, NucleusFilter, TrackerSettings
+from farfix.encounter.centroid import centres_of_brightness, phase_offset
+from farfix.encounter.filter import GATE, PATIENCE, Approach, NucleusFilter, TrackerSettings
 
 _WINDOW_SIGMAS, _WINDOW_RADII, _WINDOW_PIXELS = 5.0, 2.5, 8.0
+_SURE_RADII, _SAME_RADII, _SAME_SHARE = 1.0, 1.0, 0.2
 _LONGEST_S = 1e6
+Outcome: TypeAlias = Literal["used", "not_found", "unconfirmed", "rejected", "no_picture"]
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Pointing:
 
 @dataclass(frozen=True)
 class Fix:
-    outcome: Literal["used", "not_found", "rejected", "no_picture"]
+    outcome: Outcome
     centre: tuple[float, ...] | None  # of figure: column and row, from the middle of the first pixel
     position_km: Floats  # at the picture's time
     attitude_bias_deg: Floats  # the turn from the gyros' attitude to the true one, about J2000's axes
@@ -80,6 +82,7 @@ class NucleusTracker:
         )
         _check(approach, settings := settings or TrackerSettings(), cadence_s)
         self._filter, self._cadence_s, self._last_s = NucleusFilter(approach, settings), cadence_s, -math.inf
+        self._seen: list[Floats] = []  # in the last picture
 
     @staticmethod
     def from_solution(
@@ -113,13 +116,22 @@ class NucleusTracker:
         phase_rad = np.arccos(np.clip(-unit(sight_km) @ sun, -1.0, 1.0))
         offset = radius * phase_offset(phase_rad) * unit(axes[:2] @ (sun + np.cos(phase_rad) * unit(sight_km)))
         sigma = math.sqrt(np.linalg.eigvalsh(estimator.spread(partials, noise))[-1])
-        reach = (
-            math.inf
-            if estimator.misses >= PATIENCE
-            else _WINDOW_SIGMAS * sigma + _WINDOW_RADII * radius + _WINDOW_PIXELS
-        )
-        found = centre_of_brightness(picture, place + offset, sigma, radius, float(phase_rad), reach)
-        return None if found is None else found - offset
+        # The window opens a picture before the gate does, so that what is then taken has been seen twice.
+        is_searching = estimator.misses >= PATIENCE - 1
+        reach = math.inf if is_searching else _WINDOW_SIGMAS * sigma + _WINDOW_RADII * radius + _WINDOW_PIXELS
+        found = centres_of_brightness(picture, place + offset, radius, float(phase_rad), reach)
+        # Each is remembered by where it lies from the expected place, in radii along J2000's axes.
+        earlier, self._seen = self._seen, [(centre - offset - place) / radius @ axes[:2] for centre, _ in found]
+        least, best = math.inf, None
+        for (centre, size_misfit), own in zip(found, self._seen, strict=True):
+            squares = float(own @ own) * (radius / sigma) ** 2
+            # A particle hit can look like a far nucleus, but does not come twice at one place.
+            is_sure = squares < GATE and sigma < _SURE_RADII * radius + _WINDOW_PIXELS
+            slack = _SAME_RADII + _WINDOW_PIXELS / radius + _SAME_SHARE * float(lengths(own)[0])
+            misfit = min(squares, GATE) + size_misfit
+            if misfit < least and (is_sure or any(lengths(own - each)[0] < slack for each in earlier)):
+                least, best = misfit, centre - offset
+        return best
 
     def _checked(self, picture: ArrayLike) -> NDArray[Any]:
         array, pixels = np.asarray(picture), self._filter.settings.camera.pixels
@@ -152,14 +164,16 @@ class NucleusTracker:
         pixels, estimator = None if picture is None else self._checked(picture), self._filter
         estimator.wait(time_s - self._last_s if math.isfinite(self._last_s) else 0.0)
         self._last_s, centre = time_s, None
-        outcome: Literal["used", "not_found", "rejected", "no_picture"] = "no_picture"
+        outcome: Outcome = "no_picture"
         if pixels is not None:
             axes = camera_axes(Rotation.from_quat(turn).as_matrix().T, np.array(math.radians(mirror_deg)))
             centre = self._centre_of_figure(time_s, pixels, axes)
             used = estimator.update(
                 time_s, axes, np.zeros(2) if centre is None else centre, np.array(centre is not None)
             )
-            outcome = "used" if used else "not_found" if centre is None else "rejected"
+            outcome = (
+                "used" if used else "rejected" if centre is not None else "unconfirmed" if self._seen else "not_found"
+            )
         units = np.repeat([1.0, math.degrees(1.0)], 3)
         return Fix(
             outcome,

@@ -7,8 +7,9 @@ import numpy as np
 
 from farfix.core.arrays import Floats
 from farfix.environment.model import Environment
+from farfix.formats.ephemeris import Ephemeris
 from farfix.formats.oem import OemSegment
-from farfix.navigation.tabulated import is_covered, trajectory_of
+from farfix.navigation.tabulated import center_of, is_covered, segments_of, trajectory_of
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 _FEWEST_STEPS, _MOST_STEPS, _LONGEST_STEP_S = 2000, 100_000, 300.0
@@ -78,3 +79,13 @@ def compare(
     ):
         return None
     return differences(times, environment.bodies[center].name, *(path.states(times, center) for path, _ in tabulated))
+
+
+def compare_ephemerides(
+    one: Ephemeris, reference: Ephemeris, environment: Environment, span: tuple[Epoch, Epoch] | None = None
+) -> Differences | None:
+    """The environment is the reference's. There is no answer if it lacks the other's centre."""
+    if one.center not in [each.name for each in environment.bodies]:
+        return None
+    segments, center = segments_of(reference), center_of(environment, reference.center)
+    return compare(segments_of(one), segments, environment, span or span_of(segments), center)

@@ -110,6 +110,10 @@ def _chosen(table: PointTable, choice: PassWeights | Exclusion) -> Flags:
     return np.logical_and(within(table.times, choice), at_station[table.link_numbers])
 
 
+def excluded_by(table: PointTable, exclusion: Exclusion) -> Flags:
+    return _chosen(table, exclusion) & (table.of_kind(exclusion.kind) if exclusion.kind else True)
+
+
 def _sigmas(table: PointTable, mission: Mission) -> Floats:
     sigmas = np.zeros(len(table.times))
     for kind, key in _WEIGHT_KEYS.items():
@@ -190,8 +194,7 @@ def point_table(arc: Arc, sessions: Sequence[Session]) -> PointTable:
     )
     reasons = table.reasons.adding(~within(times, mission.arc), OUTSIDE_ARC)
     for entry in mission.editing.exclude:
-        of_kind = table.of_kind(entry.kind) if entry.kind else True
-        reasons = reasons.adding(_chosen(table, entry) & of_kind, "named in editing.exclude")
+        reasons = reasons.adding(excluded_by(table, entry), "named in editing.exclude")
     if mission.spacecraft.oscillator is None:
         reasons = reasons.adding(table.of_kind("doppler_1way"), "one-way Doppler needs spacecraft.oscillator")
     for kind in ("range", "range_rate"):

@@ -14,7 +14,7 @@ from farfix.navigation.corridor import judge
 from farfix.navigation.design import Design
 from farfix.navigation.encounter import ALTITUDE, INCLINATION, LINEARISED_TIME, RADIUS, TIME, Encounter
 from farfix.navigation.maneuvers import QUANTITIES, Reconstruction, polar
-from farfix.navigation.mission_targets import Corridor
+from farfix.navigation.mission_targets import Corridor, DesignSettings
 from farfix.navigation.prediction import PlaneOfSky, Prediction
 from farfix.navigation.solution import Suspect
 from farfix.navigation.thrust_estimates import BurnEstimate, Estimate, ThrusterEstimate
@@ -166,7 +166,7 @@ def thrusters_document(thrusters: Sequence[ThrusterEstimate]) -> list[dict[str, 
     ]
 
 
-def design_document(design: Design, data_end: Epoch) -> dict[str, Any]:
+def design_document(design: Design, settings: DesignSettings, data_end: Epoch) -> dict[str, Any]:
     maneuvers = [
         {
             "name": each.name,
@@ -183,7 +183,8 @@ def design_document(design: Design, data_end: Epoch) -> dict[str, Any]:
         for each in design.maneuvers
     ]
     total_m_s = sum(polar(each.vector_m_s)[0] for each in design.maneuvers)
-    return {"maneuvers": maneuvers, "total_delta_v_m_s": total_m_s if maneuvers else None}
+    target = {"b_dot_r_km": settings.b_dot_r_km, "b_dot_t_km": settings.b_dot_t_km}
+    return {"maneuvers": maneuvers, "total_delta_v_m_s": total_m_s if maneuvers else None, "target": target}
 
 
 def _sentence(suspect: Suspect, shifts: dict[str, float]) -> str:

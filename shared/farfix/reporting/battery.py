@@ -1,6 +1,5 @@
 """battery.json and battery.html: how far each variant is from the baseline, and what drives those that stand out."""
 
-import html
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,15 +14,18 @@ from farfix.navigation.battery.variants import BASELINE
 from farfix.reporting.b_plane_figures import (
     B_DOT_R,
     B_DOT_T,
+    aim_traces,
     b_of,
     ellipse_trace,
+    framed,
     marker_trace,
     plane_caption,
     plane_layout,
 )
 from farfix.reporting.document import FORMAT_VERSION
-from farfix.reporting.figures import COLORS, SYMBOLS, Figure, layout
+from farfix.reporting.figures import COLORS, SYMBOLS, Figure
 from farfix.reporting.pages import render
+from farfix.reporting.trends import trend_figure
 from farfix.reporting.values import whole
 
 Outcome: TypeAlias = dict[str, Any] | str  # solution.json, or why there is none
@@ -167,8 +169,8 @@ def _plane_figure(arc: str, places: dict[str, _Place], measure: _Measure) -> Fig
     frame = plane_layout(*measure.labels[1::-1]) | {"legend": {"traceorder": "reversed"}}
     base = next(iter(places.values()))
     reach_km = _VIEW_SIGMAS * float(np.sqrt(np.linalg.eigvalsh(base.covariance_km2[:2, :2])[-1]))
-    frame["yaxis"] |= {"autorange": False, "range": [base.km[0] + reach_km, base.km[0] - reach_km]}
-    frame["xaxis"] |= {"range": [base.km[1] - reach_km, base.km[1] + reach_km]}
+    frame = framed(frame, base.km, reach_km)
+    traces[:0] = aim_traces(measure.anchor) if measure.is_b_plane else []
     if far := [name for name, place in places.items() if np.abs(place.km - base.km)[:2].max() > reach_km]:
         caption += f" Zoom out for {', '.join(far)}."
     return Figure(title, f"Ellipses are 1 sigma. {caption}", {"data": traces, "layout": frame})
@@ -176,23 +178,14 @@ def _plane_figure(arc: str, places: dict[str, _Place], measure: _Measure) -> Fig
 
 def _trend_figure(trend: Sequence[dict[str, Any]], measure: _Measure) -> Figure:
     known = [each for each in trend if each["values_km"]]
-    traces = [
-        {
-            "name": html.escape(label),
-            "mode": "lines+markers",
-            "x": [each["cutoff"].removesuffix(" UTC") for each in known],
-            "y": [each["values_km"][axis] - known[-1]["values_km"][axis] for each in known],
-            "error_y": {"array": [each["sigmas_km"][axis] for each in known]},
-            "marker": {"color": COLORS[axis], "symbol": SYMBOLS[axis], "size": 8},
-        }
+    series = {
+        label: [
+            (each["cutoff"], each["values_km"][axis] - known[-1]["values_km"][axis], each["sigmas_km"][axis])
+            for each in known
+        ]
         for axis, label in enumerate(measure.labels)
-    ]
-    frame = layout("End of the data (UTC)", "From the latest solution (km)")
-    return Figure(
-        "The baseline by data cut-off",
-        "Bars are 1 sigma.",
-        {"data": traces, "layout": frame},
-    )
+    }
+    return trend_figure("The baseline by data cut-off", "Bars are 1 sigma.", "From the latest solution (km)", series)
 
 
 def battery_document(members: Sequence[Member], outcomes: Sequence[Outcome], limit: float) -> dict[str, Any]:
@@ -232,8 +225,12 @@ def plane_figures(document: dict[str, Any]) -> list[Figure]:
     return [_plane_figure(arc, places, measure) for arc, places in by_arc.items()]
 
 
-def battery_files(document: dict[str, Any]) -> dict[str, bytes]:
+def battery_view(document: dict[str, Any]) -> dict[str, Any]:
+    """Return what the template needs."""
     measure = _Measure(document["variants"][0]["solution"])
     figures = [*plane_figures(document), *[_trend_figure(document["trend"], measure)] * (len(document["trend"]) > 1)]
-    page = render("battery.html", battery=document, figures=figures, labels=measure.labels)
-    return {"battery.html": page, "battery.json": json_bytes(document)}
+    return {"battery": document, "figures": figures, "labels": measure.labels}
+
+
+def battery_files(document: dict[str, Any]) -> dict[str, bytes]:
+    return {"battery.html": render("battery.html", **battery_view(document)), "battery.json": json_bytes(document)}

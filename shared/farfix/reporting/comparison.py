@@ -9,7 +9,7 @@ from farfix.core.outputs import json_bytes
 from farfix.navigation.comparison import Differences
 from farfix.navigation.ephemeris_fit import EphemerisFit
 from farfix.reporting.document import FORMAT_VERSION
-from farfix.reporting.figures import COLORS, Figure, dates, layout, thinned
+from farfix.reporting.figures import COLORS, DASHES, Figure, dates, layout, thinned
 from farfix.reporting.pages import render
 from farfix.timekeeping.calendar import format_epoch
 
@@ -17,7 +17,7 @@ _AXES = ("radial", "in_track", "cross_track", "total")
 _QUANTITIES = {"position_m": ("Position", "m", 1e3), "velocity_mm_s": ("Velocity", "mm/s", 1e6)}
 
 
-def _statistics(found: Differences) -> dict[str, Any]:
+def statistics(found: Differences) -> dict[str, Any]:
     first, last = (format_epoch(each, "UTC") for each in found.times.span())
     document: dict[str, Any] = {"start": first, "stop": last, "points": len(found.times), "center": found.center}
     for row, (key, (_, _, factor)) in enumerate(_QUANTITIES.items()):
@@ -28,11 +28,11 @@ def _statistics(found: Differences) -> dict[str, Any]:
     return document
 
 
-def _figures(found: Differences) -> list[Figure]:
+def difference_figures(found: Differences) -> list[Figure]:
     figures = []
     for row, (label, unit, factor) in enumerate(_QUANTITIES.values()):
         traces = []
-        for name, values, color in zip(_AXES, factor * found.values[:, row].T, COLORS, strict=False):
+        for name, values, color, dash in zip(_AXES, factor * found.values[:, row].T, COLORS, DASHES, strict=False):
             kept = thinned(np.arange(len(values)), values)
             traces.append(
                 {
@@ -40,7 +40,7 @@ def _figures(found: Differences) -> list[Figure]:
                     "mode": "lines",
                     "x": dates(found.times[kept]),
                     "y": values[kept].tolist(),
-                    "line": {"color": color},
+                    "line": {"color": color, "dash": dash},
                 }
             )
         spec = {"data": traces, "layout": layout("Time (UTC)", f"Difference ({unit})")}
@@ -51,14 +51,14 @@ def _figures(found: Differences) -> list[Figure]:
 def _files(name: str, document: dict[str, Any], found: Differences) -> dict[str, bytes]:
     document = {"format_version": FORMAT_VERSION, **document}
     return {
-        f"{name}.html": render("comparison.html", result=document, figures=_figures(found)),
+        f"{name}.html": render("comparison.html", result=document, figures=difference_figures(found)),
         f"{name}.json": json_bytes(document),
     }
 
 
 def comparison_files(names: tuple[str, str], spans: Mapping[str, Differences]) -> dict[str, bytes]:
-    statistics = {name: _statistics(each) for name, each in spans.items()}
-    return _files("comparison", {"trajectory": names[0], "reference": names[1], "spans": statistics}, spans["all"])
+    measured = {name: statistics(each) for name, each in spans.items()}
+    return _files("comparison", {"trajectory": names[0], "reference": names[1], "spans": measured}, spans["all"])
 
 
 def ephemeris_fit_files(reference: str, fit: EphemerisFit) -> dict[str, bytes]:
@@ -66,7 +66,7 @@ def ephemeris_fit_files(reference: str, fit: EphemerisFit) -> dict[str, bytes]:
     document = {
         "trajectory": f"The fit of {fit.mission.spacecraft.name}" + " (simulated data)" * fit.mission.simulated,
         "reference": reference,
-        "spans": {"all": _statistics(fit.differences)},
+        "spans": {"all": statistics(fit.differences)},
         "state": {
             "epoch": apriori.epoch,
             "center": apriori.center,

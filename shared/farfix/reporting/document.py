@@ -130,7 +130,9 @@ def solution_document(result: Result) -> dict[str, Any]:
         "error_budget": budget and budget_document(budget),
         "maneuvers": [maneuver_document(maneuver) for maneuver in reconstruct(solution)],
         "thrusters": thrusters_document(thruster_estimates(solution)),
-        "design": result.design and design_document(result.design, solution.spans.data_end),
+        "design": result.design
+        and mission.design
+        and design_document(result.design, mission.design, solution.spans.data_end),
         "suspects": suspects_document(solution.suspects, budget) if budget else [],
         "drvid": [dataclasses.asdict(each) for each in drvid_by_pass(solution)],
         "small_forces": plan and calibration and _small_forces_document(result, plan, calibration),

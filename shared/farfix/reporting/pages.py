@@ -8,7 +8,7 @@ import jinja2
 import numpy as np
 
 from farfix.reporting.document import FORMAT_VERSION
-from farfix.reporting.values import PLANES
+from farfix.reporting.values import PLANES, QUANTITIES
 
 _KIND_LABELS = {
     "doppler_2way": "Two-way Doppler",
@@ -23,11 +23,12 @@ _KIND_LABELS = {
 
 
 @functools.cache
-def _plotting_script() -> str:
-    """Return the script that Plotly's wheel ships, without the cost of importing Plotly."""
+def asset(name: str) -> str:
+    """Return a script or a style. Plotly's is the one that its wheel ships, found without the cost of importing it."""
     spec = importlib.util.find_spec("plotly")
     assert spec and spec.origin
-    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+    folder = Path(spec.origin).parent / "package_data" if name == "plotly.min.js" else Path(__file__).parent / "static"
+    return (folder / name).read_text(encoding="utf-8")
 
 
 def _figures(value: float | None, count: int = 3) -> str:
@@ -47,23 +48,25 @@ def _to_sigma(value: float | None, sigma: float | None) -> str:
     return f"{value:.{max(0, 2 - int(np.floor(np.log10(sigma))))}f}"
 
 
+def _short(time_text: str) -> str:
+    stamp, _, scale = time_text.rpartition(" ")
+    return f"{stamp[:19].replace('T', ' ')} {scale}"
+
+
 @functools.cache
-def _templates() -> jinja2.Environment:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("farfix.reporting"),
+def templates(*packages: str) -> jinja2.Environment:
+    """Return the reports' templates, behind those of any other packages."""
+    found = jinja2.Environment(
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(each) for each in (*packages, "farfix.reporting")]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(figures=_figures, to_sigma=_to_sigma, label=_KIND_LABELS.get, plane=PLANES.get)
-    return templates
+    found.filters.update(figures=_figures, to_sigma=_to_sigma, label=_KIND_LABELS.get, plane=PLANES.get, short=_short)
+    found.globals.update(asset=asset, format_version=FORMAT_VERSION, QUANTITIES=QUANTITIES, KINDS=list(_KIND_LABELS))
+    return found
 
 
 def render(template: str, **values: object) -> bytes:
-    return (
-        _templates()
-        .get_template(template)
-        .render(plotting_script=_plotting_script(), format_version=FORMAT_VERSION, **values)
-        .encode()
-    )
+    return templates().get_template(template).render(**values).encode()

@@ -7,8 +7,8 @@ from farfix.core.outputs import json_bytes
 from farfix.navigation.arc import Arc
 from farfix.navigation.solution import Residuals
 from farfix.reporting.document import FORMAT_VERSION, alarms_document, residuals_document, tracking_document
-from farfix.reporting.figures import residual_figures
 from farfix.reporting.pages import render
+from farfix.reporting.residual_figures import residual_figures
 from farfix.reporting.residuals_csv import write_residuals
 
 
@@ -23,7 +23,7 @@ def passthrough_products(
         "alarms": alarms_document(alarms),
         "inputs": {"trajectory": trajectory_name, "tracking": tracking_document(arc)},
     }
-    figures = residual_figures(residuals, {"against the trajectory": residuals.postfit})
+    figures = residual_figures(residuals, "against the trajectory", residuals.postfit)
     return document, {
         "passthrough.csv": write_residuals(residuals),
         "passthrough.html": render("passthrough.html", result=document, figures=figures),

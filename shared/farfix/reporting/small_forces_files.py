@@ -48,7 +48,7 @@ def _file(records: Telemetry, mission: Mission, solution_id: str, created: Epoch
     return write_sff(header, lines)
 
 
-def small_forces_files(result: Result, stop: Epoch, created: Epoch) -> dict[str, bytes]:
+def small_forces_parts(result: Result, stop: Epoch) -> dict[str, Telemetry]:
     if result.plan is None or result.calibration is None:
         return {}
     scaled_km_s, across_km_s = (
@@ -60,8 +60,9 @@ def small_forces_files(result: Result, stop: Epoch, created: Epoch) -> dict[str,
         "small_forces_updated.sff": records[~records.predicted],
         "small_forces_predicted.sff": part_within(records[records.predicted], -np.inf, stop.seconds()),
     }
-    return {
-        name: _file(part, result.solution.mission, result.solution.id, created)
-        for name, part in parts.items()
-        if len(part)
-    }
+    return {name: part for name, part in parts.items() if len(part)}
+
+
+def small_forces_files(result: Result, stop: Epoch, created: Epoch) -> dict[str, bytes]:
+    mission, identity = result.solution.mission, result.solution.id
+    return {name: _file(part, mission, identity, created) for name, part in small_forces_parts(result, stop).items()}

@@ -6,6 +6,17 @@ from farfix.estimation.covariance import Spread
 
 PLANES = {"J2000": "the J2000 equator", "ecliptic": "the J2000 ecliptic", "equator": "the body's mean equator of date"}
 
+QUANTITIES = {
+    "b_dot_r_km": "B\N{MIDDLE DOT}R (km)",
+    "b_dot_t_km": "B\N{MIDDLE DOT}T (km)",
+    "periapsis_time_s": "Time (s)",
+    "altitude_km": "Altitude (km)",
+    "inclination_deg": "Inclination (deg)",
+    "radial_km": "Radial (km)",
+    "transverse_km": "Transverse (km)",
+    "normal_km": "Normal (km)",
+}
+
 
 def present(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}

@@ -25,7 +25,8 @@ from farfix.navigation.smallforces.calibration import Calibration, calibrate, fo
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Residuals, Solution
 from farfix.navigation.spans import environment_request
-from farfix.reporting.figures import Figure, residual_figure
+from farfix.reporting.figures import Figure
+from farfix.reporting.residual_figures import residual_figure
 from farfix.reporting.small_forces_figures import (
     accelerations_figure,
     cumulative,

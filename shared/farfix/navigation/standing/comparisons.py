@@ -5,11 +5,10 @@ from typing import Literal, TypeAlias
 
 from farfix.core.alarms import Alarm
 from farfix.environment.model import Environment
-from farfix.navigation.comparison import Differences, compare
+from farfix.navigation.comparison import Differences, compare_ephemerides
 from farfix.navigation.mission_analyses import ComparisonSettings
 from farfix.navigation.prediction import Prediction
 from farfix.navigation.solution import Solution
-from farfix.navigation.tabulated import center_of, segments_of
 from farfix.timekeeping.epochs import Epoch
 
 Kind: TypeAlias = Literal["overlap", "prediction"]
@@ -21,15 +20,7 @@ def against_earlier(
     """Return the earlier solution less this one: where both have data, or where only this one has."""
     start, stop = solution.spans.data_start, solution.spans.data_end
     span = (start, min(earlier_end, stop)) if kind == "overlap" else (max(start, earlier_end), stop)
-    if earlier.ephemeris.center not in [each.name for each in environment.bodies]:
-        return None
-    return compare(
-        segments_of(earlier.ephemeris),
-        segments_of(own.ephemeris),
-        environment,
-        span,
-        center_of(environment, own.ephemeris.center),
-    )
+    return compare_ephemerides(earlier.ephemeris, own.ephemeris, environment, span)
 
 
 def requirement_alarms(kind: Kind, found: Differences, settings: ComparisonSettings) -> Iterator[Alarm]:

@@ -161,11 +161,11 @@ def needed(holdings: Sequence[Holding], role: Role, since: Epoch | None) -> list
     return sorted(kept, key=lambda index: holdings[index].made_s)[-1 if role == "modes" else 0 :]
 
 
-def points_named(tracking: Tracking, exclusion: Exclusion) -> int:
+def points_named(tracking: Tracking, exclusions: Sequence[Exclusion]) -> int:
     runs = [(each.link.kind, {each.link.receiver, each.link.relay}, each.times) for each in tracking.tracks]
     runs += [("ddor", {each.first, each.second}, each.times) for each in tracking.delays]
     return sum(
-        int(within(times, exclusion).sum())
+        int(np.sum(np.any([within(times, each) for each in own], axis=0)))
         for kind, stations, times in runs
-        if exclusion.kind in (None, kind) and exclusion.station in (None, *stations)
+        if (own := [each for each in exclusions if each.kind in (None, kind) and each.station in (None, *stations)])
     )

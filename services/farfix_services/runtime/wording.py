@@ -1,0 +1,63 @@
+"""A journal's entries and runs in words, for the command line, the console and the events."""
+
+import hashlib
+from typing import Any
+
+from google.protobuf.json_format import MessageToDict
+from google.protobuf.message import Message
+
+from farfix_services.wire.common_pb2 import Alarm
+from farfix_services.wire.journal_pb2 import Act, Entry, Exclusion, Run, RunOutcome
+
+_MOST_NAMED = 5
+
+
+def plain(message: Message) -> dict[str, Any]:
+    return MessageToDict(message, always_print_fields_with_no_presence=True, preserving_proto_field_name=True)
+
+
+def exclusions_of(act: Act) -> list[Exclusion]:
+    return [act.exclude] if act.HasField("exclude") else list(act.exclude_all.exclusions)
+
+
+def alarm_key(alarm: Alarm) -> str:
+    """An acknowledgement holds for as long as an alarm's wording does."""
+    return hashlib.sha256(f"{alarm.kind}\n{alarm.message}".encode()).hexdigest()[:16]
+
+
+def outcome_word(run: Run) -> str:
+    return RunOutcome.Name(run.outcome).rpartition("_")[2].lower()
+
+
+def run_in_words(run: Run) -> str:
+    return " ".join(filter(None, (outcome_word(run), run.solution_id, ", ".join(run.flags), run.failure.message)))
+
+
+def run_alarms(run: Run) -> list[Alarm]:
+    if run.outcome == RunOutcome.RUN_OUTCOME_FLAGGED:
+        message = f"The solution fails these checks, and does not replace the current one: {', '.join(run.flags)}."
+        return [Alarm(kind="solution_flagged", message=message)]
+    return [Alarm(kind="run_failed", message=run.failure.message)] * (run.outcome == RunOutcome.RUN_OUTCOME_FAILED)
+
+
+def _few(names: list[str], joint: str) -> str:
+    return joint.join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+
+
+def entry_in_words(entry: Entry) -> str:
+    kind, act = entry.WhichOneof("detail"), entry.operated.WhichOneof("kind")
+    if kind == "delivered":
+        names = [each.name + " (a new version)" * bool(each.supersedes) for each in entry.delivered.files]
+        return f"delivered {_few(names, ', ')}"
+    if kind == "refused":
+        return f"refused {entry.refused.reason}"
+    if kind == "begun":
+        return f"began a battery on run {entry.begun.battery_of}" if entry.begun.battery_of else "began a run"
+    if kind == "ended":
+        return f"{'battery' if entry.ended.battery else 'run'} {entry.ended.number}: {run_in_words(entry.ended)}"
+    if exclusions := exclusions_of(entry.operated):
+        spans = [", ".join(f"{field.name} {value}" for field, value in each.ListFields()) for each in exclusions]
+        return f"exclude {_few(spans, '; ')}"
+    if act == "acknowledge":
+        return f"acknowledge {entry.operated.acknowledge.kind}: {entry.operated.acknowledge.message}"
+    return f"{act} {getattr(entry.operated, act)}".removesuffix(" True") if act else str(kind)
