@@ -18,7 +18,8 @@ from support import cruise
 # Milliseconds from the end of a gesture until the plot has its new points, and the longest that the page froze.
 WATCH = """plot => {
   window.stalls = [];
-  new PerformanceObserver((list) => stalls.push(...list.getEntries().map((each) => each.duration))).observe({ type: "longtask" });
+  const keep = (list) => stalls.push(...list.getEntries().map((each) => each.duration));
+  new PerformanceObserver(keep).observe({ type: "longtask" });
   window.redrawn = () => new Promise((done) => {
     let began;
     plot.once("plotly_relayout", () => began = performance.now());
@@ -28,7 +29,7 @@ WATCH = """plot => {
 
 
 def rows(folder):
-    simulated = cruise(days=6, noise=Noise(outlier_share=2e-4), doppler_step_s=1.0)
+    simulated = cruise(days=6, noise=Noise(outlier_share=2e-4), count_s=1.0, doppler_step_s=1.0)
     with Up(folder) as up, up.client() as client, chromium() as browser:
         client.download(identity := client.submit(simulated.write(folder / "in")), names=["state.opm"])
         summary = client.solution(identity).residuals["doppler_2way"]

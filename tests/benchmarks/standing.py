@@ -2,7 +2,6 @@
 
 import argparse
 import asyncio
-import json
 import os
 import sys
 import tempfile
@@ -13,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import numpy as np
 
-from benchmarks.run import row
+from benchmarks.rows import row, write
 from farfix_services.runtime.settings import PROCESSES
 from farfix_services.wire.events_pb2 import Event
 from services.fleet import craft
@@ -89,6 +88,4 @@ if __name__ == "__main__":
     given = parser.parse_args()
     given.out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=given.out.parent) as work:
-        measured = list(rows(Path(work), given.spacecraft, given.minutes))
-    given.out.write_text(json.dumps({"format_version": 1, "rows": measured}, indent=2) + "\n")
-    print(*(f"{each['claim']}: {each['measured']:.3g}" for each in measured), sep="\n")
+        write(given.out, rows(Path(work), given.spacecraft, given.minutes))

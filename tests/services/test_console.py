@@ -244,7 +244,8 @@ def test_another_site_cannot_make_a_signed_in_browser_act(up, browser, tmp_path)
     )
     other = ThreadingHTTPServer((HOST, 0), functools.partial(SimpleHTTPRequestHandler, directory=tmp_path))
     threading.Thread(target=other.serve_forever, daemon=True).start()
-    send = "([url, body, mode]) => fetch(url, {method: 'POST', body, mode, credentials: 'include'}).then(r => r.status, () => 0)"
+    send = """([url, body, mode]) =>
+        fetch(url, {method: 'POST', body, mode, credentials: 'include'}).then(r => r.status, () => 0)"""
     with other, up.client() as client, signed_in(browser, up, "operator") as page:
         entries, content = client.wait("OURS").entries, up.probe.passes[5].read_text()
         for host in (HOST, "localhost"):  # another port, which is sent the cookie, and another site
