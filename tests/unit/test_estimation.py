@@ -6,40 +6,40 @@ from scipy.stats import chi2
 
 from farfix.estimation.editing import Points, edit
 from farfix.estimation.problem import Locals, Problem
-from farfix.estimation.srif import Batch, Unobservable, smooth
+from farfix.estimation.srif import Batch, Filter, Unobservable, root_of
 
 
 @given(st.integers(0, 2**32), st.integers(1, 12), st.integers(1, 8))
 def test_the_smoother_is_dense_least_squares_whatever_comes_and_goes(seed, count, batch_count):
     random = np.random.default_rng(seed)
     subsets = [random.permutation(count)[: random.integers(1, count + 1)] for _ in range(batch_count)]
-    batches = [
-        Batch(own, random.normal(size=(rows := random.integers(0, 6), len(own))), random.normal(size=(rows, 2)))
-        for own in subsets
-    ]
-    batches += [Batch(np.array([index]), np.array([[0.3]]), random.normal(size=(1, 2))) for index in range(count)]
+    batches = [Batch(own, random.normal(size=(random.integers(0, 6), len(own)))) for own in subsets]
+    batches += [Batch(np.array([index]), np.array([[0.3]])) for index in range(count)]
     batches = [batches[index] for index in random.permutation(len(batches))]
     design = np.vstack([batch.design @ np.eye(count)[batch.parameters] for batch in batches])
-    covariance, smoothed = np.linalg.inv(design.T @ design), smooth(batches, count)
-    assert smoothed.values == pytest.approx(
-        np.linalg.lstsq(design, np.concatenate([b.values for b in batches]))[0], abs=1e-9
-    )
-    for batch, root in zip(batches, smoothed.roots, strict=True):
-        assert root @ root.T == pytest.approx(covariance[np.ix_(batch.parameters, batch.parameters)], abs=1e-9)
+    weights, values = random.uniform(0.5, 2.0, (len(design), 1)), random.normal(size=(len(design), 2))
+    covariance = np.linalg.inv((weights * design).T @ (weights * design))
+    smoothed, plain = (Filter(batches, count).smooth(weights[:, 0], values, with_sigmas=each) for each in (True, False))
+    for each in (smoothed, plain):
+        assert each.values == pytest.approx(np.linalg.lstsq(weights * design, weights * values)[0], abs=1e-9)
+        assert each.fitted == pytest.approx(design @ each.values, abs=1e-9)
+    assert smoothed.sigmas**2 == pytest.approx(covariance.diagonal(), abs=1e-9)
+    assert smoothed.variances == pytest.approx((design @ covariance @ design.T).diagonal(), abs=1e-9)
+    root = root_of(smoothed.fronts, np.eye(count))
+    assert root @ root.T == pytest.approx(covariance, abs=1e-9)
 
 
 def test_a_problem_that_ruins_the_normal_equations_is_solved():  # Läuchli's matrix
     design = np.vstack([np.ones(3), 1e-9 * np.eye(3)])
-    assert smooth([Batch(np.arange(3), design, design @ [[1.0], [2.0], [3.0]])], 3).values[:, 0] == pytest.approx(
-        [1, 2, 3], abs=1e-5
-    )
+    smoothed = Filter([Batch(np.arange(3), design)], 3).smooth(np.ones(4), design @ [[1.0], [2.0], [3.0]])
+    assert smoothed.values[:, 0] == pytest.approx([1, 2, 3], abs=1e-5)
 
 
 def test_undetermined_parameters_are_named():
     design = np.random.default_rng(1).normal(size=(20, 5))
     design[:, 3] = 1e6 * design[:, 1]
     with pytest.raises(Unobservable) as caught:
-        smooth([Batch(np.arange(5), design, np.ones((20, 1)))], 5)
+        Filter([Batch(np.arange(5), design)], 5).smooth(np.ones(20), np.ones((20, 1)))
     assert caught.value.parameters == (1, 3)
 
 

@@ -9,8 +9,8 @@ from farfix.core.constants import DAY_S
 from farfix.dynamics.burns import Impulse
 from farfix.dynamics.kicks import Kicks, drift_of
 from farfix.dynamics.propagation import Dynamics, propagate
-from farfix.dynamics.response import Response
-from farfix.dynamics.solar_pressure import plate_coefficients, plate_terms
+from farfix.dynamics.response import Response, gain_integral
+from farfix.dynamics.solar_pressure import fill_plate_terms, plate_coefficients
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epochs
 from support import CRUISE_STATE, environment_for
@@ -80,7 +80,7 @@ def test_partials_by_kicks_match_finite_differences(name):
     )  # half of them are spread, and overlap
     owners = np.arange(len(times_s)) * 3 // len(times_s)
     trajectory = flown(dynamics, span, kicks)
-    response = Response.of(trajectory, kicks, owners, 3)
+    response = Response.of(gain_integral(trajectory), kicks, owners, 3)
     at_s = np.append(times_s[101::200] + 40.0, span[1] - trajectory.zero)
     transitions = trajectory.partials(trajectory.epochs(at_s))
     for parameter in np.arange(3)[:, None]:
@@ -114,3 +114,8 @@ def test_a_plate_obeys_the_conservation_of_its_photons_momentum(side):
     assert force(1.0, 1.0, 0.0) == pytest.approx(-2.0 * cosine**2 * normal)  # a mirror
     assert force(1.0, 0.0, 0.0) == pytest.approx(-cosine * (sunward[0] + 2.0 / 3.0 * normal))  # Lambert's
     assert force(0.0, 0.0, 1.0) == pytest.approx(force(1.0, 0.0, 0.0))  # all given back as heat, from the lit side
+
+
+def plate_terms(sunward, normals):
+    fill_plate_terms(sunward, normals, np.ones(len(normals)), terms := np.empty((3, *normals.shape)))
+    return terms

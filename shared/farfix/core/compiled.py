@@ -1,4 +1,4 @@
-"""The decorator for hot loops, and the folder where their machine code is kept."""
+"""The decorators for hot loops, and the folder where their machine code is kept."""
 
 import contextlib
 import functools
@@ -11,7 +11,10 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
+# With nothing allocated, no references to arrays need be counted.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
@@ -25,7 +28,7 @@ def _source_digest() -> str:
     digest = hashlib.sha256()
     for path in sorted(package.rglob("*.py")):
         source = path.read_bytes()
-        if b"@kernel" in source or path.name == "constants.py":
+        if b"kernel\ndef " in source or path.name in ("constants.py", "compiled.py"):
             digest.update(source)
     return digest.hexdigest()[:16]
 
@@ -51,15 +54,21 @@ def cache_folder() -> Path:
     return own
 
 
-def _compile(function: _Function, **options: bool) -> _Function:
+def kernel(function: _Function) -> _Function:
+    """Let other kernels call a function, which must allocate nothing. Called from Python, it stays plain Python."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+def fused_kernel(function: _Function) -> _Function:
+    """As `kernel`, and a product and a sum may be rounded once, where the processor can."""
+    return cast(_Function, register_jitable(fastmath={"contract"}, **_OPTIONS)(function))
+
+
+def entry_kernel(function: _Function) -> _Function:
+    """Compile a kernel that Python calls, and keep its machine code."""
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder())  # read once, while decorating
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = previous
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile a function that allocates nothing, which spares it the counting of references to its arrays."""
-    return _compile(function, _nrt=False)

@@ -8,7 +8,7 @@ centre's own acceleration.
 from typing import NamedTuple
 
 from farfix.core.arrays import Floats, Ints
-from farfix.core.compiled import kernel
+from farfix.core.compiled import entry_kernel, kernel
 from farfix.core.series import Series, locate, offset_at, origin_at, rate_at, second_rate_at
 from farfix.core.vectors import ZERO, Vector, add, row, scale, set_row, sub
 from farfix.dynamics.drag import Axes, Drag, add_drag_partials, drag_kg_km_s2, height_km
@@ -98,7 +98,7 @@ def sunlight(model: ForceModel, surroundings: Floats, r: Vector) -> tuple[int, f
     return zones, lit
 
 
-@kernel
+@entry_kernel
 def fill_lit_shares(
     model: ForceModel,
     centers: Ints,

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from farfix.core.arrays import Floats, Ints
-from farfix.core.compiled import kernel
+from farfix.core.compiled import entry_kernel, kernel
 from farfix.core.constants import DAY_S
 from farfix.core.series import locate, offset_at, origin_at, rate_at
 from farfix.core.vectors import Vector, add, norm, on_grid, row, set_row, sub
@@ -34,7 +34,7 @@ def _whole_state(state: State, time_s: float) -> tuple[Vector, Vector]:
     return add(add(row(state.grid_km, 0), row(state.position, 0)), drift_km), add(row(state.velocity, 0), drift_km_s)
 
 
-@kernel
+@entry_kernel
 def thrust_now_km_s2(
     model: ForceModel, state: State, work: Workspace, center: int, whole_s: float, time_s: float
 ) -> Vector:
@@ -78,7 +78,7 @@ def _safe_step_s(model: ForceModel, state: State, center: int, whole_s: float, t
     return step_s
 
 
-@kernel
+@entry_kernel
 def advance(
     model: ForceModel,
     state: State,

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from farfix.core.arrays import Floats, Ints
-from farfix.core.compiled import kernel
-from farfix.core.series import Series, evaluate, last_not_after
+from farfix.core.compiled import entry_kernel
+from farfix.core.series import Series, evaluate_many, last_not_after
+from farfix.core.vectors import ZERO, add, dot, row, scale, set_row
 from farfix.dynamics.collocation import TERMS
 from farfix.dynamics.kicks import Kicks
 from farfix.dynamics.trajectory import Trajectory
@@ -39,7 +40,7 @@ class Probes(NamedTuple):
     by_acceleration: Floats  # (n, 3): that times H
 
 
-def _integral(trajectory: Trajectory) -> Series:
+def gain_integral(trajectory: Trajectory) -> Series:
     """Return H, the integral of G over time, as six rows."""
     series = trajectory.series
     halves_s = 0.5 * np.diff(series.breaks_s)
@@ -53,34 +54,67 @@ def _integral(trajectory: Trajectory) -> Series:
     )
 
 
-def _at(integral: Series, times_s: Floats) -> tuple[Floats, Floats]:
-    """Return H and G, each (n, 6, 3)."""
-    whole_s = np.full(len(times_s), integral.reference_s)
-    both = np.stack([evaluate(integral, whole_s, times_s, index) for index in range(6)], axis=1)
-    return both[:, :, :3], both[:, :, 3:]
+def _at(integral: Series, times_s: Floats, *, rates: bool) -> Floats:
+    """Return H, (n, 6, 3), or with rates H beside G, (n, 6, 6)."""
+    return evaluate_many(integral, np.full(len(times_s), integral.reference_s), times_s, np.arange(6), rates=rates)
 
 
-@kernel
-def _accumulate(bounds: Ints, values: Floats) -> None:
-    for parameter in range(len(bounds) - 1):
-        for event in range(bounds[parameter] + 1, bounds[parameter + 1]):
-            for column in range(values.shape[1]):
-                values[event, column] += values[event - 1, column]
+def probes_of(integral: Series | None, times_s: Floats, by_shift: Floats) -> Probes:
+    """With no integral, there are no kicks to respond to."""
+    by_acceleration = (by_shift[:, None] @ _at(integral, times_s, rates=False))[:, 0] if integral else np.zeros((0, 3))
+    return Probes(*map(np.ascontiguousarray, (times_s, by_shift, by_acceleration)))
 
 
-@kernel
+@entry_kernel
+def _accumulate(kicks: Kicks, parameters: Ints, order: Ints, places: Ints, both: Floats, out: _Events) -> int:
+    """Write the events and each parameter's count of them, and return the total.
+
+    Edges are every start and then every stop. `order` sorts them by parameter and time, and `places` finds their rows
+    of `both`. One kick often stops as the next starts, and the two edges are one event.
+    """
+    event, last_parameter, last_place, count = -1, -1, -1, len(parameters)
+    for edge in order:
+        kick, place = edge % count, places[edge]
+        change, length_s = row(kicks.delta_vs_km_s, kick), kicks.stops_s[kick] - kicks.starts_s[kick]
+        if change == ZERO or (edge >= count and length_s == 0.0):
+            continue
+        if parameters[kick] != last_parameter or place != last_place:
+            event += 1
+            out.bounds[parameters[kick] + 1] += 1
+            out.times_s[event] = kicks.starts_s[kick] if edge < count else kicks.stops_s[kick]
+            is_next = parameters[kick] == last_parameter
+            set_row(out.accelerations, event, row(out.accelerations, event - 1) if is_next else ZERO)
+            for k in range(6):
+                out.constants[event, k] = out.constants[event - 1, k] if is_next else 0.0
+            last_parameter, last_place = parameters[kick], place
+        first = 3
+        if length_s > 0.0:
+            rate = scale((1.0 if edge < count else -1.0) / length_s, change)
+            set_row(out.accelerations, event, add(row(out.accelerations, event), rate))
+            change, first = scale(-1.0, rate), 0
+        for k in range(6):
+            gain = both[place, k, first], both[place, k, first + 1], both[place, k, first + 2]
+            out.constants[event, k] += dot(gain, change)
+    return event + 1
+
+
+@entry_kernel
 def _fill(events: _Events, probes: Probes, rows: Ints, parameters: Ints, out: Floats) -> None:
     for column in range(len(parameters)):
         low, high = events.bounds[parameters[column]], events.bounds[parameters[column] + 1]
+        event = low
         for index in range(len(rows)):
             probe, total = rows[index], 0.0
-            if low < high and events.times_s[low] <= probes.times_s[probe]:
-                event = last_not_after(events.times_s, low, high, probes.times_s[probe])
+            time_s = probes.times_s[probe]
+            if low < high and events.times_s[low] <= time_s:
+                # Probes mostly come in order of time, and several to an event.
+                if time_s < events.times_s[event] or (event + 1 < high and events.times_s[event + 1] <= time_s):
+                    event = last_not_after(events.times_s, low, high, time_s)
                 for k in range(6):
                     total += probes.by_shift[probe, k] * events.constants[event, k]
                 for k in range(3):
                     total += probes.by_acceleration[probe, k] * events.accelerations[event, k]
-            out[index, column] = total
+            out[column, index] = total
 
 
 @dataclass(frozen=True)
@@ -89,43 +123,32 @@ class Response:
     events: _Events
 
     @staticmethod
-    def of(trajectory: Trajectory, unit_kicks: Kicks, parameters: Ints, count: int) -> "Response":
-        """Take the kicks that one unit of each of `parameters` gives. They must lie within the trajectory."""
-        integral, (times_s, jumps, rates) = _integral(trajectory), unit_kicks.events()
-        owners = np.tile(parameters, 2)
-        order = np.lexsort((times_s, owners))
-        order = order[jumps[order].any(axis=1) | rates[order].any(axis=1)]
-        times_s, owners = times_s[order], owners[order]
-        # One kick often stops as the next starts, and the two events are one.
-        firsts = np.flatnonzero((np.diff(times_s, prepend=np.nan) != 0.0) | (np.diff(owners, prepend=-1) != 0))
-        jumps, rates = (
-            np.add.reduceat(each[order], firsts, axis=0) if len(order) else each[order] for each in (jumps, rates)
+    def of(integral: Series, unit_kicks: Kicks, parameters: Ints, count: int) -> "Response":
+        """Take the kicks that one unit of each of `parameters` gives. They must lie within the `gain_integral`."""
+        edges_s = np.append(unit_kicks.starts_s, unit_kicks.stops_s)
+        by_time = np.argsort(edges_s, kind="stable")  # which is quick on runs that are in order already
+        is_new = np.diff(edges_s[by_time], prepend=np.nan) != 0.0
+        places = np.empty(len(edges_s), dtype=np.int64)
+        places[by_time] = np.cumsum(is_new) - 1
+        order = np.argsort(np.tile(parameters, 2) * len(edges_s) + places, kind="stable")
+        room = _Events(
+            np.zeros(count + 1, dtype=np.int64), *(np.empty((len(order), *each)) for each in ((), (6,), (3,)))
         )
-        distinct_s, places = np.unique(times_s[firsts], return_inverse=True)
-        integrals, gains = _at(integral, distinct_s)
-        constants = np.einsum("nra,na->nr", gains[places], jumps) - np.einsum("nra,na->nr", integrals[places], rates)
-        events = _Events(np.searchsorted(owners[firsts], np.arange(count + 1)), times_s[firsts], constants, rates)
-        _accumulate(events.bounds, events.constants)
-        _accumulate(events.bounds, events.accelerations)
-        return Response(integral, events)
+        both = _at(integral, edges_s[by_time[is_new]], rates=True)
+        total = _accumulate(unit_kicks, parameters, order, places, both, room)
+        return Response(integral, _Events(np.cumsum(room.bounds), *(each[:total] for each in room[1:])))
 
     def spans_s(self, parameters: Ints) -> Floats:
         """Return when each parameter first and last acts, (2, parameters), or NaN if it never does."""
         lows, highs = self.events.bounds[parameters], self.events.bounds[parameters + 1]
         return np.where(lows < highs, np.append(self.events.times_s, np.nan)[np.array([lows, highs - 1])], np.nan)
 
-    def probes(self, times_s: Floats, by_shift: Floats) -> Probes:
-        by_acceleration = np.einsum("nr,nra->na", by_shift, _at(self.integral, times_s)[0])
-        return Probes(
-            np.ascontiguousarray(times_s), np.ascontiguousarray(by_shift), np.ascontiguousarray(by_acceleration)
-        )
-
     def partials(self, probes: Probes, rows: Ints, parameters: Ints) -> Floats:
         """Return the partials of some probes, for a state that is held fixed before any kick."""
-        out = np.empty((len(rows), len(parameters)))
+        out = np.empty((len(parameters), len(rows)))
         _fill(self.events, probes, np.ascontiguousarray(rows), np.ascontiguousarray(parameters), out)
-        return out
+        return out.T
 
     def shifts(self, time_s: float, parameters: Ints) -> Floats:
         """Return the parameters' shifts at a time, (parameters, 6)."""
-        return self.partials(self.probes(np.full(6, time_s), np.eye(6)), np.arange(6), parameters).T
+        return self.partials(probes_of(self.integral, np.full(6, time_s), np.eye(6)), np.arange(6), parameters).T

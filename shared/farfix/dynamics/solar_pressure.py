@@ -1,9 +1,9 @@
 """Solar radiation pressure on a sphere and on flat plates."""
 
-import numpy as np
-
 from farfix.core.arrays import Floats
+from farfix.core.compiled import entry_kernel
 from farfix.core.constants import AU_KM, C_KM_S
+from farfix.core.vectors import dot, row, scale, set_row, sub
 
 
 def sphere_strength_km3_s2(flux_w_m2: float, area_m2: float, mass_kg: float) -> float:
@@ -20,12 +20,17 @@ def plate_coefficients(gamma: float, beta: float, kappa: float) -> tuple[float, 
     return 0.5 * beta * gamma, (gamma * (1.0 - beta) + kappa * (1.0 - gamma)) / 3.0
 
 
-def plate_terms(sunward: Floats, normals: Floats) -> Floats:
-    """Return three vectors for each instant, (3, n, 3), from unit vectors to the Sun and along a plate's normal.
+@entry_kernel
+def fill_plate_terms(sunward: Floats, normals: Floats, pressures: Floats, out: Floats) -> None:
+    """Write three vectors for each instant, (3, n, 3), from unit vectors to the Sun and along a plate's normal.
 
-    The force on the plate is pressure x area x (first + mu x second + nu x third). Both of its sides are alike, and it
-    shades nothing.
+    The force on the plate is area x (first + mu x second + nu x third). Both of its sides are alike, and it shades
+    nothing.
     """
-    cosines = np.einsum("ij,ij->i", sunward, normals)[:, None]
-    absorbed, diffuse = -np.abs(cosines) * sunward, -2.0 * cosines * normals
-    return np.array([absorbed, 2.0 * (np.abs(cosines) * diffuse - absorbed), diffuse])
+    for i in range(len(pressures)):
+        cosine = dot(row(sunward, i), row(normals, i))
+        absorbed = scale(-pressures[i] * abs(cosine), row(sunward, i))
+        diffuse = scale(-2.0 * pressures[i] * cosine, row(normals, i))
+        set_row(out[0], i, absorbed)
+        set_row(out[1], i, scale(2.0, sub(scale(abs(cosine), diffuse), absorbed)))
+        set_row(out[2], i, diffuse)

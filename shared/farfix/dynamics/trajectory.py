@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from farfix.core.arrays import Floats, Ints
-from farfix.core.compiled import kernel
-from farfix.core.series import Series, evaluate, locate, offset_at, pieces_at
+from farfix.core.compiled import entry_kernel
+from farfix.core.series import Series, evaluate, evaluate_many, locate, offset_at, pieces_at
 from farfix.core.vectors import dot, row
 from farfix.dynamics.kicks import NO_DRIFT, Drift
 from farfix.dynamics.terrestrial_time import tt_rates
@@ -14,7 +14,7 @@ from farfix.environment.model import Environment
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 
-@kernel
+@entry_kernel
 def _project(series: Series, whole_s: Floats, rest_s: Floats, gradients: Floats, out: Floats) -> None:
     for i in range(len(out)):
         piece, x = locate(series, whole_s[i], rest_s[i])
@@ -56,11 +56,21 @@ class Trajectory:
             own[by_tt, 3:] /= tt_rates(epochs[by_tt].seconds())[:, None]
         return own + self.environment.states(epochs, own_centers, center)
 
+    def positions(self, epochs: Epochs, center: int) -> Floats:
+        """Return the first half of `states`, for half the work."""
+        parts, bodies = (epochs := epochs.to("TDB")).parts(), self.environment.ephemeris
+        own_km = evaluate(self.series, *parts, 0, rates=False) + self.drift.states(epochs.since(self.zero))[:, :3]
+        if np.all((own_centers := self.centers[pieces_at(self.series, *parts)]) == center):
+            return own_km
+        return own_km + (
+            evaluate(bodies, *parts, own_centers, rates=False) - evaluate(bodies, *parts, center, rates=False)
+        )
+
     def partials(self, epochs: Epochs, *, before: bool = False, columns: int = 0) -> Floats:
         """Return the state's partials, (n, 6, parameters), by the first `columns` parameters or else by all."""
         parts = epochs.to("TDB").parts()
-        vectors = range(1, 1 + (columns or self.parameter_count))
-        return np.stack([evaluate(self.series, *parts, vector, before=before) for vector in vectors], axis=2)
+        vectors = np.arange(1, 1 + (columns or self.parameter_count))
+        return np.ascontiguousarray(evaluate_many(self.series, *parts, vectors, before=before).mT)
 
     def project(self, whole_s: Floats, rest_s: Floats, gradients: Floats) -> Floats:
         """Return the partials by the parameters of quantities whose partials by position are `gradients`, (n, 3)."""

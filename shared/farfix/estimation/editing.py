@@ -7,6 +7,7 @@ Every point is judged afresh in each linearisation, so one rejected under a poor
 3. Each point is tested against the solution made without it, and the kept ones get their plain weights.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,9 +53,15 @@ class Verdict:
         return self.used / self.sigmas
 
 
+def median(values: Floats) -> float:
+    """As numpy's, whose fixed cost is most of the time for one pass."""
+    ordered, count = np.sort(values), len(values)
+    return math.nan if math.isnan(ordered[-1]) else 0.5 * float(ordered[(count - 1) // 2] + ordered[count // 2])
+
+
 def spread(values: Floats) -> float:
     """Return a standard deviation about zero that half the values can be wild without spoiling."""
-    return _MEDIAN_TO_SIGMA * float(np.median(np.abs(values))) if len(values) else 0.0
+    return _MEDIAN_TO_SIGMA * median(np.abs(values)) if len(values) else 0.0
 
 
 def jitter(times_s: Floats, residuals: Floats) -> Floats:
@@ -66,7 +73,7 @@ def jitter(times_s: Floats, residuals: Floats) -> Floats:
 
 def _pass_noise(times_s: Floats, residuals: Floats) -> float:
     """Scatter about the median is the more robust to wild points; jitter does not see a smooth error of the orbit."""
-    return min(spread(residuals - np.median(residuals)), spread(jitter(times_s, residuals)))
+    return min(spread(residuals - median(residuals)), spread(jitter(times_s, residuals)))
 
 
 def _judge_passes(points: Points, times_s: Floats, residuals: Floats) -> tuple[Floats, Flags]:
@@ -106,7 +113,7 @@ def _consensus(problem: Problem, sigmas: Floats, eligible: Flags, secondary: Fla
         # The secondary data must fit as well as the primary, even if most of them have to go.
         secondary_width = max(width, min(spread(distances[eligible & secondary]), secondary_width / _NARROWING))
         widths = _CAUCHY_WIDTH * np.where(secondary, secondary_width, width)
-        step = problem.solve(eligible / sigmas / np.hypot(1.0, distances / widths))
+        step = problem.solve(eligible / sigmas / np.hypot(1.0, distances / widths), with_sigmas=False)
         last_distances = distances
         distances = (step.residuals + problem.point_biases(problem.locals.values + step.local_correction)) / wide_sigmas
         # A bias with a loose prior would hide any wild point of its pass.

@@ -6,14 +6,14 @@ has two, so that a count can straddle the edge of a batch.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from farfix.core.arrays import Floats, Ints, groups
 from farfix.estimation.covariance import Covariance
-from farfix.estimation.srif import Batch, Smoothed, smooth
+from farfix.estimation.srif import Batch, Filter, Smoothed
 
 _LOCALS_PER_BATCH = 20  # more would widen the array; fewer would spend the time in Python
 
@@ -43,7 +43,7 @@ class Locals:
 class Step:
     correction: Floats  # to the common parameters
     local_correction: Floats
-    local_sigmas: Floats
+    local_sigmas: Floats  # empty, as the variances are, if they were not asked for
     residuals: Floats  # that the correction would leave, at every point, weighted or not
     variances: Floats  # of every computed value
     size: float  # of the correction, in standard deviations
@@ -52,9 +52,15 @@ class Step:
 @dataclass(frozen=True)
 class _Block:
     points: Ints
-    locals: Ints
-    design: Floats  # unweighted, by the common parameters and then these locals
-    priors: Batch  # over the same columns
+    batch: Batch  # its priors and then its points, by the common parameters and then some locals
+    prior_values: Floats
+
+
+@dataclass(frozen=True)
+class _Equations:
+    filter: Filter
+    points: Ints  # of each equation, or -1 for a prior
+    prior_values: Floats
 
 
 @dataclass(frozen=True)
@@ -72,9 +78,9 @@ class Problem:
         """Return each point's entry of a value for each local, and 0 for a point that has no bias."""
         return np.append(values, 0.0)[self.biases]
 
-    def _priors(self, entering: Ints, columns: Ints, folded: Ints) -> Batch:
+    def _priors(self, entering: Ints, columns: Ints) -> Floats:
         """Return the priors of the locals that enter here, as a first-order Gauss-Markov chain."""
-        own, common = self.locals, self.partials.shape[1]
+        own = self.locals
         earlier, rows = own.predecessors[entering], np.arange(len(entering))
         chained, correlations = earlier >= 0, own.correlations[entering]
         scales = 1.0 / np.sqrt(1.0 - correlations**2)
@@ -83,31 +89,27 @@ class Problem:
         design[chained, np.searchsorted(columns, earlier[chained])] = -(
             correlations * scales / own.prior_sigmas[earlier]
         )[chained]
-        design, values = np.hstack([np.zeros((len(entering), common)), design]), -design @ own.values[columns]
-        parameters = np.append(np.arange(common), common + columns)
-        return Batch(parameters, design, values[:, None], common + folded, own.shifts[folded])
+        return design
 
     def _block(self, points: Ints, entering: Ints, acting: Ints, folded: Ints, holds_epoch: bool) -> _Block:
         own, common = self.locals, self.partials.shape[1]
         earlier = own.predecessors[entering]
         columns = np.union1d(acting, earlier[earlier >= 0])
-        places = common + np.searchsorted(columns, acting)
-        design = np.zeros((len(points), common + len(columns)))
-        design[:, :common] = self.partials[points]
-        design[:, places] = (self.biases[points, None] == acting) + (
+        places, priors = common + np.searchsorted(columns, acting), self._priors(entering, columns)
+        values, at_epoch = -priors @ own.values[columns], len(self.prior_weights) * holds_epoch
+        first = at_epoch + len(priors)
+        design = np.zeros((first + len(points), common + len(columns)), order="F")
+        design[at_epoch:first, common:], design[first:, :common] = priors, self.partials[points]
+        design[first:, places] = (self.biases[points, None] == acting) + (
             own.partials(points, acting) if own.partials else 0.0
         )
-        priors = self._priors(entering, columns, folded)
         if holds_epoch:
-            at_epoch = np.pad(self.prior_weights, ((0, 0), (0, len(columns))))
-            at_epoch[:, places] = self.prior_weights[:, : own.leads.shape[1]] @ own.leads[acting].T
-            values = np.vstack([(self.prior_weights @ self.prior_offsets)[:, None], priors.values])
-            priors = Batch(
-                priors.parameters, np.vstack([at_epoch, priors.design]), values, priors.folded, priors.shifts
-            )
-        return _Block(points, columns, design, priors)
+            design[:at_epoch, :common] = self.prior_weights
+            design[:at_epoch, places] = self.prior_weights[:, : own.leads.shape[1]] @ own.leads[acting].T
+            values = np.append(self.prior_weights @ self.prior_offsets, values)
+        parameters = np.append(np.arange(common), common + columns)
+        return _Block(points, Batch(parameters, design, common + folded, own.shifts[folded]), values)
 
-    @cached_property
     def _blocks(self) -> list[_Block]:
         starts_s = self.locals.starts_s.copy()
         stops_s = self.locals.stops_s.copy()
@@ -134,53 +136,51 @@ class Problem:
             acting = acting[~over]
         return blocks
 
-    def _smooth(self, weights: Floats, values: Floats, *, with_priors: bool) -> tuple[Smoothed, Floats]:
-        """Return the smoother's result, and its values with the state moved to the epoch."""
-        batches = []
-        for block in self._blocks:
-            own, priors = weights[block.points, None], block.priors
-            prior_values = priors.values if with_priors else np.zeros((len(priors.values), values.shape[1]))
-            design = np.vstack([priors.design, own * block.design])
-            right = np.vstack([prior_values, own * values[block.points]])
-            batches.append(Batch(priors.parameters, design, right, priors.folded, priors.shifts))
-        common, leads = self.partials.shape[1], self.locals.leads
-        smoothed = smooth(batches, common + len(leads))
-        at_epoch = smoothed.values.copy()
-        at_epoch[: leads.shape[1]] += leads.T @ at_epoch[common:]
-        return smoothed, at_epoch
+    @cached_property
+    def _equations(self) -> _Equations:
+        blocks = self._blocks()
+        return _Equations(
+            Filter([each.batch for each in blocks], self.partials.shape[1] + len(self.locals.values)),
+            np.concatenate([own for each in blocks for own in (np.full(len(each.prior_values), -1), each.points)]),
+            np.concatenate([each.prior_values for each in blocks]),
+        )
 
-    def solve(self, weights: Floats) -> Step:
+    def _smooth(
+        self, weights: Floats, values: Floats, *, priors: bool, sigmas: bool
+    ) -> tuple[Smoothed, Floats, Floats]:
+        """Return the smoother's result, its values with the state at the epoch, and what they add to the points."""
+        equations, leads = self._equations, self.locals.leads
+        is_prior, right = equations.points < 0, values[equations.points]
+        right[is_prior] = equations.prior_values[:, None] if priors else 0.0
+        smoothed = equations.filter.smooth(np.append(weights, 1.0)[equations.points], right, with_sigmas=sigmas)
+        at_epoch, changes = smoothed.values.copy(), np.empty((len(values) + 1, values.shape[1]))
+        at_epoch[: leads.shape[1]] += leads.T @ at_epoch[self.partials.shape[1] :]
+        changes[equations.points] = smoothed.fitted
+        return smoothed, at_epoch, changes[:-1]
+
+    def solve(self, weights: Floats, *, with_sigmas: bool = True) -> Step:
         """Return the least-squares step. A weight is 1/sigma, or 0 to leave a point out."""
-        smoothed, values = self._smooth(weights, self.residuals[:, None], with_priors=True)
-        common, prior_squares = self.partials.shape[1], 0.0
-        changes = np.zeros(len(weights))
-        variances = np.zeros(len(weights))
-        local_sigmas = np.zeros(len(self.locals.values))
-        for block, fitted, root in zip(self._blocks, smoothed.fitted, smoothed.roots, strict=True):
-            changes[block.points] = block.design @ fitted[:, 0]
-            # Through the root: the covariance itself spans too many orders of magnitude to be multiplied out.
-            variances[block.points] = np.sum(np.square(block.design @ root), axis=1)
-            local_sigmas[block.locals] = np.linalg.norm(root[common:], axis=1)
-            prior_squares += np.sum(np.square(block.priors.design @ fitted))
-        size = float(np.sqrt(prior_squares + np.sum(np.square(weights * changes))))
-        return Step(values[:common, 0], values[common:, 0], local_sigmas, self.residuals - changes, variances, size)
+        smoothed, values, changes = self._smooth(weights, self.residuals[:, None], priors=True, sigmas=with_sigmas)
+        common, points = self.partials.shape[1], self._equations.points
+        variances = np.zeros((len(weights) + 1) * with_sigmas)
+        if with_sigmas:
+            variances[points] = smoothed.variances
+        size = float(np.linalg.norm(np.append(weights, 1.0)[points] * smoothed.fitted[:, 0]))
+        left = self.residuals - changes[:, 0]
+        return Step(values[:common, 0], values[common:, 0], smoothed.sigmas[common:], left, variances[:-1], size)
 
     def unexplained(self, weights: Floats, effects: Floats) -> tuple[Floats, Floats]:
         """Return what a fit would leave of some effects on the points, and what it would take into the parameters."""
-        smoothed, taken = self._smooth(weights, effects, with_priors=False)
-        left = effects.copy()
-        for block, fitted in zip(self._blocks, smoothed.fitted, strict=True):
-            left[block.points] -= block.design @ fitted
-        return left, taken
+        _, taken, changes = self._smooth(weights, effects, priors=False, sigmas=False)
+        return effects - changes, taken
 
     def prior_squares(self) -> float:
         """Return how far the present values are from the priors, as a sum of squared sigmas."""
-        return float(sum(np.sum(np.square(block.priors.values)) for block in self._blocks))
+        return float(np.sum(np.square(self._equations.prior_values)))
 
     def covariance(self, weights: Floats, considered: tuple[Floats, Floats] | None = None) -> Covariance:
         """Return the covariance, given the points' partials by any considered parameters, and their sigmas."""
         partials, considered_sigmas = considered or (np.zeros((len(weights), 0)), np.zeros(0))
         effects = np.hstack([np.zeros((len(weights), 1)), partials * considered_sigmas])
-        smoothed, errors = self._smooth(weights, effects, with_priors=False)
-        fronts = tuple(replace(front, rows=front.rows[:, : len(front.parameters)]) for front in smoothed.fronts)
-        return Covariance(fronts, self.locals.leads, np.vstack([errors[:, 1:], -np.diag(considered_sigmas)]))
+        smoothed, errors, _ = self._smooth(weights, effects, priors=False, sigmas=False)
+        return Covariance(smoothed.fronts, self.locals.leads, np.vstack([errors[:, 1:], -np.diag(considered_sigmas)]))

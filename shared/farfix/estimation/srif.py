@@ -8,13 +8,15 @@ fixed shift of that state. Folding the shift into the state, by a change of vari
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import lapack
 
 from farfix.core.arrays import Floats, Ints
 
+_WORK, _MOST_MASKED = 64, 128  # words for each column; the widest triangle whose mask is kept
 _SINGULAR = 1e-13  # a column's part that is independent of those before it, over its length
 
 
@@ -28,11 +30,10 @@ class Unobservable(Exception):
 
 @dataclass(frozen=True)
 class Batch:
-    """Equations design @ x[parameters] = values, each with unit variance. Each column of `values` is a problem."""
+    """The left sides of equations design @ x[parameters] = values."""
 
     parameters: Ints
     design: Floats
-    values: Floats
     # After these equations, the state gains x[folded] @ shifts. The state and `folded` must be among `parameters`.
     folded: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     shifts: Floats = field(default_factory=lambda: np.zeros((0, 0)))
@@ -43,95 +44,156 @@ class Front:
     """What one batch leaves for the smoother."""
 
     parameters: Ints  # those that leave the array here, then those that stay
-    rows: Floats  # that leave with them: the triangular factor, then the right-hand sides
+    rows: Floats  # that leave with them: the triangular factor, then the other columns
     folded: Ints
     shifts: Floats
 
+    @cached_property
+    def _order(self) -> Ints:
+        return np.argsort(self.parameters)
+
     def places(self, parameters: Ints) -> Ints:
-        order = np.argsort(self.parameters)
-        return order[np.searchsorted(self.parameters, parameters, sorter=order)]
+        return self._order[self.parameters.searchsorted(parameters, sorter=self._order)]
+
+    @cached_property
+    def _folding(self) -> tuple[Ints, Ints]:
+        return self.places(np.arange(self.shifts.shape[1])), self.places(self.folded)
 
     def fold(self, equations: Floats) -> None:
         """Rewrite equations, whose columns are `parameters`, for the shifted state."""
         if len(self.folded):
-            state = self.places(np.arange(self.shifts.shape[1]))
-            equations[:, self.places(self.folded)] -= equations[:, state] @ self.shifts.T
+            state, folded = self._folding
+            equations[:, folded] -= equations[:, state] @ self.shifts.T
 
     def unfold(self, values: Floats) -> None:
         """Take the shift back out of values, whose rows are `parameters`."""
         if len(self.folded):
-            values[self.places(np.arange(self.shifts.shape[1]))] -= self.shifts.T @ values[self.places(self.folded)]
+            state, folded = self._folding
+            values[state] -= self.shifts.T @ values[folded]
 
 
 @dataclass(frozen=True)
 class Smoothed:
     values: Floats  # (parameters, problems); the state is that before any folding
-    fitted: tuple[Floats, ...]  # for each batch, the values of its parameters as it sees them
-    roots: tuple[Floats, ...]  # and S with S S^T their covariance, given all the data
+    fitted: Floats  # (equations, problems): the left sides at those values, unweighted
+    variances: Floats  # of each of those, if they were asked for
+    sigmas: Floats  # of each parameter, likewise
     fronts: tuple[Front, ...]
 
 
+@cache
+def _upper(size: int) -> Floats:
+    return np.triu(np.ones((size, size)))
+
+
 def _triangle(matrix: Floats) -> Floats:
-    """Return the square triangular factor, by Householder reflections."""
-    size = matrix.shape[1]
+    """Return the square triangular factor, by Householder reflections. The matrix may be overwritten."""
+    size, rows = matrix.shape[1], min(matrix.shape)
     square = np.zeros((size, size))
-    if matrix.size:
-        square[: min(matrix.shape)] = qr(matrix, mode="r", check_finite=False)[0][:size]
+    if rows:
+        factored = lapack.dgeqrf(matrix, lwork=_WORK * size, overwrite_a=True)[0][:rows]
+        square[:rows] = factored * _upper(size)[:rows] if size <= _MOST_MASKED else np.triu(factored)
     return square
+
+
+def _solved(triangle: Floats, right: Floats, *, transposed: bool = False) -> Floats:
+    return np.asarray(lapack.dtrtrs(triangle, right, trans=transposed)[0]) if right.size else right
 
 
 def _check_determined(front: Ints, information: Floats, leaving: int, lengths: Floats) -> None:
     lengths = np.where(lengths > 0.0, lengths, 1.0)[:leaving]
-    scaled = information[:leaving, :leaving] / lengths
-    if np.any(np.abs(np.diag(scaled)) <= _SINGULAR):
-        _, singular_values, directions = np.linalg.svd(scaled)
+    if (np.abs(information.diagonal()[:leaving]) <= _SINGULAR * lengths).any():
+        _, singular_values, directions = np.linalg.svd(information[:leaving, :leaving] / lengths)
         share = np.linalg.norm(directions[singular_values <= max(10 * _SINGULAR, singular_values[-1])], axis=0)
         raise Unobservable(front[:leaving][share > 0.01 * share.max()].tolist())
 
 
-def _filter(batches: Sequence[Batch], count: int) -> list[Front]:
-    last, squares = np.full(count, -1), np.zeros(count)
-    for number, batch in enumerate(batches):
-        last[batch.parameters] = number
-    if np.any(last < 0):
-        raise Unobservable(np.flatnonzero(last < 0).tolist())
-    problems = batches[0].values.shape[1]
-    live, carried, fronts = np.zeros(0, dtype=np.int64), np.zeros((0, problems)), []
-    for number, batch in enumerate(batches):
-        present = np.union1d(live, batch.parameters)
-        size, old = len(present), len(carried)
-        front = Front(present[np.argsort(last[present] > number, kind="stable")], carried, batch.folded, batch.shifts)
-        stacked = np.zeros((old + len(batch.values), size + problems))
-        stacked[:old, front.places(live)], stacked[:old, size:] = carried[:, :-problems], carried[:, -problems:]
-        stacked[old:, front.places(batch.parameters)], stacked[old:, size:] = batch.design, batch.values
-        front.fold(stacked)
-        information = _triangle(stacked)[:size]
-        leaving = int(np.sum(last[present] == number))
-        squares[batch.parameters] += np.einsum("ij,ij->j", batch.design, batch.design)
-        _check_determined(front.parameters, information, leaving, np.sqrt(squares[front.parameters]))
-        fronts.append(replace(front, rows=information[:leaving].copy()))
-        live, carried = front.parameters[leaving:], information[leaving:, leaving:]
-    return fronts
+@dataclass(frozen=True)
+class _Stage:
+    """A batch, with its columns in the order of its front and its shifts folded in."""
+
+    front: Front  # with no rows yet
+    leaving: int
+    carried: Ints  # where the parameters that stayed from the batch before have their columns
+    equations: slice  # among those of all the batches
+    design: Floats
 
 
-def smooth(batches: Sequence[Batch], count: int) -> Smoothed:
-    """Return the least-squares values of `count` parameters, and their covariance batch by batch."""
-    fronts, problems = _filter(batches, count), batches[0].values.shape[1]
-    values, fitted, roots, root = np.zeros((count, problems)), [], [], np.zeros((0, 0))
-    for batch, front, later in zip(batches[::-1], fronts[::-1], [fronts[-1], *fronts[:0:-1]], strict=True):
-        size, leaving = len(front.parameters), len(front.rows)
-        staying = front.parameters[leaving:]
-        # Values and root side by side, since both go through the same back-substitution.
-        kept = np.hstack(
-            [values[staying], np.zeros((len(staying), leaving)), _triangle(root[later.places(staying)].T).T]
+class Filter:
+    """Batches, laid out once for any number of weightings."""
+
+    def __init__(self, batches: Sequence[Batch], count: int) -> None:
+        self._count, self._stages, last = count, list[_Stage](), np.full(count, -1)
+        for number, batch in enumerate(batches):
+            last[batch.parameters] = number
+        if np.any(last < 0):
+            raise Unobservable(np.flatnonzero(last < 0).tolist())
+        live, first = np.zeros(0, dtype=np.int64), 0
+        for number, batch in enumerate(batches):
+            present = np.union1d(live, batch.parameters)
+            stays = last[present] > number
+            front = Front(present[np.argsort(stays, kind="stable")], np.zeros((0, 0)), batch.folded, batch.shifts)
+            design = np.zeros((len(batch.design), len(present)), order="F")
+            design[:, front.places(batch.parameters)] = batch.design
+            front.fold(design)
+            leaving, equations = int(np.sum(~stays)), slice(first, first + len(design))
+            self._stages.append(_Stage(front, leaving, front.places(live), equations, design))
+            live, first = front.parameters[leaving:], equations.stop
+
+    def _forward(self, weights: Floats, values: Floats) -> list[Floats]:
+        """Return the rows that leave with each batch."""
+        problems, squares = values.shape[1], np.zeros(self._count)
+        carried, rows = np.zeros((0, problems)), []
+        for stage in self._stages:
+            front, leaving, own = stage.front, stage.leaving, weights[stage.equations, None]
+            size, old = len(front.parameters), len(carried)
+            stacked = np.empty((old + len(own), size + problems), order="F")
+            stacked[:old] = 0.0
+            stacked[:old, stage.carried], stacked[:old, size:] = carried[:, :-problems], carried[:, -problems:]
+            front.fold(stacked[:old])
+            weighted = np.multiply(own, stage.design, out=stacked[old:, :size])
+            np.multiply(own, values[stage.equations], out=stacked[old:, size:])
+            squares[front.parameters] += np.vecdot(weighted.T, weighted.T)
+            information = _triangle(stacked)[:size]
+            _check_determined(front.parameters, information, leaving, np.sqrt(squares[front.parameters]))
+            rows.append(information[:leaving].copy())
+            carried = information[leaving:, leaving:]
+        return rows
+
+    def smooth(self, weights: Floats, values: Floats, *, with_sigmas: bool = True) -> Smoothed:
+        """Solve by least squares. Each equation has a weight, and a row of `values` with a column for each problem."""
+        all_rows, problems = self._forward(weights, values), values.shape[1]
+        estimates, fitted = np.zeros((self._count, problems)), np.empty(values.shape)
+        variances, sigmas = np.zeros(len(values) * with_sigmas), np.zeros(self._count * with_sigmas)
+        root = np.zeros((0, 0))  # of the covariance of the parameters that stay
+        for stage, rows in zip(self._stages[::-1], all_rows[::-1], strict=True):
+            front, leaving, size = stage.front, stage.leaving, len(stage.front.parameters)
+            # Values and root side by side, since both go through the same back-substitution.
+            solved = np.zeros((size, problems + size * with_sigmas))
+            solved[:leaving, :problems], solved[leaving:, :problems] = (
+                rows[:, size:],
+                estimates[front.parameters[leaving:]],
+            )
+            if with_sigmas:
+                solved[:leaving, problems:], solved[leaving:, problems + leaving :] = (
+                    np.eye(leaving, size),
+                    _triangle(root.T).T,
+                )
+            solved[:leaving] = _solved(rows[:, :leaving], solved[:leaving] - rows[:, leaving:size] @ solved[leaving:])
+            fitted[stage.equations] = stage.design @ solved[:, :problems]
+            if with_sigmas:
+                # Through the root: the covariance itself spans too many orders of magnitude to be multiplied out.
+                spreads = stage.design @ solved[:, problems:]
+                variances[stage.equations] = np.vecdot(spreads, spreads)
+            front.unfold(solved)
+            estimates[front.parameters], root = solved[:, :problems], solved[stage.carried, problems:]
+            if with_sigmas:
+                sigmas[front.parameters] = np.linalg.norm(solved[:, problems:], axis=1)
+        fronts = (
+            Front(each.front.parameters, rows[:, :-problems], each.front.folded, each.front.shifts)
+            for each, rows in zip(self._stages, all_rows, strict=True)
         )
-        right = np.hstack([front.rows[:, size:], np.eye(leaving, size)]) - front.rows[:, leaving:size] @ kept
-        solved = np.vstack([solve_triangular(front.rows[:, :leaving], right, check_finite=False), kept])
-        front.unfold(solved)
-        values[front.parameters], root = solved[:, :problems], solved[:, problems:]
-        fitted.append(values[batch.parameters])
-        roots.append(root[front.places(batch.parameters)])
-    return Smoothed(values, tuple(fitted[::-1]), tuple(roots[::-1]), tuple(fronts))
+        return Smoothed(estimates, fitted, variances, sigmas, tuple(fronts))
 
 
 def _whitened(fronts: Sequence[Front], combinations: Floats) -> list[Floats]:
@@ -142,7 +204,7 @@ def _whitened(fronts: Sequence[Front], combinations: Floats) -> list[Floats]:
         leaving = len(front.rows)
         own = remaining[:, front.parameters]
         front.fold(own)
-        piece = solve_triangular(front.rows[:, :leaving], own[:, :leaving].T, trans="T", check_finite=False)
+        piece = _solved(front.rows[:, :leaving], own[:, :leaving].T, transposed=True)
         remaining[:, front.parameters[leaving:]] = own[:, leaving:] - piece.T @ front.rows[:, leaving:size]
         pieces.append(piece)
     return pieces
@@ -159,7 +221,7 @@ def covariances_with(fronts: Sequence[Front], combinations: Floats) -> Floats:
     for front, piece in zip(fronts[::-1], _whitened(fronts, combinations)[::-1], strict=True):
         leaving, own = len(front.rows), covariances[front.parameters]
         right = piece - front.rows[:, leaving : len(own)] @ own[leaving:]
-        own[:leaving] = solve_triangular(front.rows[:, :leaving], right, check_finite=False)
+        own[:leaving] = _solved(front.rows[:, :leaving], right)
         front.unfold(own)
         covariances[front.parameters] = own
     return covariances

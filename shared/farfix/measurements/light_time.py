@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfix.core.arrays import Flags, Floats, Ints
-from farfix.core.compiled import kernel
+from farfix.core.compiled import entry_kernel, kernel
 from farfix.core.constants import C_KM_S, L_B, TT_MINUS_TAI_S
 from farfix.core.series import Series, covers, evaluate, locate, offset_at, origin_at, rate_at, value_at
 from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, split_length, sub
@@ -25,8 +25,7 @@ from farfix.measurements.troposphere import niell_mapping, zenith_delays_m
 
 _MOST_STEPS = 10
 _GEOCENTRIC_KM = 2e6
-_SETTLED_S = 1e-7  # the last Newton step is still applied, so what it leaves is far below rounding
-_SHAPIRO_STEADY_S = 1e-5  # after a step this short the Shapiro delay has changed by under a micrometre
+_SETTLED_SHARE, _SETTLED_S = 2e-7, (1e-7, 1e-4)  # of the light time, and the bounds on that
 
 
 class Receptions(NamedTuple):
@@ -66,7 +65,7 @@ def path_of(trajectory: Trajectory) -> Path:
         np.isin(trajectory.centers, [earth, trajectory.environment.index(MOON)]).all() and earth in trajectory.centers
     )
     if is_geocentric:  # by its own centres, since a trajectory from a file may outlast the environment
-        positions_km = evaluate(series, *trajectory.breaks().parts(), 0)[:, :3]
+        positions_km = evaluate(series, *trajectory.breaks().parts(), 0, rates=False)
         is_geocentric = bool(np.linalg.norm(positions_km, axis=1).max() < _GEOCENTRIC_KM)
     return Path(series, trajectory.centers, trajectory.drift, bool(is_geocentric))
 
@@ -186,21 +185,28 @@ def _solve_quasar(ground: Ground, receptions: Receptions, i: int, towards: Vecto
 
 
 @kernel
+def _is_settled(step_s: float, light_s: float) -> bool:
+    """The last Newton step is still applied, so what it leaves is of second order, and under a micrometre."""
+    return abs(step_s) <= min(max(_SETTLED_SHARE * light_s, _SETTLED_S[0]), _SETTLED_S[1])
+
+
+@kernel
 def from_path(
     ground: Ground, path: Path, whole_s: float, end_s: float, end_grid_km: Vector, end_rest_km: Vector
 ) -> tuple[Leg, float, bool]:
     """Return the leg from a spacecraft that ends at a time and place, its light time, and whether that settled."""
-    light_s, extra_km, last_step_s = 0.0, 0.0, 0.0
+    light_s, extra_km, settled = 0.0, 0.0, False
     for step in range(_MOST_STEPS):
         grid_km, rest_km, velocity_km_s = place_on(ground, path, whole_s, end_s - light_s)
-        if abs(last_step_s) > _SHAPIRO_STEADY_S:
+        if step:  # the first only finds the place
             start_km, end_km = add(grid_km, rest_km), add(end_grid_km, end_rest_km)
             extra_km = shapiro_km(ground, whole_s, end_s - light_s, start_km, end_s, end_km)
         leg = _newton(sub(end_grid_km, grid_km), sub(end_rest_km, rest_km), velocity_km_s, extra_km, light_s)
-        light_s, last_step_s = light_s + leg.step_s, leg.step_s
-        if step and not abs(last_step_s) > _SETTLED_S:
+        light_s += leg.step_s
+        settled = step > 0 and _is_settled(leg.step_s, light_s)
+        if settled or math.isnan(light_s):
             break
-    return leg, light_s, abs(last_step_s) <= _SETTLED_S
+    return leg, light_s, settled
 
 
 @kernel
@@ -208,19 +214,20 @@ def from_antenna(
     ground: Ground, site: int, whole_s: float, tai_s: float, end_s: float, end_grid_km: Vector, end_rest_km: Vector
 ) -> tuple[Leg, Antenna, float, bool]:
     """As `from_path`, given a guess of when the signal left. Return the antenna then, and that time in TDB."""
-    extra_km, last_step_s = 0.0, math.inf
-    for _ in range(_MOST_STEPS):
+    extra_km, settled = 0.0, False
+    for step in range(_MOST_STEPS):
         sender = antenna_at(ground, site, whole_s, tai_s)
         start_s = tai_s + TT_MINUS_TAI_S + sender.tdb_minus_tt_s
-        if abs(last_step_s) > _SHAPIRO_STEADY_S:
+        if step:
             start_km, end_km = add(sender.grid_km, sender.rest_km), add(end_grid_km, end_rest_km)
             extra_km = shapiro_km(ground, whole_s, start_s, start_km, end_s, end_km)
         grid_km, rest_km = sub(end_grid_km, sender.grid_km), sub(end_rest_km, sender.rest_km)
         leg = _newton(grid_km, rest_km, sender.velocity_km_s, extra_km, end_s - start_s)
-        tai_s, last_step_s = tai_s - leg.step_s, leg.step_s
-        if not abs(last_step_s) > _SETTLED_S:
+        tai_s -= leg.step_s
+        settled = step > 0 and _is_settled(leg.step_s, end_s - start_s)
+        if settled or math.isnan(tai_s):
             break
-    return leg, sender, start_s, abs(last_step_s) <= _SETTLED_S
+    return leg, sender, start_s, settled
 
 
 @kernel
@@ -267,7 +274,7 @@ def _solve(ground: Ground, path: Path, receptions: Receptions, i: int, out: Roun
     out.solved[i] = within and down_settled and up_settled
 
 
-@kernel
+@entry_kernel
 def _solve_all(ground: Ground, path: Path, receptions: Receptions, out: RoundTrips) -> None:
     first_quasar = len(receptions.whole_s) - len(receptions.quasars)
     for i in range(first_quasar):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfix.core.arrays import Floats, Ints
-from farfix.core.compiled import kernel
+from farfix.core.compiled import entry_kernel
 from farfix.formats.tracking import Ramps
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -98,7 +98,7 @@ def merge_ramps(deliveries: Sequence[Ramps]) -> tuple[RampTable, list[Epoch]]:
     return RampTable(float(zero.whole_s), *columns), conflicts
 
 
-@kernel
+@entry_kernel
 def _integrate(table: RampTable, whole_s: Floats, rest_s: Floats, widths_s: Floats, firsts: Ints, out: Uplink) -> None:
     for i in range(len(whole_s)):
         ramp, done_s, cycles = firsts[i], 0.0, 0.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from farfix.core.arrays import Floats, Ints
-from farfix.core.compiled import kernel
+from farfix.core.compiled import entry_kernel, kernel
 from farfix.core.constants import C_KM_S, TT_MINUS_TAI_S
 from farfix.core.series import covers
 from farfix.core.vectors import scale, set_row
@@ -97,7 +97,7 @@ def _solve(
     return down_s, time_s
 
 
-@kernel
+@entry_kernel
 def _solve_all(
     ground: Ground,
     craft: Path,

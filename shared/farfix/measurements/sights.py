@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from farfix.core.arrays import Flags, Floats, Ints
-from farfix.core.compiled import kernel
+from farfix.core.compiled import entry_kernel
 from farfix.core.constants import C_KM_S, TT_MINUS_TAI_S
-from farfix.core.series import evaluate
+from farfix.core.series import evaluate, evaluate_many
 from farfix.measurements.ground import Ground
 from farfix.measurements.light_time import Receptions
 from farfix.measurements.observables import Computed, Observations
@@ -19,7 +19,9 @@ _QUASAR_KM = 1e15
 
 
 def _earth_from_sun_km(ground: Ground, whole_s: Floats, rest_s: Floats) -> Floats:
-    sun_km, earth_km = (evaluate(ground.ephemeris, whole_s, rest_s, body)[:, :3] for body in (ground.sun, ground.earth))
+    sun_km, earth_km = (
+        evaluate(ground.ephemeris, whole_s, rest_s, body, rates=False) for body in (ground.sun, ground.earth)
+    )
     return earth_km - sun_km
 
 
@@ -31,7 +33,7 @@ def solar_elongations_deg(ground: Ground, receptions: Receptions, computed: Comp
     return np.asarray(np.degrees(np.arccos(np.clip(cosines, -1.0, 1.0))))
 
 
-@kernel
+@entry_kernel
 def fill_mappings(ground: Ground, sites: Ints, sines: Floats, times_s: Floats, out: Floats) -> None:
     for i in range(len(sites)):
         out[i, 0], out[i, 1] = niell_mapping(
@@ -82,7 +84,7 @@ class Sights:
 
     @cached_property
     def _axes(self) -> Floats:
-        return np.stack([evaluate(self.ground.earth_axes, *self._parts_s, axis)[:, :3] for axis in range(3)], axis=1)
+        return evaluate_many(self.ground.earth_axes, *self._parts_s, np.arange(3), rates=False)
 
     @property
     def inertial_directions(self) -> Floats:

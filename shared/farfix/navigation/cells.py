@@ -1,7 +1,9 @@
 """Short spans over which a force that depends on attitude is replaced by its mean, so that it can act as kicks."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from farfix.navigation.pointing import Pointer
 _LONGEST_S = 900.0
 _CELLS_PER_STEP_NEAR_A_BODY = 16
 _NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3.0)  # Gauss's
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Cells:
     trajectory: Trajectory  # near enough to the one that the forces will give
     pointer: Pointer
     model: ForceModel
-    known_matrices: Floats | None = None
+    known: dict[str, object] = field(default_factory=dict)
 
     @staticmethod
     def covering(
@@ -41,21 +44,35 @@ class Cells:
         )
 
     def along(self, trajectory: Trajectory) -> "Cells":
-        kept = None if self.pointer.follows_trajectory else self.__dict__.get("matrices")
-        return replace(self, trajectory=trajectory, known_matrices=kept)
+        return replace(self, trajectory=trajectory, known={}).knowing(self)
+
+    def knowing(self, other: "Cells") -> "Cells":
+        """Take over what has been worked out for the same cells, as far as it holds along this trajectory."""
+        if other.trajectory is self.trajectory:
+            return replace(self, known=other.known)
+        fixed = {} if self.pointer.follows_trajectory else other.known
+        return replace(self, known={key: value for key, value in fixed.items() if key == "matrices"})
+
+    def once(self, key: str, compute: Callable[[], _Value]) -> _Value:
+        """Return what depends on the cells and the trajectory alone."""
+        if key not in self.known:
+            self.known[key] = compute()
+        return cast(_Value, self.known[key])
 
     @cached_property
     def times_s(self) -> Floats:
         return np.asarray((self.edges_s[:-1, None] + np.diff(self.edges_s)[:, None] * _NODES).ravel())
 
-    @cached_property
+    @property
     def matrices(self) -> Floats:
-        if self.known_matrices is not None:
-            return self.known_matrices
-        return self.pointer.matrices(self.times_s + self.trajectory.zero.whole_s, self.trajectory)
+        zero_s = self.trajectory.zero.whole_s
+        return self.once("matrices", lambda: self.pointer.matrices(self.times_s + zero_s, self.trajectory))
 
-    @cached_property
+    @property
     def sunlight(self) -> tuple[Floats, Floats]:
+        return self.once("sunlight", self._sunlight)
+
+    def _sunlight(self) -> tuple[Floats, Floats]:
         """Return the direction of the Sun, and its light as a share of that at 1 AU.
 
         Only within a sphere of influence is the spacecraft ever taken to be in a shadow.
@@ -63,7 +80,7 @@ class Cells:
         trajectory = self.trajectory
         model = self.model
         epochs = self.trajectory.epochs(self.times_s)
-        from_sun_km = trajectory.states(epochs, model.sun)[:, :3]
+        from_sun_km = trajectory.positions(epochs, model.sun)
         distances_km, lit = np.linalg.norm(from_sun_km, axis=1), np.ones(len(epochs))
         centers = trajectory.centers[pieces_at(trajectory.series, *epochs.parts())]
         if np.any(near := centers != model.sun):
@@ -76,5 +93,5 @@ class Cells:
         return -from_sun_km / distances_km[:, None], lit * (AU_KM / distances_km) ** 2
 
     def kicks(self, accelerations_km_s2: Floats) -> Kicks:
-        means_km_s2 = 0.5 * (accelerations_km_s2[0::2] + accelerations_km_s2[1::2])
-        return Kicks(self.edges_s[:-1], self.edges_s[1:], means_km_s2 * np.diff(self.edges_s)[:, None])
+        sums_km_s2 = accelerations_km_s2[0::2] + accelerations_km_s2[1::2]
+        return Kicks(self.edges_s[:-1], self.edges_s[1:], sums_km_s2 * (0.5 * np.diff(self.edges_s))[:, None])

@@ -1,6 +1,7 @@
 """Fits an arc, and again if that shows wrong units in the small forces, a firing that they lack, or unusual passes."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from farfix.navigation.mission import Exclusion, Maneuver, Mission
 from farfix.navigation.parameters import STATE_NAMES, impulse_names, pass_name
 from farfix.navigation.quality import OUTLIER, left_out_as, listed, review
 from farfix.navigation.signatures import unusual_passes
-from farfix.navigation.smallforces.calibration import calibrate
+from farfix.navigation.smallforces.calibration import Calibration, calibrate
 from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.smallforces.plausibility import is_implausible, scale_alarms
 from farfix.navigation.solution import Solution
@@ -39,6 +40,11 @@ _WORTH_A_FIRING = 60.0  # fall in the sum of squares; chance gives 60 with three
 class _Fit:
     solution: Solution
     outcome: Outcome
+
+    @cached_property
+    def calibration(self) -> Calibration | None:
+        scales = self.outcome.guess.model.motion.scales
+        return calibrate(scales.plan, self.solution, scales) if scales else None
 
     def cost(self, like: "_Fit") -> float:
         """Return the squares of priors and points, summed on another fit's terms. An outlier counts a fixed amount."""
@@ -95,7 +101,9 @@ class _Fitter:
     is_planned: bool = False  # the points have no values, and are taken to agree with the a priori
 
     def fit(self, mission: Mission) -> _Fit:
-        model = ArcModel(replace(self.arc, mission=mission), self.environment, self.plan)
+        model = ArcModel(
+            self.arc if mission is self.arc.mission else replace(self.arc, mission=mission), self.environment, self.plan
+        )
         earlier = self.first_guess
         try:
             first = model.guess(_first_values(model, earlier))
@@ -164,10 +172,11 @@ def _rescaled(mission: Mission, scale: float) -> Mission:
     return mission.model_copy(update={"small_forces": settings})
 
 
-def _with_right_units(fitter: _Fitter, plan: Plan, fit: _Fit) -> _Fit:
+def _with_right_units(fitter: _Fitter, fit: _Fit) -> _Fit:
     """If the priors on the scales are strained, free an overall scale. If that is implausible, centre them on it."""
     solution, nominal = fit.solution, fit.solution.mission.small_forces.scale
-    calibration = calibrate(plan, solution)
+    if (calibration := fit.calibration) is None:
+        return fit
     doubts = {"not_converged", "poor_fit", "apriori_inconsistent", "many_rejected"} & {
         each.kind for each in solution.alarms
     }
@@ -179,7 +188,8 @@ def _with_right_units(fitter: _Fitter, plan: Plan, fit: _Fit) -> _Fit:
         return fit
     if (probe := fitter.attempt(_rescaled(solution.mission, nominal))) is None or not probe.solution.converged:
         return fit
-    calibration = calibrate(plan, probe.solution)
+    calibration = probe.calibration
+    assert calibration
     if not is_implausible(calibration.mean_scale / nominal, calibration.sigma_mean_scale / nominal):
         return fit
     return (
@@ -248,15 +258,14 @@ def fit_arc(
         raise
     if not fit.solution.converged:
         refuse_a_fallen_apriori(arc, environment)
-    if plan:
-        fit = _with_right_units(fitter, plan, fit)
+    fit = _with_right_units(fitter, fit)
     if arc.mission.filter.find_unmodelled_delta_v and not fit.outcome.failure:
         fit, alarms = _with_missing_firings(fitter, fit)
     if arc.mission.editing.drop_unusual_passes and not fit.outcome.failure:
         fit, dropped = _without_unusual_passes(fitter, fit)
         alarms += dropped
-    if plan and fit.solution.converged:
-        alarms += scale_alarms(calibrate(plan, fit.solution), fit.solution, arc.mission.small_forces.scale)
+    if fit.solution.converged and fit.calibration:
+        alarms += scale_alarms(fit.calibration, fit.solution, arc.mission.small_forces.scale)
     wanted = arc.mission.filter.find_suspects and fit.solution.converged
     suspects = find_suspects(fit.outcome.guess, fit.outcome.verdict.weights) if wanted else ()
     return replace(fit.solution, alarms=(*fit.solution.alarms, *alarms), suspects=suspects)

@@ -60,9 +60,7 @@ class ArcModel:
         self.prior_weights = block_diag(motion.prior_weights, np.diag(1.0 / self.sigmas[self.of_ground["constant"]]))
 
     def guess(self, values: Floats, near: "Guess | None" = None) -> "Guess":
-        flight = self.motion.fly(
-            values[self.moving], self.spans.data_end + 1.0, near.flight.trajectory if near else None
-        )
+        flight = self.motion.fly(values[self.moving], self.spans.data_end + 1.0, near.flight if near else None)
         computed = self.observer.compute(flight.trajectory)
         if not computed.trips.solved.all():
             raise PropagationError("The trajectory is too far or too fast for the light time to be solved.")
@@ -122,13 +120,16 @@ class Guess:
         whole_s, trips = self.model.observer.data.observations.receptions.whole_s, self.computed.trips
         return self.flight.trajectory.project(whole_s, trips.bounce_rest_s, trips.gradients)
 
+    @cached_property
+    def _probes(self) -> Probes:
+        return self.flight.probes(self.bounces_s, self._by_dynamic[:, :6])
+
     def _by_kicks(self, parameters: Ints) -> Floats:
-        partials = self.flight.kick_partials(self.bounces_s, self._by_dynamic[:, :6], parameters)
+        partials = self.flight.kick_partials(self._probes, parameters)
         # Stations ride on Earth, and a picture is of its target. Over a light time their errors hardly change.
-        if (
-            carried := self.flight.center_partials(self.bounces_s, self.model.observer.origins, parameters)
-        ) is not None:
-            partials += np.einsum("na,nap->np", self.computed.trips.gradients, carried[:, :3])
+        origins, gradients = self.model.observer.origins, self.computed.trips.gradients
+        if (carried := self.flight.carried_partials(self.bounces_s, origins, gradients, parameters)) is not None:
+            partials += carried
         return self.computed.partials(partials)
 
     def _locals(self, lasts_s: Floats) -> Locals:
@@ -148,7 +149,7 @@ class Guess:
             starts_s[own], stops_s[own] = np.where(np.isnan(acting_s), nominal_s, acting_s) - self.flight.epoch_s
             shifts[own] = response.shifts(self.flight.trajectory.series.breaks_s[-1], stochastic)
             leads[own] = response.shifts(self.flight.epoch_s, stochastic)
-            forces = response, response.probes(self.bounces_s, self._by_dynamic[:, :6]), stochastic
+            forces = response, self._probes, stochastic
         own = slice(len(stochastic), len(stochastic) + ground.shape[1])
         uses = ground.tocoo()
         starts_s[own] = [

@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -278,6 +279,13 @@ def _radio(table: PointTable, ramp_tables: dict[str, RampTable], mission: Missio
 
 
 def arc_data(arc: Arc) -> ArcData:
+    """It is kept on the arc, as a cached property would be, since the environment, the plan and the fit all ask."""
+    if "_data" not in vars(arc):
+        vars(arc)["_data"] = _arc_data(arc)
+    return cast(ArcData, vars(arc)["_data"])
+
+
+def _arc_data(arc: Arc) -> ArcData:
     mission, sessions = arc.mission, sessions_of(arc)
     stations = stations_of(mission)
     table, sites, alarms = _located(point_table(arc, sessions), stations)

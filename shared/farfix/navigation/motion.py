@@ -10,10 +10,11 @@ from scipy.linalg import block_diag
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints, groups
+from farfix.core.series import Series
 from farfix.dynamics.burns import Attitude
 from farfix.dynamics.kicks import Kicks, drift_of
 from farfix.dynamics.propagation import Dynamics, PropagationError, force_model, propagate
-from farfix.dynamics.response import Response
+from farfix.dynamics.response import Probes, Response, gain_integral, probes_of
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment
 from farfix.formats.timeline import Timeline
@@ -151,14 +152,14 @@ class Motion:
                 return trajectory
         raise PropagationError("The burns' attitude follows the orbit, and the two do not settle.")
 
-    def fly(self, values: Floats, stop: Epoch, near: Trajectory | None = None) -> "Flight":
-        """Return the trajectory up to `stop`, starting from a nearby one if there is one.
+    def fly(self, values: Floats, stop: Epoch, earlier: "Flight | None" = None) -> "Flight":
+        """Return the trajectory up to `stop`, starting from a nearby flight if there is one.
 
         Forces that depend on attitude are evaluated along the last trajectory, until that no longer changes them.
         """
         environment = self.planets.environment(values[self.columns[-1]]) if self.planets else self.environment
         dynamics = self.dynamic.dynamics(values)
-        zero = self.spans.zero
+        zero, near = self.spans.zero, earlier.trajectory if earlier else None
         if not self.sources:
             return Flight(self, values, self._propagate(environment, dynamics, stop, near), None)
         trajectory = near or self._propagate(environment, dynamics, stop, None)
@@ -166,6 +167,8 @@ class Motion:
         edges_s = np.concatenate([np.zeros(0), *(each.edges_s for each in self.accelerations)])
         edges_s = np.append(edges_s, self.plates.jumps_s - zero.whole_s if self.plates else [])
         cells = Cells.covering(low_s, high_s, edges_s, trajectory, self.pointer, force_model(environment, dynamics))
+        if earlier and earlier.cells and np.array_equal(earlier.cells.edges_s, cells.edges_s):
+            cells = cells.knowing(earlier.cells)
         flown = None
         for _ in range(_MOST_PASSES):
             parts = [source.kicks(values[own], cells) for source, own in zip(self.sources, self.columns, strict=True)]
@@ -204,6 +207,10 @@ class Flight:
                 rows[-1][:, own] = source.derived
         return np.vstack(rows)
 
+    @cached_property
+    def _integral(self) -> Series:
+        return gain_integral(self.trajectory)
+
     def _response(self, ignored: Ints) -> Response | None:
         if self.cells is None:
             return None
@@ -213,10 +220,11 @@ class Flight:
             count += len(numbered) - len(own)
             if np.any(wanted := ~np.isin(numbered, ignored)):
                 kicks, numbers = source.unit_kicks(self.values[own], self.cells)
-                parts.append(Kicks(*(each[wanted[numbers]] for each in kicks)))
-                owners.append(numbered[numbers[wanted[numbers]]])
+                rows = slice(None) if wanted.all() else np.flatnonzero(wanted[numbers])
+                parts.append(Kicks(*(each[rows] for each in kicks)))
+                owners.append(numbered[numbers[rows]])
         kicks, kept = Kicks.join(parts).within(self.cells.edges_s[0], self.cells.edges_s[-1])
-        return Response.of(self.trajectory, kicks, np.concatenate(owners)[kept], count)
+        return Response.of(self._integral, kicks, np.concatenate(owners)[kept], count)
 
     @cached_property
     def response(self) -> Response | None:
@@ -232,18 +240,21 @@ class Flight:
     def epoch_s(self) -> float:
         return self.motion.spans.epoch.fraction_s
 
-    def kick_partials(self, times_s: Floats, by_state: Floats, parameters: Ints) -> Floats:
-        """Return partials by parameters that act through kicks, given those by the epoch state at some times."""
-        partials = np.zeros((len(times_s), len(parameters)))
+    def probes(self, times_s: Floats, by_state: Floats) -> Probes:
+        """Take quantities' partials by the epoch state, at some times."""
+        return probes_of(None if self.cells is None else self._integral, times_s, by_state)
+
+    def kick_partials(self, probes: Probes, parameters: Ints) -> Floats:
+        """Return partials by parameters that act through kicks."""
+        times_s, by_state, _ = probes
+        partials = np.zeros((len(times_s), len(parameters)), order="F")
         if (centers := self._centers) and (placing := self._of_planets(parameters)).any():
             for rows in groups(numbers := centers.numbers(times_s)):
                 partials[rows] = by_state[rows] @ centers.shifts[numbers[rows[0]]] @ placing
         considered = np.isin(parameters, self.motion.considered)
         for own in (each for each in (~considered, considered) if each.any()):
             if response := (self._considered_response if own is considered else self.response):
-                since_ever = response.partials(
-                    response.probes(times_s, by_state), np.arange(len(times_s)), parameters[own]
-                )
+                since_ever = response.partials(probes, np.arange(len(times_s)), parameters[own])
                 partials[:, own] += since_ever - by_state @ response.shifts(self.epoch_s, parameters[own]).T
         return np.asarray(partials)
 
@@ -271,12 +282,21 @@ class Flight:
         )
         return np.asarray(partials @ placing)
 
+    def carried_partials(self, times_s: Floats, origins: Ints, gradients: Floats, parameters: Ints) -> Floats | None:
+        """Return gradients times the rows of position in `center_partials`."""
+        if not (self.motion.planets and self._centers and (placing := self._of_planets(parameters)).any()):
+            return None
+        centers = self._centers.bodies[self._centers.numbers(times_s)]
+        return self.motion.planets.along(self.trajectory.epochs(times_s), centers, origins, gradients) @ placing
+
     def state_partials(self, epochs: Epochs, center: int | None = None, *, before: bool = False) -> Floats:
         """Return the partials of the state from a body, or else from the a priori's centre, (6 n, parameters)."""
         own = self.trajectory.partials(epochs, before=before).reshape(6 * len(epochs), -1)
         count = len(self.values)
         times_s = np.repeat(epochs.to("TDB").since(self.trajectory.zero), 6)
-        kicked = self.kick_partials(times_s, own[:, :6], np.arange(own.shape[1], count + len(self._derived)))
+        kicked = self.kick_partials(
+            self.probes(times_s, own[:, :6]), np.arange(own.shape[1], count + len(self._derived))
+        )
         direct, through_derived = np.split(np.hstack([own, kicked]), [count], axis=1)
         center = self.motion.dynamic.nominal.center if center is None else center
         carried = self.center_partials(times_s[::6], center, np.arange(count))

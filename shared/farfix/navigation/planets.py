@@ -146,6 +146,15 @@ class Planets:
         partials[:, 6, len(self._terms) :] = np.equal(self._weighed, np.reshape(body, (-1, 1)))
         return partials
 
+    def along(self, epochs: Epochs, bodies: Ints, origins: Ints, gradients: Floats) -> Floats:
+        """Return gradients times the partials of bodies' positions from others, (times, parameters)."""
+        partials, parts = np.zeros((len(epochs), len(self.parameters))), epochs.to("TDB").parts()
+        for own, sign in ((bodies, 1.0), (origins, -1.0)):
+            for column, series in enumerate(self._series()):
+                if series.coefficients[:, np.flatnonzero(np.bincount(own))].any():
+                    partials[:, column] += sign * np.vecdot(gradients, evaluate(series, *parts, own, rates=False))
+        return partials
+
     def centers(self, trajectory: Trajectory, epoch: Epoch, apriori_center: int) -> Centers:
         pieces = np.append(0, np.flatnonzero(np.diff(trajectory.centers)) + 1)
         bodies, changes_s = trajectory.centers[pieces], trajectory.series.breaks_s[pieces[1:]]
@@ -167,7 +176,7 @@ class Planets:
 
         @functools.cache
         def from_km(body: int) -> Floats:
-            return trajectory.states(epochs, body)[:, :3]
+            return trajectory.positions(epochs, body)
 
         def others_km(others: Ints, body: int) -> Floats:
             return np.where((others == body)[:, None], 1e30, environment.states(epochs, others, body)[:, :3])
@@ -175,9 +184,9 @@ class Planets:
         centers_km, accelerations = functools.cache(functools.partial(others_km, centers)), []
         for series in self._series():
             moving = np.flatnonzero(series.coefficients.any(axis=(0, 2, 3))).tolist()
-            total_km_s2, center_km = np.zeros((len(epochs), 3)), evaluate(series, *epochs.parts(), centers)[:, :3]
+            total_km_s2, center_km = np.zeros((len(epochs), 3)), evaluate(series, *epochs.parts(), centers, rates=False)
             for body in sorted({*moving, model.sun, *(_family(environment, each)[1] for each in moving)}):
-                apart_km = center_km - (evaluate(series, *epochs.parts(), body)[:, :3] if body in moving else 0.0)
+                apart_km = center_km - (evaluate(series, *epochs.parts(), body, rates=False) if body in moving else 0.0)
                 if apart_km.any():
                     tide = _more_pull(from_km(body), apart_km) - _more_pull(centers_km(body), apart_km)
                     total_km_s2 += model.gms_km3_s2[body] * tide

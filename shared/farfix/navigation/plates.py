@@ -1,13 +1,13 @@
 """Solar pressure on flat plates, and an error of a sphere's area, as kicks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from farfix.core.arrays import Floats, Ints
 from farfix.core.constants import C_KM_S
 from farfix.dynamics.kicks import Kicks
-from farfix.dynamics.solar_pressure import plate_coefficients, plate_terms
+from farfix.dynamics.solar_pressure import fill_plate_terms, plate_coefficients
 from farfix.environment.bodies import EARTH, SUN
 from farfix.navigation.cells import Cells
 from farfix.navigation.mission import Mission, Sphere
@@ -32,7 +32,7 @@ def _start_s(setting: Articulation) -> float:
 
 def _normals(plate: Plate, cells: Cells) -> Floats:
     """Return a plate's normal in J2000. On a hinge it faces its target as best it can, and then turns by its angle."""
-    normals = np.einsum("nij,j->ni", cells.matrices, plate.normal_body)
+    normals = (cells.matrices.reshape(-1, 3) @ plate.normal_body).reshape(-1, 3)
     times_s, stowed = cells.times_s + cells.trajectory.zero.whole_s, normals.copy()
     settings = sorted(plate.articulation, key=_start_s)
     numbers = np.searchsorted([_start_s(each) for each in settings], times_s, side="right") - 1
@@ -85,28 +85,37 @@ class Plates:
     def _cr(self, values: Floats) -> float:
         return float(values[-1]) if self._mission.spacecraft.sigma_plates_cr else self._mission.spacecraft.plates_cr
 
-    def _each(self, values: Floats, cells: Cells) -> Iterator[tuple[float, Floats, Floats]]:
-        """Yield each plate's area, its acceleration per square metre, and the terms of that."""
+    def _terms(self, cells: Cells) -> Floats:
+        """Return the accelerations per square metre that 1, mu and nu multiply, (3 x plates, nodes x 3)."""
+
+        def compute() -> Floats:
+            strengths_km_s2 = _strengths_km_s2(self._mission, self._masses_kg, cells)
+            terms = np.empty((len(self._plates), 3, len(strengths_km_s2), 3))
+            for plate, own in zip(self._plates, terms, strict=True):
+                fill_plate_terms(cells.sunlight[0], _normals(plate, cells), strengths_km_s2.ravel(), own)
+            return terms.reshape(3 * len(terms), -1)
+
+        return cells.once("plates", compute)
+
+    def _factors(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return each plate's area, and its 1, mu and nu."""
         quantities = self._stated.copy()
         quantities[self._varied] = values[: self._varied.sum()]
-        strengths_km_s2 = self._cr(values) * _strengths_km_s2(self._mission, self._masses_kg, cells)
-        for plate, (area_m2, mu, nu) in zip(self._plates, quantities, strict=True):
-            terms = strengths_km_s2 * plate_terms(cells.sunlight[0], _normals(plate, cells))
-            yield area_m2, terms[0] + mu * terms[1] + nu * terms[2], terms
+        return quantities[:, :1], np.column_stack([np.ones(len(quantities)), quantities[:, 1:]])
 
     def accelerations_km_s2(self, values: Floats, cells: Cells) -> Floats:
-        return np.asarray(sum(area_m2 * per_area for area_m2, per_area, _ in self._each(values, cells)))
+        areas_m2, factors = self._factors(values)
+        return ((self._cr(values) * areas_m2 * factors).ravel() @ self._terms(cells)).reshape(-1, 3)
 
     def kicks(self, values: Floats, cells: Cells) -> Kicks:
         return cells.kicks(self.accelerations_km_s2(values, cells))
 
     def unit_kicks(self, values: Floats, cells: Cells) -> tuple[Kicks, Ints]:
-        partials = [
-            each
-            for area_m2, per_area, terms in self._each(values, cells)
-            for each in (per_area, *(area_m2 * terms[1:]))
-        ]
-        kicks = [cells.kicks(partials[index]) for index in np.flatnonzero(self._varied)]
+        (areas_m2, factors), terms = self._factors(values), self._terms(cells).reshape(len(self._plates), 3, -1)
+        kicks = []
+        for number, which in np.argwhere(self._varied):
+            partials = areas_m2[number] * terms[number, which] if which else factors[number] @ terms[number]
+            kicks.append(cells.kicks(self._cr(values) * partials.reshape(-1, 3)))
         if self._mission.spacecraft.sigma_plates_cr:
             kicks.append(cells.kicks(self.accelerations_km_s2(np.append(values[:-1], 1.0), cells)))
         return Kicks.join(kicks), np.repeat(np.arange(len(kicks)), len(cells.edges_s) - 1)

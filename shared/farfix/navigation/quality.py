@@ -8,7 +8,7 @@ from scipy.special import chdtri
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Flags, Floats, groups
-from farfix.estimation.editing import jitter
+from farfix.estimation.editing import jitter, median
 from farfix.navigation.links import NO_RAMP
 from farfix.navigation.parameters import pass_name
 from farfix.navigation.signatures import drvid_by_pass
@@ -52,14 +52,17 @@ def _data_alarms(solution: Solution, stated_sigmas: Floats) -> Iterator[Alarm]:
         )
     if ambiguous := int(left_out_as(solution, AMBIGUOUS).sum()):
         yield Alarm("range_ambiguous", f"{ambiguous} points of range or Delta-DOR are left out, since {AMBIGUOUS}.")
-    lost, loosened = [], []
+    lost, loosened, is_used = [], [], solution.used
+
+    def label(row: int) -> str:
+        return f"{points.links[points.link_numbers[row]].kind} {pass_name(points, row)}"
+
     for members in groups(points.passes):
-        label = f"{points.links[points.link_numbers[members[0]]].kind} {pass_name(points, members[0])}"
-        used = members[solution.used[members]]
+        used = members[is_used[members]]
         if rejected[members].sum() > len(used):
-            lost.append(label)
-        elif len(used) and (factor := np.median(points.sigmas[used] / stated_sigmas[used])) > _LOOSENED:
-            loosened.append(f"{label} (x {factor:.1f})")
+            lost.append(label(members[0]))
+        elif len(used) and (factor := median(points.sigmas[used] / stated_sigmas[used])) > _LOOSENED:
+            loosened.append(f"{label(members[0])} (x {factor:.1f})")
     if lost:
         yield Alarm("pass_rejected", f"Most or all of these passes disagree with the other data: {listed(lost)}.")
     if loosened:

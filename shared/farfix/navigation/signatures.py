@@ -58,7 +58,7 @@ def _drvid(residuals: Residuals, ranges: Ints, counts: Ints) -> Drvid | None:
     An error of the orbit is in both, and cancels.
     """
     points, zero = residuals.points, residuals.points.times.at(ranges[0])
-    counts_s = points.column("count_s", np.float64)[counts]
+    counts_s = np.array([link.count_s for link in points.links])[points.link_numbers[counts]]
     edges_s = np.append(
         points.times.at(counts[0]) - zero - 0.5 * counts_s[0], points.times[counts].since(zero) + 0.5 * counts_s
     )
@@ -98,10 +98,10 @@ def drvid_by_pass(residuals: Residuals) -> Iterator[Drvid]:
         link = points.links[points.link_numbers[rows[0]]]
         return link.receiver, link.transmitter, link.downlink_band, link.relay
 
-    dopplers = [(way(rows), rows) for rows in _used_passes(residuals, "doppler")]
+    dopplers = _used_passes(residuals, "doppler")
+    firsts_s, lasts_s = elapsed_s[np.array([rows[[0, -1]] for rows in dopplers], dtype=np.int64).reshape(-1, 2)].T
     for ranges in _used_passes(residuals, "range"):
         low_s, high_s = elapsed_s[ranges[[0, -1]]]
-        for own, counts in dopplers:
-            overlap = elapsed_s[counts[0]] < high_s and elapsed_s[counts[-1]] > low_s
-            if overlap and own == way(ranges) and (found := _drvid(residuals, ranges, counts)):
+        for counts in (dopplers[each] for each in np.flatnonzero((firsts_s < high_s) & (lasts_s > low_s))):
+            if way(counts) == way(ranges) and (found := _drvid(residuals, ranges, counts)):
                 yield found

@@ -9,7 +9,8 @@ from farfix.core.series import Series
 from farfix.dynamics.forces import EXTRA_ROWS, fill_lit_shares
 from farfix.dynamics.kicks import Kicks
 from farfix.dynamics.propagation import Dynamics, force_model, propagate
-from farfix.dynamics.response import Response
+from farfix.dynamics.response import Response, gain_integral
+from farfix.dynamics.solar_pressure import fill_plate_terms
 from farfix.environment.bodies import DEFAULT_BODIES
 from farfix.environment.model import Environment
 from farfix.environment.stations import DSN_STATIONS
@@ -50,7 +51,8 @@ def warm_up(progress: Progress = silently) -> None:
     fill_mappings(ground, site, one, one, np.empty((1, 2)))
     uplink_over(RampTable(0.0, one, one, one, one, one), one, one, one)
     kicks = Kicks(one, one, np.ones((1, 3)))
-    Response.of(trajectory, kicks, site, 1).shifts(2.0, site)
+    Response.of(gain_integral(trajectory), kicks, site, 1).shifts(2.0, site)
+    fill_plate_terms(kicks.delta_vs_km_s, kicks.delta_vs_km_s, one, np.empty((3, 1, 3)))
     model = force_model(environment, dynamics)
     fill_lit_shares(
         model, site, 0.0, one, np.ones((1, 3)), np.empty((len(DEFAULT_BODIES) + EXTRA_ROWS, 3)), np.empty(1)

@@ -36,6 +36,7 @@ class TimeError(InputError):
         self.index = index
 
 
+@functools.cache
 def _leap_table() -> tuple[Ints, Ints]:
     days, offsets_s = np.array(leap_seconds(), dtype=np.int64).T
     return days, offsets_s
@@ -127,8 +128,9 @@ def format_stamps(epochs: Epochs, system: str, decimals: int = 3) -> list[str]:
         begins_s = days * DAY_S + offsets_s
         if np.any(label_s < begins_s[0]):
             raise InputError("UTC before 1972 has no leap-second table. Use TAI or TDB.")
-        leaping = np.isin(label_s + 1, begins_s[1:])
-        label_s = label_s - offsets_s[np.searchsorted(begins_s, label_s + 1, side="right") - 1]
+        steps = begins_s.searchsorted(label_s + 1, side="right") - 1
+        leaping = label_s + 1 == begins_s[steps]
+        label_s = label_s - offsets_s[steps]
         label_s = np.where(leaping, label_s // DAY_S * DAY_S + DAY_S - 1, label_s)
     stamps = np.datetime_as_string(np.datetime64("2000-01-01T00:00:00") + label_s.astype("timedelta64[s]")).tolist()
     for index in np.flatnonzero(leaping):

@@ -42,15 +42,21 @@ def lay_out_data(folder):
     with (folder / "tai-utc.dat").open("w") as table:
         for mjd, day, month, year, offset_s in np.loadtxt(str(iers / "Leap_Second.dat")):
             date = f"{datetime.date(int(year), int(month), int(day)):%Y %b}  1".upper()
-            table.write(f" {date} =JD {mjd + 2400000.5:.1f}  TAI-UTC=  {offset_s:.1f}       S + (MJD - 41317.) X 0.0      S\n")
+            table.write(
+                f" {date} =JD {mjd + 2400000.5:.1f}  TAI-UTC=  {offset_s:.1f}       S + (MJD - 41317.) X 0.0      S\n"
+            )
 
 
 if IS_WARM:
     lay_out_data(SCRATCH / "orekit")
-data.DataContext.getDefault().getDataProvidersManager().addProvider(data.DirectoryCrawler(File(str(SCRATCH / "orekit"))))
+data.DataContext.getDefault().getDataProvidersManager().addProvider(
+    data.DirectoryCrawler(File(str(SCRATCH / "orekit")))
+)
 SUN, EPOCH = bodies.CelestialBodyFactory.getSun(), AbsoluteDate(CASE["epoch"], TimeScalesFactory.getTDB())
 FRAME = SUN.getInertiallyOrientedFrame()
-EARTH = bodies.OneAxisEllipsoid(6378137.0, 1 / 298.257223563, frames.FramesFactory.getITRF(IERSConventions.IERS_2010, True))
+EARTH = bodies.OneAxisEllipsoid(
+    6378137.0, 1 / 298.257223563, frames.FramesFactory.getITRF(IERSConventions.IERS_2010, True)
+)
 
 
 def builder_at(state_km, cr):
@@ -73,13 +79,23 @@ def builder_at(state_km, cr):
 def observations(values):
     sites = {name: Vector3D(*(1e3 * each for each in km)) for name, km in CASE["stations_itrf_km"].items()}
     stations = {
-        name: measurements.GroundStation(frames.TopocentricFrame(EARTH, EARTH.transform(site, EARTH.getBodyFrame(), EPOCH), name))
+        name: measurements.GroundStation(
+            frames.TopocentricFrame(EARTH, EARTH.transform(site, EARTH.getBodyFrame(), EPOCH), name)
+        )
         for name, site in sites.items()
     }
     for station in stations.values():
-        for driver in (station.getPrimeMeridianOffsetDriver(), station.getPolarOffsetXDriver(), station.getPolarOffsetYDriver()):
+        for driver in (
+            station.getPrimeMeridianOffsetDriver(),
+            station.getPolarOffsetXDriver(),
+            station.getPolarOffsetYDriver(),
+        ):
             driver.setReferenceDate(EPOCH)
-    zero, craft, found = AbsoluteDate("1941-01-05T12:00:00", TimeScalesFactory.getTAI()), measurements.ObservableSatellite(0), []
+    zero, craft, found = (
+        AbsoluteDate("1941-01-05T12:00:00", TimeScalesFactory.getTAI()),
+        measurements.ObservableSatellite(0),
+        [],
+    )
     records = [line.split() for line in (FOLDER / "tracking.gmd").read_text().splitlines() if line[:1].isdigit()]
     for words, value in zip(records, values, strict=False):
         station, (kind, sigma) = next(stations[each] for each in words if each in stations), KINDS[words[1]]
@@ -90,7 +106,10 @@ def observations(values):
 
 
 def simulated():
-    truth, random = builder_at(CASE["state_km_km_s"], CASE["solar_pressure"]["Cr"]).buildPropagator(), np.random.default_rng(1)
+    truth, random = (
+        builder_at(CASE["state_km_km_s"], CASE["solar_pressure"]["Cr"]).buildPropagator(),
+        np.random.default_rng(1),
+    )
     return [
         random.normal(
             each.estimateWithoutDerivatives([truth.propagate(each.getDate())]).getEstimatedValue()[0],

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import TypeVar
 
 from farfix.core.errors import ConvergenceError, InputError
@@ -42,8 +43,8 @@ def run_battery(
     require_baseline(baseline.solution)
 
     def attempt(number: int) -> _Kept | str:
-        try:
-            return keep(solve_arc(arcs[number], environments[number], first_guess=baseline.solution))
+        try:  # on a copy, since an arc keeps what is worked out from it
+            return keep(solve_arc(replace(arcs[number]), environments[number], first_guess=baseline.solution))
         except (ConvergenceError, InputError) as error:
             return str(error)
 

@@ -66,8 +66,8 @@ class Calibration:
 class _Estimates:
     """Linear functions of the scales' parameters, with their uncertainty."""
 
-    def __init__(self, plan: Plan, solution: Solution) -> None:
-        self.model = Scales.of(plan, solution.mission, solution.spans.epoch.whole_s)
+    def __init__(self, plan: Plan, solution: Solution, scales: Scales | None = None) -> None:
+        self.model = scales or Scales.of(plan, solution.mission, solution.spans.epoch.whole_s)
         self.solution, self.columns = solution, solution.indices(each.name for each in self.model.parameters)
         self.values = solution.values[self.columns]
 
@@ -114,8 +114,8 @@ def forecast_total(plan: Plan, solution: Solution, until_s: float) -> Total:
     return _Estimates(plan, solution).total(plan.records.predicted & (plan.records.middles_s < until_s))
 
 
-def calibrate(plan: Plan, solution: Solution) -> Calibration:
-    estimates, done = _Estimates(plan, solution), ~plan.records.predicted
+def calibrate(plan: Plan, solution: Solution, scales: Scales | None = None) -> Calibration:
+    estimates, done = _Estimates(plan, solution, scales), ~plan.records.predicted
     model = estimates.model
     sizes_m_s = 1e3 * np.linalg.norm(plan.records.delta_vs_km_s, axis=1)
     shares = np.bincount(plan.modes, sizes_m_s * done, len(plan.rules)) / (sizes_m_s @ done or 1.0)

@@ -33,7 +33,8 @@ def forecast_patience_s(records: Telemetry) -> float:
 
 
 def silences_s(records: Telemetry, low_s: float, high_s: float, patience_s: float) -> list[tuple[float, float]]:
-    return [(start, stop) for start, stop in _waits_s(records, low_s, high_s).tolist() if stop - start > patience_s]
+    waits_s = _waits_s(records, low_s, high_s)
+    return [(start, stop) for start, stop in waits_s[waits_s[:, 1] - waits_s[:, 0] > patience_s].tolist()]
 
 
 def _described(silences: list[tuple[float, float]]) -> str:
