@@ -185,5 +185,4 @@ def test_every_pod_works_with_the_very_command_and_environment_of_its_manifest(s
     assert seen["statuses"] == dict.fromkeys([*PROCESSES, "nats-0", "nats-1", "nats-2"], 0)
     assert not [name for name in SERVICES if "permissions violation" in (site / f"{name}.log").read_text().lower()]
     assert farfix("replay", seen["current"], "--backup", site / "backup" / "backup").returncode == 0
-    copies = list(site.glob("farfix-*/compiled"))  # of the image's read-only machine code
-    assert len(copies) >= len(SERVICES)
+    assert len(list(site.glob("farfix-*/*/compiled"))) == 1  # a copy of the image's read-only machine code

@@ -5,6 +5,7 @@ import functools
 import hashlib
 import os
 import shutil
+import stat
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -33,35 +34,53 @@ def _source_digest() -> str:
     return digest.hexdigest()[:16]
 
 
+def _is_writable(folder: Path) -> bool:
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return os.access(folder, os.W_OK)
+
+
+def _private_folder() -> Path:
+    """Machine code is never loaded from a folder that somebody else could have written."""
+    folder = Path(tempfile.gettempdir()) / f"farfix-{os.getuid()}"
+    with contextlib.suppress(OSError):
+        folder.mkdir(mode=0o700, exist_ok=True)
+        if (status := folder.lstat()).st_uid == os.getuid() and stat.filemode(status.st_mode) == "drwx------":
+            return folder
+    return Path(tempfile.mkdtemp(prefix="farfix-"))
+
+
 @functools.cache
 def cache_folder() -> Path:
     """Return a writable folder for this version's machine code, outside the installation."""
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
     preferred = Path(os.environ.get("FARFIX_CACHE_DIR") or user_cache / "farfix") / _source_digest()
-    try:
-        preferred.mkdir(parents=True, exist_ok=True)
-        if os.access(preferred, os.W_OK):
-            return preferred
-    except OSError:
-        pass
-    # Machine code is never loaded from a shared folder with a name that others could guess.
-    own = Path(tempfile.mkdtemp(prefix="farfix-"))
-    with contextlib.suppress(OSError):  # numba will not read a cache that it cannot write, such as an image's
-        for path in preferred.rglob("*"):
-            if path.is_file():
-                (copy := own / path.relative_to(preferred)).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(path, copy)
+    if _is_writable(preferred):
+        return preferred
+    if not (own := _private_folder() / preferred.name).exists():
+        # numba will not read a cache that it cannot write, such as an image's.
+        copy = Path(tempfile.mkdtemp(dir=own.parent))
+        with contextlib.suppress(OSError):
+            for path in filter(Path.is_file, preferred.rglob("*")):
+                (place := copy / path.relative_to(preferred)).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(path, place)
+        with contextlib.suppress(OSError):  # another process was first
+            copy.rename(own)
+        shutil.rmtree(copy, ignore_errors=True)
     return own
 
 
 def kernel(function: _Function) -> _Function:
-    """Let other kernels call a function, which must allocate nothing. Called from Python, it stays plain Python."""
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    """Let other kernels call a function, which must allocate nothing. Called from Python, it stays plain Python.
+
+    It is always inlined, since a call would copy every field of the records that it is handed.
+    """
+    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def fused_kernel(function: _Function) -> _Function:
     """As `kernel`, and a product and a sum may be rounded once, where the processor can."""
-    return cast(_Function, register_jitable(fastmath={"contract"}, **_OPTIONS)(function))
+    return cast(_Function, register_jitable(forceinline=True, fastmath={"contract"}, **_OPTIONS)(function))
 
 
 def entry_kernel(function: _Function) -> _Function:

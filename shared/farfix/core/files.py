@@ -65,7 +65,8 @@ def _encoding(content: bytes) -> str:
 
 def _tidy(text: str) -> str:
     """Drop byte-order marks and the DOS end mark, and make line ends and no-break spaces plain."""
-    plain = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    plain = text if text.isascii() else text.replace("\ufeff", "").replace("\xa0", " ")
+    plain = plain.replace("\r\n", "\n").replace("\r", "\n") if "\r" in plain else plain
     return plain.rstrip("\x1a")
 
 

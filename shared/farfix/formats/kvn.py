@@ -4,11 +4,12 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from farfix.core.arrays import Ints
 from farfix.core.errors import InputError
 from farfix.core.files import decode_text, opening_text
 from farfix.formats import ndm_xml
 from farfix.formats.numbers import parse_number
-from farfix.timekeeping.calendar import TIME_SYSTEMS, TimeError, format_epoch, parse_stamps
+from farfix.timekeeping.calendar import TIME_SYSTEMS, Stamps, TimeError, format_epoch, parse_stamps
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 _WITH_UNIT = re.compile(r"(.*?)\s*\[(.*)\]")
@@ -18,11 +19,14 @@ _OTHER_SYSTEMS = ("MRT", "MET", "SCLK", "GMST", "UT1", "TCB", "TCG")
 def opens_with(content: bytes, keyword: str) -> bool:
     """Tell whether the first line that is neither blank nor a comment sets this keyword, or would in XML."""
     opening = opening_text(content)
-    return keyword in (next((key for _, key, _ in _lines(opening)), ""), f"CCSDS_{ndm_xml.message_kind(opening)}_VERS")
+    return keyword in (
+        next((key for _, key, _ in text_lines(opening)), ""),
+        f"CCSDS_{ndm_xml.message_kind(opening)}_VERS",
+    )
 
 
-def _lines(text: str) -> Iterator[tuple[int, str, str]]:
-    for number, line in enumerate(text.split("\n"), start=1):
+def text_lines(text: str, first: int = 1) -> Iterator[tuple[int, str, str]]:
+    for number, line in enumerate(text.split("\n"), start=first):
         key, _, value = line.partition("=")
         key = key.strip().upper()
         if (key or value) and not (key.startswith("COMMENT") and key[7:8] in " \t"):
@@ -31,7 +35,7 @@ def _lines(text: str) -> Iterator[tuple[int, str, str]]:
 
 def lines(content: bytes) -> Iterator[tuple[int, str, str]]:
     """Yield the number, keyword and value of each line that is neither blank nor a comment."""
-    return ndm_xml.lines(content) if ndm_xml.message_kind(opening_text(content)) else _lines(decode_text(content))
+    return ndm_xml.lines(content) if ndm_xml.message_kind(opening_text(content)) else text_lines(decode_text(content))
 
 
 def created(content: bytes) -> Epoch | None:
@@ -43,7 +47,7 @@ def created(content: bytes) -> Epoch | None:
         return None
 
 
-def parse_times(stamps: Sequence[str], numbers: Sequence[int], system: str) -> Epochs:
+def parse_times(stamps: Stamps, numbers: Sequence[int] | Ints, system: str) -> Epochs:
     try:
         return parse_stamps(stamps, system)
     except TimeError as error:

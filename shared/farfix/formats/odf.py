@@ -1,10 +1,12 @@
 """DSN Orbit Data Files: 820-013 module TRK-2-18, format 2. A file is a run of 36-byte big-endian records."""
 
 import datetime
+from typing import TypeAlias, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-from farfix.core.arrays import Floats, Ints, groups
+from farfix.core.arrays import Floats, Ints, groups, row_labels
 from farfix.core.constants import DAY_S
 from farfix.core.errors import InputError
 from farfix.environment.stations import dss_name
@@ -24,6 +26,7 @@ from farfix.timekeeping.calendar import TimeError, from_days
 from farfix.timekeeping.epochs import Epochs
 from farfix.timekeeping.leap_seconds import DAY_ZERO
 
+_Words: TypeAlias = NDArray[np.uint32] | Ints  # a row for each record
 _RECORD_BYTES = 36
 _LABEL, _IDENTIFIER, _ORBIT, _RAMPS, _CLOCKS, _SUMMARY, _END = 101, 107, 109, 2030, 2040, 105, 0xFFFFFFFF
 _KEYS = (_LABEL, _IDENTIFIER, _ORBIT, _RAMPS, _CLOCKS, _SUMMARY, _END)
@@ -66,23 +69,23 @@ def recognises(content: bytes) -> bool:
     return len(content) >= 8 and key in (_LABEL, _IDENTIFIER, _ORBIT) and not any(content[4:8] + content[16:36])
 
 
-def _bits(words: Ints, first: int, width: int) -> Ints:
-    value = np.zeros(len(words), dtype=np.int64)
-    for word in range(first // 32, (first + width - 1) // 32 + 1):
-        low, high = max(first, 32 * word), min(first + width, 32 * word + 32)
-        value = (value << (high - low)) | ((words[:, word] >> (32 * word + 32 - high)) & ((1 << (high - low)) - 1))
-    return value
+def _bits(words: _Words, first: int, width: int) -> Ints:
+    """Return a field that lies within two words."""
+    word, last = first // 32, (first + width - 1) // 32
+    value = words[:, word] if word == last else (words[:, word].astype(np.int64) << 32) | words[:, last]
+    return cast(Ints, (value >> (32 * last + 32 - first - width)) & ((1 << width) - 1))
 
 
-def _signed_with_nano(whole: Ints, nano: Ints) -> Floats:
+def _signed_with_nano(whole: _Words, nano: _Words) -> Floats:
     return whole.astype(np.int32) + 1e-9 * nano.astype(np.int32)
 
 
-def _groups(content: bytes) -> tuple[Ints, dict[int, Ints]]:
+def _groups(content: bytes) -> tuple[_Words, dict[int, Ints]]:
     """Return the records as nine words each, and the numbers of the data records under each key."""
     count = len(content) // _RECORD_BYTES
-    words = np.frombuffer(content, ">u4", 9 * count).reshape(count, 9).astype(np.int64)
-    is_header = np.isin(words[:, 0], _KEYS) & ~words[:, 4:].any(axis=1)
+    words = np.frombuffer(content, ">u4", 9 * count).reshape(count, 9).astype(np.uint32, order="F")
+    is_header = np.logical_not(words[:, 4:].any(axis=1)).ravel()
+    is_header[is_header] = np.isin(words[is_header, 0], _KEYS)
     ends = np.flatnonzero(is_header & (words[:, 0] == _END))
     if not len(ends):
         raise InputError(
@@ -100,7 +103,7 @@ def _groups(content: bytes) -> tuple[Ints, dict[int, Ints]]:
     return words, {key: np.flatnonzero(live & ~is_header & (keys == key)) for key in _KEYS}
 
 
-def _reference_s(words: Ints, labels: Ints) -> int:
+def _reference_s(words: _Words, labels: Ints) -> int:
     """Return the origin of the time tags, in seconds from 2000-01-01 at 86400 a day."""
     origins = {(int(date) or 19500101, int(time)) for date, time in words[labels, 7:]} or {(19500101, 0)}
     try:
@@ -182,7 +185,7 @@ def _read_delays(shared: dict[str, int], times: Epochs, observed_ns: Floats, fou
     )
 
 
-def _read_observations(words: Ints, numbers: Ints, reference_s: int, ramped: bool, found: TrackingBuilder) -> Epochs:
+def _read_observations(words: _Words, numbers: Ints, reference_s: int, ramped: bool, found: TrackingBuilder) -> Epochs:
     fields = {name: _bits(words, *place) for name, place in _ORBIT_FIELDS.items()}
     if np.any(other := fields["format"] != 2):
         old = fields["format"][np.argmax(other)] == 1
@@ -191,7 +194,7 @@ def _read_observations(words: Ints, numbers: Ints, reference_s: int, ramped: boo
             problem if old else "the record is not orbit data, so the file is corrupt. Fetch it again.",
             place=f"record {numbers[np.argmax(other)]}",
         )
-    times = _epochs(reference_s + words[:, 0], fields["time_ms"] / 1000, numbers)
+    times = _epochs(reference_s + words[:, 0].astype(np.int64), fields["time_ms"] / 1000, numbers)
     observed = _signed_with_nano(words[:, 2], words[:, 3])
     # These items mean other things, which vary from point to point, in the other kind of record.
     is_range = fields["data_type"] == 37
@@ -201,10 +204,8 @@ def _read_observations(words: Ints, numbers: Ints, reference_s: int, ramped: boo
     fields["lowest_component"] *= is_range | is_delay
     fields["mode_and_modulus"] *= is_delay
     names = [name for name in fields if name not in _PER_POINT]
-    table = np.column_stack([fields[name] for name in names])
-    _, labels = np.unique(table.view(f"V{table.itemsize * len(names)}").ravel(), return_inverse=True)
-    for rows in groups(labels):
-        shared = dict(zip(names, table[rows[0]].tolist(), strict=True))
+    for rows in groups(row_labels(fields[name] for name in names)):
+        shared = {name: int(fields[name][rows[0]]) for name in names}
         data_type = shared["data_type"]
         if shared["invalid"]:
             found.skipped["flagged invalid"] += len(rows)
@@ -254,7 +255,9 @@ def read_odf(content: bytes) -> Tracking:
     reference_s = _reference_s(words, labels)
     spacecraft = {str(number) for number in words[labels, 4]}
     found = TrackingBuilder()
-    times = _read_observations(words[orbit], orbit, reference_s, len(ramps) > 0, found)
-    _read_ramps(words[ramps], ramps, reference_s, spacecraft.pop() if len(spacecraft) == 1 else "", found)
+    times = _read_observations(words.T.take(orbit, axis=1).T, orbit, reference_s, len(ramps) > 0, found)
+    _read_ramps(
+        words[ramps].astype(np.int64), ramps, reference_s, spacecraft.pop() if len(spacecraft) == 1 else "", found
+    )
     found.skipped["clock offset record"] += len(numbers[_CLOCKS])
     return found.finish("odf", len(orbit), times)

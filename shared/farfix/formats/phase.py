@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from farfix.core.arrays import Flags, Floats, groups
+from farfix.core.arrays import Flags, Floats, groups, row_labels
 from farfix.formats.tracking import Link, Track, TrackingBuilder, band_of
 from farfix.timekeeping.epochs import Epochs
 
@@ -32,7 +32,7 @@ def add_phase(
     band = band_of(usual_hz := float(np.median(frequencies_hz)) if len(steps) else 0.0)
     steps = steps[(np.abs(frequencies_hz - usual_hz) < _MOST_SHIFT * usual_hz) & bool(band)]
     found.add_unfitted("phase", len(times) - len(steps), "the reading begins a count, or follows a reset")
-    for own in (steps[each] for each in groups(np.unique(counts_s[steps], return_inverse=True)[1]) if len(each)):
+    for own in (steps[each] for each in groups(row_labels([counts_s[steps]]))):
         count_s = float(counts_s[own[0]])
         bases = np.round(cycles[own] / count_s / 1e6) * 1e6  # which times the count is exact
         values = ((cycles[own] - np.round(bases * count_s)) + fractions[own]) / count_s

@@ -4,7 +4,8 @@ import difflib
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from farfix.core.arrays import Floats
 from farfix.core.constants import C_KM_S
 from farfix.core.errors import InputError
 from farfix.environment.stations import station_name
-from farfix.formats import kvn
-from farfix.formats.numbers import parse_number, parse_split
+from farfix.formats import kvn, tdm_records
 from farfix.formats.phase import add_phase
 from farfix.formats.tables import INERTIAL_FRAMES
+from farfix.formats.tdm_records import BulkColumn, Column
 from farfix.formats.tdm_writer import NOTES_MARK
 from farfix.formats.tracking import (
     ANGLE_TYPES,
@@ -55,21 +56,7 @@ _BANDS = {"S": "S", "X": "X", "KA": "Ka"}
 _NEXT_MARKER = {"": "META_START", "META_START": "META_STOP", "META_STOP": "DATA_START", "DATA_START": "DATA_STOP"}
 _LONGEST_S, _EARLIEST_S = 86400.0, 1e-3  # a delay is below zero if an antenna's geometry is all that it holds
 _RANGE_UNITS = {"KM": ("km", 1.0), "S": ("s", C_KM_S), "RU": ("RU", 1.0)}  # how each is written, and the factor to ours
-
-
-@dataclass
-class _Column:
-    """The records of one keyword in one segment."""
-
-    lines: list[int] = field(default_factory=list)
-    stamps: list[str] = field(default_factory=list)
-    texts: list[str] = field(default_factory=list)
-
-    def numbers(self) -> Floats:
-        return np.array([parse_number(text, line) for text, line in zip(self.texts, self.lines, strict=True)])
-
-    def split_numbers(self) -> Floats:
-        return np.array([parse_split(text, line) for text, line in zip(self.texts, self.lines, strict=True)])
+_Column: TypeAlias = Column | BulkColumn
 
 
 def recognises(content: bytes) -> bool:
@@ -83,17 +70,20 @@ def _split_index(key: str) -> tuple[str, int]:
 
 def _segments(content: bytes) -> Iterator[tuple[kvn.Block, dict[str, _Column]]]:
     marker, line, seen = "", 0, False
-    meta, columns = kvn.Block("", 0), defaultdict[str, _Column](_Column)
-    for line, key, value in kvn.lines(content):
+    meta, columns = kvn.Block("", 0), defaultdict[str, Column](Column)
+    bulk: dict[str, BulkColumn] = {}
+    for line, key, value in tdm_records.lines(content):
         place = f"line {line}"
-        if key == _NEXT_MARKER[marker]:
+        if not isinstance(value, str):
+            bulk = value
+        elif key == _NEXT_MARKER[marker]:
             marker = key
             if key == "META_START":
-                meta, columns = kvn.Block("segment's metadata", line), defaultdict(_Column)
+                meta, columns, bulk = kvn.Block("segment's metadata", line), defaultdict(Column), {}
             elif key == "DATA_STOP":
                 marker, seen = "", True
-                yield meta, columns
-        elif marker == "DATA_START" and len(parts := value.rsplit(None, 1)) == 2:
+                yield meta, {**bulk, **columns}
+        elif marker == "DATA_START" and not bulk and len(parts := value.rsplit(None, 1)) == 2:
             column = columns[key]
             column.lines.append(line)
             column.stamps.append(parts[0])
@@ -374,7 +364,7 @@ def _read_ramps(
 
 def _read_segment(meta: kvn.Block, columns: dict[str, _Column], found: TrackingBuilder) -> list[Epochs]:
     system = meta.time_system()
-    times = {key: kvn.parse_times(column.stamps, column.lines, system).to("TAI") for key, column in columns.items()}
+    times = {key: column.times(system).to("TAI") for key, column in columns.items()}
     transmitters = set()
     for key, column in columns.items():
         name, index = _split_index(key)

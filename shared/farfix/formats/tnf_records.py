@@ -1,14 +1,13 @@
 """The records of TRK-2-34, Revision N: how they are framed, and where their fields lie."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from farfix.core.arrays import Floats, Ints, groups
+from farfix.core.arrays import Flags, Floats, Ints, groups, row_labels
 from farfix.core.errors import InputError
 from farfix.timekeeping.calendar import TimeError, from_days
 from farfix.timekeeping.epochs import Epochs
@@ -23,6 +22,9 @@ HEADER_BYTES, _SHORTEST_BYTES, LONGEST_BYTES = 20, 64, 2**21
 RANGE, RAMP, VLBI, DRVID, PN_RANGE, CARRIER, PHASE = 7, 9, 10, 11, 14, 16, 17
 BANDS = {1: "S", 2: "X", 3: "Ka"}
 LOCKED = 4
+_CHUNK_BYTES, _CHUNK_RECORDS = 2**20, 2048  # that stay in the processor's cache
+# Days from 2000-01-01, by year.
+_NEW_YEARS = (np.arange(2**16 + 1) - 1970).astype("M8[Y]").astype("M8[D]").astype(np.int64) - 10957
 _Fields = dict[str, tuple[int, str]]  # offsets from the record's start, and big-endian types
 
 
@@ -114,6 +116,11 @@ def wrapping_size(content: bytes, offset: int) -> int:
     return len(_CLOSING) * content.startswith(_CLOSING, offset)
 
 
+def _every(content: bytes, first: int, kind: DTypeLike) -> NDArray[Any]:
+    """Return the values that begin at each byte from one on."""
+    return np.ndarray(len(content) - first - np.dtype(kind).itemsize + 1, kind, content, first, strides=(1,))
+
+
 @dataclass(frozen=True)
 class Records:
     """Records of one type and size. With blocks, there is an entry for each block."""
@@ -131,25 +138,37 @@ class Records:
     def only(self, which: NDArray[Any]) -> "Records":
         return replace(self, offsets=self.offsets[which], blocks=self.blocks[which])
 
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        """Return a field, as int64 or float64. What is not finite reads as -1, which stands for absent."""
+    def _place(self, name: str) -> tuple[int, str]:
         layout = LAYOUTS[self.data_type]
         at, kind = (layout.fields | layout.first_block)[name]
-        places = (
-            self.offsets
-            + at
-            + self.excess * (at >= layout.data_at)
-            + self.blocks * layout.block_bytes * (name in layout.first_block)
-        )
-        values: NDArray[Any] = np.ndarray(len(self.content) - int(kind[1]) + 1, ">" + kind, self.content, strides=(1,))[
-            places
-        ]
+        return at + self.excess * (at >= layout.data_at), kind
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        """Return a field, as int64 or float64. What is not finite reads as -1, which stands for absent."""
+        layout, (at, kind) = LAYOUTS[self.data_type], self._place(name)
+        places = self.offsets + self.blocks * layout.block_bytes if name in layout.first_block else self.offsets
+        values = _every(self.content, at, ">" + kind)[places]
+        if kind[0] == "u":
+            return values.astype(np.int64)
         with np.errstate(invalid="ignore"):
-            return (
-                values.astype(np.int64)
-                if kind[0] == "u"
-                else np.where(np.abs(values) < 1e30, values, -1.0).astype(np.float64)
-            )
+            values = values.astype(np.float64)
+            return np.where(np.abs(values) < 1e30, values, -1.0)
+
+    def _unlike_last(self, names: Sequence[str]) -> Flags:
+        """Tell which records differ from the one before in any of some fields, with one pass over their bytes."""
+        places = [self._place(name) for name in names]
+        first = min(at for at, _ in places)
+        mask = np.zeros(-(-(max(at + int(kind[1]) for at, kind in places) - first) // 8) * 8, dtype=np.uint8)
+        for at, kind in places:
+            mask[at - first : at - first + int(kind[1])] = 255
+        spans, is_new = _every(self.content, first, f"V{len(mask)}"), np.zeros(len(self), dtype=np.bool_)
+        masks = np.tile(mask.view(np.uint64), _CHUNK_RECORDS)
+        for start in range(0, len(self), _CHUNK_RECORDS):
+            words, width = spans[self.offsets[start : start + _CHUNK_RECORDS + 1]].view(np.uint64), len(mask) // 8
+            changes = (words[width:] ^ words[:-width]) & masks[: len(words) - width]
+            is_new[start + 1 + np.flatnonzero(changes != 0) // width] = True
+        is_new[0] = True
+        return is_new
 
     def counts_s(self) -> Floats:
         """The field is a float32, so 0.1 is put back to its decimal value."""
@@ -158,19 +177,13 @@ class Records:
 
     def tags(self) -> Epochs:
         years, days, seconds = self["year"], self["day"], self["second"]
-        firsts, nexts = ((years + each - 1970).astype("datetime64[Y]").astype("datetime64[D]") for each in (0, 1))
-        is_wrong = (
-            (days < 1)
-            | (days > (nexts - firsts).astype(np.int64))
-            | (seconds < 0.0)
-            | (seconds >= 86401.0)
-            | (years > 9999)
-        )
+        firsts, nexts = _NEW_YEARS[years], _NEW_YEARS[years + 1]
+        is_wrong = (days < 1) | (days > nexts - firsts) | (seconds < 0.0) | (seconds >= 86401.0) | (years > 9999)
         try:
             if is_wrong.any():
                 raise TimeError("", int(np.argmax(is_wrong)))
-            days = (firsts - np.datetime64("2000-01-01")).astype(np.int64) + days - 1
-            tags = from_days(days, seconds.astype(np.int64), seconds % 1.0, "UTC")
+            days = firsts + days - 1
+            tags = from_days(days, seconds.astype(np.int64), seconds - np.floor(seconds), "UTC")
         except TimeError as error:
             problem = "the time tag is no date, so the record is corrupt. Fetch the file again."
             raise InputError(problem, place=f"byte {self.offsets[error.index]}") from error
@@ -179,8 +192,9 @@ class Records:
     def alike(self, *names: str) -> Iterator[tuple[dict[str, Any], "Records"]]:
         """Yield the values of some fields, and the records that have them."""
         if len(self):
-            table = np.column_stack([self[name] for name in names]).astype(np.float64)
-            for rows in groups(np.unique(table.view(f"V{8 * len(names)}").ravel(), return_inverse=True)[1]):
+            is_new = self._unlike_last(names)
+            heads = self.only(is_new)
+            for rows in groups(row_labels(heads[name] for name in names)[np.cumsum(is_new) - 1]):
                 first = self.only(rows[:1])
                 yield {name: first[name].item() for name in names}, self.only(rows)
 
@@ -197,24 +211,47 @@ class Records:
         )
 
 
-def records_in(content: bytes) -> list[Records]:
-    """Files that were joined end to end are read as one."""
-    offset, found = 0, defaultdict[tuple[int, int, int], list[int]](list)
+def _labelled(content: bytes) -> tuple[Ints, Ints]:
+    """Return every place where a whole record seems to begin, and its size."""
+    letters, room = np.frombuffer(content, dtype=np.uint8), max(0, len(content) - _SHORTEST_BYTES + 1)
+    if not room:
+        return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64)
+    headers, parts = _every(content, 0, [("label", f"S{len(LABEL)}"), ("kind", "u1"), ("size", ">u8")]), []
+    for start in range(0, room, _CHUNK_BYTES):
+        offsets = start + np.flatnonzero(letters[start : min(room, start + _CHUNK_BYTES)] == LABEL[0])
+        found = headers.view(f"V{HEADER_BYTES}")[offsets].view(headers.dtype)
+        sizes = HEADER_BYTES + np.minimum(found["size"], LONGEST_BYTES).astype(np.int64)
+        is_whole = (sizes >= _SHORTEST_BYTES) & (sizes <= LONGEST_BYTES) & (offsets + sizes <= len(content))
+        parts.append(np.array([offsets, sizes])[:, is_whole & (found["label"] == LABEL)])
+    offsets, sizes = np.concatenate(parts, axis=1)
+    return offsets, sizes
+
+
+def _framed(content: bytes) -> tuple[Ints, Ints]:
+    """Return the records that follow one another from the start, since a label may also lie within a record."""
+    offsets, sizes = _labelled(content)
+    ends = np.append(np.flatnonzero(offsets[1:] != (offsets + sizes)[:-1]) + 1, len(offsets))  # of unbroken runs
+    offset, is_real = 0, np.zeros(len(offsets), dtype=np.bool_)
     while offset < len(content):
-        if (size := record_size(content, offset)) and offset + size <= len(content):
-            found[content[offset + 31], size, 24 + 256 * content[offset + 22] + content[offset + 23]].append(offset)
-        elif not (size := wrapping_size(content, offset)):
+        if (first := offsets.searchsorted(offset)) < len(offsets) and offsets[first] == offset:
+            end = ends[ends.searchsorted(first, side="right")]
+            offset, is_real[first:end] = int(offsets[end - 1] + sizes[end - 1]), True
+        elif size := wrapping_size(content, offset):
+            offset += size
+        else:
             problem = "no whole record begins here, so the TNF is truncated or corrupt. Fetch it again."
             raise InputError(problem, place=f"byte {offset}")
-        offset += size
-    return [
-        Records(
-            content,
-            kind,
-            size,
-            max(data_at - LAYOUTS[kind].data_at, 0) if kind in LAYOUTS else 0,
-            np.array(offsets),
-            np.zeros(len(offsets), dtype=np.int64),
-        )
-        for (kind, size, data_at), offsets in sorted(found.items())
-    ]
+    return offsets[is_real], sizes[is_real]
+
+
+def records_in(content: bytes) -> list[Records]:
+    """Files that were joined end to end are read as one."""
+    (offsets, sizes), found = _framed(content), []
+    if not len(offsets):
+        return []
+    kinds, lengths = _every(content, 31, "u1")[offsets], _every(content, 22, ">u2")[offsets]
+    for rows in groups(row_labels([kinds, sizes, lengths])):
+        kind, data_at = int(kinds[rows[0]]), 24 + int(lengths[rows[0]])
+        excess = max(data_at - LAYOUTS[kind].data_at, 0) if kind in LAYOUTS else 0
+        found.append(Records(content, kind, int(sizes[rows[0]]), excess, offsets[rows], np.zeros_like(rows)))
+    return found

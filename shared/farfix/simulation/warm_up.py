@@ -1,5 +1,10 @@
 """Compiles the kernels, once, by flying a toy case that needs no SPICE."""
 
+import contextlib
+import os
+import subprocess
+import sys
+
 import numpy as np
 
 from farfix.core.compiled import cache_folder
@@ -11,6 +16,7 @@ from farfix.dynamics.kicks import Kicks
 from farfix.dynamics.propagation import Dynamics, force_model, propagate
 from farfix.dynamics.response import Response, gain_integral
 from farfix.dynamics.solar_pressure import fill_plate_terms
+from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import DEFAULT_BODIES
 from farfix.environment.model import Environment
 from farfix.environment.stations import DSN_STATIONS
@@ -21,6 +27,8 @@ from farfix.measurements.relay import through_relays
 from farfix.measurements.sights import fill_mappings
 from farfix.timekeeping.epochs import Epoch
 
+_BESIDE, _SITE = "measurements", np.zeros(1, dtype=np.int64)
+
 
 def _constant(vectors: list[list[float]]) -> Series:
     coefficients = np.zeros((1, len(vectors), 2, 3))
@@ -28,37 +36,54 @@ def _constant(vectors: list[list[float]]) -> Series:
     return Series(0.0, np.array([0.0, 1e5]), np.zeros((1, len(vectors), 3)), coefficients)
 
 
+def _environment() -> Environment:
+    ephemeris = _constant([[AU_KM * index, 0.0, 0.0] for index in range(len(DEFAULT_BODIES))])
+    return Environment(DEFAULT_BODIES, {}, ephemeris, _constant(np.eye(3).tolist()), _constant([[0.0] * 3]), (), ())
+
+
+def _compile_dynamics() -> None:
+    environment, epoch, one = _environment(), Epoch(0, 0.0, "TDB"), np.ones(1)
+    dynamics = Dynamics(epoch, 0, np.array([0.0, AU_KM, 0.0, 30.0, 0.0, 0.0]))
+    propagate(environment, dynamics, epoch, epoch + 1e5)
+    scratch = np.empty((len(DEFAULT_BODIES) + EXTRA_ROWS, 3))
+    fill_lit_shares(force_model(environment, dynamics), _SITE, 0.0, one, np.ones((1, 3)), scratch, np.empty(1))
+
+
+def _compile_measurements() -> None:
+    environment, one, vectors = _environment(), np.ones(1), np.ones((1, 3))
+    line = _constant([[0.0, AU_KM, 0.0], *np.eye(3).tolist(), *np.zeros((3, 3)).tolist()])
+    line.coefficients[0, 4:, 1] = np.eye(3)
+    trajectory, ground = (
+        Trajectory(line, _SITE, environment),
+        ground_segment(environment, DSN_STATIONS[:1], Corrections()),
+    )
+    receptions = Receptions(5e4 * one, one, _SITE, _SITE, one, one, one)
+    trips = round_trips(ground, trajectory, receptions)
+    through_relays(ground, trajectory, receptions, [(trajectory, _SITE[:0])], trips)
+    trajectory.project(5e4 * one, one, trips.gradients)
+    fill_mappings(ground, _SITE, one, one, np.empty((1, 2)))
+    uplink_over(RampTable(0.0, one, one, one, one, one), one, one, one)
+    Response.of(gain_integral(trajectory), Kicks(one, one, vectors), _SITE, 1).shifts(2.0, _SITE)
+    fill_plate_terms(vectors, vectors, one, np.empty((3, 1, 3)))
+
+
 def warm_up(progress: Progress = silently) -> None:
     """Compile now, saying so, if this version has not been compiled here before."""
     marker = cache_folder() / "compiled"
     if marker.exists():
         return
-    progress("Compiling the dynamics (first use only, about a minute)", 0.15)
-    ephemeris = _constant([[AU_KM * index, 0.0, 0.0] for index in range(len(DEFAULT_BODIES))])
-    environment = Environment(
-        DEFAULT_BODIES, {}, ephemeris, _constant(np.eye(3).tolist()), _constant([[0.0] * 3]), (), ()
-    )
-    epoch = Epoch(0, 0.0, "TDB")
-    dynamics = Dynamics(epoch, 0, np.array([0.0, AU_KM, 0.0, 30.0, 0.0, 0.0]))
-    trajectory = propagate(environment, dynamics, epoch, epoch + 1e5)
-    progress("Compiling the measurement models (first use only)", 0.3)
-    one, site = np.ones(1), np.zeros(1, dtype=np.int64)
-    ground = ground_segment(environment, DSN_STATIONS[:1], Corrections())
-    receptions = Receptions(5e4 * one, one, site, site, one, one, one)
-    trips = round_trips(ground, trajectory, receptions)
-    through_relays(ground, trajectory, receptions, [(trajectory, site[:0])], trips)
-    trajectory.project(5e4 * one, one, trips.gradients)
-    fill_mappings(ground, site, one, one, np.empty((1, 2)))
-    uplink_over(RampTable(0.0, one, one, one, one, one), one, one, one)
-    kicks = Kicks(one, one, np.ones((1, 3)))
-    Response.of(gain_integral(trajectory), kicks, site, 1).shifts(2.0, site)
-    fill_plate_terms(kicks.delta_vs_km_s, kicks.delta_vs_km_s, one, np.empty((3, 1, 3)))
-    model = force_model(environment, dynamics)
-    fill_lit_shares(
-        model, site, 0.0, one, np.ones((1, 3)), np.empty((len(DEFAULT_BODIES) + EXTRA_ROWS, 3)), np.empty(1)
-    )
+    progress("Compiling the dynamics (first use only, under a minute)", 0.15)
+    with contextlib.ExitStack() as waiting:
+        if len(os.sched_getaffinity(0)) > 1:
+            with contextlib.suppress(OSError):  # whatever the other process leaves undone is done below
+                command = [sys.executable, "-P", "-m", __spec__.name, _BESIDE]
+                shared = os.environ | {"FARFIX_CACHE_DIR": str(cache_folder().parent)}
+                waiting.enter_context(subprocess.Popen(command, env=shared, stderr=subprocess.DEVNULL))
+        _compile_dynamics()
+        progress("Compiling the measurement models (first use only)", 0.3)
+    _compile_measurements()
     marker.touch()
 
 
 if __name__ == "__main__":
-    warm_up()
+    (_compile_measurements if _BESIDE in sys.argv else warm_up)()

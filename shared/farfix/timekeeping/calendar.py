@@ -4,14 +4,17 @@ import datetime
 import functools
 import re
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farfix.core.arrays import Floats, Ints
 from farfix.core.constants import DAY_S
 from farfix.core.errors import InputError
 from farfix.timekeeping.epochs import J2000_TDB, Epoch, Epochs, Scale
 from farfix.timekeeping.leap_seconds import DAY_ZERO, leap_seconds
+from farfix.timekeeping.stamp_arrays import split_alike
 
 # For each way of writing time: the uniform scale beneath it, and the seconds that it lags that scale, leaps aside.
 TIME_SYSTEMS: dict[str, tuple[Scale, int]] = {
@@ -21,6 +24,7 @@ TIME_SYSTEMS: dict[str, tuple[Scale, int]] = {
     "TT": ("TT", 0),
     "TDB": ("TDB", 0),
 }
+Stamps: TypeAlias = Sequence[str] | NDArray[np.bytes_]
 _NOON_S = DAY_S // 2
 _FIRST_UTC = Epoch(-883655990, 0.0, "TAI")  # 1972-01-01
 _STAMP = re.compile(
@@ -46,19 +50,20 @@ def from_days(day: Ints, second: Ints, fraction_s: Floats, system: str) -> Epoch
     """Return epochs from days past 2000-01-01 and seconds of the day, which reach 86400 in a leap second."""
     scale, lag_s = TIME_SYSTEMS[system]
     whole_s = day * DAY_S + second - _NOON_S + lag_s
-    day_length_s = np.full(len(day), DAY_S)
+    late = np.flatnonzero(second >= DAY_S - 1)
+    day_length_s = np.full(len(late), DAY_S)
     if system == "UTC":
         days, offsets_s = _leap_table()
         step = np.searchsorted(days, day, side="right") - 1
         if np.any(step < 0):
             raise TimeError("UTC before 1972 has no leap-second table. Use TAI or TDB.", int(np.argmax(step < 0)))
         whole_s = whole_s + offsets_s[step]
-        day_length_s += offsets_s[np.searchsorted(days, day + 1, side="right") - 1] - offsets_s[step]
-    if np.any(second >= day_length_s):
+        day_length_s += offsets_s[np.searchsorted(days, day[late] + 1, side="right") - 1] - offsets_s[step[late]]
+    if np.any(is_over := second[late] >= day_length_s):
         raise TimeError(
             f"that day has no leap second in {system}. Correct the time or, if the leap second is new, name a newer "
             "kernel in FARFIX_LEAPSECONDS.",
-            int(np.argmax(second >= day_length_s)),
+            int(late[np.argmax(is_over)]),
         )
     return Epochs(whole_s, np.zeros(len(day)), scale) + fraction_s
 
@@ -85,8 +90,12 @@ def _split_stamp(stamp: str) -> tuple[int, int, float]:
     return _day_number(date), hour * 3600 + minute * 60 + second, float("0" + decimals)
 
 
-def parse_stamps(stamps: Sequence[str], system: str) -> Epochs:
+def parse_stamps(stamps: Stamps, system: str) -> Epochs:
     """Return the epochs of ISO 8601 stamps, by month and day or by day of the year, keeping every decimal."""
+    if isinstance(stamps, np.ndarray):
+        if alike := split_alike(stamps, _day_number):
+            return from_days(*alike, system)
+        stamps = [each.decode() for each in stamps.tolist()]
     fields: list[tuple[int, int, float]] = []
     try:
         for stamp in stamps:

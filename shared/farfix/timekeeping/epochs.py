@@ -91,13 +91,15 @@ class Epochs:
 
     def __add__(self, seconds: Floats | float) -> "Epochs":
         whole_s = np.floor(seconds)
-        carry_s, fraction_s = np.divmod(self.fraction_s + (seconds - whole_s), 1.0)
-        return Epochs(self.whole_s + (whole_s + carry_s).astype(np.int64), fraction_s, self.scale)
+        carry_s = np.floor(fraction_s := self.fraction_s + (seconds - whole_s))
+        return Epochs(self.whole_s + (whole_s + carry_s).astype(np.int64), fraction_s - carry_s, self.scale)
 
     def at(self, index: int) -> Epoch:
         return Epoch(int(self.whole_s[index]), float(self.fraction_s[index]), self.scale)
 
     def order(self) -> Ints:
+        if np.all(self.whole_s[1:] > self.whole_s[:-1]):
+            return np.arange(len(self))
         return np.lexsort((self.fraction_s, self.whole_s))
 
     def span(self) -> tuple[Epoch, Epoch]:
