@@ -1,7 +1,9 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
+PEERS_PYTHON ?= $(shell for each in python3.12 python3.13 $$(pyenv root 2>/dev/null)/versions/3.1[23]*/bin/python; do \
+	$$each -c '' 2>/dev/null && echo $$each && break; done)
 BIN := .venv/bin
 
-.PHONY: install demo test test-long lint format proto bench bench-standing bench-console chaos study wheel clean
+.PHONY: install demo test test-long lint format proto reference bench bench-standing bench-console chaos study wheel clean
 
 install: .venv/installed
 
@@ -27,6 +29,7 @@ lint: install
 	$(BIN)/lint-imports
 	$(BIN)/buf lint proto
 	$(BIN)/python proto/generate.py --check
+	$(BIN)/python docs/generate.py --check
 
 format: install
 	$(BIN)/ruff format .
@@ -35,8 +38,17 @@ format: install
 proto: install
 	$(BIN)/python proto/generate.py
 
-bench: install
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/run.py build/bench.json
+reference: install
+	$(BIN)/python docs/generate.py
+
+build/peers/installed: tests/benchmarks/peers/requirements.txt
+	@test -n "$(PEERS_PYTHON)" || { echo "GMAT needs Python 3.12 or later. Name one in PEERS_PYTHON."; exit 1; }
+	$(PEERS_PYTHON) -m venv build/peers
+	build/peers/bin/python -m pip install --quiet --disable-pip-version-check --only-binary=:all: --requirement $<
+	touch $@
+
+bench: install build/peers/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/run.py build/bench.json build/peers/bin/python
 
 bench-standing: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/standing.py build/bench-standing.json

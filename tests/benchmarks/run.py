@@ -1,13 +1,18 @@
-"""`make bench`: CPU seconds of the main jobs, warm, as the median of five runs."""
+"""`make bench`: python run.py OUT [PYTHON_OF_THE_PEERS]. Times are CPU seconds, warm, as the median of five runs."""
 
 import io
 import json
+import os
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -15,20 +20,29 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import numpy as np
 from astropy.io import fits
 
-from farfix.core.constants import DAY_S
+from benchmarks import reading
+from benchmarks.rows import row, write
+from farfix import api
 from farfix.core.files import InputFile
 from farfix.dynamics.burns import Impulse
 from farfix.dynamics.propagation import Dynamics, propagate
 from farfix.encounter.tracker import NucleusTracker
 from farfix.formats.pictures import read_picture
+from farfix.formats.registry import read
 from farfix.navigation.fit import fit_arc
 from farfix.navigation.job import plan_arc, solve_arc
+from farfix.navigation.spans import first_guess
 from farfix.navigation.submission import gather
 from farfix.simulation.comet import CometFlyby, Truth, frames
 from farfix.simulation.limit_cycle import MODES
 from farfix.simulation.stardust import simulate_stardust
+from farfix.simulation.warm_up import warm_up
 from farfix.timekeeping.calendar import parse_epoch
-from support import DATA, EXAMPLES, NEAR, STARDUST, cruise, environment_for, prepared
+from support import DATA, EXAMPLES, FARFIX, ODYSSEY, STARDUST, cruise, environment_for, one_time, prepared
+from validation.test_oracles import about_earth, loop_tables
+
+ORACLE, PEERS = DATA / "oracle", Path(__file__).with_name("peers")
+CASES = {"dsn_cruise": ORACLE / "dsn-cruise", "stardust": STARDUST, "odyssey": ODYSSEY}
 
 
 def cpu_s(work):
@@ -41,28 +55,136 @@ def cpu_s(work):
     return statistics.median(once() for _ in range(5))
 
 
+def fit(arc, environment):
+    arc = replace(arc)  # which has forgotten what an earlier fit worked out
+    return fit_arc(arc, environment, plan_arc(arc, environment))
+
+
 def fit_s(submission):
     arc, environment = prepared(submission)
-    return cpu_s(lambda: fit_arc(arc, environment, plan_arc(arc, environment)))
+    return cpu_s(lambda: fit(arc, environment))
 
 
-def cruise_s():
-    case = json.loads((DATA / "oracle" / "cruise" / "case.json").read_text())
-    epoch = parse_epoch(f"{case['epoch']} TDB")
-    environment = environment_for(f"{case['epoch']} TDB", 200)
+def propagation_rows(gmat):
+    folder = ORACLE / "cruise"
+    case = json.loads((folder / "case.json").read_text())
+    epoch, environment = parse_epoch(f"{case['epoch']} TDB"), environment_for(f"{case['epoch']} TDB", 200)
     impulses = (Impulse(epoch + case["impulse"]["t_s"], np.array(case["impulse"]["dv_km_s"])),)
     dynamics = Dynamics(epoch, 0, np.array(case["state_km_km_s"]), 730.0, 11.0, 1.3, impulses=impulses, shadow=False)
-    return cpu_s(lambda: propagate(environment, dynamics, epoch, epoch + 200 * DAY_S))
+    stop = epoch + case["duration_s"]
+    flights = {"cruise": (partial(propagate, environment, dynamics, epoch, stop), stop, 0, 25.0, 10.0)}
+    case, mission, environment, stop = about_earth("phasing-loop", loop_tables)
+    end = (parse_epoch(f"{case['epoch']} TT") + case["duration_s"]).to("TDB")
+    flights["phasing-loop"] = (
+        partial(first_guess, mission, environment, stop),
+        end,
+        environment.named["EARTH"],
+        4.0,
+        0.1,
+    )
+    for name, (fly, end, center, least, tolerance_m) in flights.items():
+        expected_km = np.loadtxt(ORACLE / name / "states.csv", delimiter=",", skiprows=1)[-1, 1:4]
+        error_m = 1e3 * float(np.linalg.norm(fly().states(one_time(end), center)[0, :3] - expected_km))
+        own_s = cpu_s(lambda: fly().partials(one_time(end)))  # noqa: B023
+        yield row(f"oracle/{name} with its transition matrix, s", own_s)
+        yield row("Its final error, m", error_m, tolerance_m)
+        if gmat:
+            yield row("GMAT's time, s", gmat[name]["cpu_s"])
+            yield row("GMAT's final error, m", gmat[name]["error_m"], tolerance_m)
+            yield row(f"oracle/{name}: GMAT's time over ours", gmat[name]["cpu_s"] / own_s, least, at_least=True)
+
+
+def as_process(*command):
+    """Return a new process's CPU seconds, and its output."""
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    assert not status, output
+    return usage.ru_utime + usage.ru_stime, output
+
+
+def peak_gb(*command):
+    """A small process starts it, since a child begins with its parent's peak."""
+    code = "import resource as r, subprocess as s, sys; s.check_output(sys.argv[1:]); print(r.getrusage(-1).ru_maxrss)"
+    return 1024e-9 * int(as_process(sys.executable, "-c", code, *command)[1])
+
+
+def fit_rows(peers, scratch):
+    def solving(name):
+        return FARFIX, "solve", EXAMPLES / f"{name}.toml", "--data", CASES[name], "--out", scratch / name
+
+    orekit = [peers, PEERS / "time_orekit.py", ORACLE, scratch] if peers else None
+    warm = json.loads(as_process(*orekit, "warm")[1]) if orekit else None
+    if warm:
+        yield row(f"Orekit's fit of the size of dsn-cruise, in {warm['iterations']} iterations, s", warm["cpu_s"])
+        yield row("Its weighted RMS", warm["weighted_rms"], 1.05)
+    times_s = {name: fit_s(gather(EXAMPLES / f"{name}.toml", folder)) for name, folder in CASES.items()}
+    for name, least in {"dsn_cruise": 50.0, "stardust": 5.0, "odyssey": 5.0}.items():
+        yield row(f"The {name} plan and fit, s", times_s[name])
+        if warm:
+            yield row(f"Orekit's fit over the {name} fit", warm["cpu_s"] / times_s[name], least, at_least=True)
+        yield row(f"Peak memory of `farfix solve` on {name}, GB", peak_gb(*solving(name)), 1.0)
+    own_s = statistics.median(as_process(*solving("dsn_cruise"))[0] for _ in range(5))
+    yield row("`farfix solve` on dsn-cruise as a new process, s", own_s)
+    if orekit:
+        cold_s = statistics.median(as_process(*orekit, "once")[0] for _ in range(5))
+        yield row("Orekit's fit as a new process, s", cold_s)
+        yield row("As new processes, Orekit's time over ours", cold_s / own_s, 10.0, at_least=True)
+
+
+def battery_rows():
+    """The battery is timed once, between timings of the fit that it is measured by."""
+    arc, environment = prepared(gather(EXAMPLES / "odyssey.toml", ODYSSEY))
+
+    def wall_s(work):
+        began = time.perf_counter()
+        work()
+        return time.perf_counter() - began
+
+    def fits_s(count):
+        with ThreadPoolExecutor(count) as threads:
+            return wall_s(lambda: list(threads.map(fit, [arc] * count, [environment] * count)))
+
+    ones_s = [fits_s(1) for _ in range(3)]
+    battery_s = wall_s(lambda: api.battery(EXAMPLES / "odyssey.toml", data=ODYSSEY))
+    one_s = statistics.median([*ones_s, fits_s(1), fits_s(1)])
+    yield row(f"Odyssey's battery, wall time on {len(os.sched_getaffinity(0))} cores, s", battery_s)
+    yield row("That over one Odyssey fit", battery_s / one_s, 12.0)
+    yield row("Two Odyssey fits at once, over one", statistics.median(fits_s(2) for _ in range(3)) / one_s)
+
+
+def reading_rows():
+    def split_each(content):
+        for line in content.decode().splitlines():
+            line.split()
+
+    tdm = reading.as_tdm()
+    tdm_s = cpu_s(partial(read, InputFile("", tdm)))
+    yield row("Reading 1,000,000 records of TDM, s", tdm_s)
+    yield row("That over splitting its lines into words in plain Python", tdm_s / cpu_s(partial(split_each, tdm)), 5.0)
+    yield row("That over only splitting it into lines", tdm_s / cpu_s(lambda: tdm.decode().splitlines()))
+    for name, content in (("ODF", reading.as_odf), ("TRK-2-34", reading.as_tnf)):
+        file = InputFile("", content())
+        assert read(file).summary.records == reading.COUNT
+        yield row(f"Reading as many of {name}, over the TDM", cpu_s(partial(read, file)) / tdm_s, 1.0)
+
+
+def compile_s(scratch):
+    began = time.perf_counter()
+    command = [sys.executable, "-m", "farfix.simulation.warm_up"]
+    subprocess.run(command, env=os.environ | {"FARFIX_CACHE_DIR": str(scratch / "cache")}, check=True)
+    return time.perf_counter() - began
 
 
 def solution_cost(arc, environment):
     """Return the firings, batches and iterations, and the CPU seconds and peak bytes of plan, fit and prediction."""
-    seconds = cpu_s(lambda: solve_arc(arc, environment))
+    seconds = cpu_s(lambda: solve_arc(replace(arc), environment))
     tracemalloc.start()
-    result = solve_arc(arc, environment)
+    result = solve_arc(replace(arc), environment)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    counts = len(result.plan.records), result.plan.batches.max() + 1, len(result.solution.iterations)
+    plan = result.plan
+    counts = *((len(plan.records), plan.batches.max() + 1) if plan else (0, 0)), len(result.solution.iterations)
     return np.array([*counts, seconds, peak])
 
 
@@ -109,35 +231,27 @@ def picture_s():
     return worst_s
 
 
-def row(claim, measured, target=None):
-    return {
-        "claim": claim,
-        "measured": measured,
-        "target": target,
-        "holds": None if target is None else measured <= target,
-    }
-
-
-def rows():
-    small_s, large_s = (
-        fit_s(cruise(days=10, doppler_step_s=60.0 * k, range_step_s=300.0 * k).submission()) for k in (10, 1)
+def rows(peers, scratch):
+    yield row("Compiling at first use, wall time, s", compile_s(scratch), 60.0)
+    warm_up()
+    if DATA.is_dir():
+        gmat = json.loads(as_process(peers, PEERS / "time_gmat.py", ORACLE, scratch)[1]) if peers else None
+        yield from propagation_rows(gmat)
+        yield from fit_rows(peers, scratch)
+        yield from battery_rows()
+    if not (DATA.is_dir() and peers):
+        print("With no ../shared/data or no peers, nothing is timed against GMAT and Orekit.", file=sys.stderr)
+    small, large = (
+        solution_cost(*prepared(cruise(days=10, doppler_step_s=60.0 * k, range_step_s=300.0 * k).submission()))
+        for k in (10, 1)
     )
-    yield row("Time of a fit with ten times the observations, as a ratio", large_s / small_s, 12.0)
+    yield row("Time of a solution with ten times the observations, as a ratio", large[-2] / small[-2], 12.0)
+    yield row("Its peak memory, as a ratio", large[-1] / small[-1], 12.0)
     yield from small_forces_rows()
+    yield from reading_rows()
     yield row("The slowest 1024 x 1024 picture of a flyby, s", picture_s(), 0.1)
-    if not DATA.is_dir():
-        print("The reference data, ../shared/data, are not here, so their cases are not timed.", file=sys.stderr)
-        return
-    yield row("200-day cruise with its transition matrix, s", cruise_s())
-    yield row("Stardust plan and fit, s", fit_s(gather(EXAMPLES / "stardust.toml", STARDUST)))
-    odyssey = gather(EXAMPLES / "odyssey.toml", DATA / "independent" / "odyssey_approach")
-    yield row("Odyssey plan and fit, s", fit_s(odyssey))
-    yield row("NEAR fit, s", fit_s(gather(EXAMPLES / "near.toml", NEAR)))
-    yield row("dsn-cruise fit, s", fit_s(gather(EXAMPLES / "dsn_cruise.toml", DATA / "oracle" / "dsn-cruise")))
 
 
 if __name__ == "__main__":
-    out = Path(sys.argv[1])
-    out.parent.mkdir(parents=True, exist_ok=True)
-    out.write_text(json.dumps({"format_version": 1, "rows": list(rows())}, indent=2) + "\n")
-    print(out.read_text())
+    with tempfile.TemporaryDirectory() as folder:
+        write(Path(sys.argv[1]), rows(next(iter(sys.argv[2:]), None), Path(folder)))

@@ -14,7 +14,7 @@ from PIL import Image
 from farfix import api
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile
-from farfix.encounter.camera import Camera, camera_axes, rolled
+from farfix.encounter.camera import Camera, camera_axes, pixels_of, rolled
 from farfix.encounter.centroid import phase_offset
 from farfix.encounter.filter import NucleusFilter
 from farfix.formats.pictures import read_picture, write_png
@@ -44,7 +44,7 @@ def test_the_phase_correction_is_that_of_a_summed_sphere(phase_deg):
 
 def test_the_field_and_the_mirror_follow_the_geometry():
     edge = [np.tan(np.radians(1.75)), 0.0, 1.0]
-    assert Camera().places(np.eye(3), np.array(edge)) == pytest.approx([1023.5, 511.5])
+    assert pixels_of(Camera(), np.eye(3), np.array(edge)) == pytest.approx([1023.5, 511.5])
     early, closest, late = (tracker().pointing(each) for each in (-1200.0, 0.0, 135.0 / 6.1))
     assert [early.mirror_deg, closest.mirror_deg, late.mirror_deg] == pytest.approx([1.0566, 90.0, 135.0], abs=1e-4)
     assert early.through_periscope and not closest.through_periscope and closest.quaternion == pytest.approx(LEVEL)

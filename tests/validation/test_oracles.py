@@ -76,8 +76,8 @@ def test_the_cruise_to_mars_is_orekits(change_center):
     assert plane.v_infinity_km_s == pytest.approx(expected["v_inf_km_s"], abs=1e-6 * limits["v_inf_mm_s"])
 
 
-def flown_about_earth(name, tables_of):
-    """Return the case, its mission, its times, its table, our partials at the end, and our errors."""
+def about_earth(name, tables_of):
+    """Return the case, its mission, its environment, and a time just past its end."""
     folder = DATA / "oracle" / name
     case = json.loads((folder / "case.json").read_text())
     epoch, state = parse_epoch(f"{case['epoch']} TT"), state_keys(np.array(case["state_km_km_s"]))
@@ -91,7 +91,13 @@ def flown_about_earth(name, tables_of):
     mission = parse_mission(mission_file(tables | tables_of(case, epoch)))
     stop = epoch.to("TDB") + (case["duration_s"] + 1.0)
     field = environment_tables([], [], [read_file(folder / case["gravity_field"]["file"])])
-    environment = compile_environment(request_over(mission, epoch, stop), (), *field)
+    return case, mission, compile_environment(request_over(mission, epoch, stop), (), *field), stop
+
+
+def flown_about_earth(name, tables_of):
+    """Return the case, its mission, its times, its table, our partials at the end, and our errors."""
+    case, mission, environment, stop = about_earth(name, tables_of)
+    folder, epoch = DATA / "oracle" / name, parse_epoch(f"{case['epoch']} TT")
     trajectory = first_guess(mission, environment, stop)
     table, stm = (
         np.loadtxt(folder / each, delimiter=",", skiprows=skip)
@@ -135,12 +141,13 @@ def test_the_long_burn_in_low_orbit_is_orekits():
     assert beyond(errors, case) == {}
 
 
-def test_the_phasing_loop_is_orekits():
-    def sphere(case, _):
-        keys = {"area_m2": case["solar_pressure"]["area_m2"], "cr": case["solar_pressure"]["Cr"]}
-        return {"spacecraft": {"name": "LOOP", "mass_kg": case["mass_kg"], "sphere": keys}}
+def loop_tables(case, _):
+    keys = {"area_m2": case["solar_pressure"]["area_m2"], "cr": case["solar_pressure"]["Cr"]}
+    return {"spacecraft": {"name": "LOOP", "mass_kg": case["mass_kg"], "sphere": keys}}
 
-    case, *_, errors = flown_about_earth("phasing-loop", sphere)
+
+def test_the_phasing_loop_is_orekits():
+    case, *_, errors = flown_about_earth("phasing-loop", loop_tables)
     assert beyond(errors, case) == {}
 
 

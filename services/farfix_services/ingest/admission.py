@@ -15,6 +15,7 @@ from farfix.navigation.arc import Arc, Delivery, solution_id
 from farfix.navigation.battery.members import member_arc, member_ids, members_of, own_request
 from farfix.navigation.spans import environment_request
 from farfix.navigation.submission import Submission
+from farfix_services.ingest.reading import Reader
 from farfix_services.runtime.bus import FORMAT_VERSION
 from farfix_services.runtime.host import Host
 from farfix_services.runtime.jobs import changed, is_settled, start
@@ -61,6 +62,7 @@ class Admission:
 
     host: Host
     ephemeris: EphemerisServiceStub
+    reader: Reader = field(default_factory=Reader)
     # By id, so that twins that arrive together store once.
     storing: weakref.WeakValueDictionary[str, asyncio.Lock] = field(default_factory=weakref.WeakValueDictionary)
 

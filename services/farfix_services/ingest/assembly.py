@@ -133,7 +133,7 @@ class _Assembly:
 
     async def slid(self, submission: Submission, broken: Epoch | None) -> tuple[Submission, Arc, float]:
         """Return the submission and its arc from a new epoch, and the mass used up to that beyond the plan."""
-        arc = await asyncio.to_thread(read_arc, replace(submission, small_forces=()))
+        arc = await self.admission.reader.arc(replace(submission, small_forces=()))
         first, _ = (await asyncio.to_thread(arc_data, arc)).table.span()
         guess = await self._first_guess(submission, first)
         if broken and first < (heard := broken + light_time_s(guess, first)):
@@ -186,7 +186,7 @@ async def assemble(admission: Admission, journal: Journal, job: Job) -> Job:
     if start and state_prior(mission.apriori).epoch < start:
         submission, arc, used_kg = await assembly.slid(submission, broken)
     else:
-        arc, used_kg = await asyncio.to_thread(read_arc, submission), 0.0
+        arc, used_kg = await admission.reader.arc(submission), 0.0
 
     like = changed(like, first_guess_object=earlier.job.solution_object if earlier else "")
     like.comparisons.extend(() if battery_of else _comparisons(ledger, arc))

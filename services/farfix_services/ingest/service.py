@@ -6,7 +6,7 @@ from functools import partial
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile
-from farfix.navigation.arc import read_arc, read_settings
+from farfix.navigation.arc import read_settings
 from farfix_services.ingest.admission import Admission
 from farfix_services.ingest.announcer import announce_entries
 from farfix_services.ingest.assembly import assemble
@@ -67,7 +67,7 @@ class IngestService:
             mission, _, _ = await asyncio.to_thread(read_settings, submission := files.submission())
             caller.require_operate(mission.spacecraft.name)
             async with self.host.questions:
-                arc = await asyncio.to_thread(read_arc, submission)
+                arc = await self.admission.reader.arc(submission)
             like = Job(spacecraft=mission.spacecraft.name, trace_ids=[trace_id()])
             answer = await (self.admission.battery if is_battery else self.admission.solution)(submission, arc, like)
             with logging_about(answer.job):

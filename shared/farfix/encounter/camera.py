@@ -31,10 +31,11 @@ class Camera:
     def middle(self) -> float:
         return 0.5 * (self.pixels - 1)
 
-    def places(self, axes: Floats, sights: Floats) -> Floats:
-        """Return the column and row of lines of sight. One from behind lands far outside."""
-        own = np.einsum("...ij,...j->...i", axes, sights)
-        return np.asarray(self.middle + self.focal_pixels * own[..., :2] / np.maximum(own[..., 2:], 1e-9))
+
+def pixels_of(camera: Camera, axes: Floats, sights: Floats) -> Floats:
+    """Return the column and row of lines of sight. One from behind lands far outside."""
+    own = np.einsum("...ij,...j->...i", axes, sights)
+    return np.asarray(camera.middle + camera.focal_pixels * own[..., :2] / np.maximum(own[..., 2:], 1e-9))
 
 
 def lengths(vectors: Floats) -> Floats:

@@ -1,9 +1,9 @@
 """An arc: a mission's settings and tracking, read and checked, and named by their content."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 from pydantic import ValidationError
 
@@ -65,6 +65,9 @@ class Arc:
     media: tuple[MediaCards, ...] = ()
 
 
+_Reader: TypeAlias = Callable[[InputFile, Spacecraft], Delivery]
+
+
 def _with_pictures(tracking: Tracking, spacecraft: Spacecraft) -> Tracking:
     """Right ascension and declination that the spacecraft itself receives are optical data."""
 
@@ -114,7 +117,7 @@ def own_tracking(tracking: Tracking, spacecraft: Spacecraft) -> Tracking:
     return Tracking(replace(summary, not_fitted=dict(+left_out)), tracks, ramps, delays)
 
 
-def _own_data(file: InputFile, spacecraft: Spacecraft) -> Delivery:
+def read_delivery(file: InputFile, spacecraft: Spacecraft) -> Delivery:
     try:
         tracking = own_tracking(read_as(Tracking, file), spacecraft)
     except InputError as error:
@@ -206,12 +209,12 @@ def environment_tables(
     )
 
 
-def _with_files(arc: Arc, submission: Submission) -> Arc:
+def _with_files(arc: Arc, submission: Submission, delivery_of: _Reader) -> Arc:
     """Add all the files but the small forces: those whose reading depends on no setting but the spacecraft's names."""
     spacecraft = arc.mission.spacecraft
     deliveries: dict[str, Delivery] = {}
     for file in submission.tracking:
-        delivery = _own_data(file, spacecraft)
+        delivery = delivery_of(file, spacecraft)
         deliveries.setdefault(delivery.digest, delivery)  # a file that came twice, under whatever name, counts once
     timeline = None if submission.modes is None else read_as(Timeline, submission.modes)
     media = [(file, read_as(MediaCards, file)) for file in submission.media]
@@ -241,13 +244,13 @@ def read_settings(submission: Submission) -> tuple[Mission, list[Alarm], Epoch |
         raise error.within(submission.mission.name) from error
 
 
-def read_arc(submission: Submission, like: Arc | None = None) -> Arc:
+def read_arc(submission: Submission, like: Arc | None = None, delivery_of: _Reader = read_delivery) -> Arc:
     """Read a submission. `like` is an arc of the same files and spacecraft, which spares reading most of them again."""
     mission, alarms, prior_data_end = read_settings(submission)
     if submission.modes is None and any(law.mode for law in mission.attitude.pointing):
         problem = "a pointing law goes by mode, so it needs a timeline. Name one in inputs.modes."
         raise InputError(problem, file=submission.mission.name)
-    arc = like or _with_files(Arc(mission, (), ()), submission)
+    arc = like or _with_files(Arc(mission, (), ()), submission, delivery_of)
     read = [(file.name, read_telemetry(file, mission)) for file in reversed(submission.small_forces)]
     telemetry = dict(sorted({digest(pack(each)): (name, each) for name, each in read}.items()))
     return replace(

@@ -35,6 +35,7 @@ from farfix.navigation.mission_values import (
 )
 
 EARTH_NAMES = {"EARTH", "399"}
+NAME_KEYS = {"name", "dsn_id", "naif_id", "aliases"}  # of a spacecraft
 
 
 class Sphere(Table):

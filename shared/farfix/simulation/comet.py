@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from farfix.core.arrays import Flags, Floats
-from farfix.encounter.camera import camera_axes, encounter_axes, lengths, rolled, turned, unit
+from farfix.encounter.camera import camera_axes, encounter_axes, lengths, pixels_of, rolled, turned, unit
 from farfix.encounter.filter import Approach, NucleusFilter, TrackerSettings
 from farfix.encounter.tracker import Fix, NucleusTracker
 from farfix.simulation.comet_pictures import Comet, Picture
@@ -93,7 +93,7 @@ class Truth:
             turned(camera_axes(body, pointing[1]), self.gyro_rad[number][..., None, :]),
             self.position_km(time_s),
         )
-        off = np.abs(camera.places(axes, -position_km) - camera.middle).max(axis=-1)
+        off = np.abs(pixels_of(camera, axes, -position_km) - camera.middle).max(axis=-1)
         radius = camera.focal_pixels * self.flyby.radius_km / lengths(position_km)[..., 0]
         self.worst = np.maximum(self.worst, off / (0.5 * camera.pixels))
         self.worst_limb = np.maximum(self.worst_limb, (off + radius) / (0.5 * camera.pixels))
@@ -136,9 +136,10 @@ def on_modelled_centroids(flyby: CometFlyby, random: np.random.Generator, count:
     for number, time_s in enumerate(TIMES_S.tolist()):
         body, mirror_rad, axes = truth.look(number, estimator.pointing)
         noise_km = flyby.radius_km * flyby.errors.centroid_noise_radii * random.normal(size=(count, 3))
-        centres = camera.places(axes, bias_km + noise_km - truth.position_km(time_s))
+        centres = pixels_of(camera, axes, bias_km + noise_km - truth.position_km(time_s))
         is_inside = (
-            np.abs(camera.places(axes, -truth.position_km(time_s)) - camera.middle).max(axis=-1) < 0.5 * camera.pixels
+            np.abs(pixels_of(camera, axes, -truth.position_km(time_s)) - camera.middle).max(axis=-1)
+            < 0.5 * camera.pixels
         )
         estimator.wait(CADENCE_S * bool(number))
         estimator.update(time_s, camera_axes(body, mirror_rad), centres, is_inside & ~truth.is_lost[number])
@@ -179,7 +180,7 @@ def frames(truth: Truth, random: np.random.Generator, spoil: Spoil | None = None
             if truth.is_lost[number]
             else comet.picture(camera, axes, position_km, mirror_deg < camera.periscope_deg, random)
         )
-        picture = spoil(time_s, picture, camera.places(axes, -position_km)) if spoil else picture
+        picture = spoil(time_s, picture, pixels_of(camera, axes, -position_km)) if spoil else picture
         quaternion = Rotation.from_matrix(body.T).as_quat()
         yield Frame(time_s, picture, quaternion, mirror_deg, tracker.process(time_s, picture, quaternion, mirror_deg))
 

@@ -12,6 +12,7 @@ from farfix.dynamics.propagation import Dynamics, propagate
 from farfix.environment.bodies import SUN
 from farfix.environment.compiler import compile_environment
 from farfix.environment.model import EnvironmentRequest
+from farfix.formats.opm import Opm, OpmManeuver, write_opm
 from farfix.formats.tdm_writer import write_tdm
 from farfix.navigation.b_plane import b_plane
 from farfix.navigation.mission_file import parse_mission
@@ -23,6 +24,7 @@ from farfix.timekeeping.epochs import Epoch, Epochs
 _MASS_KG, _AREA_M2, _CR, _SIGMA_CR = 700.0, 12.0, 1.3, 0.2
 _SIGMA_POSITION_KM, _SIGMA_VELOCITY_KM_S = 200.0, 2e-4
 _BURN_M_S, _SIGMA_BURN_M_S, _BURN_KG = (0.3, -0.2, 0.1), 0.01, 0.12
+_LABEL = ["SIMULATED by farfix. Not flight data."]
 
 _MISSION = """\
 # SIMULATED: an approach to {body} that never flew.
@@ -70,7 +72,7 @@ class Flyby:
 
 @dataclass(frozen=True)
 class SimulatedFlyby:
-    files: dict[str, bytes]  # mission.toml and a TDM for each pass
+    files: dict[str, bytes]  # mission.toml, its a priori as an OPM too, and a TDM for each pass
     state: Floats  # the truth, at the a priori's epoch
     cr: float
     burn_m_s: Floats
@@ -119,13 +121,27 @@ def simulate_flyby(flyby: Flyby, seed: int) -> SimulatedFlyby:
         sigma_burn_m_s=_SIGMA_BURN_M_S,
         burn_kg=_BURN_KG,
     )
-    files = {"mission.toml": text.encode()}
+    burn = OpmManeuver(burn_epoch, 0.0, -_BURN_KG, "ICRF", 1e-3 * np.array(_BURN_M_S))
+    opm = Opm(
+        object_name=flyby.name,
+        object_id=flyby.name,
+        center="SUN",
+        frame="ICRF",
+        time_system="TDB",
+        epoch=start,
+        state=guess,
+        mass_kg=_MASS_KG,
+        area_m2=_AREA_M2,
+        cr=_CR,
+        covariance=np.diag(np.repeat([_SIGMA_POSITION_KM, _SIGMA_VELOCITY_KM_S], 3) ** 2),
+        covariance_frame="ICRF",
+        maneuvers=(burn,),
+    )
+    files = {"mission.toml": text.encode(), "apriori.opm": write_opm(opm, start, _LABEL)}
     schedule = Schedule(start, stop, doppler_step_s=flyby.doppler_step_s)
     mission = parse_mission(InputFile("mission.toml", files["mission.toml"]))
     passes = simulate(mission, trajectory, schedule, flyby.noise, int(random.integers(2**32)))
     for number, each in enumerate(passes, start=1):
-        files[f"pass_{number:03d}.tdm"] = write_tdm(
-            each.tracks, [each.ramps], stop, ["SIMULATED by farfix. Not flight data."]
-        )
+        files[f"pass_{number:03d}.tdm"] = write_tdm(each.tracks, [each.ramps], stop, _LABEL)
     plane_km = b_plane(at_periapsis, environment.bodies[body].gm_km3_s2)[:2]
     return SimulatedFlyby(files, state, cr, burn_m_s, periapsis, plane_km, sum(each.outliers for each in passes))

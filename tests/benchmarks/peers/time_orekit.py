@@ -139,4 +139,4 @@ def fit(values):
 if IS_WARM:
     (SCRATCH / "values.json").write_text(json.dumps(simulated()))
 fits = [fit(json.loads((SCRATCH / "values.json").read_text())) for _ in range(6 if IS_WARM else 1)]
-print(json.dumps(fits[-1] | {"cpu_s": statistics.median(each["cpu_s"] for each in fits[-5:]), "all": fits}))
+print(json.dumps(fits[-1] | {"cpu_s": statistics.median(each["cpu_s"] for each in fits[-5:])}))

@@ -10,7 +10,7 @@ from farfix.environment.model import EnvironmentRequest
 from farfix.navigation.arc import PATH_KEYS, Arc, read_arc, solution_id
 from farfix.navigation.battery.variants import BASELINE, OTHERS, STANDARD
 from farfix.navigation.links import arc_data
-from farfix.navigation.mission import Mission
+from farfix.navigation.mission import NAME_KEYS, Mission
 from farfix.navigation.mission_file import parse_mission, toml_value
 from farfix.navigation.spans import environment_request, prediction_limit
 from farfix.navigation.submission import Submission
@@ -20,7 +20,6 @@ from farfix.timekeeping.epochs import Epoch
 _LONGEST_DAYS = 84.0
 _ARC_SHARES = {"short": 1 / 3, "medium": 2 / 3, "long": 1.0}
 _CUTOFFS_IN_ARC = 12
-_NAMES = {"name", "dsn_id", "naif_id", "aliases"}
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ def _files_named(mission: Mission) -> object:
     return (
         mission.inputs.model_dump(include=PATH_KEYS),
         mission.apriori.opm,
-        mission.spacecraft.model_dump(include=_NAMES),
+        mission.spacecraft.model_dump(include=NAME_KEYS),
     )
 
 

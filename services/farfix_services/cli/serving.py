@@ -1,0 +1,133 @@
+"""The commands that run the services, and that hand them one job."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from farfix.core.errors import FarfixError
+from farfix_services.cli.display import (
+    progress_bar,
+    show_battery,
+    show_solution,
+)
+from farfix_services.cli.options import (
+    DataFolder,
+    MissionFile,
+    Overrides,
+    Patience,
+    PortBase,
+    Server,
+    TlsCa,
+)
+from farfix_services.runtime.settings import DEFAULT_PORT_BASE, MOST_FILTER_WORKERS, SERVICES, Settings
+
+commands = typer.Typer()
+
+
+@commands.command()
+def up(
+    state: Annotated[Path, typer.Option(metavar="DIR", help="The folder that keeps everything stored.")],
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    nats_server: Annotated[
+        str | None, typer.Option(metavar="PROGRAM", help="Run this broker, not the packaged one.")
+    ] = None,
+    nats_url: Annotated[
+        str | None, typer.Option(metavar="URL", help="Use a broker that is already running. Commas part several.")
+    ] = None,
+    filter_workers: Annotated[
+        int, typer.Option(metavar="N", min=1, max=MOST_FILTER_WORKERS, help="How many fits run at once.")
+    ] = 1,
+    nats_replicas: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=5, help="Of each new stream, on a cluster.")
+    ] = None,
+    watch: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Deliver what appears in DIR/<spacecraft>/.")
+    ] = None,
+    retention_days: Annotated[
+        float | None, typer.Option(metavar="DAYS", min=0, help="Remove older solutions and events. Default: never.")
+    ] = None,
+    host: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Listen here. Any but loopback needs --tokens.")
+    ] = None,
+    tokens: Annotated[Path | None, typer.Option(metavar="FILE", help="Demand a token of this file.")] = None,
+    tls_cert: Annotated[Path | None, typer.Option(metavar="PEM", help="Serve gRPC, HTTP and NATS over TLS.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="PEM", help="The certificate's key.")] = None,
+    tls_ca: Annotated[Path | None, typer.Option(metavar="PEM", help="Its authority, if that is private.")] = None,
+    tls_name: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A name in it, by which the services know each other.")
+    ] = None,
+) -> None:
+    """Run the broker, the services and the console until stopped. Prints their addresses, then 'ready'."""
+    from farfix.simulation.warm_up import warm_up
+    from farfix_services.cli.supervisor import check_settings, running
+    from farfix_services.runtime.logs import start_logging
+
+    start_logging("up")
+    settings = Settings.from_environment(
+        port_base=port_base,
+        server="",
+        nats_url=nats_url or "",
+        nats_replicas=nats_replicas,
+        watch_dir=watch,
+        retention_days=retention_days,
+        host=host,
+        tokens_file=tokens,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+        tls_ca=tls_ca,
+        tls_name=tls_name,
+    )
+    check_settings(settings)
+    with contextlib.suppress(KeyboardInterrupt):
+        with progress_bar() as progress:
+            warm_up(progress)
+        with running(state, settings, sys.stderr.buffer, nats_server, filter_workers) as stack:
+            ports = settings.ports
+            print("console", settings.url("http", ports.base))
+            print("nats", ",".join(each.rpartition("@")[2] for each in settings.nats_urls))  # without any password
+            for service in SERVICES:
+                print(service, settings.url("grpc", ports.grpc(service)))
+            for name, port in ports.all_http(filter_workers).items():
+                print(f"{name}-metrics", settings.url("http", port) + "/metrics")
+            print("ready", flush=True)
+            stack.stopping.wait()
+            raise FarfixError("The supervisor failed. See the log.")
+
+
+@commands.command()
+def submit(
+    mission: MissionFile,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Wait for the result. Without it, print the solution's id.")
+    ] = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the results. Implies --wait.")] = None,
+    data: DataFolder = None,
+    overrides: Overrides = None,
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+    is_battery: Annotated[bool, typer.Option("--battery", help="Do the job of 'battery' instead.")] = False,
+) -> None:
+    """Do the job of 'solve' through the services that 'up' runs."""
+    from farfix.core.files import check_writable
+    from farfix.core.outputs import deliver, deliver_document
+    from farfix.navigation.submission import gather
+    from farfix_services.client.connection import Connection
+
+    if out:
+        check_writable(out)
+    submission = gather(mission, data, overrides or ())
+    settings = Settings.from_environment(port_base=port_base, server=server, tls_ca=tls_ca)
+    with progress_bar() as progress, Connection(settings, patience, progress) as client:
+        job = client.submit(submission, battery=is_battery)
+        files = client.outputs(job) if wait or out else None
+    if files is None:
+        print(job.solution_id)
+    elif is_battery:
+        show_battery(deliver_document(files, "battery.json", out), out)
+    else:
+        show_solution(deliver(files, out), out)
