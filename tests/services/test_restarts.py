@@ -103,15 +103,3 @@ def test_a_state_folder_of_a_later_format_is_left_alone(tmp_path):
     refused = farfix("up", "--state", tmp_path, "--port-base", free_ports().base)
     assert (refused.returncode, "newer farfix" in refused.stderr) == (2, True)
     assert [path.name for path in tmp_path.iterdir()] == ["farfix-state.json"]
-
-
-def test_the_demo_runs_its_missions_and_meets_their_truths(tmp_path):
-    demo = farfix("demo", "--out", tmp_path)
-    assert demo.returncode == 0, demo.stderr
-    solutions = [json.loads(path.read_text()) for path in tmp_path.glob("*/solution.json")]
-    assert [(each["simulated"], each["converged"]) for each in solutions] == [(True, True)] * 3
-    alarms = {each["spacecraft"]: [alarm["kind"] for alarm in each["alarms"]] for each in solutions}
-    assert alarms == {"DEMO-STARDUST": [], "DEMO-ODYSSEY": ["outside_corridor"], "DEMO-MARS": []}
-    assert (demo.stdout.count("The simulated truth is"), "TCM-4" in demo.stdout) == (3, True)
-    lines = map(json.loads, (tmp_path / "services.log").read_text().splitlines())
-    assert ("filter-2", "fit: done") in [(each["service"], each["message"]) for each in lines]

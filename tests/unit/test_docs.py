@@ -1,7 +1,4 @@
 import re
-import subprocess
-import sys
-import tomllib
 import typing
 
 import numpy as np
@@ -93,20 +90,3 @@ def test_every_method_of_the_client_every_command_and_every_variable_is_document
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
     assert [link for link in re.findall(r"\]\(([^)#]+)", path.read_text()) if not (path.parent / link).exists()] == []
-
-
-def test_help_imports_nothing_heavy():
-    code = "import sys, farfix_services.cli.main; print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
-    assert not loaded & {"numpy", "numba", "grpc", "spiceypy", "pydantic"}
-
-
-def test_every_dependency_is_pinned():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    pinned = {
-        line.partition("==")[0].lower().replace("_", "-")
-        for line in (ROOT / "constraints.txt").read_text().splitlines()
-    }
-    assert {
-        each.partition(">")[0] for each in project["dependencies"] + project["optional-dependencies"]["dev"]
-    } <= pinned

@@ -162,11 +162,14 @@ class Starter:
             why = f"say what {kind_name} in km measures, or it is left out."
             yield from self._asking(why, f'two_way_{kind_name} = "round_trip"   # or "one_way", for half of it')
 
-    def _needs(self, own: dict[str, Tracking], links: list[Link], center: str) -> Iterator[list[str]]:
+    def _needs(self, own: dict[str, Tracking], links: list[Link], opm: Opm | None) -> Iterator[list[str]]:
+        if opm and opm.maneuvers:
+            why = "the OPM's maneuvers are held at their design. To estimate them, set execution.by_default."
+            yield self._asking(why, "[execution]", "by_default = true")
         if self.found.of_kind(SmallForcesFile):
             why = "give the small forces' time scale, and check their units and frame."
             yield ["[small_forces]", *self._asking(why, 'time_scale = "TDB"', 'units = "m/s"', 'frame = "J2000"')]
-        if center in EARTH_NAMES or self.found.of_kind(GravityFile):
+        if (opm and opm.center in EARTH_NAMES) or self.found.of_kind(GravityFile):
             why = "name each body whose gravity field is to be used."
             yield self._asking(why, "[[gravity]]", 'body = "EARTH"')
         if any(each.kind == "doppler_1way" for each in links):
@@ -211,7 +214,7 @@ class Starter:
             list(self._spacecraft(tracked, opm[1] if opm else None)),
             list(self._apriori(first, opm)),
             list(self._inputs(own, links)),
-            *self._needs(own, links, opm[1].center if opm else ""),
+            *self._needs(own, links, opm[1] if opm else None),
             _OUTLOOK.splitlines(),
             [f"# Not used: {_plain(f'{name}: {why}')}" for name, why in self.found.left_out.items()],
         ]

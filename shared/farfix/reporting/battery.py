@@ -138,6 +138,12 @@ def _findings(
         findings.append(worst["explanation"] + also * bool(others))
     if not outliers:
         findings.append(f"All {len(variants) - len(failed)} solutions agree with their baselines to {limit:g} sigma.")
+    weak = [each["name"] for each in variants if (each["distance_sigma"] or 0.0) > limit and not each["outlier"]]
+    if weak:
+        names = ", ".join(dict.fromkeys(weak))
+        findings.append(
+            f"These are far off in the baseline's sigmas, but within {limit:g} of their own wider ones: {names}."
+        )
     if strayed := [each for each in trend if (each["own_distance_sigma"] or 0.0) > limit]:
         findings.append(
             f"The data after {strayed[-1]['cutoff']} moved the baseline by "
