@@ -128,7 +128,8 @@ def battery(
     Raises InputError, or ConvergenceError if the baseline does not converge.
     """
     from farfix.navigation.battery.run import run_battery
-    from farfix.reporting.battery import battery_document, battery_files
+    from farfix.reporting.battery import battery_document
+    from farfix.reporting.battery_figures import battery_files
     from farfix.reporting.document import solution_document
 
     submission, arc = _read(mission, out, data, overrides, progress)

@@ -26,6 +26,7 @@ from services.fleet import craft, daily_small_forces, sigmas_from, state_of
 from services.stack import Up, eventually
 from support import EXAMPLES, ROOT, one_time
 from unit.test_media import everywhere
+from unit.test_small_forces_files import sff
 
 GOOD, FLAGGED, FAILED = (RunOutcome.Value(f"RUN_OUTCOME_{each}") for each in ("GOOD", "FLAGGED", "FAILED"))
 
@@ -404,3 +405,22 @@ def test_the_python_example_of_the_docs_runs(up, tmp_path, monkeypatch):
     code = (ROOT / "docs" / "python.md").read_text().split("```python\n")[2].partition("```")[0]
     exec(code.replace("Client()", f"Client(port_base={up.ports.base})"), {})
     assert (tmp_path / "results" / "trajectory.bsp").exists()
+
+
+def test_telemetry_from_before_the_arc_changes_the_mass_whenever_it_comes_or_goes(client, tmp_path):
+    standing(client, tmp_path, "LATE", 99, days=9, more='[small_forces]\ntime_scale = "TDB"')
+    for kilograms in (1, 3):
+        text = sff(("R", 1, 1, 1e-9)).replace("0.0,0,", f"0.0,{kilograms},")
+        write_folder(tmp_path / str(kilograms), {"a.sff": text.encode()})
+    assert after(client, "LATE", tmp_path / "1" / "a.sff", tmp_path / "3" / "a.sff").last_run.spent_kg == 3.0
+    assert kinds(client, "LATE", "delivered")[-1].files[1].supersedes
+    client.withdraw("LATE", kinds(client, "LATE", "delivered")[-1].files[1].file_object)
+    assert client.wait("LATE").last_run.spent_kg == 1.0
+
+
+def test_a_design_that_fails_can_flag_a_run(client, tmp_path):
+    design = '[design]\nmaneuvers = [{name = "A", epoch = "2025-01-10 TDB"}]\nb_dot_r_km = 1\nb_dot_t_km = 1'
+    probe = craft(tmp_path, "AIMLESS", days=3, standing='flag_on = ["no_design"]', more=design)
+    client.register(probe.mission, overrides=['prediction.periapsis="MARS"'])
+    run = after(client, "AIMLESS", *probe.passes).last_run
+    assert (run.outcome, list(run.flags)) == (FLAGGED, ["no_design"])

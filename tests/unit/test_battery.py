@@ -9,12 +9,17 @@ from hypothesis import strategies as st
 
 from farfix import api
 from farfix.core.errors import ConvergenceError, InputError
+from farfix.navigation.battery.members import Member
 from farfix.navigation.battery.variants import OTHERS, STANDARD
 from farfix.navigation.mission_file import toml_value
+from farfix.reporting.battery import battery_document
 from farfix.simulation.tracking import Noise
 from support import alarm_kinds, cruise, farfix, with_errors
+from unit.test_mission_file import MISSION, mission
 
 LEAK = 'accelerations=[{name="leak", frame="J2000", sigma_km_s2=1e-12, batch_s=43200}]'
+PLATES = """spacecraft={name="A", mass_kg=1, sigma_plates_cr=0.1, plates=[
+    {name="a", normal_body=[1, 0, 0], area_m2=1, mu=0, nu=0}]}"""
 WEIGHTS = "weights={doppler_mm_s=0.05, range_m=1}"
 ONE_ARC = "battery={arcs_days={all=9}, cutoffs=0, variants=[]}"
 
@@ -148,3 +153,23 @@ def test_a_baseline_that_does_not_converge_stops_the_battery(simulated, tmp_path
     with pytest.raises(ConvergenceError, match="baseline"):
         battery(lost, tmp_path, "filter.max_iterations=1")
     assert farfix("battery", tmp_path / "mission.toml", "--set", "filter.max_iterations=1").returncode == 3
+
+
+def test_variants_whose_arc_has_no_baseline_are_not_said_to_agree(simulated, tmp_path):
+    solution = api.solve(simulated.write(tmp_path))
+    members = [Member(name, arc, "", (), ()) for name, arc in (("baseline", "long"), ("baseline", "x"), ("b", "x"))]
+    findings = battery_document(members, [solution, "It failed.", solution], 3.0)["findings"]
+    assert findings[0].startswith("All 1 ") and findings[1].startswith("1 others are not compared")
+
+
+@pytest.mark.parametrize(
+    ("name", "setting", "key"),
+    [
+        ("loose_desaturations", 'small_forces.time_scale="TDB"', "small_forces.sigma"),
+        ("loose_solar_pressure", PLATES, "sigma_plates_cr"),
+        ("deweighted_doppler", 'inputs.two_way_range_rate="one_way"', "range_rate_mm_s"),
+        ("range_only", 'inputs.two_way_range_rate="one_way"', "range_rate"),
+    ],
+)
+def test_a_variant_varies_every_form_of_what_it_names(name, setting, key):
+    assert key in "".join((STANDARD | OTHERS)[name].overrides(mission(MISSION, setting)))

@@ -9,7 +9,9 @@ from farfix import api
 from farfix.core.errors import InputError
 from farfix.core.files import write_folder
 from farfix.navigation.arc import read_arc
+from farfix.navigation.burns import thruster_prior
 from farfix.navigation.maneuvers import reconstruct
+from farfix.navigation.mission_burns import ThrusterSettings
 from farfix.navigation.thrust_estimates import burn_estimates, thruster_estimates
 from farfix.simulation.contacts import Contact, exact_tracks
 from farfix.simulation.low_thrust import EAST, TEST_IGNITION, WEST, WHITE_SANDS, long_burn, relay_pass
@@ -279,3 +281,9 @@ def test_what_a_near_earth_mission_lacks_is_said(tables):
     assert "TDRS-W are left out" in scenario.fit(tracking, relays=tables["relays"][:1]).alarms[0].message
     with pytest.raises(InputError, match=r"inputs\.two_way_range_rate"):
         scenario.fit(tracking, inputs={"tracking": ["*"]})
+
+
+def test_a_burn_that_is_twice_in_a_history_counts_once():
+    entry = {"burn": "A", "start": "2025-01-01 UTC", "tau": 0.1, "sigma_tau": 0.01}
+    once, twice = (thruster_prior(ThrusterSettings(name="T", history=[entry] * count)) for count in (1, 2))
+    assert once == twice

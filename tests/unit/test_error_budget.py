@@ -35,7 +35,7 @@ GROUND = (
 @pytest.fixture(scope="module")
 def flyby():
     simulated = simulate_flyby(replace(SHORT_FLYBY, predicted_days=0.02), 1)
-    mission, *tracking = (InputFile(*each) for each in simulated.files.items())
+    mission, *tracking = (InputFile(*each) for each in simulated.files.items() if each[0] != "apriori.opm")
     return Submission(mission, ("prediction.days=0.1",), tuple(tracking), (), None)
 
 

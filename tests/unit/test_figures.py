@@ -98,3 +98,9 @@ def test_the_corridors_corners_are_at_its_limits(side):
     corners = [orbit(edge["y"][each], edge["x"][each]) for each in (0, 360, 361, 721)]
     assert np.array(corners) == pytest.approx(np.array([(300, 80), (300, 100), (500, 100), (500, 80)]))
     assert np.all(np.sign(edge["y"]) == side)
+
+
+def test_a_bound_holds_without_its_twin(crowded):
+    solution, _ = crowded
+    rows = drawn(solution, View(low=1.0))
+    assert solution.postfit[rows[solution.used[rows]]].min() >= 1.0

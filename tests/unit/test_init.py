@@ -106,3 +106,11 @@ def test_folders_made_elsewhere_are_sorted_by_content(folder, kinds, simulated, 
     init(folder, "--out", out := tmp_path / "mission.toml")
     tables = tables_of(out)
     assert (kinds <= set(tables["inputs"]), tables.get("simulated", False)) == (True, simulated)
+
+
+@pytest.mark.parametrize("named", ["PROBE", "SPARE"])
+def test_another_spacecrafts_state_is_never_taken(plain_cruise, tmp_path, named):
+    later = OPM.replace(b"PROBE", b"OTHER").replace(b"10T00:00", b"10T00:01")
+    write_folder(tmp_path, plain_cruise.files | {"a.opm": OPM.replace(b"PROBE", named.encode()), "b.opm": later})
+    assert "b.opm: is of OTHER" in init(tmp_path)
+    assert tables_of(tmp_path / "mission.toml")["apriori"] == ({"opm": "a.opm"} if named == "PROBE" else {})

@@ -12,7 +12,8 @@ from farfix.core.files import InputFile
 from farfix.environment import spice
 from farfix.environment.compiler import compile_environment
 from farfix.environment.stations import DSN_STATIONS
-from farfix.formats.tracking import Link, Summary, Track, Tracking
+from farfix.formats.summary import Summary
+from farfix.formats.tracking import Link, Track, Tracking
 from farfix.navigation.arc import Delivery
 from farfix.navigation.fitted_orbit import FittedOrbit
 from farfix.navigation.job import solve_arc

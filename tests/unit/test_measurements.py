@@ -179,3 +179,9 @@ def test_each_correction_has_its_size_and_its_switch(plain_cruise, name, least_m
 
 def test_every_correction_is_a_key_of_the_mission_file():
     assert dict(CorrectionSettings()) == vars(Corrections())
+
+
+@pytest.mark.parametrize("wrong", range(9))
+def test_a_disagreement_is_found_however_many_ramps_have_ended_before_it(wrong):
+    short = ramps(*((100 * each, 100 * each + 100, 50 * (each == wrong), 0.0) for each in range(9)))
+    assert merge_ramps([ramps((0, 900, 0, 0.0)), short])[1] == [ZERO + 100.0 * wrong]

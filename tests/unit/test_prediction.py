@@ -28,7 +28,7 @@ SHORT_FLYBY = Flyby(
 
 
 def predicted(simulated, *overrides):
-    mission, *tracking = (InputFile(*each) for each in simulated.files.items())
+    mission, *tracking = (InputFile(*each) for each in simulated.files.items() if each[0] != "apriori.opm")
     return fitted(Submission(mission, overrides, tuple(tracking), (), None), with_prediction=True)
 
 

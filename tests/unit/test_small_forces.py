@@ -18,6 +18,7 @@ from farfix.simulation.stardust import simulate_stardust
 from farfix.timekeeping.calendar import parse_seconds
 from support import alarm_kinds, fitted, prepared, scaled_small_forces
 from unit.test_outputs import Page
+from unit.test_small_forces_files import sff
 
 
 @pytest.fixture(scope="module")
@@ -233,7 +234,7 @@ def test_a_tracked_firing_that_telemetry_lacks_is_found_with_its_time_and_size(s
 def test_the_report_and_the_store_carry_the_small_forces(result):
     files = products(result)
     page = Page(files["report.html"])
-    assert len(page.figures) == 8
+    assert len(page.figures) == 11
     assert "WALK_TO_EARTH" in page.text
     assert products(unpack(Result, pack(result)))["solution.json"] == files["solution.json"]
 
@@ -258,3 +259,30 @@ def test_later_tracking_passes_through_an_old_prediction(simulated, result, tmp_
     paths[1].write_text(re.sub("OBJECT_NAME = .*", "OBJECT_NAME = OTHER", text))
     with pytest.raises(InputError, match="trajectory of 'OTHER'"):
         api.passthrough(*paths)
+
+
+def test_a_maneuvers_loss_of_mass_puts_no_firing_into_running_totals_of_impulse(plain_cruise):
+    file = InputFile("a.sff", sff(*(("R", each, each, 10.0 * each) for each in range(1, 6))).encode())
+    submission = plain_cruise.submission(
+        'small_forces={time_scale="TDB", units="N s", form="running_total"}',
+        'maneuvers=[{name="A", epoch="2025-01-10T00:03:30 TDB", delta_v_m_s=[0, 0, 0], mass_loss_kg=200}]',
+    )
+    records = plan_of(replace(submission, small_forces=(file,))).records
+    assert 1e3 * records.delta_vs_km_s[:, 0] == pytest.approx(10.0 / np.array([700, 700, 700, 500, 500]))
+
+
+def test_a_forecast_past_the_attitude_does_not_hold_the_last_one(plain_cruise):
+    """The spacecraft ends turned away from the Sun, to which it pointed for all its firings."""
+    rows = (("R", each, each, 1.0) for each in range(1, 50))
+    timeline = b"start_tdb,stop_tdb,mode\n2025-01-10T00:00:00,2025-01-10T12:00:00,SUN_POINT\n"
+    law = 'target="SUN", second_target="EARTH", second_axis=[1, 0, 0], stop="2025-01-10T00:{}:00 TDB"'
+    first, last = law.format(50), law.format(55) + ', start="2025-01-10T00:50:00 TDB"'
+    submission = plain_cruise.submission(
+        'small_forces.time_scale="TDB"', f"attitude.pointing=[{{{first}, axis=[0, 0, 1]}}, {{{last}, axis=[0, 0, -1]}}]"
+    )
+    files = {"small_forces": (InputFile("a.sff", sff(*rows).encode()),), "modes": InputFile("a.csv", timeline)}
+    plan = plan_of(replace(submission, **files))
+    forecast = plan.records[plan.records.predicted]
+    rates_m_s2 = 1e3 * forecast.delta_vs_km_s / (forecast.stops_s - forecast.starts_s)[:, None]
+    assert rates_m_s2 == pytest.approx(np.tile([49 / 2880, 0, 0], (2, 1)), abs=1e-9)
+    assert any("attitude ends" in each.message for each in plan.alarms)

@@ -36,7 +36,7 @@ def simulated():
 
 
 def solved(simulated, *overrides):
-    mission, *tracking = (InputFile(*each) for each in simulated.files.items())
+    mission, *tracking = (InputFile(*each) for each in simulated.files.items() if each[0] != "apriori.opm")
     arc, environment = prepared(Submission(mission, ("prediction.days=13", *overrides), tuple(tracking), (), None))
     return solve_arc(arc, environment), environment
 
@@ -218,3 +218,8 @@ def test_a_maneuver_is_reconstructed_once_a_signal_that_left_after_it_is_in(simu
     )
     assert not early.is_reconstructed
     assert early.spread.sigmas(0)[0] == pytest.approx(0.02 + 0.02 * 0.374166, rel=1e-4)
+
+
+def test_no_maneuver_is_designed_for_a_periapsis_before_the_one_that_is_asked_for(simulated):
+    result, _ = solved(simulated, design(simulated, FIRST), 'prediction.after="2025-03-02 TDB"')
+    assert (alarm_kinds(result), result.design.maneuvers) == (["no_periapsis", "no_design"], ())

@@ -226,3 +226,23 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(sample):
             assert all(np.isfinite(track.values).all() for track in getattr(found, "tracks", ()))
             survivors += 1
     assert 0 < survivors < 1500
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"FREQ_OFFSET": "CORRECTION_DOPPLER = 1e-3\nCORRECTIONS_APPLIED = NO\nFREQ_OFFSET"}, "CORRECTION_DOPPLER"),
+        ({"UTC": "TDB", "RECEIVE_FREQ_3": "RECEIVE_PHASE_CT_3"}, "TDB"),
+    ],
+)
+def test_doppler_that_would_be_wrong_is_set_aside_with_its_reason(changes, reason):
+    text = TDM
+    for old, new in changes.items():
+        text = text.replace(old, new)
+    tracking = parsed(text)
+    assert [each.link.kind for each in tracking.tracks] == ["range"] and reason in repr(tracking.summary)
+
+
+def test_a_table_with_a_column_twice_is_refused():
+    with pytest.raises(InputError, match="line 1: two columns"):
+        parsed("time_s,thrust_n,thrust_n\n0,1,2\n10,1,2\n")

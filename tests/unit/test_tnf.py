@@ -252,3 +252,8 @@ def test_the_transponders_delay_can_be_overridden_and_a_missing_calibration_is_a
     )
     lacking = as_tnf(plain_cruise, lambda link: replace(link, transponder_delay_s=-1.0))
     assert alarm_kinds(lacking.fit("spacecraft.dsn_id=99")) == ["range_uncalibrated"]
+
+
+def test_range_with_no_modulus_takes_that_of_its_own_last_component():
+    records = (sequential(60.0 * each, {239: ("B", each), 270: ("I", 0)}) for each in (14, 20))
+    assert [each.link.modulus_ru for each in parsed(b"".join(records)).tracks] == [2**20, 2**26]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from farfix.core.errors import FarfixError, InputError
+from farfix.core.files import versioned
 from farfix.core.packing import digest, pack
 from farfix_services.runtime.faults import Damaged
 from farfix_services.runtime.records import Records
@@ -71,16 +72,11 @@ class BackupFolder(Records):
         return self.root / "objects" / name[:2] / name
 
     def _described(self, path: Path) -> dict[str, object]:
+        problem = "is missing or damaged. Name a folder that `farfix backup` wrote."
         try:
-            described = dict(json.loads(path.read_bytes()))
-            is_newer = described["format_version"] > FORMAT_VERSION
-        except (OSError, ValueError, LookupError, TypeError):
-            raise InputError(
-                "is missing or damaged. Name a folder that `farfix backup` wrote.", file=str(path)
-            ) from None
-        if is_newer:
-            raise InputError("was written by a newer farfix. Upgrade this one.", file=str(path))
-        return described
+            return versioned(path.read_bytes(), path, FORMAT_VERSION, problem)
+        except OSError:
+            raise InputError(problem, file=str(path)) from None
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:

@@ -1,6 +1,5 @@
-"""Makes tokens, each service's password for the broker, and the broker's list of users with what each may do."""
+"""Makes and revokes tokens."""
 
-import json
 import os
 import secrets
 import tempfile
@@ -12,23 +11,9 @@ from pydantic import ValidationError
 
 from farfix.core.errors import InputError
 from farfix.navigation.mission_file import toml_value
-from farfix_services.runtime import subjects
-from farfix_services.runtime.settings import SERVICES
-from farfix_services.runtime.subjects import STANDING, inbox_prefix, subject_token
-from farfix_services.runtime.tokens import EVERY, Grant, hashed, read_grants
+from farfix_services.runtime.tokens import Grant, hashed, read_grants
 
-USERS_FILE, SERVICE_TOKEN, BACKUP = "users.conf", "service-token", "backup"
 _BCRYPT_ROUNDS = 6  # the secrets are 256 random bits, which no cost could make harder to guess
-# Each service's queues, and the events that are its own.
-_DUTIES = {
-    "ingest": (["assemble"], ["tracking", "journal", "current"]),
-    "ephemeris": ([], ["environment"]),
-    "smallforces": (["plan", "calibrate"], ["batch_plan", "calibration"]),
-    "filter": (["fit"], ["solution"]),
-    "prediction": (["predict", "battery"], ["prediction", "battery"]),
-    "maneuver": (["design", "reconstruct"], ["design", "reconstruction"]),
-}
-_API = "$JS.API"
 
 
 def write_private(path: Path, text: str) -> None:
@@ -48,7 +33,7 @@ def write_private(path: Path, text: str) -> None:
         raise InputError(f"cannot be written ({error.strerror}). Choose another place.", file=str(path)) from error
 
 
-def _for_broker(secret: str) -> str:
+def hash_for_broker(secret: str) -> str:
     return bcrypt.hashpw(secret.encode(), bcrypt.gensalt(_BCRYPT_ROUNDS, b"2a")).decode()
 
 
@@ -67,7 +52,7 @@ def add_token(path: Path, name: str, read: Sequence[str], operate: Sequence[str]
     if not (read or operate or backup):
         raise InputError("A token needs a right: give --read, --operate or --backup.")
     try:
-        hashes = {"sha256": hashed(token), "bcrypt": _for_broker(token)}
+        hashes = {"sha256": hashed(token), "bcrypt": hash_for_broker(token)}
         grant = Grant(name=name, read=list(read), operate=list(operate), backup=backup, **hashes)
     except ValidationError:
         raise InputError("A token's name is up to 64 letters, digits, - and _, and a spacecraft's one line.") from None
@@ -82,73 +67,3 @@ def revoke_token(path: Path, name: str) -> None:
             f"has no token called {name!r}. It has: {', '.join(each.name for each in grants)}.", file=str(path)
         )
     _write_grants(path, [each for each in grants if each.name != name])
-
-
-def user_of(service: str) -> str:
-    return f"service:{service}"  # which no token can be called
-
-
-def _consuming(stream: str, consumer: str) -> list[str]:
-    verbs = (f"{verb}.{stream}.{consumer}" for verb in ("INFO", "CREATE", "DURABLE.CREATE", "MSG.NEXT"))
-    return [
-        *(f"{_API}.CONSUMER.{each}" for each in (*verbs, f"CREATE.{stream}.{consumer}.>")),
-        f"$JS.ACK.{stream}.{consumer}.>",
-    ]
-
-
-def _service_subjects(service: str) -> list[str]:
-    steps, events = _DUTIES[service]
-    allowed = [f"{_API}.INFO", f"{_API}.STREAM.INFO.*", f"{subjects.OBJECTS}.>"]
-    allowed += [f"{_API}.STREAM.CREATE.{each}" for each in subjects.STREAMS]
-    allowed += [f"{_API}.STREAM.MSG.GET.{subjects.OBJECT_STREAM}", *(f"{subjects.EVENTS}.*.{each}" for each in events)]
-    if steps:
-        allowed += [f"{subjects.JOBS}.>", f"{subjects.RECORDS}.>", f"{_API}.STREAM.MSG.GET.{subjects.RECORD_STREAM}"]
-        allowed += [f"{subjects.EVENTS}.*.{each}" for each in ("alarm", "failure")]
-        allowed += [
-            each for step in steps for lane in ("", STANDING) for each in _consuming(subjects.JOB_STREAM, step + lane)
-        ]
-    if service == "ingest":
-        allowed += [
-            f"{subjects.JOURNAL}.*",
-            f"{_API}.STREAM.MSG.GET.*",
-            f"{_API}.STREAM.UPDATE.{subjects.EVENT_STREAM}",
-        ]
-        allowed += [f"{_API}.STREAM.PURGE.{each}" for each in (subjects.OBJECT_STREAM, subjects.RECORD_STREAM)]
-        allowed += [*_consuming(subjects.JOURNAL_STREAM, "announce"), *_consuming(subjects.INBOX_STREAM, "deliver")]
-    return allowed
-
-
-def _backup_subjects() -> list[str]:
-    reading = (f"{_API}.STREAM.{verb}.*" for verb in ("INFO", "CREATE", "MSG.GET"))
-    return [f"{_API}.INFO", *reading, "farfix.>", f"{subjects.OBJECTS}.>", f"{subjects.RECORDS}.>"]
-
-
-def _user(name: str, password_hash: str, publish: Sequence[str], subscribe: Sequence[str] = ()) -> dict[str, object]:
-    permissions = {
-        "publish": {"allow": list(publish)} if publish else {"deny": [">"]},  # an empty list would allow all
-        "subscribe": {"allow": [f"{inbox_prefix(name)}.>", *subscribe]},
-    }
-    return {"user": name, "password": password_hash, "permissions": permissions}
-
-
-def _token_user(grant: Grant) -> dict[str, object]:
-    def token(spacecraft: str) -> str:
-        return "*" if spacecraft == EVERY else subject_token(spacecraft)
-
-    publish = [f"{subjects.INBOX}.{token(each)}" for each in grant.operate] + _backup_subjects() * grant.backup
-    subscribe = [f"{subjects.EVENTS}.{token(each)}.>" for each in dict.fromkeys((*grant.read, *grant.operate))]
-    return _user(grant.name, grant.bcrypt or "", publish, subscribe)
-
-
-def write_secrets(folder: Path, tokens_file: Path) -> dict[str, str]:
-    """Make the secrets that the folder lacks, and write the broker's users. Return each secret by name."""
-    grants, found = read_grants(tokens_file), dict[str, str]()
-    for name in (SERVICE_TOKEN, *SERVICES, BACKUP):
-        if not ((path := folder / name).exists() and path.stat().st_size):
-            write_private(path, secrets.token_urlsafe(32))
-        found[name] = path.read_text().strip()
-    users = [_user(user_of(each), _for_broker(found[each]), _service_subjects(each)) for each in SERVICES]
-    users += [_user(user_of(BACKUP), _for_broker(found[BACKUP]), _backup_subjects())]
-    users += [_token_user(each) for each in grants if each.bcrypt]
-    write_private(folder / USERS_FILE, f"authorization: {json.dumps({'users': users}, indent=1)}\n")
-    return found

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from farfix.core.errors import InputError
-from farfix_services.cli.credentials import USERS_FILE, write_private
+from farfix.core.files import versioned
+from farfix_services.cli.broker_users import USERS_FILE
+from farfix_services.cli.credentials import write_private
 from farfix_services.runtime.settings import Settings, joined
 
 FORMAT_VERSION = 1
@@ -36,15 +38,6 @@ def write_broker_config(folder: Path, settings: Settings) -> Path:
     return path
 
 
-def _check_version(text: str, marker: Path) -> None:
-    try:
-        newer = json.loads(text)["format_version"] > FORMAT_VERSION
-    except (ValueError, LookupError, TypeError):
-        raise InputError("is damaged. Restore it from a backup.", file=str(marker)) from None
-    if newer:
-        raise InputError("was written by a newer farfix. Upgrade this one.", file=str(marker))
-
-
 @contextlib.contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """Create the folder if need be, check its format version, and hold it against a second `farfix up`."""
@@ -56,7 +49,7 @@ def claimed(folder: Path) -> Iterator[None]:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
             file.seek(0)
             if text := file.read():
-                _check_version(text, marker)
+                versioned(text, marker, FORMAT_VERSION, "is damaged. Restore it from a backup.")
             else:
                 print(json.dumps({"format_version": FORMAT_VERSION}), file=file, flush=True)
         except BlockingIOError:

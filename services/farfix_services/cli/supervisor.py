@@ -20,9 +20,9 @@ from pathlib import Path
 from typing import IO
 
 from farfix.core.errors import FarfixError, InputError
-from farfix_services.cli.credentials import SERVICE_TOKEN, user_of, write_secrets
+from farfix_services.cli.broker_users import SERVICE_TOKEN, user_of, write_secrets
 from farfix_services.cli.state_folder import SECRETS, claimed, write_broker_config
-from farfix_services.runtime.settings import CONSOLE, HOST, SERVICES, Ports, Settings, joined
+from farfix_services.runtime.settings import CONSOLE, HOST, SERVICES, Ports, Settings, family_of, joined
 from farfix_services.runtime.tokens import file_version, read_grants
 from farfix_services.runtime.transport import check_own_certificate
 
@@ -92,7 +92,7 @@ def busy_port(ports: Ports, *, with_broker: bool = True, filter_workers: int = 2
     own = [ports.base, *map(ports.grpc, SERVICES), *ports.all_http(filter_workers).values()]
     for port in [ports.nats] * with_broker + own:
         try:
-            socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
+            socket.create_server((host, port), family=family_of(host)).close()
         except OSError as error:
             if error.errno != errno.EADDRINUSE:
                 raise InputError(f"{joined(host, port)} cannot be listened on ({error}). Check --host.") from error

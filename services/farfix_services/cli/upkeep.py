@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from farfix.core.errors import FarfixError
+from farfix.core.errors import FarfixError, InputError
 from farfix_services.cli.display import progress_bar, show_lines
 from farfix_services.cli.options import OUT, Patience, PortBase, Server, TlsCa
 from farfix_services.runtime.settings import DEFAULT_PORT_BASE, Settings
@@ -58,6 +58,8 @@ def backup(
     from farfix_services.archive.backup import back_up
     from farfix_services.archive.folder import BackupFolder
 
+    if (keep or quick) if check else label:
+        raise InputError("--snapshot goes only with --check, and --keep and --quick only without it. Leave one out.")
     copy = BackupFolder(folder)
     if check:
         asyncio.run(copy.verify(snapshot := asyncio.run(copy.snapshot(label))))
@@ -159,6 +161,6 @@ def token(
 @commands.command()
 def secrets(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Secrets in it stay.")], tokens: Tokens) -> None:
     """Make the services' passwords and the broker's users, for a deployment that does not use 'up'."""
-    from farfix_services.cli.credentials import USERS_FILE, write_secrets
+    from farfix_services.cli.broker_users import USERS_FILE, write_secrets
 
     print(*(folder / name for name in (*write_secrets(folder, tokens), USERS_FILE)), sep="\n")

@@ -17,6 +17,7 @@ from farfix.navigation.submission import gather
 from farfix.timekeeping.calendar import format_epoch
 from farfix_services.client.connection import DEFAULT_PATIENCE_S, POLL_S, TRANSFER_S, Connection
 from farfix_services.client.streaming import stream_tracking
+from farfix_services.runtime.faults import no_mission
 from farfix_services.runtime.logs import trace_id as checked_or_new
 from farfix_services.runtime.messages import MOST_STATES, epoch_from
 from farfix_services.runtime.settings import DEFAULT_PORT_BASE, Settings
@@ -134,7 +135,7 @@ class Client:
 
     def _mission(self, spacecraft: str) -> MissionStatus:
         if not (missions := self.status(spacecraft).missions) or not spacecraft:
-            raise FarfixError(f"No standing mission is called {spacecraft!r}. Run `farfix register`.")
+            raise no_mission(spacecraft)
         if missions[0].fault:
             raise FarfixError(missions[0].fault)
         return missions[0]

@@ -6,18 +6,19 @@ from typing import Any, Self, TypeVar
 
 import grpc
 
-from farfix.core.errors import ConvergenceError, FarfixError, InputError
+from farfix.core.errors import FarfixError, InputError
 from farfix.core.outputs import BATTERY_NAMES, OUTPUT_NAMES
 from farfix.core.progress import Progress, silently
 from farfix.navigation.submission import Submission
-from farfix_services.runtime.settings import SERVICES, Settings
+from farfix_services.runtime.faults import error_of
+from farfix_services.runtime.settings import Settings
 from farfix_services.runtime.transfer import Assembler, submission_chunks
 from farfix_services.runtime.transport import RETRY_KEY, bearing, channel
 from farfix_services.wire.common_pb2 import FileRole
 from farfix_services.wire.filter_pb2_grpc import FilterServiceStub
 from farfix_services.wire.ingest_pb2 import DownloadRecordRequest, GetJobRequest, SubmitRequest
 from farfix_services.wire.ingest_pb2_grpc import IngestServiceStub
-from farfix_services.wire.job_pb2 import FailureKind, Job, JobState
+from farfix_services.wire.job_pb2 import Job, JobState
 from farfix_services.wire.mission_pb2_grpc import MissionServiceStub
 from farfix_services.wire.prediction_pb2 import DownloadOutputsRequest
 from farfix_services.wire.prediction_pb2_grpc import PredictionServiceStub
@@ -26,10 +27,6 @@ DEFAULT_PATIENCE_S = 60.0
 POLL_S, _RETRY_S = 0.05, 0.25
 _QUESTION_S, TRANSFER_S = 60.0, 900.0
 _PASSING = (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED, grpc.StatusCode.CANCELLED)
-_ERRORS: dict[FailureKind, Callable[[str], FarfixError]] = {
-    FailureKind.FAILURE_KIND_BAD_INPUT: InputError,
-    FailureKind.FAILURE_KIND_NO_CONVERGENCE: ConvergenceError,
-}
 _STAGES = {
     JobState.JOB_STATE_AWAITING_PLAN: ("Planning the small forces", 0.3),
     JobState.JOB_STATE_AWAITING_CALIBRATION: ("Calibrating the small forces", 0.7),
@@ -52,7 +49,7 @@ class Connection:
         """`patience_s` is the longest outage to sit through."""
         self._settings, self._patience_s, self.progress = settings, patience_s, progress
         self.metadata = bearing(settings.token)
-        self._channels = {name: channel(settings, name) for name in SERVICES}
+        self._channels = {name: channel(settings, name) for name in ("ingest", "filter", "prediction")}
         self.ingest = IngestServiceStub(self._channels["ingest"])
         self.missions = MissionServiceStub(self._channels["ingest"])
         self.filter = FilterServiceStub(self._channels["filter"])
@@ -115,7 +112,7 @@ class Connection:
             answer = self.ask(self.ingest.GetJob, question)
             job, finished = answer.job, answer.members_finished
         if job.state == JobState.JOB_STATE_FAILED:
-            raise _ERRORS.get(job.failure.kind, FarfixError)(job.failure.message)
+            raise error_of(job.failure)
         self.progress("Fetching the results", 0.9)
         request, files = DownloadOutputsRequest(solution_id=job.solution_id, names=names), Assembler()
         for response in self.fetch(self.prediction.DownloadOutputs, request):

@@ -9,7 +9,7 @@ from farfix.core.errors import FarfixError
 from farfix_services.console.app import make_app
 from farfix_services.runtime.logs import start_logging
 from farfix_services.runtime.probes import serve_http
-from farfix_services.runtime.settings import CONSOLE, Settings
+from farfix_services.runtime.settings import CONSOLE, Settings, family_of
 from farfix_services.runtime.tokens import Gate
 
 start_logging(CONSOLE)
@@ -36,5 +36,5 @@ serve_http(settings, settings.ports.http(CONSOLE), gate, lambda: server.started 
 # The server raises a signal again once it has stopped for it, and that must not look like a failure.
 for number in (signal.SIGINT, signal.SIGTERM):
     signal.signal(number, lambda *_: sys.exit(0))
-family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+family = family_of(settings.host)
 server.run([socket.create_server((settings.host, settings.ports.base), family=family)])

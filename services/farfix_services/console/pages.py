@@ -1,4 +1,4 @@
-"""The pages. Each is asked for again every second or two, and answers 304 until what it shows has changed."""
+"""The pages. Each but /compare is asked for again every second or two, and answers 304 until it has changed."""
 
 import asyncio
 import datetime
@@ -14,7 +14,7 @@ from farfix.core.errors import InputError
 from farfix.core.outputs import FIT_NAMES, TRAJECTORY_NAMES
 from farfix.core.packing import digest
 from farfix.reporting.b_plane_figures import arrival_figures
-from farfix.reporting.battery import battery_view
+from farfix.reporting.battery_figures import battery_view
 from farfix.reporting.comparison import difference_figures
 from farfix.reporting.orbit_figures import budget_figures, path_figures, priors_figures
 from farfix.reporting.pages import templates

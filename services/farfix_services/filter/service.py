@@ -14,10 +14,11 @@ from farfix.navigation.solution import Solution, unit_of
 from farfix.timekeeping.epochs import J2000_TDB
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
-from farfix_services.runtime.jobs import announce, changed, flagged, is_heard, publish_alarms, work
+from farfix_services.runtime.jobs import announce, changed, flagged, is_heard, publish_alarms
 from farfix_services.runtime.messages import alarm_messages, epoch_from, epoch_message, state_message
 from farfix_services.runtime.rpc import Context
 from farfix_services.runtime.subjects import RECONSTRUCTION_QUEUE
+from farfix_services.runtime.workers import work
 from farfix_services.wire import filter_pb2
 from farfix_services.wire.filter_pb2 import (
     GetResidualsRequest,

@@ -13,6 +13,7 @@ from farfix.navigation.standing.holdings import points_named
 from farfix.timekeeping.calendar import parse_seconds
 from farfix_services.ingest.assembly import exclusion_from
 from farfix_services.ingest.ledger import Ledger
+from farfix_services.runtime.faults import input_error
 from farfix_services.runtime.records import StoredFile
 from farfix_services.runtime.store import Store
 from farfix_services.runtime.transfer import MOST_EXCLUSIONS
@@ -28,9 +29,7 @@ def _exclusion(message: Exclusion) -> mission.Exclusion:
     try:
         return exclusion_from(message)
     except ValidationError as error:
-        first = error.errors()[0]
-        problem = f"{first['msg'].removeprefix('Value error, ').rstrip('.')}. Correct it."
-        raise InputError(problem, place=".".join(map(str, first["loc"]))) from None
+        raise input_error(error) from None
 
 
 async def excluded_points(store: Store, ledger: Ledger, messages: list[Exclusion]) -> int:

@@ -60,17 +60,26 @@ class _Earlier:
     run: Run
     job: Job
     solution: Solution
+    files: list[DeliveredFile]  # that were in use for it
 
 
 async def _earlier(store: Store, run: Run | None, ledger: Ledger) -> _Earlier | None:
     if run is None or run.apriori_digest != ledger.registration.apriori_digest:
         return None
+    # Only its small forces are looked at, and only by a mission that has some.
+    has_some = any(file.role == "small_forces" for file, _ in ledger.files.values())
+    files = Ledger.of(ledger.spacecraft, ledger.entries[: run.number]).in_use() if has_some else []
     try:
         job = await store.job(run.solution_id)
-        return _Earlier(run, job, await store.get(Solution, job.solution_object))
+        return _Earlier(run, job, await store.get(Solution, job.solution_object), files)
     except (NotStored, Damaged) as error:
         _log.error("starting from the a priori, since the last good solution is lost: %s", error)
         return None
+
+
+def _small_forces_before(files: list[DeliveredFile], epoch: Epoch) -> set[str]:
+    """The margin is for the files' own time scale."""
+    return {each.file_object for each in files if each.role == "small_forces" and each.start_s < epoch.seconds() + 120}
 
 
 @dataclass(frozen=True)
@@ -81,8 +90,11 @@ class _Assembly:
     earlier: _Earlier | None
     like: Job
 
-    async def _files(self, role: Role, since: Epoch | None) -> tuple[InputFile, ...]:
-        chosen = (self.files[index] for index in needed([holding_from(each) for each in self.files], role, since))
+    async def _files(
+        self, role: Role, since: Epoch | None, among: list[DeliveredFile] | None = None
+    ) -> tuple[InputFile, ...]:
+        among = self.files if among is None else among
+        chosen = (among[index] for index in needed([holding_from(each) for each in among], role, since))
         store = self.admission.host.store
         return tuple([InputFile(each.name, (await store.get(StoredFile, each.file_object)).content) for each in chosen])
 
@@ -122,14 +134,22 @@ class _Assembly:
         environment = await store.get(Environment, compiled.environment_object)
         return await asyncio.to_thread(first_guess, carried, environment, first + 1.0)
 
+    async def _telemetry_kg(self, files: list[DeliveredFile], start: Epoch, stop: Epoch) -> float:
+        own = await self._files("small_forces", min(start, stop), files) if start != stop else ()
+        telemetry = [await asyncio.to_thread(read_telemetry, each, self.mission) for each in own]
+        return spent_kg(telemetry, self.mission, start, stop)
+
     async def _spent_kg(self, epoch: Epoch) -> float:
         """Count on from the last good solution, which spares reading all the telemetry that there ever was."""
-        run = self.earlier.run if self.earlier else None
-        since = epoch_from(run.epoch) if run else state_prior(self.mission.apriori).epoch
-        files = await self._files("small_forces", min(since, epoch)) if since != epoch else ()
-        telemetry = [await asyncio.to_thread(read_telemetry, each, self.mission) for each in files]
-        excess_kg = burns_excess_kg(self.earlier.solution, self.mission, since, epoch) if self.earlier else 0.0
-        return (run.spent_kg if run else 0.0) + excess_kg + spent_kg(telemetry, self.mission, since, epoch)
+        origin = state_prior(self.mission.apriori).epoch
+        if not (earlier := self.earlier):
+            return await self._telemetry_kg(self.files, origin, epoch)
+        since, total_kg = epoch_from(earlier.run.epoch), earlier.run.spent_kg
+        if _small_forces_before(self.files, since) != _small_forces_before(earlier.files, since):
+            total_kg += await self._telemetry_kg(self.files, origin, since)
+            total_kg -= await self._telemetry_kg(earlier.files, origin, since)
+        total_kg += burns_excess_kg(earlier.solution, self.mission, since, epoch)
+        return total_kg + await self._telemetry_kg(self.files, since, epoch)
 
     async def slid(self, submission: Submission, broken: Epoch | None) -> tuple[Submission, Arc, float]:
         """Return the submission and its arc from a new epoch, and the mass used up to that beyond the plan."""

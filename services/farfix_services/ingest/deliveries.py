@@ -63,6 +63,7 @@ def _next_delivery(files: Sequence[DeliveredFile], signed: Entry, ledger: Ledger
         earlier = [each.file_object for each in namesakes if holding_from(file).supersedes(holding_from(each))]
         new.append(DeliveredFile(supersedes=earlier))
         new[-1].MergeFrom(file)
+        by_name.setdefault(file.name, []).append(file)
         if (size := size + new[-1].ByteSize()) > _ENTRY_BYTES:
             break
     entry = Entry(delivered=Delivery(files=new))

@@ -13,7 +13,7 @@ from farfix.core.errors import FarfixError
 from farfix_services.ingest.ledger import Ledger
 from farfix_services.runtime.bus import FORMAT_VERSION, Bus
 from farfix_services.runtime.entries import entry_from, write_entry
-from farfix_services.runtime.faults import Conflict, Damaged, NotStored
+from farfix_services.runtime.faults import Conflict, Damaged, no_mission
 from farfix_services.runtime.subjects import JOURNAL_STREAM
 from farfix_services.wire.journal_pb2 import Entry
 
@@ -65,7 +65,7 @@ class Journal:
         if (ledger := self.ledgers.get(spacecraft)) and ledger.fault:
             raise FarfixError(ledger.fault)
         if not (ledger and ledger.entries):
-            raise NotStored(f"No standing mission is called {spacecraft[:120]!r}. Run `farfix register`.")
+            raise no_mission(spacecraft)
         return ledger
 
     async def record(self, spacecraft: str, decide: Callable[[Ledger], Entry | None]) -> Entry | None:

@@ -14,7 +14,7 @@ from farfix_services.ingest.gauges import queue_depths
 from farfix_services.ingest.journal import Journal
 from farfix_services.ingest.ledger import Ledger
 from farfix_services.ingest.streaming import is_usable, streamed
-from farfix_services.runtime.faults import NotStored
+from farfix_services.runtime.faults import no_mission
 from farfix_services.runtime.host import Host
 from farfix_services.runtime.logs import about, trace_id
 from farfix_services.runtime.rpc import Context, Stopping
@@ -166,7 +166,7 @@ class MissionService:
                 parked=[job for job in await self.host.store.parked() if is_wanted(job.spacecraft)][:_MOST_PARKED],
             )
             if request.spacecraft and not (answer.missions or answer.parked):
-                raise NotStored(f"No standing mission is called {request.spacecraft[:120]!r}. Run `farfix register`.")
+                raise no_mission(request.spacecraft)
             if caller.may_read(EVERY):
                 answer.queue_depths.update(await queue_depths(self.host.bus))
                 answer.stored_bytes = (await self.host.bus.jetstream.account_info()).storage

@@ -21,13 +21,14 @@ from farfix_services.ingest.mission_service import MissionService
 from farfix_services.ingest.retention import keep_retention
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
-from farfix_services.runtime.jobs import hand_on, logging_about, work
+from farfix_services.runtime.jobs import hand_on, logging_about
 from farfix_services.runtime.logs import trace_id
 from farfix_services.runtime.records import StoredArc
 from farfix_services.runtime.rpc import Context
 from farfix_services.runtime.store import FINISHED, is_parked
 from farfix_services.runtime.transfer import Assembler, chunks
 from farfix_services.runtime.transport import async_channel
+from farfix_services.runtime.workers import work
 from farfix_services.wire.common_pb2 import FileRole
 from farfix_services.wire.ephemeris_pb2_grpc import EphemerisServiceStub
 from farfix_services.wire.ingest_pb2 import (

@@ -11,13 +11,14 @@ from farfix.navigation.smallforces.plan import Plan
 from farfix.navigation.solution import Solution
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix_services.maneuver.reconstructions import reconstructions_message
-from farfix_services.runtime.faults import NotStored
+from farfix_services.runtime.faults import NotStored, input_error
 from farfix_services.runtime.host import Host, JobLoops
-from farfix_services.runtime.jobs import announce, changed, publish_alarms, work, work_beside
+from farfix_services.runtime.jobs import announce, changed, flagged, publish_alarms
 from farfix_services.runtime.messages import alarm_messages, encounter_message, epoch_from, epoch_message
 from farfix_services.runtime.records import StoredArc
 from farfix_services.runtime.rpc import Context
 from farfix_services.runtime.subjects import RECONSTRUCTION_QUEUE
+from farfix_services.runtime.workers import work, work_beside
 from farfix_services.wire import maneuver_pb2
 from farfix_services.wire.job_pb2 import Job, JobState
 from farfix_services.wire.maneuver_pb2 import (
@@ -63,8 +64,7 @@ def _settings(request: DesignManeuversRequest) -> DesignSettings:
     try:
         return DesignSettings.model_validate(given)
     except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{first['msg']}. Correct it.", place=".".join(map(str, first["loc"]))) from error
+        raise input_error(error) from None
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,7 @@ class ManeuverService:
     async def design(self, job: Job) -> Job:
         design = await self._designed(job)
         name, _ = await self.host.store.put(design)
+        job = flagged(job, (await self._converged(job)).mission, design.alarms)
         message = _design_message(job, design)
         await announce(self.host.bus, job, design=message)
         await publish_alarms(self.host.bus, job, message.alarms)

@@ -5,7 +5,8 @@ import asyncio
 from farfix.core.errors import ConvergenceError, FarfixError, InputError
 from farfix.navigation.battery.run import require_baseline
 from farfix.navigation.solution import Solution
-from farfix.reporting.battery import Outcome, battery_document, battery_files
+from farfix.reporting.battery import Outcome, battery_document
+from farfix.reporting.battery_figures import battery_files
 from farfix.reporting.document import solution_document
 from farfix_services.runtime.host import Host
 from farfix_services.runtime.jobs import announce, changed, start

@@ -18,12 +18,13 @@ from farfix_services.prediction.queries import asked_epochs, asked_span, predict
 from farfix_services.prediction.tracking import answer, started
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
-from farfix_services.runtime.jobs import announce, changed, flagged, publish_alarms, work
+from farfix_services.runtime.jobs import announce, changed, flagged, publish_alarms
 from farfix_services.runtime.messages import alarm_messages, encounter_message, spec_message, state_message
 from farfix_services.runtime.records import StoredArc, StoredFiles
 from farfix_services.runtime.rpc import Context
 from farfix_services.runtime.transfer import chunks
 from farfix_services.runtime.transport import async_channel, bearing
+from farfix_services.runtime.workers import work
 from farfix_services.wire import prediction_pb2
 from farfix_services.wire.common_pb2 import FileRole
 from farfix_services.wire.ephemeris_pb2 import GetEnvironmentRequest
@@ -70,10 +71,11 @@ class PredictionService:
             plan = await store.get_if_any(Plan, job.plan_object)
             prediction = await asyncio.to_thread(predict, solution, environment, arc.timeline, plan)
             name, _ = await store.put(prediction)
+            job = flagged(job, solution.mission, prediction.alarms)
             await announce(self.host.bus, job, prediction=_message(job, prediction))
             job, missed = await compared(store, job, solution, prediction, environment)
-            job = flagged(job, solution.mission, alarms := [*prediction.alarms, *missed])
-            await publish_alarms(self.host.bus, job, alarm_messages(alarms))
+            job = flagged(job, solution.mission, missed)
+            await publish_alarms(self.host.bus, job, alarm_messages([*prediction.alarms, *missed]))
         state = JobState.JOB_STATE_AWAITING_DESIGN if name and solution.mission.design else JobState.JOB_STATE_DONE
         return changed(job, state=state, prediction_object=name)
 

@@ -1,6 +1,5 @@
 """The HTTP server for metrics and health probes."""
 
-import socket
 import threading
 from collections.abc import Callable
 from http import HTTPStatus
@@ -10,7 +9,7 @@ from typing import Any
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from farfix_services.runtime.metrics import READY
-from farfix_services.runtime.settings import Settings
+from farfix_services.runtime.settings import Settings, family_of
 from farfix_services.runtime.tokens import EVERY, Forbidden, Gate, TooFast, Unauthenticated
 from farfix_services.runtime.transport import server_context
 
@@ -59,7 +58,7 @@ def serve_http(settings: Settings, port: int, gate: Gate, is_ready: Callable[[],
             """Probes come every few seconds, and are not worth a line each."""
 
     class Server(ThreadingHTTPServer):
-        address_family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+        address_family = family_of(settings.host)
 
         def handle_error(self, request: Any, client_address: Any) -> None:
             """Nor is a caller who hangs up, or speaks no TLS."""

@@ -3,6 +3,7 @@
 import dataclasses
 import ipaddress
 import os
+import socket
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -16,7 +17,7 @@ SERVICES = ("ingest", "ephemeris", "filter", "prediction", "smallforces", "maneu
 CONSOLE = "console"  # which has no gRPC and no broker of its own
 PROCESSES = (*SERVICES, CONSOLE)
 MOST_FILTER_WORKERS = 10
-_LEAST_RETENTION_DAYS = 0.01  # so that no job outlasts the objects that it is still making
+_LEAST_RETENTION_DAYS = 0.05  # longer than a step of a job, and than the hour in which the broker drops a repeat
 
 
 def joined(host: str, port: int) -> str:
@@ -129,3 +130,7 @@ class Settings:
     def nats_urls(self) -> list[str]:
         own = f"{'tls' if self.uses_tls else 'nats'}://{joined(self.peer, self.ports.nats)}"
         return [each.strip() for each in (self.nats_url or own).split(",")]
+
+
+def family_of(host: str) -> socket.AddressFamily:
+    return socket.AF_INET6 if ":" in host else socket.AF_INET

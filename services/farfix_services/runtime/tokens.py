@@ -15,6 +15,7 @@ from pydantic import Field, ValidationError
 from farfix.core.errors import FarfixError, InputError
 from farfix.core.files import decode_text, read_file
 from farfix.navigation.mission_values import Names, Table
+from farfix_services.runtime.faults import input_error
 from farfix_services.runtime.settings import Settings
 
 EVERY = "*"
@@ -57,8 +58,7 @@ def read_grants(path: Path) -> list[Grant]:
     try:
         grants = TokensFile.model_validate(tomllib.loads(decode_text(content))).tokens
     except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{first['msg']}. Mend it.", file=str(path), place=".".join(map(str, first["loc"]))) from None
+        raise input_error(error, str(path)) from None
     except ValueError as error:
         raise InputError(f"is not a TOML file of tokens: {error}. Mend it.", file=str(path)) from None
     except InputError as error:

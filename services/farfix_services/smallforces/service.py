@@ -10,9 +10,10 @@ from farfix.navigation.solution import Solution
 from farfix.timekeeping.epochs import J2000_TDB
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
-from farfix_services.runtime.jobs import announce, changed, work
+from farfix_services.runtime.jobs import announce, changed
 from farfix_services.runtime.messages import epoch_message
 from farfix_services.runtime.rpc import Context
+from farfix_services.runtime.workers import work
 from farfix_services.wire import smallforces_pb2
 from farfix_services.wire.job_pb2 import Job, JobState
 from farfix_services.wire.smallforces_pb2 import (

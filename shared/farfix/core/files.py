@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import json
 import os
 import re
 import tempfile
@@ -117,3 +118,15 @@ def check_writable(folder: Path) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise InputError(f"{nearest} is not a folder that can be written. Choose another.", file=str(folder))
+
+
+def versioned(content: bytes | str, path: Path, version: int, if_damaged: str) -> dict[str, object]:
+    """Return the contents of a JSON file whose `format_version` this program can read."""
+    try:
+        described = dict(json.loads(content))
+        is_newer = described["format_version"] > version
+    except (ValueError, LookupError, TypeError):
+        raise InputError(if_damaged, file=str(path)) from None
+    if is_newer:
+        raise InputError("was written by a newer farfix. Upgrade this one.", file=str(path))
+    return described

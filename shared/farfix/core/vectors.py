@@ -7,6 +7,7 @@ from farfix.core.arrays import Floats
 from farfix.core.compiled import kernel
 
 Vector: TypeAlias = tuple[float, float, float]
+Axes = tuple[Vector, Vector, Vector]
 ZERO: Vector = (0.0, 0.0, 0.0)
 
 # Large positions are kept as a multiple of this plus a small rest. Sums, differences and squares of the multiples are
@@ -79,3 +80,19 @@ def split_length(grid_km: Vector, rest_km: Vector) -> tuple[float, float]:
     whole_km = on_grid(length_km)
     excess_km2 = (dot(grid_km, grid_km) - whole_km * whole_km) + dot(add(scale(2.0, grid_km), rest_km), rest_km)
     return whole_km, excess_km2 / (length_km + whole_km)
+
+
+@kernel
+def from_axes(axes: Axes, own: Vector) -> Vector:
+    """Return the vector that has these components along three axes."""
+    return add(add(scale(own[0], axes[0]), scale(own[1], axes[1])), scale(own[2], axes[2]))
+
+
+@kernel
+def onto_axes(axes: Axes, a: Vector) -> Vector:
+    return dot(axes[0], a), dot(axes[1], a), dot(axes[2], a)
+
+
+@kernel
+def times(matrix: Floats, a: Vector) -> Vector:
+    return dot(row(matrix, 0), a), dot(row(matrix, 1), a), dot(row(matrix, 2), a)

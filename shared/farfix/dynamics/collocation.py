@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from farfix.core.arrays import Floats
 from farfix.core.compiled import kernel
-from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, sub
+from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, sub, times
 from farfix.dynamics.forces import EXTRA_ROWS, ForceModel, acceleration_km_s2, fill_partials, fill_surroundings
 from farfix.dynamics.kicks import Drift, drift_at, fill_smooth_drift
 
@@ -81,11 +81,6 @@ def _whole_state(work: Workspace, node: int, r: Vector, v: Vector) -> tuple[Vect
 
 
 @kernel
-def _times(matrix: Floats, a: Vector) -> Vector:
-    return dot(row(matrix, 0), a), dot(row(matrix, 1), a), dot(row(matrix, 2), a)
-
-
-@kernel
 def _settle(model: ForceModel, state: State, work: Workspace, vector: int, half_s: float) -> bool:
     accelerations = work.accelerations[vector]
     for node in range(NODE_COUNT):
@@ -99,7 +94,7 @@ def _settle(model: ForceModel, state: State, work: Workspace, vector: int, half_
                 r, v = _whole_state(work, node, r, v)
                 new = acceleration_km_s2(model, work.surroundings[node], r, v)
             else:
-                new = add(_times(work.by_position[node], r), _times(work.by_velocity[node], v))
+                new = add(times(work.by_position[node], r), times(work.by_velocity[node], v))
                 new = add(new, row(work.by_parameter[node], vector - 1))
             difference = sub(new, row(accelerations, node))
             change, size = change + dot(difference, difference), size + dot(new, new)

@@ -9,13 +9,12 @@ from farfix.core.arrays import Floats
 from farfix.core.compiled import kernel
 from farfix.core.constants import DAY_S, EARTH_SPIN_RAD_S
 from farfix.core.series import last_not_after
-from farfix.core.vectors import Vector, add, add_diagonal, add_outer, cross, dot, norm, scale, sub
+from farfix.core.vectors import Axes, Vector, add, add_diagonal, add_outer, cross, dot, norm, onto_axes, scale, sub
 from farfix.environment.atmosphere import DIRECTION_DEGREE, HEIGHT_ORIGIN_KM, HEIGHT_TERMS, HIGHEST_KM, LOWEST_KM
 
 _EQUATOR_KM, _FLATTENING = 6378.137, 1.0 / 298.257223563  # WGS 84
 _LOW, _HIGH = math.log(LOWEST_KM - HEIGHT_ORIGIN_KM), math.log(HIGHEST_KM - HEIGHT_ORIGIN_KM)
 _STEP_KM = 0.01
-Axes = tuple[Vector, Vector, Vector]
 
 
 class Drag(NamedTuple):
@@ -41,7 +40,7 @@ def density_kg_m3(drag: Drag, axes: Axes, time_s: float, r: Vector) -> float:
         return 0.0
     level = 2.0 * (math.log(max(height, LOWEST_KM) - HEIGHT_ORIGIN_KM) - _LOW) / (_HIGH - _LOW) - 1.0
     turn, unit = 2.0 * math.pi * (time_s % DAY_S) / DAY_S, scale(1.0 / norm(r), r)
-    fixed_x, fixed_y, z = dot(axes[0], unit), dot(axes[1], unit), dot(axes[2], unit)
+    fixed_x, fixed_y, z = onto_axes(axes, unit)
     x, y = fixed_x * math.cos(turn) - fixed_y * math.sin(turn), fixed_x * math.sin(turn) + fixed_y * math.cos(turn)
     node = last_not_after(drag.times_s, 0, len(drag.times_s) - 1, time_s)
     share = (time_s - drag.times_s[node]) / (drag.times_s[node + 1] - drag.times_s[node])

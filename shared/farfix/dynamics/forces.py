@@ -10,8 +10,8 @@ from typing import NamedTuple
 from farfix.core.arrays import Floats, Ints
 from farfix.core.compiled import entry_kernel, kernel
 from farfix.core.series import Series, locate, offset_at, origin_at, rate_at, second_rate_at
-from farfix.core.vectors import ZERO, Vector, add, row, scale, set_row, sub
-from farfix.dynamics.drag import Axes, Drag, add_drag_partials, drag_kg_km_s2, height_km
+from farfix.core.vectors import ZERO, Axes, Vector, add, row, scale, set_row, sub
+from farfix.dynamics.drag import Drag, add_drag_partials, drag_kg_km_s2, height_km
 from farfix.dynamics.gravity import (
     add_point_mass_partials,
     add_schwarzschild_partials,

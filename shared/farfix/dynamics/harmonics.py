@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from farfix.core.arrays import Floats, Ints
 from farfix.core.compiled import kernel
 from farfix.core.series import Series, locate, offset_at
-from farfix.core.vectors import ZERO, Vector, add, add_outer, dot, norm, scale
+from farfix.core.vectors import ZERO, Axes, Vector, add_outer, from_axes, norm, onto_axes, scale
 from farfix.environment.gravity_fields import GravityField
 
 _NEGLIGIBLE_KM_S2 = 1e-20
@@ -77,7 +77,7 @@ def fields_of(fields: Sequence[GravityField], axes: Series | None) -> Fields:
 
 
 @kernel
-def axes_at(fields: Fields, field: int, whole_s: float, rest_s: float) -> tuple[Vector, Vector, Vector]:
+def axes_at(fields: Fields, field: int, whole_s: float, rest_s: float) -> Axes:
     series = fields.axes
     piece, x = locate(series, whole_s, rest_s)
     first = 3 * field
@@ -115,15 +115,10 @@ def _sums(fields: Fields, field: int, r: Vector, first: int) -> Vector:
 
 
 @kernel
-def _inertial(axes: tuple[Vector, Vector, Vector], a: Vector) -> Vector:
-    return add(add(scale(a[0], axes[0]), scale(a[1], axes[1])), scale(a[2], axes[2]))
-
-
-@kernel
 def field_km_s2(fields: Fields, field: int, whole_s: float, rest_s: float, r: Vector) -> Vector:
     """Take the position from the body, in J2000."""
     axes = axes_at(fields, field, whole_s, rest_s)
-    return _inertial(axes, _sums(fields, field, (dot(axes[0], r), dot(axes[1], r), dot(axes[2], r)), 0))
+    return from_axes(axes, _sums(fields, field, onto_axes(axes, r), 0))
 
 
 @kernel
@@ -131,9 +126,9 @@ def add_field_partials(
     fields: Fields, field: int, whole_s: float, rest_s: float, r: Vector, by_position: Floats
 ) -> None:
     axes = axes_at(fields, field, whole_s, rest_s)
-    own = dot(axes[0], r), dot(axes[1], r), dot(axes[2], r)
+    own = onto_axes(axes, r)
     xx, xy, xz = _sums(fields, field, own, 3)
     _, yy, yz = _sums(fields, field, own, 5)
-    add_outer(by_position, 1.0, axes[0], _inertial(axes, (xx, xy, xz)))
-    add_outer(by_position, 1.0, axes[1], _inertial(axes, (xy, yy, yz)))
-    add_outer(by_position, 1.0, axes[2], _inertial(axes, (xz, yz, -xx - yy)))  # by Laplace's equation
+    add_outer(by_position, 1.0, axes[0], from_axes(axes, (xx, xy, xz)))
+    add_outer(by_position, 1.0, axes[1], from_axes(axes, (xy, yy, yz)))
+    add_outer(by_position, 1.0, axes[2], from_axes(axes, (xz, yz, -xx - yy)))  # by Laplace's equation

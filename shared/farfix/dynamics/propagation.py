@@ -104,7 +104,7 @@ def force_model(environment: Environment, dynamics: Dynamics) -> ForceModel:
         sun=sun,
         sun_radius_km=float(radii_km[sun]),
         relativity=dynamics.relativity,
-        pressure_km3_s2=sphere_strength_km3_s2(dynamics.solar_flux_w_m2, dynamics.area_m2, 1.0),
+        pressure_km3_s2=sphere_strength_km3_s2(dynamics.solar_flux_w_m2, dynamics.area_m2),
         cr=float(dynamics.cr),
         cr_column=dynamics.cr_column if dynamics.parameter_count else -1,
         engine=Engine(np.zeros((1, QUANTITIES, POWERS))),

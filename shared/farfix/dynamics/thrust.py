@@ -7,7 +7,21 @@ import numpy as np
 
 from farfix.core.arrays import Floats
 from farfix.core.compiled import kernel
-from farfix.core.vectors import ZERO, Vector, add, add_outer, cross, dot, norm, row, scale, set_row, sub
+from farfix.core.vectors import (
+    ZERO,
+    Vector,
+    add,
+    add_outer,
+    cross,
+    dot,
+    from_axes,
+    norm,
+    row,
+    scale,
+    set_row,
+    sub,
+    times,
+)
 
 # How the axes lie that yaw, pitch and roll start from. For SUN_ANGLE the first angle is that from the Sun.
 COAST, VELOCITY, ORBIT, GIVEN_AXES, SUN_ANGLE = range(5)
@@ -86,12 +100,11 @@ def _direction(engine: Engine, where: Situation, angles: Vector) -> Vector:
     if engine.law == GIVEN_AXES:
         total, x = ZERO, (where.time_s - engine.middle_s) / engine.half_s
         for power in range(len(engine.axes) - 1, -1, -1):
-            matrix = engine.axes[power]
-            total = add(scale(x, total), (dot(row(matrix, 0), own), dot(row(matrix, 1), own), dot(row(matrix, 2), own)))
+            total = add(scale(x, total), times(engine.axes[power], own))
         return total
     right = _unit(cross(where.v, where.r))
     forward = _unit(where.v) if engine.law == VELOCITY else _unit(cross(where.r, right))
-    return add(add(scale(own[0], forward), scale(own[1], right)), scale(own[2], cross(forward, right)))
+    return from_axes((forward, right, cross(forward, right)), own)
 
 
 @kernel

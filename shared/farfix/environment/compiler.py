@@ -223,7 +223,7 @@ def compile_environment(
         tracking_s = _whole_span(earliest, request.tracking_stop)
         table = merge_tables([each for _, each in earth_orientation]) if earth_orientation else None
         axes = _earth_axes(pool, table, tracking_s)
-        measured_s = table.measured_until_s if table else pool.earth_measured_until_s()
+        measured_s = table.measured_until_s if table else pool.earth_measured_until_s(tracking_s[1])
         tables = sorted((digest(pack(each)), name) for name, each in earth_orientation)
         axes(np.linspace(*tracking_s, 64))
         if span_s[1] - span_s[0] > _LONGEST_S:

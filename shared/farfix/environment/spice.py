@@ -35,6 +35,7 @@ _PACKAGED = {
 }
 _LAST_DATUM = re.compile(rb"UTC Epoch of last datum:\s*(\d{4} [A-Z]{3} \d\d)")
 _COMMENT_BYTES = 32768
+_ITRF93 = 3000  # its number in a PCK
 _MOST_EDGES = 400_000
 _LOCK = threading.Lock()
 
@@ -161,13 +162,22 @@ class Pool:
 
         return matrices
 
-    def earth_measured_until_s(self) -> float:
-        """Return the last day for which any kernel's comments claim measured Earth orientation, in s past J2000."""
-        days = []
+    def earth_measured_until_s(self, tdb_s: float) -> float:
+        """Return the last day for which kernels' comments claim measured Earth orientation, in s past J2000.
+
+        A user's kernel that covers `tdb_s` is the one that SPICE takes, however old its last measurement is.
+        """
+        days_s = list[float]()
         for path in self._paths:
             with path.open("rb") as file:
-                days += _LAST_DATUM.findall(file.read(_COMMENT_BYTES))
-        return max((float(spiceypy.tparse(day.decode())[0]) for day in days), default=np.inf)
+                days = _LAST_DATUM.findall(content := file.read(_COMMENT_BYTES))
+            is_own = days and content.startswith(b"DAF/PCK") and path not in map(Path, _PACKAGED.values())
+            if is_own and spiceypy.wnelmd(
+                tdb_s, spiceypy.pckcov(str(path), _ITRF93, spiceypy.cell_double(_MOST_EDGES))
+            ):
+                days_s.clear()
+            days_s += [float(spiceypy.tparse(day.decode())[0]) for day in days]
+        return max(days_s, default=np.inf)
 
 
 @contextlib.contextmanager

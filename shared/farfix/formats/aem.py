@@ -12,8 +12,8 @@ from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
 from farfix.environment.attitude import AttitudeTable
 from farfix.formats import kvn
+from farfix.formats.summary import Summary
 from farfix.formats.tables import INERTIAL_FRAMES, Table, tables
-from farfix.formats.tracking import Summary
 from farfix.timekeeping.calendar import format_stamps
 from farfix.timekeeping.epochs import Epoch, Epochs
 

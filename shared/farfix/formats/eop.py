@@ -11,17 +11,17 @@ from farfix.core.errors import InputError
 from farfix.core.files import decode_text, opening_text
 from farfix.environment.earth_orientation import EopTable
 from farfix.formats.numbers import parse_number
-from farfix.formats.tracking import Summary
+from farfix.formats.summary import Summary
 from farfix.timekeeping.calendar import TimeError, from_days, parse_stamps
 from farfix.timekeeping.epochs import Epoch, Epochs
+from farfix.timekeeping.leap_seconds import MONTHS
 
 _COLUMNS = "MJD, polar x, polar y, TAI-UT1, TAI-UTC, dPsi and dEps"
 _COLUMN_COUNT, _FEWEST_ROWS = 7, 4
 _MJD_OF_2000 = 51544
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _COMMENT = re.compile(r"\$")
 _SETTING = re.compile(r"\s*(EOP[A-Z1]*)\s*=\s*(.*)")
-_LAST_DATUM = re.compile(rf"LAST\s+(?:DATUM|DATA\s+POINT)\s+(\d\d?)-({'|'.join(_MONTHS)})-(\d{{4}})")
+_LAST_DATUM = re.compile(rf"LAST\s+(?:DATUM|DATA\s+POINT)\s+(\d\d?)-({'|'.join(MONTHS)})-(\d{{4}})")
 _LARGEST_MAS, _LARGEST_UT1_S = 2000.0, 1.0
 
 
@@ -59,7 +59,7 @@ def _rows(text: str) -> tuple[Floats, list[int]]:
 def _last_datum(text: str) -> Epoch:
     try:
         if found := _LAST_DATUM.search(text):
-            return parse_stamps([f"{found[3]}-{_MONTHS.index(found[2]) + 1:02d}-{found[1]:0>2}"], "UTC").at(0)
+            return parse_stamps([f"{found[3]}-{MONTHS.index(found[2]) + 1:02d}-{found[1]:0>2}"], "UTC").at(0)
     except TimeError:
         pass
     raise InputError("does not say where its predictions begin. Add EOPLBL='LAST DATUM 28-FEB-2006', with its date.")

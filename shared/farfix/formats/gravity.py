@@ -11,7 +11,7 @@ from farfix.core.errors import InputError
 from farfix.core.files import decode_text, opening_text
 from farfix.environment.gravity_fields import Harmonics
 from farfix.formats.numbers import parse_number
-from farfix.formats.tracking import Summary
+from farfix.formats.summary import Summary
 
 _MOST_DEGREE = 2200
 _END_OF_HEAD = re.compile(r"^[ \t]*end_of_head", re.MULTILINE | re.IGNORECASE)
@@ -41,10 +41,6 @@ def _lines(content: bytes) -> Iterator[tuple[int, str]]:
     return ((number, line.strip()) for number, line in numbered if line.strip())
 
 
-def _number(text: str, line: int) -> float:
-    return parse_number(text.upper().replace("D", "E"), line)
-
-
 def _whole(text: str, line: int, most: int) -> int:
     if not (text.isascii() and text.isdecimal() and len(text) < 6 and int(text) <= most):
         raise InputError(f"{text[:20]!r} is no degree or order from 0 to {most}. Mend it.", place=f"line {line}")
@@ -58,7 +54,7 @@ def _field(name: str, gm_m3_s2: float, radius_m: float, size: tuple[int, int], r
     for line, degree_text, order_text, *texts in rows:
         degree = _whole(degree_text, line, size[0])
         own = terms[:, degree, _whole(order_text, line, min(degree, size[1]))]
-        values = [_number(each, line) for each in texts]
+        values = [parse_number(each, line) for each in texts]
         if max(map(abs, values)) > 1.0 or not (np.isnan(own[0]) or own.tolist() == values):
             raise InputError("the coefficient is over 1, or was given before. Mend it.", place=f"line {line}")
         own[:] = values
@@ -108,7 +104,7 @@ def read_gfc(content: bytes) -> GravityFile:
     degree, norm = _whole(*head["max_degree"], _MOST_DEGREE), head.get("norm", ("fully_normalized", 0))
     if norm[0] not in ("fully_normalized", "unnormalized") or (norm[0] == "unnormalized" and degree > 100):
         raise InputError("norm must be fully_normalized or, to degree 100, unnormalized.", place=f"line {norm[1]}")
-    file = _field("gfc", _number(*head["gravity_constant"]), _number(*head["radius"]), (degree, degree), rows)
+    file = _field("gfc", parse_number(*head["gravity_constant"]), parse_number(*head["radius"]), (degree, degree), rows)
     return _normalised(file) if norm[0] == "unnormalized" else file
 
 
@@ -125,9 +121,9 @@ def read_cof(content: bytes) -> GravityFile:
         if key.startswith("POTFIELD"):
             if not (found := re.fullmatch(r"POTFIELD\s*(\d{1,3})\s*(\d{1,3})\s+\d+\s+(\S+)\s+(\S+)\s+(\S+)", key)):
                 raise InputError("expected degree, order, a flag, GM, radius and 1. Mend it.", place=f"line {line}")
-            if _number(found[5], line) != 1.0:
+            if parse_number(found[5], line) != 1.0:
                 raise InputError("the coefficients are not marked as normalised. Convert them.", place=f"line {line}")
-            head = _number(found[3], line), _number(found[4], line), (int(found[1]), int(found[2]))
+            head = parse_number(found[3], line), parse_number(found[4], line), (int(found[1]), int(found[2]))
         elif head and (found := _COF_ROW.fullmatch(text)) and (found[4] or int(found[2]) == 0):
             rows.append((line, found[1], found[2], found[3], found[4] or "0"))
         elif head and key in ("END", "99999"):

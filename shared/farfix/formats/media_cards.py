@@ -12,7 +12,8 @@ from farfix.core.errors import InputError
 from farfix.core.files import decode_text, opening_text
 from farfix.environment.stations import dss_name
 from farfix.formats.numbers import parse_number
-from farfix.formats.tracking import KINDS, Summary
+from farfix.formats.summary import Summary
+from farfix.formats.tracking import KINDS
 from farfix.timekeeping.calendar import TimeError, parse_stamps
 from farfix.timekeeping.epochs import Epoch, Epochs
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from farfix.formats import kvn
 from farfix.formats.ephemeris import Ephemeris, EphemerisSegment
+from farfix.formats.summary import Summary
 from farfix.formats.tables import tables
-from farfix.formats.tracking import Summary
 from farfix.timekeeping.calendar import format_stamps
 from farfix.timekeeping.epochs import Epoch, Epochs
 

@@ -9,7 +9,7 @@ import numpy as np
 from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
 from farfix.formats import kvn
-from farfix.formats.tracking import Summary
+from farfix.formats.summary import Summary
 from farfix.timekeeping.calendar import format_stamps
 from farfix.timekeeping.epochs import Epoch, Epochs
 

@@ -1,4 +1,7 @@
-"""Tells a file's format from its content, and reads it. A new format is one module and one line in `_READERS`."""
+"""Tells a file's format from its content, and reads it.
+
+A new format is one module and one line in `_READERS`. A new kind of contents also goes in `Contents` and `_PLACES`.
+"""
 
 import re
 from collections.abc import Callable
@@ -7,7 +10,8 @@ from typing import TypeAlias, TypeVar
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, opening_text, unpacked
 from farfix.formats import aem, eop, gmd, gravity, media_cards, odf, oem, opm, sff, tdm, thrust_table, timeline, tnf
-from farfix.formats.tracking import Summary, Tracking
+from farfix.formats.summary import Summary
+from farfix.formats.tracking import Tracking
 
 Contents: TypeAlias = (
     Tracking

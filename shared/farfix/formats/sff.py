@@ -16,7 +16,7 @@ from farfix.core.errors import InputError
 from farfix.core.files import decode_text, opening_text
 from farfix.formats import kvn
 from farfix.formats.numbers import parse_number
-from farfix.formats.tracking import Summary
+from farfix.formats.summary import Summary
 from farfix.timekeeping.epochs import Epochs
 
 KINDS = {"R": "reconstructed", "P": "predicted", "A": "predicted_acceleration"}

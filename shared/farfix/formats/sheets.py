@@ -15,6 +15,7 @@ class Header:
     width: int
     places: dict[str, int]
     suffixes: dict[str, str]  # what follows each name, such as its unit, in capitals
+    repeated: list[str]
 
 
 def find_header(text: str, columns: Mapping[str, re.Pattern[str]], required: Collection[str]) -> Header | None:
@@ -22,22 +23,22 @@ def find_header(text: str, columns: Mapping[str, re.Pattern[str]], required: Col
     for number, line in enumerate(text.split("\n", 50)[:50], start=1):
         for delimiter in ",;\t":
             cells = [cell.strip().strip('"').strip() for cell in line.split(delimiter)]
-            named = {
-                name: (place, (found[1] or "").upper())
+            named = [
+                (name, place, (found[1] or "").upper())
                 for place, cell in enumerate(cells)
                 for name, pattern in columns.items()
                 if (found := pattern.fullmatch(cell))
-            }
-            if set(required) <= set(named):
-                places = {name: place for name, (place, _) in named.items()}
-                return Header(
-                    number, delimiter, len(cells), places, {name: suffix for name, (_, suffix) in named.items()}
-                )
+            ]
+            if set(required) <= set(places := {name: place for name, place, _ in named}):
+                repeated = [name for name, place, _ in named if place != places[name]]
+                return Header(number, delimiter, len(cells), places, {name: end for name, _, end in named}, repeated)
     return None
 
 
 def read_rows(text: str, header: Header, *, is_numeric: bool = False) -> tuple[list[int], dict[str, list[str]]]:
     """Return the numbers of the lines, and the cells by column."""
+    if header.repeated:
+        raise InputError(f"two columns give the {header.repeated[0]}. Keep one.", place=f"line {header.line}")
     body = [line.replace("\0", "") + "\n" for line in text.split("\n")[header.line :]]
     reader = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True)
     lines, columns = [], {name: list[str]() for name in header.places}

@@ -1,11 +1,8 @@
 """Reads CCSDS Tracking Data Messages (503.0-B-2 and version 1)."""
 
-import difflib
 import re
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
@@ -13,10 +10,10 @@ from farfix.core.arrays import Floats
 from farfix.core.constants import C_KM_S
 from farfix.core.errors import InputError
 from farfix.environment.stations import station_name
-from farfix.formats import kvn, tdm_records
+from farfix.formats import kvn
 from farfix.formats.phase import add_phase
 from farfix.formats.tables import INERTIAL_FRAMES
-from farfix.formats.tdm_records import BulkColumn, Column
+from farfix.formats.tdm_segments import AnyColumn, segments, split_index
 from farfix.formats.tdm_writer import NOTES_MARK
 from farfix.formats.tracking import (
     ANGLE_TYPES,
@@ -33,17 +30,6 @@ from farfix.formats.tracking import (
 )
 from farfix.timekeeping.epochs import Epochs
 
-_INDEXED = re.compile(r"(.*)_([1-5])")
-_METADATA = {
-    *("TRACK_ID", "DATA_TYPES", "TIME_SYSTEM", "START_TIME", "STOP_TIME", "PARTICIPANT", "MODE", "PATH"),
-    *("EPHEMERIS_NAME", "TRANSMIT_BAND", "RECEIVE_BAND", "TURNAROUND_NUMERATOR", "TURNAROUND_DENOMINATOR"),
-    *("TIMETAG_REF", "INTEGRATION_INTERVAL", "INTEGRATION_REF", "FREQ_OFFSET", "RANGE_MODE", "RANGE_MODULUS"),
-    *("RANGE_UNITS", "ANGLE_TYPE", "REFERENCE_FRAME", "INTERPOLATION", "INTERPOLATION_DEGREE", "DOPPLER_COUNT_BIAS"),
-    *("DOPPLER_COUNT_SCALE", "DOPPLER_COUNT_ROLLOVER", "TRANSMIT_DELAY", "RECEIVE_DELAY", "DATA_QUALITY"),
-    *("CORRECTION_ANGLE", "CORRECTION_DOPPLER", "CORRECTION_MAG", "CORRECTION_RANGE", "CORRECTION_RCS"),
-    *("CORRECTION_RECEIVE", "CORRECTION_TRANSMIT", "CORRECTION_ABERRATION_YEARLY", "CORRECTION_ABERRATION_DIURNAL"),
-    "CORRECTIONS_APPLIED",
-}
 _UNFITTED_KINDS = {
     **dict.fromkeys(("TRANSMIT_PHASE_CT", "DOPPLER_COUNT"), "phase"),
     **dict.fromkeys(("CARRIER_POWER", "PC_N0", "PR_N0", "MAG", "RCS"), "signal"),
@@ -53,60 +39,15 @@ _UNFITTED_KINDS = {
 }
 _TAG_TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
 _BANDS = {"S": "S", "X": "X", "KA": "Ka"}
-_NEXT_MARKER = {"": "META_START", "META_START": "META_STOP", "META_STOP": "DATA_START", "DATA_START": "DATA_STOP"}
 _LONGEST_S, _EARLIEST_S = 86400.0, 1e-3  # a delay is below zero if an antenna's geometry is all that it holds
 _RANGE_UNITS = {"KM": ("km", 1.0), "S": ("s", C_KM_S), "RU": ("RU", 1.0)}  # how each is written, and the factor to ours
-_Column: TypeAlias = Column | BulkColumn
+_AT_TRANSMISSION = "data tagged at transmission are not fitted"
+_UNCOUNTED = "Doppler needs INTEGRATION_INTERVAL and INTEGRATION_REF"
+_UNCLEAR_DOPPLER = "CORRECTION_DOPPLER is not applied to a frequency or a phase"
 
 
 def recognises(content: bytes) -> bool:
     return kvn.opens_with(content, "CCSDS_TDM_VERS")
-
-
-def _split_index(key: str) -> tuple[str, int]:
-    indexed = _INDEXED.fullmatch(key)
-    return (indexed.group(1), int(indexed.group(2))) if indexed else (key, 0)
-
-
-def _segments(content: bytes) -> Iterator[tuple[kvn.Block, dict[str, _Column]]]:
-    marker, line, seen = "", 0, False
-    meta, columns = kvn.Block("", 0), defaultdict[str, Column](Column)
-    bulk: dict[str, BulkColumn] = {}
-    for line, key, value in tdm_records.lines(content):
-        place = f"line {line}"
-        if not isinstance(value, str):
-            bulk = value
-        elif key == _NEXT_MARKER[marker]:
-            marker = key
-            if key == "META_START":
-                meta, columns, bulk = kvn.Block("segment's metadata", line), defaultdict(Column), {}
-            elif key == "DATA_STOP":
-                marker, seen = "", True
-                yield meta, {**bulk, **columns}
-        elif marker == "DATA_START" and not bulk and len(parts := value.rsplit(None, 1)) == 2:
-            column = columns[key]
-            column.lines.append(line)
-            column.stamps.append(parts[0])
-            column.texts.append(parts[1])
-        elif marker == "META_START" and _split_index(key)[0] in _METADATA:
-            meta.add(line, key, value)
-        elif marker == "META_START" and value:
-            nearest = difflib.get_close_matches(key, sorted(_METADATA), 1, 0.0)[0]
-            raise InputError(f"{key[:40]} is not a TDM metadata keyword. The nearest is {nearest}.", place=place)
-        elif marker or not value or _split_index(key)[0] in _METADATA or _is_record(value):
-            expected = "'KEYWORD = time value' or " * (marker == "DATA_START") + _NEXT_MARKER[marker]
-            problem = (
-                f"expected {expected}, not {key[:40]!r}. Mend the line, or fetch the file again if it is truncated."
-            )
-            raise InputError(problem, place=place)
-    if marker or not seen:
-        problem = f"the TDM is truncated: it ends where {_NEXT_MARKER[marker]} is still to come. Fetch it again."
-        raise InputError(problem, place=f"line {line}")
-
-
-def _is_record(value: str) -> bool:
-    """Tell a data record from a header line, since any header line is let through."""
-    return re.fullmatch(r"\d{4}-\S+T\S+\s+[-+.\d]\S*", value) is not None
 
 
 def _notes(meta: kvn.Block) -> kvn.Block:
@@ -158,7 +99,7 @@ def _link(meta: kvn.Block, kind: Kind, path: list[int]) -> Link:
         receiver=_participant(meta, receiver),
         transmitter="",
         uplink_band="",
-        downlink_band=_BANDS.get(meta.text("RECEIVE_BAND", "").upper(), ""),
+        downlink_band=_band(meta, "RECEIVE_BAND"),
         downlink_delay_s=_duration_s(meta, f"RECEIVE_DELAY_{receiver}") + relay_delay_s,
     )
     if kind in ("doppler_1way", "angle"):
@@ -173,7 +114,7 @@ def _link(meta: kvn.Block, kind: Kind, path: list[int]) -> Link:
     return replace(
         link,
         transmitter=_participant(meta, sender),
-        uplink_band=_BANDS.get(meta.text("TRANSMIT_BAND", "").upper(), ""),
+        uplink_band=_band(meta, "TRANSMIT_BAND"),
         turnaround=turnaround,
         uplink_delay_s=_duration_s(meta, f"TRANSMIT_DELAY_{sender}") + relay_delay_s,
         transponder_delay_s=_delay_at_s(meta, spacecraft),
@@ -184,6 +125,24 @@ def _link(meta: kvn.Block, kind: Kind, path: list[int]) -> Link:
 
 def _tagged_at_transmission(meta: kvn.Block) -> bool:
     return meta.choice("TIMETAG_REF", ("RECEIVE", "TRANSMIT"), "RECEIVE") == "TRANSMIT"
+
+
+def _counted(meta: kvn.Block, times: Epochs) -> tuple[float, Epochs] | None:
+    """Return the length of a count and the middle of each, if the metadata tell."""
+    if "INTEGRATION_INTERVAL" not in meta or "INTEGRATION_REF" not in meta:
+        return None
+    count_s = _duration_s(meta, "INTEGRATION_INTERVAL", None)
+    return count_s, times + _TAG_TO_MIDDLE[meta.choice("INTEGRATION_REF", _TAG_TO_MIDDLE)] * count_s
+
+
+def _modulus(meta: kvn.Block, unit: str) -> float:
+    if (modulus := meta.number("RANGE_MODULUS", 0.0, unit)) < 0:
+        raise meta.error("RANGE_MODULUS", "RANGE_MODULUS is negative. Correct it.")
+    return modulus
+
+
+def _band(meta: kvn.Block, key: str) -> str:
+    return _BANDS.get(meta.text(key, "").upper(), "")
 
 
 def _doppler_kind(meta: kvn.Block, path: list[int]) -> Kind:
@@ -199,25 +158,30 @@ def _read_doppler(meta: kvn.Block, index: int, times: Epochs, values_hz: Floats,
         )
     kind = _doppler_kind(meta, path)
     if _tagged_at_transmission(meta):
-        return found.add_unfitted(kind, len(times), "data tagged at transmission are not fitted")
-    if "INTEGRATION_INTERVAL" not in meta or "INTEGRATION_REF" not in meta:
-        return found.add_unfitted(kind, len(times), "Doppler needs INTEGRATION_INTERVAL and INTEGRATION_REF")
-    count_s = _duration_s(meta, "INTEGRATION_INTERVAL", None)
+        return found.add_unfitted(kind, len(times), _AT_TRANSMISSION)
+    if _unapplied(meta, "CORRECTION_DOPPLER", "km/s"):
+        return found.add_unfitted(kind, len(times), _UNCLEAR_DOPPLER)
+    if not (counted := _counted(meta, times)):
+        return found.add_unfitted(kind, len(times), _UNCOUNTED)
+    count_s, middles = counted
     offset_hz = meta.number("FREQ_OFFSET", 0.0, "Hz")
     link = _link(meta, kind, path)
     link = replace(
         link, count_s=count_s, downlink_band=band_of(offset_hz + float(np.median(values_hz))) or link.downlink_band
     )
-    middles = times + _TAG_TO_MIDDLE[meta.choice("INTEGRATION_REF", _TAG_TO_MIDDLE)] * count_s
     values_hz = values_hz + _unapplied(meta, "CORRECTION_RECEIVE", "Hz")
     return found.add_track(replace(_plain_track(meta, link, middles, values_hz), bases=np.full(len(times), offset_hz)))
 
 
-def _read_phase(meta: kvn.Block, index: int, times: Epochs, column: _Column, found: TrackingBuilder) -> None:
+def _read_phase(meta: kvn.Block, index: int, times: Epochs, column: AnyColumn, found: TrackingBuilder) -> None:
     """A segment is one unbroken count."""
     path = _path(meta)
     if not (len(path) == 2 or _is_round_trip(path)) or index not in (0, path[-1]) or _tagged_at_transmission(meta):
         return found.add_unfitted("phase", len(times), "phase is fitted only at the end of a path, tagged at reception")
+    if meta.time_system() == "TDB":  # whose rate against a station's clock is lost in the rounding of the tags
+        return found.add_unfitted("phase", len(times), "phase tagged in TDB is not fitted")
+    if _unapplied(meta, "CORRECTION_DOPPLER", "km/s"):
+        return found.add_unfitted("phase", len(times), _UNCLEAR_DOPPLER)
     order = times.order()
     whole, fraction = column.split_numbers()[order].T
     times, link = times[order], _link(meta, _doppler_kind(meta, path), path)
@@ -236,13 +200,11 @@ def _read_range(meta: kvn.Block, times: Epochs, values: Floats, found: TrackingB
     if not _is_round_trip(path) or mode == "ONE_WAY" or (units, mode) == ("RU", "CONSTANT"):
         return found.add_unfitted("range", len(times), "only round-trip range is fitted, and in RU only if coherent")
     if _tagged_at_transmission(meta):
-        return found.add_unfitted("range", len(times), "data tagged at transmission are not fitted")
+        return found.add_unfitted("range", len(times), _AT_TRANSMISSION)
     unit, factor = _RANGE_UNITS[units]
-    if (modulus := meta.number("RANGE_MODULUS", 0.0, unit)) < 0:
-        raise meta.error("RANGE_MODULUS", "RANGE_MODULUS is negative. Correct it.")
     link = replace(
         _link(meta, "range", path),
-        modulus_ru=factor * modulus,
+        modulus_ru=factor * _modulus(meta, unit),
         range_correction_ru=factor * _unapplied(meta, "CORRECTION_RANGE", unit),
         in_km=units != "RU",
     )
@@ -253,15 +215,10 @@ def _read_range_rate(meta: kvn.Block, is_mean: bool, times: Epochs, values: Floa
     if not _is_round_trip(path := _path(meta)):
         return found.add_unfitted("range_rate", len(times), "only round-trip range rate is fitted")
     if _tagged_at_transmission(meta):
-        return found.add_unfitted("range_rate", len(times), "data tagged at transmission are not fitted")
-    count_s = INSTANT_S
-    if is_mean:
-        if "INTEGRATION_INTERVAL" not in meta or "INTEGRATION_REF" not in meta:
-            return found.add_unfitted(
-                "range_rate", len(times), "Doppler needs INTEGRATION_INTERVAL and INTEGRATION_REF"
-            )
-        count_s = _duration_s(meta, "INTEGRATION_INTERVAL", None)
-        times = times + _TAG_TO_MIDDLE[meta.choice("INTEGRATION_REF", _TAG_TO_MIDDLE)] * count_s
+        return found.add_unfitted("range_rate", len(times), _AT_TRANSMISSION)
+    if not (counted := _counted(meta, times) if is_mean else (INSTANT_S, times)):
+        return found.add_unfitted("range_rate", len(times), _UNCOUNTED)
+    count_s, times = counted
     link = replace(_link(meta, "range_rate", path), count_s=count_s, in_km=True)
     return found.add_track(_plain_track(meta, link, times, values + _unapplied(meta, "CORRECTION_DOPPLER", "km/s")))
 
@@ -275,7 +232,7 @@ def _read_angle(meta: kvn.Block, index: int, times: Epochs, values_deg: Floats, 
     if kind == "RADEC" and meta.text("REFERENCE_FRAME", "").upper() not in INERTIAL_FRAMES:
         return found.add_unfitted("angle", len(times), "RADEC is fitted only in ICRF or EME2000")
     if _tagged_at_transmission(meta):
-        return found.add_unfitted("angle", len(times), "data tagged at transmission are not fitted")
+        return found.add_unfitted("angle", len(times), _AT_TRANSMISSION)
     if any(_unapplied(meta, f"CORRECTION_ABERRATION_{each}", "deg") for each in ("YEARLY", "DIURNAL")):
         return found.add_unfitted(
             "angle", len(times), "a correction for aberration has no direction, and is not applied"
@@ -292,11 +249,11 @@ def _read_delays(meta: kvn.Block, keyword: str, times: Epochs, values_s: Floats,
     if len(first) != 2 or len(second) != 2 or first[0] != second[0] or first[1] == second[1]:
         return found.add_unfitted("ddor", len(times), "only one-way delays from one source to two antennas are fitted")
     if _tagged_at_transmission(meta):
-        return found.add_unfitted("ddor", len(times), "data tagged at transmission are not fitted")
-    modulus = meta.number("RANGE_MODULUS", 0.0, meta.text("RANGE_UNITS", "km"))
+        return found.add_unfitted("ddor", len(times), _AT_TRANSMISSION)
+    if _unapplied(meta, "CORRECTION_RANGE", meta.text("RANGE_UNITS", "km")):
+        return found.add_unfitted("ddor", len(times), "CORRECTION_RANGE is not applied to a delay")
+    modulus = _modulus(meta, meta.text("RANGE_UNITS", "km"))
     units = meta.choice("RANGE_UNITS", _RANGE_UNITS, "KM")
-    if modulus < 0:
-        raise meta.error("RANGE_MODULUS", "RANGE_MODULUS is negative. Correct it.")
     if modulus and units == "RU":
         return found.add_unfitted("ddor", len(times), "a delay's modulus in RU has no meaning")
     is_quasar = keyword == "VLBI_DELAY"
@@ -306,7 +263,7 @@ def _read_delays(meta: kvn.Block, keyword: str, times: Epochs, values_s: Floats,
             is_quasar=is_quasar,
             first=_participant(meta, first[1]),
             second=_participant(meta, second[1]),
-            band=_BANDS.get(meta.text("RECEIVE_BAND", "").upper(), ""),
+            band=_band(meta, "RECEIVE_BAND"),
             times=times,
             delays_s=values_s,
             modulus_s=modulus / C_KM_S if units == "KM" else modulus,
@@ -319,7 +276,7 @@ def _read_delays(meta: kvn.Block, keyword: str, times: Epochs, values_s: Floats,
 
 
 def _read_ramps(
-    meta: kvn.Block, index: int, columns: dict[str, _Column], times: dict[str, Epochs], found: TrackingBuilder
+    meta: kvn.Block, index: int, columns: dict[str, AnyColumn], times: dict[str, Epochs], found: TrackingBuilder
 ) -> None:
     """A ramp begins at each frequency or rate record. The frequency, or the rate, that it leaves out carries on."""
     frequency_key, rate_key = f"TRANSMIT_FREQ_{index}", f"TRANSMIT_FREQ_RATE_{index}"
@@ -362,12 +319,12 @@ def _read_ramps(
     return found.counts.update({"ramp" if key == frequency_key else "ramp_rate": len(times[key]) for key in keys})
 
 
-def _read_segment(meta: kvn.Block, columns: dict[str, _Column], found: TrackingBuilder) -> list[Epochs]:
+def _read_segment(meta: kvn.Block, columns: dict[str, AnyColumn], found: TrackingBuilder) -> list[Epochs]:
     system = meta.time_system()
     times = {key: column.times(system).to("TAI") for key, column in columns.items()}
     transmitters = set()
     for key, column in columns.items():
-        name, index = _split_index(key)
+        name, index = split_index(key)
         values = column.numbers()
         if name == "RECEIVE_FREQ":
             _read_doppler(meta, index, times[key], values, found)
@@ -394,6 +351,6 @@ def _read_segment(meta: kvn.Block, columns: dict[str, _Column], found: TrackingB
 
 def read_tdm(content: bytes) -> Tracking:
     found = TrackingBuilder()
-    by_segment = [_read_segment(meta, columns, found) for meta, columns in _segments(content)]
+    by_segment = [_read_segment(meta, columns, found) for meta, columns in segments(content)]
     tags = Epochs.join([times for segment in by_segment for times in segment], "TAI")
     return found.finish("tdm", len(tags), tags, segments=len(by_segment))

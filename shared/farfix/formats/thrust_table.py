@@ -7,7 +7,7 @@ from farfix.core.errors import InputError
 from farfix.core.files import decode_text, opening_text
 from farfix.formats.numbers import parse_number
 from farfix.formats.sheets import find_header, read_rows
-from farfix.formats.tracking import Summary
+from farfix.formats.summary import Summary
 
 _UNITS = {"time": "s", "thrust": "N", "mass": "kg"}
 _COLUMNS = {name: re.compile(rf"{name}s?(?:[ _(\[]+(\w+)[)\]]?)?", re.IGNORECASE) for name in _UNITS}

@@ -15,7 +15,7 @@ from farfix.core.errors import InputError
 from farfix.core.files import decode_text, opening_text
 from farfix.formats import kvn
 from farfix.formats.sheets import find_header, read_rows
-from farfix.formats.tracking import Summary
+from farfix.formats.summary import Summary
 from farfix.timekeeping.calendar import TIME_SYSTEMS, format_stamps, split_system
 from farfix.timekeeping.epochs import Epochs
 

@@ -49,7 +49,6 @@ _RANGE = (
     "scale_denominator",
     "modulus_ru",
     "range_type",
-    "is_valid",
 )
 _STARTS, _ENDS = (0, 1), (4, 5)  # of ramp types; the rest report the ramp that is running
 _SAME_HZ = 0.02
@@ -227,7 +226,7 @@ def _range_track(shared: dict[str, Any], records: Records, found: TrackingBuilde
     )
     up_s, down_s = (each and each / (own * uplink_hz) for each in cals_ru)
     modulus_ru = shared["modulus_ru"] or (
-        2.0 ** (int(records["last_component"][0]) + 6) if records.data_type == tnf.RANGE else 0.0
+        2.0 ** (int(shared["last_component"]) + 6) if "last_component" in shared else 0.0
     )
     if not max(up_s, down_s) < _LONGEST_DELAY_S or not 0.0 < modulus_ru < 2.0**40:
         return _IMPOSSIBLE
@@ -246,7 +245,7 @@ def _range_track(shared: dict[str, Any], records: Records, found: TrackingBuilde
 def _read_range(records: Records, found: TrackingBuilder) -> None:
     is_valid = (records["is_valid"] == 1) & (records["range_ru"] >= 0.0)
     found.skipped[_INVALID] += int(np.sum(~is_valid))
-    for shared, own in records.only(is_valid).alike(*_RANGE):
+    for shared, own in records.only(is_valid).alike(*_RANGE, *["last_component"] * (records.data_type == tnf.RANGE)):
         if shared["range_type"]:
             found.add_unfitted("other_range", len(own), "only round-trip range is fitted")
         elif isinstance(track := _range_track(shared, own, found), str):

@@ -5,7 +5,13 @@ from dataclasses import dataclass, field
 from farfix.formats import tnf_records as tnf
 
 # The bytes that tell one antenna's ramps, or one channel's phase, from another's.
-_IDENTITIES = {tnf.RAMP: (39, 66, 67), tnf.PHASE: (39, 82, 84, 115)}
+_IDENTITIES = {
+    kind: [tnf.LAYOUTS[kind].fields[name][0] for name in ("spacecraft", *names)]
+    for kind, names in (
+        (tnf.RAMP, ("transmitter", "uplink_band")),
+        (tnf.PHASE, ("receiver", "channel", "downlink_band")),
+    )
+}
 _RAMP_TYPE_FROM_END, _RAMP_REPORTS = -10, (2, 3, 6)
 _MOST_CARRIED_BYTES = 2**20
 _LONGEST_CATALOG_BYTES = 2**16

@@ -8,7 +8,8 @@ import numpy as np
 
 from farfix.core.arrays import Flags, Floats, Ints
 from farfix.core.constants import YEAR_S
-from farfix.timekeeping.epochs import Epoch, Epochs
+from farfix.formats.summary import Summary
+from farfix.timekeeping.epochs import Epochs
 
 Kind: TypeAlias = Literal[
     "doppler_1way", "doppler_2way", "doppler_3way", "range", "ddor", "range_rate", "angle", "optical"
@@ -138,24 +139,6 @@ class Ramps:
         whole_hz, fraction_hz, rates_hz_s = rows[order].T
         stops = starts[np.append(order[1:], order[-1])]
         return Ramps(station, spacecraft, starts[order], stops, whole_hz, fraction_hz, rates_hz_s, order == order[-1])
-
-
-@dataclass(frozen=True)
-class Summary:
-    """What a file holds. Every record is in `counts` or in `skipped`."""
-
-    format: str
-    records: int
-    start: Epoch | None
-    stop: Epoch | None
-    segments: int | None = None
-    counts: dict[str, int] = field(default_factory=dict)  # by kind
-    skipped: dict[str, int] = field(default_factory=dict)  # by reason
-    not_fitted: dict[str, int] = field(default_factory=dict)  # those of `counts` that make no track, by reason
-    spacecraft: tuple[str, ...] = ()
-    stations: tuple[str, ...] = ()
-    time_scale_assumed: str = ""  # for a format that states none
-    drvid_rms_ru: float | None = None  # of the station's own DRVID records
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Light time, Doppler, range and media, with their partials."""
+"""Light time, relays, Doppler, range, angles, Delta-DOR and media, with their partials."""

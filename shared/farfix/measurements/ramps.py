@@ -1,6 +1,5 @@
 """A station's uplink frequency: ramps merged across files, and their integrals."""
 
-import heapq
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -83,13 +82,12 @@ def merge_ramps(deliveries: Sequence[Ramps]) -> tuple[RampTable, list[Epoch]]:
     rows, conflicts, live, taken = [], [], list[int](), 0
     for start_s, stop_s in itertools.pairwise(edges_s):
         while taken < len(ramps) and ramps[taken].start_s <= start_s:
-            heapq.heappush(live, -taken)
+            live.append(taken)
             taken += 1
-        while live and ramps[-live[0]].stop_s <= start_s:
-            heapq.heappop(live)
-        if not live or not (ramp := ramps[-live[0]]).whole_hz:
+        live = [index for index in live if ramps[index].stop_s > start_s]
+        if not live or not (ramp := ramps[live[-1]]).whole_hz:
             continue
-        rivals = (rival for index in live[1:3] if (rival := ramps[-index]).closed and rival.stop_s > start_s)
+        rivals = (rival for index in live[:-1] if (rival := ramps[index]).closed)
         if any(abs(ramp.above_hz(rival, at_s)) > _SAME_HZ for rival in rivals for at_s in (start_s, stop_s)):
             conflicts.append(zero + start_s)
         fraction_hz = ramp.fraction_hz + ramp.rate_hz_s * (start_s - ramp.start_s)

@@ -12,16 +12,8 @@ from farfix.core.series import covers
 from farfix.core.vectors import scale, set_row
 from farfix.dynamics.trajectory import Trajectory
 from farfix.measurements.ground import Ground
-from farfix.measurements.light_time import (
-    Path,
-    Receptions,
-    RoundTrips,
-    from_antenna,
-    from_path,
-    local_path,
-    path_of,
-    place_on,
-)
+from farfix.measurements.legs import Path, from_antenna, from_path, path_of, place_on
+from farfix.measurements.light_time import Receptions, RoundTrips, end_round_trip
 from farfix.measurements.station_motion import antenna_at
 
 _LEGS = 4
@@ -84,15 +76,8 @@ def _solve(
     set_row(ends, _LEGS, sender.velocity_km_s)
 
     towards = scale(-1.0, (legs[0, 0], legs[0, 1], legs[0, 2]))
-    down_km, down_rad = local_path(ground, receptions.receivers[i], receiver, towards, whole_s + received_s)
-    up_km, up_rad = local_path(ground, receptions.transmitters[i], sender, up.direction, whole_s + sent_s)
-    delays_s = receptions.uplink_delays_s[i] + receptions.downlink_delays_s[i] + receptions.transponder_delays_s[i]
-    clocks_s = sender.tdb_minus_tt_s - receiver.tdb_minus_tt_s
-    out.grid_km[i] = whole_km + up.grid_km
-    out.rest_km[i] = part_km + up.rest_km + (C_KM_S * (clocks_s + delays_s) + down_km + up_km)
-    out.elevations_rad[i, 0], out.elevations_rad[i, 1] = down_rad, up_rad
-    set_row(out.directions[i], 0, towards)
-    set_row(out.directions[i], 1, up.direction)
+    out.grid_km[i], out.rest_km[i] = whole_km + up.grid_km, part_km + up.rest_km
+    end_round_trip(ground, receptions, i, (receiver, sender), (towards, up.direction), (received_s, sent_s), out)
     out.solved[i] = solved and settled and covers(ground.earth_axes, whole_s, sent_s)
     return down_s, time_s
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from farfix.core.compiled import kernel
 from farfix.core.constants import C_KM_S, EARTH_SPIN_RAD_S, L_C, TT_MINUS_TAI_S
 from farfix.core.series import locate, offset_at, origin_at, rate_at, value_at
-from farfix.core.vectors import Vector, add, cross, dot, norm, row, scale, sub
+from farfix.core.vectors import Vector, add, cross, dot, from_axes, norm, row, scale, sub
 from farfix.environment.stations import POSITION_EPOCH_S
 from farfix.measurements.ground import Ground
 
@@ -40,11 +40,6 @@ def solid_tide_km(r: Vector, to_body: Vector, mass_ratio: float) -> Vector:
 
 
 @kernel
-def _inertial(axes: tuple[Vector, Vector, Vector], itrf: Vector) -> Vector:
-    return add(add(scale(itrf[0], axes[0]), scale(itrf[1], axes[1])), scale(itrf[2], axes[2]))
-
-
-@kernel
 def contracted_km(ground: Ground, r: Vector, earth_km_s: Vector, to_sun: Vector) -> Vector:
     """Return a vector of the geocentric frame as the barycentric frame measures it."""
     if not ground.station_scaling:
@@ -64,7 +59,7 @@ def antenna_at(ground: Ground, site: int, tai_whole_s: float, tai_rest_s: float)
     piece, x = locate(turning, tai_whole_s, rest_s)
     axes = offset_at(turning, piece, x, 0), offset_at(turning, piece, x, 1), offset_at(turning, piece, x, 2)
     drift_km = scale(tai_whole_s - POSITION_EPOCH_S, row(ground.velocities_km_s, site))
-    r = _inertial(axes, add(row(ground.positions_km, site), drift_km))
+    r = from_axes(axes, add(row(ground.positions_km, site), drift_km))
 
     bodies = ground.ephemeris
     piece, x = locate(bodies, tai_whole_s, rest_s)
@@ -87,7 +82,7 @@ def antenna_at(ground: Ground, site: int, tai_whole_s: float, tai_rest_s: float)
         grid_km,
         add(earth_km, r),
         add(earth_km_s, scale(EARTH_SPIN_RAD_S, cross(axes[2], r))),
-        _inertial(axes, row(ground.zeniths, site)),
-        _inertial(axes, row(ground.primary_axes, site)),
+        from_axes(axes, row(ground.zeniths, site)),
+        from_axes(axes, row(ground.primary_axes, site)),
         tdb_minus_tt_s,
     )

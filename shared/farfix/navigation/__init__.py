@@ -1,1 +1,1 @@
-"""The mission file, the fit of an arc, prediction and the B-plane."""
+"""From a mission file and its data to a solution, a prediction, maneuvers and a battery."""

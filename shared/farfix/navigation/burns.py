@@ -6,7 +6,7 @@ what tracking shows of one burn carries over to the next, as far as the thruster
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -14,11 +14,17 @@ from farfix.core.arrays import Floats
 from farfix.core.constants import STANDARD_GRAVITY_M_S2
 from farfix.core.errors import InputError
 from farfix.dynamics.burns import Burn, Impulse, Propulsion
-from farfix.dynamics.thrust import GIVEN_AXES, ORBIT, POWERS, SUN_ANGLE, VELOCITY
+from farfix.dynamics.thrust import (
+    GIVEN_AXES,
+    ORBIT,
+    POWERS,
+    SUN_ANGLE,
+    VELOCITY,
+)
 from farfix.environment.attitude import matrices_of
 from farfix.navigation.apriori import state_prior
 from farfix.navigation.mission import Mission
-from farfix.navigation.mission_burns import BurnSettings, ThrusterSettings
+from farfix.navigation.mission_burns import BurnSettings, PastBurn, ThrusterSettings
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 
 _LAWS = {"velocity": VELOCITY, "orbit": ORBIT, "inertial": GIVEN_AXES, "attitude": GIVEN_AXES, "sun_angle": SUN_ANGLE}
@@ -28,8 +34,9 @@ Number = tuple[str, float, float]  # its name as a parameter, its nominal value,
 
 def thruster_prior(thruster: ThrusterSettings) -> tuple[float, float]:
     """Return tau and its sigma, from the thruster's own and from its history."""
-    taus = [thruster.tau, *(each.tau for each in thruster.history)]
-    sigmas = [thruster.sigma_tau, *(math.hypot(each.sigma_tau, thruster.sigma_repeat) for each in thruster.history)]
+    history = in_order(thruster.history)
+    taus = [thruster.tau, *(each.tau for each in history)]
+    sigmas = [thruster.sigma_tau, *(math.hypot(each.sigma_tau, thruster.sigma_repeat) for each in history)]
     weights = np.array(sigmas) ** -2.0
     return float(np.average(taus, weights=weights)), float(weights.sum() ** -0.5)
 
@@ -169,3 +176,8 @@ def check_burns(mission: Mission) -> None:
                 f"it uses {before_kg - after_kg:g} of {before_kg:g} kg. Check its thrust, length and specific impulse.",
                 place="burns",
             )
+
+
+def in_order(history: Iterable[PastBurn]) -> list[PastBurn]:
+    """Of two entries for one burn, the later in the list stands."""
+    return sorted({each.burn: each for each in history}.values(), key=lambda each: parse_epoch(each.start))

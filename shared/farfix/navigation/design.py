@@ -1,5 +1,6 @@
 """Designs impulses at given times that meet a B-plane target with the least delta-V, and says how well they will."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +48,14 @@ class DesignedManeuver:
 class Design:
     maneuvers: tuple[DesignedManeuver, ...]  # none if the design failed
     alarms: tuple[Alarm, ...]
+
+
+def parameters_beside(motion: Motion, solution: Solution, made: Sequence[Maneuver]) -> tuple[Ints, Ints, Ints]:
+    """Return the motion's parameters that are new maneuvers', its others, and where the solution has those."""
+    names = [each.name for each in motion.parameters]
+    burns = np.array([names.index(name) for each in made for name in impulse_names(each.name)], dtype=np.int64)
+    fitted = np.setdiff1d(np.arange(len(names)), burns)
+    return burns, fitted, solution.indices(names[index] for index in fitted)
 
 
 class _Impossible(FarfixError):
@@ -98,10 +107,8 @@ class _Flyer:
         solution, made = self._solution, self._maneuvers(vectors_m_s)
         mission = solution.mission.model_copy(update={"maneuvers": [*solution.mission.maneuvers, *made]})
         motion = Motion(mission, *self._surroundings)
-        names = [each.name for each in motion.parameters]
-        burns = np.array([names.index(name) for each in made for name in impulse_names(each.name)])
-        fitted = np.setdiff1d(np.arange(len(names)), burns)
-        values, columns = motion.apriori.copy(), solution.indices(names[index] for index in fitted)
+        burns, fitted, columns = parameters_beside(motion, solution, made)
+        values = motion.apriori.copy()
         values[fitted] = solution.values[columns]
         flight, _, periapsis = fly_on(motion, values, self._body)
         if periapsis is None or periapsis < parse_epoch(made[-1].epoch):

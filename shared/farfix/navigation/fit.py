@@ -16,9 +16,10 @@ from farfix.navigation.arc import MODEL_VERSION, Arc, solution_id
 from farfix.navigation.clearance import field_alarms, refuse_a_fallen_apriori, underground
 from farfix.navigation.iteration import Outcome, iterate
 from farfix.navigation.linearisation import ArcModel
-from farfix.navigation.mission import Exclusion, Maneuver, Mission
+from farfix.navigation.mission import Maneuver, Mission
 from farfix.navigation.parameters import STATE_NAMES, impulse_names, pass_name
 from farfix.navigation.quality import OUTLIER, left_out_as, listed, review
+from farfix.navigation.selection import spanning
 from farfix.navigation.signatures import unusual_passes
 from farfix.navigation.smallforces.calibration import Calibration, calibrate
 from farfix.navigation.smallforces.plan import Plan
@@ -224,13 +225,9 @@ def _with_missing_firings(fitter: _Fitter, fit: _Fit) -> tuple[_Fit, list[Alarm]
 
 
 def _without_unusual_passes(fitter: _Fitter, fit: _Fit) -> tuple[_Fit, list[Alarm]]:
-    mission, points, entries = fit.solution.mission, fit.solution.points, []
+    mission, points = fit.solution.mission, fit.solution.points
     passes = sorted(unusual_passes(fit.solution), key=lambda rows: int(rows[0]))
-    for rows in passes:
-        link = points.links[points.link_numbers[rows[0]]]
-        first, last = points.times[points.passes == points.passes[rows[0]]].span()
-        start, stop = format_epoch(first + -0.01, "UTC"), format_epoch(last + 0.01, "UTC")
-        entries.append(Exclusion(station=link.receiver, kind=link.kind, start=start, stop=stop))
+    entries = [spanning(points, np.flatnonzero(points.passes == points.passes[rows[0]])) for rows in passes]
     editing = mission.editing.model_copy(update={"exclude": [*mission.editing.exclude, *entries]})
     if not entries:
         return fit, []
@@ -265,7 +262,7 @@ def fit_arc(
         fit, dropped = _without_unusual_passes(fitter, fit)
         alarms += dropped
     if fit.solution.converged and fit.calibration:
-        alarms += scale_alarms(fit.calibration, fit.solution, arc.mission.small_forces.scale)
+        alarms += scale_alarms(fit.calibration, fit.solution, arc.mission.small_forces)
     wanted = arc.mission.filter.find_suspects and fit.solution.converged
     suspects = find_suspects(fit.outcome.guess, fit.outcome.verdict.weights) if wanted else ()
     return replace(fit.solution, alarms=(*fit.solution.alarms, *alarms), suspects=suspects)

@@ -15,11 +15,11 @@ from farfix.estimation.covariance import independent_terms
 from farfix.measurements.error_sources import PATHS_KM, PLASMAS
 from farfix.measurements.observables import Computed
 from farfix.measurements.troposphere import share_weather
-from farfix.navigation.links import stations_of
-from farfix.navigation.mission_errors import SOURCES, Process
+from farfix.navigation.mission_errors import GROUND_SOURCES, Process
 from farfix.navigation.observer import Observer
 from farfix.navigation.parameters import ROLES, Parameter, Role, pass_name
 from farfix.navigation.relays import relay_errors
+from farfix.navigation.stations import stations_of
 
 _MOST_BATCHES = 200_000
 
@@ -163,18 +163,9 @@ class GroundErrors:
     def __init__(self, observer: Observer) -> None:
         self._observer, mission = observer, observer.mission
         terms = [*_oscillator_terms(observer), *_relay_terms(observer)]
-        for source in (
-            "troposphere",
-            "ionosphere",
-            "corona",
-            "stations",
-            "polar_motion",
-            "ut1",
-            "quasars",
-            "transponder",
-        ):
+        for source, keys in GROUND_SOURCES.items():
             process = getattr(mission.estimate, source)
-            for key in (each for each in SOURCES[source] if getattr(mission.consider, each)):
+            for key in (each for each in keys if getattr(mission.consider, each)):
                 for name, sigma, effect in _errors(observer, key):
                     whole = Parameter(name, 0.0, sigma, mission.estimate.role(source), source=source)
                     batched = process and process.batch_s

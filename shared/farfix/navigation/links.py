@@ -11,8 +11,8 @@ import numpy as np
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Flags, Floats, Ints, groups
-from farfix.core.constants import C_KM_S, YEAR_S
-from farfix.environment.stations import DSN_STATIONS, POSITION_EPOCH_S, Station
+from farfix.core.constants import C_KM_S
+from farfix.environment.stations import Station
 from farfix.formats.tracking import (
     ANGLES,
     DOWNLINK_NUMBER,
@@ -30,10 +30,11 @@ from farfix.measurements.observables import Observations
 from farfix.measurements.ramps import RampTable, merge_ramps, nearest_frequency_hz, uplink_over
 from farfix.navigation.apriori import plain_name
 from farfix.navigation.arc import Arc
-from farfix.navigation.mission import Mission, UserStation
+from farfix.navigation.mission import Mission
 from farfix.navigation.points import SAME_TIME_S, PointTable, point_table, within
 from farfix.navigation.sessions import Session, session_alarms, sessions_of, with_sessions
-from farfix.timekeeping.calendar import format_epoch, parse_epoch
+from farfix.navigation.stations import stations_of
+from farfix.timekeeping.calendar import format_epoch
 from farfix.timekeeping.epochs import Epochs
 
 _X_BAND_HZ = 8.42e9
@@ -52,21 +53,6 @@ class ArcData:
     alarms: tuple[Alarm, ...]
     quasars: Ints  # by reception, as an index in the mission's, or -1 for the spacecraft
     relayed: dict[int, Ints]  # the receptions that came through each of the mission's relays
-
-
-def _user_station(given: UserStation) -> Station:
-    def seconds(text: str | None, otherwise: float) -> float:
-        return otherwise if text is None else parse_epoch(text).whole_s
-
-    years = (POSITION_EPOCH_S - seconds(given.epoch, POSITION_EPOCH_S)) / YEAR_S
-    x, y, z = (place + years * speed for place, speed in zip(given.position_m, given.velocity_m_year, strict=True))
-    vx, vy, vz = given.velocity_m_year
-    from_s, until_s = seconds(given.start, -math.inf), seconds(given.stop, math.inf)
-    return Station(given.name, (x, y, z), (vx, vy, vz), given.mount, given.axis_offset_m, from_s, until_s)
-
-
-def stations_of(mission: Mission) -> tuple[Station, ...]:
-    return (*DSN_STATIONS, *map(_user_station, mission.stations))
 
 
 def _sites_of(stations: tuple[Station, ...], table: PointTable, role: str) -> Ints:

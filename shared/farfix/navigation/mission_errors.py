@@ -44,7 +44,7 @@ class EphemerisCovariance(Table):
 
 
 # Each source of error, with its keys in [consider].
-SOURCES = {
+GROUND_SOURCES = {
     "troposphere": ("troposphere_dry_m", "troposphere_wet_m"),
     "ionosphere": ("ionosphere_day_m", "ionosphere_night_m"),
     "corona": ("corona_electrons_m3",),
@@ -53,6 +53,8 @@ SOURCES = {
     "ut1": ("ut1_ms",),
     "quasars": ("quasar_nrad",),
     "transponder": ("transponder_m",),
+}
+SOURCES = GROUND_SOURCES | {
     "ephemerides": ("ephemerides",),
     "gm": ("gm_km3_s2",),
     "areas": ("area_fraction",),

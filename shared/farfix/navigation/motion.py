@@ -20,9 +20,10 @@ from farfix.environment.model import Environment
 from farfix.formats.timeline import Timeline
 from farfix.navigation.accelerations import Accelerations
 from farfix.navigation.cells import Cells
+from farfix.navigation.dynamic_parameters import dynamic_parameters
 from farfix.navigation.mission import Mission
 from farfix.navigation.mission_forces import Acceleration
-from farfix.navigation.parameters import ROLES, Parameter, dynamic_parameters
+from farfix.navigation.parameters import ROLES, Parameter
 from farfix.navigation.planets import Centers, Planets
 from farfix.navigation.plates import Plates, SphereArea
 from farfix.navigation.pointing import Pointer

@@ -59,9 +59,7 @@ class Observer:
         targets = np.array(
             [environment.named.get(link.receiver, -1) if link.kind == "optical" else -1 for link in self.table.links]
         )[self.table.link_numbers[self.rows]]
-        self._observations = replace(
-            observations, angles=replace(observations.angles, targets=targets[observations.angles.points])
-        )
+        self._angles = replace(observations.angles, targets=targets[observations.angles.points])
         self.origins = np.full(len(observations.receptions.whole_s), self.ground.earth)  # the body at each far end
         self.origins[observations.firsts[targets >= 0]] = targets[targets >= 0]
         self._relays = [
@@ -78,7 +76,7 @@ class Observer:
     def compute(self, trajectory: Trajectory) -> Computed:
         """The planets are the trajectory's own, which differ from the arc's where they are estimated."""
         ground = self.ground._replace(ephemeris=trajectory.environment.ephemeris)
-        computed = compute(self._observations, ground, trajectory, self._relays)
+        computed = compute(replace(self.data.observations, angles=self._angles), ground, trajectory, self._relays)
         legs = self.legs(computed)
         effects = media_effect(self._media, legs).effects
         if electrons_m3 := self.mission.media.corona_electrons_m3:

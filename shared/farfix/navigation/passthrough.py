@@ -21,13 +21,15 @@ def request_for(arc: Arc, segments: Sequence[OemSegment]) -> EnvironmentRequest:
     request = environment_request(arc)
     centers = tuple(segment.center for segment in segments)
     reach_km = max(float(np.linalg.norm(segment.samples.states[:, :3], axis=1).max()) for segment in segments)
+    weights = arc.mission.weights
+    has_pictures = weights.optical_mdeg or any(each.optical_mdeg for each in weights.passes)
     return replace(
         request,
         start=min([request.tracking_start, *relay_epochs(arc.mission)]),
         stop=max([request.tracking_stop, *relay_epochs(arc.mission)]),
         center=centers[0],
         reach_km=reach_km,
-        bodies=(*centers, *request.bodies) if arc.mission.relays or arc.mission.weights.optical_mdeg else centers,
+        bodies=(*centers, *request.bodies) if arc.mission.relays or has_pictures else centers,
         attitude_frame="",
     )
 

@@ -29,18 +29,18 @@ from farfix.measurements.ground import Corrections, ground_segment
 from farfix.navigation.arc import Arc, Delivery
 from farfix.navigation.fit import analyse_arc
 from farfix.navigation.job import Result, completed, plan_arc
-from farfix.navigation.links import stations_of
 from farfix.navigation.mission import DdorSettings, Mission, Quasar
 from farfix.navigation.mission_analyses import PlannedTracking
 from farfix.navigation.spans import first_guess, request_over
+from farfix.navigation.stations import stations_of
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 UPLINK_HZ = 7.16e9
-_TURNAROUND = DOWNLINK_NUMBER["X"] / UPLINK_NUMBER["X"]
+TURNAROUND = DOWNLINK_NUMBER["X"] / UPLINK_NUMBER["X"]
 _SCAN_S = 900.0  # from the spacecraft to the quasar, and again back
 _NEAR_QUASAR_DEG, _ASSUMED_QUASAR_DEG = 10.0, 5.0
-_RAMP_LEAD_S = 2.0 * DAY_S  # longer than any round trip
+RAMP_LEAD_S = 2.0 * DAY_S  # longer than any round trip
 
 
 def schedule_span(mission: Mission) -> tuple[Epoch, Epoch]:
@@ -101,10 +101,10 @@ def _tracks(entry: PlannedTracking, mission: Mission, trajectory: Trajectory) ->
         for number, station in enumerate(entry.stations):
             link = Link("range", mission.spacecraft.name, station, station, "X", "X")
             link = (
-                link if kind == "range" else replace(link, kind="doppler_2way", turnaround=_TURNAROUND, count_s=step_s)
+                link if kind == "range" else replace(link, kind="doppler_2way", turnaround=TURNAROUND, count_s=step_s)
             )
             if count := len(own := times[wanted & (elevations_deg.argmax(axis=0) == number)]):
-                bases = np.full(count, float(round(_TURNAROUND * UPLINK_HZ)) * (kind == "doppler"))
+                bases = np.full(count, float(round(TURNAROUND * UPLINK_HZ)) * (kind == "doppler"))
                 yield Track(link, own, bases, np.zeros(count), np.zeros(count))
 
 
@@ -135,7 +135,7 @@ def _delays(
 
 
 def steady_ramp(station: str, spacecraft: str, first: Epoch, last: Epoch) -> Ramps:
-    starts, stops = (Epochs.of([each], "TAI") for each in (first + -_RAMP_LEAD_S, last + DAY_S))
+    starts, stops = (Epochs.of([each], "TAI") for each in (first + -RAMP_LEAD_S, last + DAY_S))
     return Ramps(
         station, spacecraft, starts, stops, np.array([UPLINK_HZ]), np.zeros(1), np.zeros(1), np.zeros(1, np.bool_)
     )

@@ -78,9 +78,12 @@ def _choose_periapsis(trajectory: Trajectory, body: int, data_end: Epoch) -> tup
     return (epochs[close].at(-1) if close.any() else epochs.at(int(np.argmin(distances_km)))), False
 
 
-def _sought_after(motion: Motion) -> Epoch:
-    after = motion.mission.prediction.after
-    return max(motion.spans.data_end, parse_epoch(after).to("TDB")) if after else motion.spans.data_end
+def _sought(flight: Flight, body: int) -> tuple[Epoch | None, bool]:
+    """As `_choose_periapsis`, and one before `prediction.after` never passes for it."""
+    data_end, text = flight.motion.spans.data_end, flight.motion.mission.prediction.after
+    after = parse_epoch(text).to("TDB") if text else None
+    epoch, is_next = _choose_periapsis(flight.trajectory, body, max(data_end, after or data_end))
+    return None if after and epoch and epoch < after else epoch, is_next
 
 
 def _search(motion: Motion, values: Floats, body: int) -> tuple[Flight, Epoch | None]:
@@ -89,7 +92,7 @@ def _search(motion: Motion, values: Floats, body: int) -> tuple[Flight, Epoch | 
     while True:
         stop = min(spans.known_until + reach_s, spans.limit)
         flight = motion.fly(values, stop)
-        epoch, is_next = _choose_periapsis(flight.trajectory, body, _sought_after(motion))
+        epoch, is_next = _sought(flight, body)
         if stop == spans.limit or (epoch is not None and is_next and stop - epoch > _PAST_PERIAPSIS_S):
             return flight, epoch
         reach_s *= 4.0
@@ -100,11 +103,7 @@ def fly_on(motion: Motion, values: Floats, target: int | None) -> tuple[Flight, 
     spans = motion.spans
     if target is None or not spans.is_open_ended:
         flight = motion.fly(values, spans.limit)
-        return (
-            flight,
-            spans.limit,
-            None if target is None else _choose_periapsis(flight.trajectory, target, _sought_after(motion))[0],
-        )
+        return flight, spans.limit, None if target is None else _sought(flight, target)[0]
     flight, periapsis = _search(motion, values, target)
     motion.require_attitude(periapsis or spans.limit)
     if periapsis is None:
@@ -184,8 +183,6 @@ def predict(
         )
         stop = max(impact[1], spans.known_until)
         periapsis = periapsis if periapsis is not None and periapsis - stop < 1.0 else None
-    if (after := solution.mission.prediction.after) and periapsis is not None and periapsis < parse_epoch(after):
-        periapsis = None  # an earlier one must not pass for it
     end = Epochs.of([stop], "TDB")
     state = trajectory.states(end, motion.dynamic.nominal.center, before=True)[0]
     encounter, watched, partials = None, AT_THE_END, orbit_axes(state).T @ flight.state_partials(end, before=True)[:3]

@@ -24,7 +24,7 @@ def _state(relay: Relay) -> Floats:
 
 
 def relay_trajectory(relay: Relay, mission: Mission, environment: Environment, stop: Epoch) -> Trajectory:
-    """A relay feels the spacecraft's gravity, and sunlight as a sphere."""
+    """A relay feels the same gravity as the spacecraft, and sunlight as a sphere."""
     settings = mission.dynamics
     dynamics = Dynamics(
         parse_epoch(relay.epoch).to("TDB"),

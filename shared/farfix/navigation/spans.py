@@ -13,9 +13,9 @@ from farfix.environment.gravity_fields import FieldRequest
 from farfix.environment.model import Environment, EnvironmentRequest
 from farfix.navigation.apriori import state_prior
 from farfix.navigation.arc import Arc
+from farfix.navigation.dynamic_parameters import dynamic_parameters
 from farfix.navigation.links import arc_data
 from farfix.navigation.mission import EARTH_NAMES, Mission
-from farfix.navigation.parameters import dynamic_parameters
 from farfix.navigation.points import PointTable
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs

@@ -1,6 +1,6 @@
 """A first mission file from a survey. What the files do not say is left as a comment to fill in, and never guessed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
@@ -94,10 +94,20 @@ class Starter:
             raise InputError(problem, file=str(self.folder))
         return chosen[0]
 
-    def _opm(self, first: Epoch) -> tuple[str, Opm] | None:
+    def _opm(self, tracked: str, first: Epoch) -> tuple[str, Opm] | None:
         """Return the last one before the data, or else the first."""
-        opms = sorted(self.found.of_kind(Opm).items(), key=lambda each: each[1].epoch.seconds())
+        named = {name: (each.object_name, each.object_id) for name, each in self.found.of_kind(Opm).items()}
+        opms = [(name, self.found.of_kind(Opm)[name]) for name in self._own(tracked, named)]
+        opms.sort(key=lambda each: each[1].epoch.seconds())
         return next((each for each in reversed(opms) if each[1].epoch < first), opms[0] if opms else None)
+
+    def _own(self, tracked: str, named: Mapping[str, Sequence[str]]) -> list[str]:
+        """Return the files that name the spacecraft. Failing those, all, if the folder is of one spacecraft alone."""
+        own = [name for name, names in named.items() if plain_name(tracked) in map(plain_name, names)]
+        is_alone = len(self.found.tracked()) == 1 == len({plain_name(names[0]) for names in named.values()})
+        own = own or list(named) * is_alone
+        self.found.left_out |= {name: f"is of {names[0]}" for name, names in named.items() if name not in own}
+        return own
 
     def _spacecraft(self, tracked: str, opm: Opm | None) -> Iterator[str]:
         is_number = tracked.isdecimal() and 0 < int(tracked) < 1024
@@ -114,11 +124,11 @@ class Starter:
             why = f"give {'the mass and ' * len(mass)}the area, or there is no solar pressure."
             yield from self._asking(why, *mass, "sphere = { area_m2 = ..., cr = 1.3 }")
 
-    def _state_from_oem(self, first: Epoch) -> list[str]:
+    def _state_from_oem(self, tracked: str, first: Epoch) -> list[str]:
         """Return the state that lies nearest before the data."""
-        options = []
-        for name, oem in self.found.of_kind(Oem).items():
-            for segment in (each for each in oem.segments if each.frame in INERTIAL_FRAMES):
+        options, oems = [], self.found.of_kind(Oem)
+        for name in self._own(tracked, {name: each.segments[0].object_names for name, each in oems.items()}):
+            for segment in (each for each in oems[name].segments if each.frame in INERTIAL_FRAMES):
                 row = max(0, int(np.sum(segment.samples.epochs.since(first) <= 0.0)) - 1)
                 options.append((abs(segment.samples.epochs.at(row) - first), name, segment, row))
         if not options:
@@ -133,13 +143,13 @@ class Starter:
             f"velocity_km_s = {toml_value(state[3:])}",
         ]
 
-    def _apriori(self, first: Epoch, opm: tuple[str, Opm] | None) -> Iterator[str]:
+    def _apriori(self, tracked: str, first: Epoch, opm: tuple[str, Opm] | None) -> Iterator[str]:
         yield "[apriori]"
         if opm:
             yield f"opm = {toml_value(str(self.prefix / opm[0]))}"
         else:
-            yield from self._state_from_oem(first) or self._asking(
-                "give a state near the start of the data, in J2000. There is no OPM or OEM to take one from.",
+            yield from self._state_from_oem(tracked, first) or self._asking(
+                "give a state near the start of the data, in J2000. No OPM or OEM is known to be of this spacecraft.",
                 f"epoch = {toml_value(format_epoch(first, 'TDB', 0))}",
                 'center = "SUN"',
                 "position_km = [..., ..., ...]",
@@ -201,8 +211,9 @@ class Starter:
         tracks = [each for tracking in own.values() for each in tracking.tracks]
         tracks = [each for each in tracks if plain_name(each.link.spacecraft) == plain_name(tracked)]
         first, last = min(each.times.span()[0] for each in tracks), max(each.times.span()[1] for each in tracks)
-        links, opm = [each.link for each in tracks], self._opm(first)
-        self.found.left_out |= {name: "is a second OPM" for name in self.found.of_kind(Opm) if opm and name != opm[0]}
+        links, opm = [each.link for each in tracks], self._opm(tracked, first)
+        for name in (each for each in self.found.of_kind(Opm) if opm and each != opm[0]):
+            self.found.left_out.setdefault(name, "is a second OPM")
         heading = [
             f"# Tracking from {format_epoch(first, 'UTC', 0)} to {format_epoch(last, 'UTC', 0)}.",
             "# A line after # is a comment. The manual's page on the mission file explains every key.",
@@ -212,7 +223,7 @@ class Starter:
         parts = [
             heading,
             list(self._spacecraft(tracked, opm[1] if opm else None)),
-            list(self._apriori(first, opm)),
+            list(self._apriori(tracked, first, opm)),
             list(self._inputs(own, links)),
             *self._needs(own, links, opm[1] if opm else None),
             _OUTLOOK.splitlines(),

@@ -18,7 +18,7 @@ from farfix.measurements.angles import seen_from
 from farfix.measurements.ground import Corrections, Ground, ground_segment
 from farfix.measurements.light_time import Receptions, RoundTrips, round_trips
 from farfix.navigation.fitted_orbit import FittedOrbit
-from farfix.navigation.links import stations_of
+from farfix.navigation.stations import stations_of
 from farfix.timekeeping.calendar import format_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 

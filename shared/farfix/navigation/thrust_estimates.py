@@ -1,7 +1,6 @@
 """What a solution says of its finite burns, and of the thrusters that make them."""
 
 import itertools
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +11,18 @@ from farfix.core.arrays import Floats
 from farfix.dynamics.burns import Burn, Propulsion
 from farfix.dynamics.thrust import ACCELERATION, FIRST_ANGLE, FORCE, GIVEN_AXES, MASS
 from farfix.estimation.covariance import Spread
-from farfix.navigation.burns import Linear, coefficients, estimated_numbers, propulsion_of, thruster_number, thruster_of
+from farfix.navigation.burns import (
+    Linear,
+    coefficients,
+    estimated_numbers,
+    in_order,
+    propulsion_of,
+    thruster_number,
+    thruster_of,
+)
 from farfix.navigation.mission import Mission
 from farfix.navigation.mission_burns import BurnSettings, PastBurn, ThrusterSettings
 from farfix.navigation.solution import Solution
-from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch
 
 _NODES, _WEIGHTS = legendre.leggauss(24)
@@ -124,11 +130,6 @@ def burn_estimates(solution: Solution) -> list[BurnEstimate]:
         )
 
     return [described(*each) for each in zip(mission.burns, propulsion.burns, strict=True)]
-
-
-def in_order(history: Iterable[PastBurn]) -> list[PastBurn]:
-    """Of two entries for one burn, the later in the list stands."""
-    return sorted({each.burn: each for each in history}.values(), key=lambda each: parse_epoch(each.start))
 
 
 def thruster_estimates(solution: Solution) -> list[ThrusterEstimate]:

@@ -1,1 +1,1 @@
-"""The files of the output folder."""
+"""Output files, and the plots that they share with the console."""

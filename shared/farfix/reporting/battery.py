@@ -1,4 +1,4 @@
-"""battery.json and battery.html: how far each variant is from the baseline, and what drives those that stand out."""
+"""battery.json: how far each variant is from the baseline, and what drives those that stand out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,44 +7,32 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from farfix.core.arrays import Floats
-from farfix.core.outputs import json_bytes
 from farfix.dynamics.kepler import orbit_axes
 from farfix.navigation.battery.members import Member
 from farfix.navigation.battery.variants import BASELINE
 from farfix.reporting.b_plane_figures import (
     B_DOT_R,
     B_DOT_T,
-    aim_traces,
     b_of,
-    ellipse_trace,
-    framed,
-    marker_trace,
-    plane_caption,
-    plane_layout,
 )
 from farfix.reporting.document import FORMAT_VERSION
-from farfix.reporting.figures import COLORS, SYMBOLS, Figure
-from farfix.reporting.pages import render
-from farfix.reporting.trends import trend_figure
 from farfix.reporting.values import whole
 
 Outcome: TypeAlias = dict[str, Any] | str  # solution.json, or why there is none
-_VIEW_SIGMAS = 4.0
-_DASHES = ("dot", "dash", "dashdot")
 
 
 @dataclass(frozen=True)
-class _Place:
+class Place:
     km: Floats
     covariance_km2: Floats  # with the considered parameters, which move each variant differently
 
-    def sigmas_to(self, other: "_Place") -> float:
+    def sigmas_to(self, other: "Place") -> float:
         apart_km = other.km - self.km
         return float(np.sqrt(np.abs(apart_km @ np.linalg.solve(self.covariance_km2, apart_km))))
 
 
 @dataclass(frozen=True)
-class _Measure:
+class Measure:
     """Where solutions are compared: in the B-plane, or else in position at the end of the prediction."""
 
     anchor: dict[str, Any]
@@ -57,7 +45,7 @@ class _Measure:
     def labels(self) -> tuple[str, ...]:
         return (B_DOT_R, B_DOT_T) if self.is_b_plane else ("Normal (km)", "Transverse (km)", "Radial (km)")
 
-    def place(self, outcome: Outcome) -> _Place | None:
+    def place(self, outcome: Outcome) -> Place | None:
         if isinstance(outcome, str) or not outcome["converged"]:
             return None
         if self.is_b_plane:
@@ -68,13 +56,13 @@ class _Measure:
                 or any(encounter[key] != wanted[key] for key in ("body", "b_plane_pole"))
             ):
                 return None
-            return _Place(b_of(encounter), np.array(whole(encounter, "b_plane_covariance_km2")))
+            return Place(b_of(encounter), np.array(whole(encounter, "b_plane_covariance_km2")))
         own, wanted = outcome["prediction"], self.anchor["prediction"]
         if any(own[key] != wanted[key] for key in ("epoch", "center")):
             return None
         axes = orbit_axes(np.array(wanted["position_km"] + wanted["velocity_km_s"])).T[::-1]
         apart_km = np.subtract(own["position_km"], wanted["position_km"])
-        return _Place(axes @ apart_km, axes @ np.array(whole(own, "covariance"))[:3, :3] @ axes.T)
+        return Place(axes @ apart_km, axes @ np.array(whole(own, "covariance"))[:3, :3] @ axes.T)
 
 
 def _fault(outcome: Outcome) -> str:
@@ -87,7 +75,7 @@ def _fault(outcome: Outcome) -> str:
     )
 
 
-def _variant(member: Member, outcome: Outcome, measure: _Measure, base: _Place | None, limit: float) -> dict[str, Any]:
+def _variant(member: Member, outcome: Outcome, measure: Measure, base: Place | None, limit: float) -> dict[str, Any]:
     """A variant stands out if neither its own covariance nor the baseline's covers the distance between them."""
     place = measure.place(outcome)
     row: dict[str, Any] = {
@@ -114,7 +102,7 @@ def _variant(member: Member, outcome: Outcome, measure: _Measure, base: _Place |
     return row | {"solution": None if isinstance(outcome, str) else outcome}
 
 
-def _trend_point(member: Member, outcome: Outcome, measure: _Measure, last: _Place) -> dict[str, Any]:
+def _trend_point(member: Member, outcome: Outcome, measure: Measure, last: Place) -> dict[str, Any]:
     place = measure.place(outcome)
     return {
         "cutoff": member.cutoff or measure.anchor["data_end"],
@@ -136,8 +124,12 @@ def _findings(
         worst, *others = (each for each in outliers if each["name"] == name)
         also = f" It also stands out on these arcs: {', '.join(each['arc'] for each in others)}."
         findings.append(worst["explanation"] + also * bool(others))
+    unmeasured = [each for each in variants if each["distance_sigma"] is None and not each["error"]]
     if not outliers:
-        findings.append(f"All {len(variants) - len(failed)} solutions agree with their baselines to {limit:g} sigma.")
+        count = len(variants) - len(failed) - len(unmeasured)
+        findings.append(f"All {count} solutions agree with their baselines to {limit:g} sigma.")
+    if arcs := ", ".join(dict.fromkeys(each["arc"] for each in unmeasured)):
+        findings.append(f"{len(unmeasured)} others are not compared, since these arcs have no baseline: {arcs}.")
     weak = [each["name"] for each in variants if (each["distance_sigma"] or 0.0) > limit and not each["outlier"]]
     if weak:
         names = ", ".join(dict.fromkeys(weak))
@@ -152,53 +144,11 @@ def _findings(
     return findings + [f"{each['name']} on the {each['arc']} arc has no result. {each['error']}" for each in failed]
 
 
-def _plane_figure(arc: str, places: dict[str, _Place], measure: _Measure) -> Figure:
-    traces: list[dict[str, Any]] = []
-    for number, (name, place) in enumerate(places.items()):
-        color, style = ("#000000", 0) if name == BASELINE else (COLORS[number % len(COLORS)], number // len(COLORS))
-        line = (
-            {"color": color, "width": 3}
-            if name == BASELINE
-            else {"color": color, "width": 1, "dash": _DASHES[style % len(_DASHES)]}
-        )
-        traces[:0] = [  # so that the baseline is drawn last, on top
-            ellipse_trace(name, place.km[:2], place.covariance_km2[:2, :2], 1.0, **line)
-            | {"legendgroup": name, "showlegend": False},
-            marker_trace(name, place.km[:2], color=color, symbol=SYMBOLS[style % len(SYMBOLS)]) | {"legendgroup": name},
-        ]
-    caption = (
-        plane_caption(measure.anchor["encounter"])
-        if measure.is_b_plane
-        else "Positions are from the longest arc's baseline."
-    )
-    title = f"{'B-plane' if measure.is_b_plane else 'Position at the end of the prediction'}, {arc} arc"
-    frame = plane_layout(*measure.labels[1::-1]) | {"legend": {"traceorder": "reversed"}}
-    base = next(iter(places.values()))
-    reach_km = _VIEW_SIGMAS * float(np.sqrt(np.linalg.eigvalsh(base.covariance_km2[:2, :2])[-1]))
-    frame = framed(frame, base.km, reach_km)
-    traces[:0] = aim_traces(measure.anchor) if measure.is_b_plane else []
-    if far := [name for name, place in places.items() if np.abs(place.km - base.km)[:2].max() > reach_km]:
-        caption += f" Zoom out for {', '.join(far)}."
-    return Figure(title, f"Ellipses are 1 sigma. {caption}", {"data": traces, "layout": frame})
-
-
-def _trend_figure(trend: Sequence[dict[str, Any]], measure: _Measure) -> Figure:
-    known = [each for each in trend if each["values_km"]]
-    series = {
-        label: [
-            (each["cutoff"], each["values_km"][axis] - known[-1]["values_km"][axis], each["sigmas_km"][axis])
-            for each in known
-        ]
-        for axis, label in enumerate(measure.labels)
-    }
-    return trend_figure("The baseline by data cut-off", "Bars are 1 sigma.", "From the latest solution (km)", series)
-
-
 def battery_document(members: Sequence[Member], outcomes: Sequence[Outcome], limit: float) -> dict[str, Any]:
     """The first member is the baseline on the longest arc, and has converged."""
     anchor = outcomes[0]
     assert not isinstance(anchor, str)
-    measure, pairs = _Measure(anchor), list(zip(members, outcomes, strict=True))
+    measure, pairs = Measure(anchor), list(zip(members, outcomes, strict=True))
     last = measure.place(anchor)
     assert last
     bases = {each.arc: measure.place(outcome) for each, outcome in pairs if each.name == BASELINE and not each.cutoff}
@@ -221,22 +171,3 @@ def battery_document(members: Sequence[Member], outcomes: Sequence[Outcome], lim
         "trend": trend,
         "variants": variants,
     }
-
-
-def plane_figures(document: dict[str, Any]) -> list[Figure]:
-    measure, by_arc = _Measure(document["variants"][0]["solution"]), dict[str, dict[str, _Place]]()
-    for variant in document["variants"]:
-        if place := measure.place(variant["solution"] or ""):
-            by_arc.setdefault(variant["arc"], {})[variant["name"]] = place
-    return [_plane_figure(arc, places, measure) for arc, places in by_arc.items()]
-
-
-def battery_view(document: dict[str, Any]) -> dict[str, Any]:
-    """Return what the template needs."""
-    measure = _Measure(document["variants"][0]["solution"])
-    figures = [*plane_figures(document), *[_trend_figure(document["trend"], measure)] * (len(document["trend"]) > 1)]
-    return {"battery": document, "figures": figures, "labels": measure.labels}
-
-
-def battery_files(document: dict[str, Any]) -> dict[str, bytes]:
-    return {"battery.html": render("battery.html", **battery_view(document)), "battery.json": json_bytes(document)}

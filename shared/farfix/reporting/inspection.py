@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from farfix.formats.tracking import Summary
+from farfix.formats.summary import Summary
 from farfix.timekeeping.calendar import format_epoch
 
 

@@ -43,6 +43,10 @@ class View:
                 inside &= sign * times.since(bound) >= 0.0
         return inside
 
+    def in_range(self, values: Floats) -> Flags:
+        low, high = (-math.inf if self.low is None else self.low), (math.inf if self.high is None else self.high)
+        return (values >= low) & (values <= high)
+
 
 _WHOLE = View()
 
@@ -99,8 +103,7 @@ def _thinned(residuals: Residuals, rows: Ints, values: Floats, traces: Ints, low
 def rows_in(residuals: Residuals, which: Flags, values: Floats, view: View) -> Ints:
     """Return the used points that a view holds, whether or not they have a marker."""
     shown = ~np.isin(_traces_of(residuals)[1], view.hidden)
-    low, high = (-math.inf if view.low is None else view.low), (math.inf if view.high is None else view.high)
-    return np.flatnonzero(which & shown & residuals.used & view.in_time(residuals) & (values >= low) & (values <= high))
+    return np.flatnonzero(which & shown & residuals.used & view.in_time(residuals) & view.in_range(values))
 
 
 def residual_figure(
@@ -109,12 +112,12 @@ def residual_figure(
     """Each marker's `customdata` is its row and its pass."""
     points, (labels, numbers) = residuals.points, _traces_of(residuals)
     known = which & np.isfinite(values)
-    drawn = known & view.in_time(residuals)
-    if view.low is None or view.high is None:
-        low, high = _limits(residuals, drawn, values)
-    else:
-        low, high = view.low, view.high
-        drawn &= ~residuals.used | ((values >= low) & (values <= high))
+    drawn = known & view.in_time(residuals) & (~residuals.used | view.in_range(values))
+    low, high = _limits(residuals, drawn, values)
+    if view.low is not None:
+        low, high = view.low, high if high > view.low else view.low + 1.0
+    if view.high is not None:
+        low, high = low if low < view.high else view.high - 1.0, view.high
     kept, traces = _thinned(residuals, np.flatnonzero(drawn), values, numbers, low, high), []
     styles = sorted(set(map(_style_of, points.links)))
     for number in np.flatnonzero(np.bincount(numbers[known])):

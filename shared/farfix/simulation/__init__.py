@@ -1,1 +1,1 @@
-"""Simulated tracking, for the demo and for tests."""
+"""Simulated missions, for the demo, the studies and tests, and the small one that compiles the kernels."""

@@ -8,12 +8,14 @@ import numpy as np
 from farfix.core.arrays import Flags, Floats, groups
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import EARTH
+from farfix.formats.summary import Summary
 from farfix.formats.tdm_writer import write_tdm
-from farfix.formats.tracking import ANGLES, Link, Summary, Track, Tracking
+from farfix.formats.tracking import ANGLES, Link, Track, Tracking
 from farfix.measurements.observables import Computed
 from farfix.navigation.arc import Arc, Delivery
 from farfix.navigation.mission import Mission
 from farfix.navigation.observer import Observer
+from farfix.simulation.tracking import LABEL
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 _CLEAR_KM = 6480.0  # from Earth's centre, by which a relay's signal passes over the air
@@ -71,7 +73,7 @@ class Exact:
             kept &= track.times.since(stop) < 0.0 if stop else True
             if kept.any():
                 tracks.append(replace(track, values=values).only(kept))
-        return write_tdm(tracks, [], tracks[-1].times.at(-1), ["SIMULATED by farfix. Not flight data."])
+        return write_tdm(tracks, [], tracks[-1].times.at(-1), LABEL)
 
 
 def exact_tracks(mission: Mission, trajectory: Trajectory, contacts: Sequence[Contact]) -> Exact:

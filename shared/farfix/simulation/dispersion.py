@@ -4,12 +4,12 @@ import numpy as np
 
 from farfix.core.arrays import Floats
 from farfix.environment.model import Environment
+from farfix.navigation.design import parameters_beside
 from farfix.navigation.encounter import B_DOT_R, B_DOT_T, approach_at
 from farfix.navigation.execution import execution_root_m_s
 from farfix.navigation.job import Result
 from farfix.navigation.mission import Maneuver
 from farfix.navigation.motion import Motion
-from farfix.navigation.parameters import impulse_names
 from farfix.navigation.prediction import fly_on
 
 
@@ -29,14 +29,8 @@ def dispersed_arrivals(result: Result, environment: Environment, runs: int, seed
     ]
     mission = solution.mission.model_copy(update={"maneuvers": [*solution.mission.maneuvers, *made]})
     motion = Motion(mission, environment, solution.spans, result.arc.timeline, result.plan)
-    names = [each.name for each in motion.parameters]
-    burns = [
-        ([names.index(name) for name in impulse_names(each.name)], np.array(each.delta_v_m_s))
-        for each in made
-        if each.execution_errors
-    ]
-    fitted = np.setdiff1d(np.arange(len(names)), [rows for rows, _ in burns])
-    columns = solution.indices(names[index] for index in fitted)
+    uncertain = [each for each in made if each.execution_errors]
+    burns, fitted, columns = parameters_beside(motion, solution, uncertain)
     spread = solution.spread(np.eye(len(columns)), columns)
     root, body, arrivals = (
         np.hstack([spread.formal, spread.considered]),
@@ -46,8 +40,10 @@ def dispersed_arrivals(result: Result, environment: Environment, runs: int, seed
     for _ in range(runs):
         values = motion.apriori.copy()
         values[fitted] = solution.values[columns] + root @ random.normal(size=root.shape[1])
-        for rows, vector_m_s in burns:
-            values[rows] += 1e-3 * execution_root_m_s(vector_m_s, mission.execution) @ random.normal(size=3)
+        for rows, each in zip(burns.reshape(-1, 3), uncertain, strict=True):
+            values[rows] += (
+                1e-3 * execution_root_m_s(np.array(each.delta_v_m_s), mission.execution) @ random.normal(size=3)
+            )
         flight, _, periapsis = fly_on(motion, values, body)
         assert periapsis
         b_km = approach_at(flight.trajectory, body, periapsis, mission.prediction).values[[B_DOT_R, B_DOT_T]]

@@ -16,7 +16,7 @@ from farfix.formats.opm import Opm, OpmManeuver, write_opm
 from farfix.formats.tdm_writer import write_tdm
 from farfix.navigation.b_plane import b_plane
 from farfix.navigation.mission_file import parse_mission
-from farfix.simulation.tracking import Noise, Schedule, simulate
+from farfix.simulation.tracking import LABEL, Noise, Schedule, simulate
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -24,7 +24,6 @@ from farfix.timekeeping.epochs import Epoch, Epochs
 _MASS_KG, _AREA_M2, _CR, _SIGMA_CR = 700.0, 12.0, 1.3, 0.2
 _SIGMA_POSITION_KM, _SIGMA_VELOCITY_KM_S = 200.0, 2e-4
 _BURN_M_S, _SIGMA_BURN_M_S, _BURN_KG = (0.3, -0.2, 0.1), 0.01, 0.12
-_LABEL = ["SIMULATED by farfix. Not flight data."]
 
 _MISSION = """\
 # SIMULATED: an approach to {body} that never flew.
@@ -137,11 +136,11 @@ def simulate_flyby(flyby: Flyby, seed: int) -> SimulatedFlyby:
         covariance_frame="ICRF",
         maneuvers=(burn,),
     )
-    files = {"mission.toml": text.encode(), "apriori.opm": write_opm(opm, start, _LABEL)}
+    files = {"mission.toml": text.encode(), "apriori.opm": write_opm(opm, start, LABEL)}
     schedule = Schedule(start, stop, doppler_step_s=flyby.doppler_step_s)
     mission = parse_mission(InputFile("mission.toml", files["mission.toml"]))
     passes = simulate(mission, trajectory, schedule, flyby.noise, int(random.integers(2**32)))
     for number, each in enumerate(passes, start=1):
-        files[f"pass_{number:03d}.tdm"] = write_tdm(each.tracks, [each.ramps], stop, _LABEL)
+        files[f"pass_{number:03d}.tdm"] = write_tdm(each.tracks, [each.ramps], stop, LABEL)
     plane_km = b_plane(at_periapsis, environment.bodies[body].gm_km3_s2)[:2]
     return SimulatedFlyby(files, state, cr, burn_m_s, periapsis, plane_km, sum(each.outliers for each in passes))

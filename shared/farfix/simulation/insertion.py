@@ -18,7 +18,7 @@ from farfix.navigation.spans import first_guess
 from farfix.simulation.measuring import draw
 from farfix.simulation.odyssey import NAME, NOISE
 from farfix.simulation.scenario import Scenario, Tables, state_keys
-from farfix.simulation.tracking import Schedule, simulate
+from farfix.simulation.tracking import LABEL, Schedule, simulate
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -128,10 +128,7 @@ def simulate_insertion(seed: int) -> Insertion:
         start, scenario.stop, count_s=10.0, doppler_step_s=10.0, windows_s=dict.fromkeys(Schedule.stations, windows_s)
     )
     passes = simulate(scenario.mission, scenario.truth, schedule, NOISE, seed)
-    tracking = [
-        write_tdm(each.tracks, [each.ramps], scenario.stop, ["SIMULATED by farfix. Not flight data."])
-        for each in passes
-    ]
+    tracking = [write_tdm(each.tracks, [each.ramps], scenario.stop, LABEL) for each in passes]
     apriori = tables["apriori"]
     sigmas = np.repeat([apriori["sigma_position_km"], apriori["sigma_velocity_km_s"]], 3)
     guess = np.array([*apriori["position_km"], *apriori["velocity_km_s"]]) + sigmas * [

@@ -19,7 +19,7 @@ from farfix.navigation.observer import Observer
 from farfix.navigation.planning import steady_ramp
 from farfix.navigation.points import REFERENCE_COUNT_S
 from farfix.navigation.sessions import sessions_of
-from farfix.simulation.tracking import Noise
+from farfix.simulation.tracking import LABEL, Noise
 from farfix.timekeeping.calendar import format_stamps
 from farfix.timekeeping.epochs import Epochs
 
@@ -92,6 +92,6 @@ def measured_days(
     files, name = {}, mission.spacecraft.name
     for day in sorted(set(days)):
         ramps = {each.link.receiver: steady_ramp(each.link.receiver, name, *each.times.span()) for each in tracks[day]}
-        comments = ["SIMULATED by farfix. Not flight data."]
+        comments = LABEL
         files[f"pass_{day}.tdm"] = write_tdm(tracks[day], list(ramps.values()), times.at(-1), comments, delays[day])
     return files

@@ -31,7 +31,7 @@ from farfix.navigation.spans import Spans, first_guess
 from farfix.navigation.submission import Submission
 from farfix.simulation import limit_cycle
 from farfix.simulation.limit_cycle import MODES, Firings
-from farfix.simulation.tracking import Noise, Schedule, simulate
+from farfix.simulation.tracking import LABEL, Noise, Schedule, simulate
 from farfix.timekeeping.calendar import format_epoch, format_stamps, parse_epoch
 from farfix.timekeeping.epochs import J2000_TDB, Epoch, Epochs
 
@@ -41,7 +41,6 @@ _EPOCH = "1999-12-13T00:00:00 TDB"
 _STATE = np.array([1.929e8, -2.366e8, -1.025e8, 14.28, 6.95, 3.02])
 _MASS_KG, _STATIONS = 380.0, ("DSS-15", "DSS-45", "DSS-54")
 _NOISE = Noise(doppler_mm_s=0.356, range_m=2.0, range_bias_m=5.0)
-_LABEL = ["SIMULATED by farfix. Not flight data."]
 
 _MISSION = """\
 # SIMULATED: a cruise like Stardust's, whose thrusters give more than the spacecraft reports.
@@ -244,7 +243,7 @@ def _tracking_files(
     )
     for number, each in enumerate(simulate(mission, trajectory, schedule, _NOISE, seed), start=1):
         prefix = "pass" if max(track.times.at(-1) for track in each.tracks) + 60.0 < cutoff else "later"
-        yield f"{prefix}_{number:03d}.tdm", write_tdm(each.tracks, [each.ramps], cutoff, _LABEL)
+        yield f"{prefix}_{number:03d}.tdm", write_tdm(each.tracks, [each.ramps], cutoff, LABEL)
 
 
 def simulate_stardust(
@@ -282,7 +281,7 @@ def simulate_stardust(
             random.normal(_STATE, np.repeat([sigma_position_km, 1e-4], 3)), sigma_position_km, end
         ),
         "modes.csv": write_timeline(timeline),
-        "attitude.aem": write_aem(NAME, Epochs.after(J2000_TDB, table.times_s), table.quaternions, cutoff, _LABEL),
+        "attitude.aem": write_aem(NAME, Epochs.after(J2000_TDB, table.times_s), table.quaternions, cutoff, LABEL),
         "reconstructed.sff": _telemetry_file(firings, in_arc, cutoff.seconds()),
         "predicted.sff": _forecast_file(firings, lines, cutoff.seconds(), rough),
         "later.sff": _telemetry_file(firings, ~in_arc, end.seconds()),

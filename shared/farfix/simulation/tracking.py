@@ -11,17 +11,17 @@ import numpy as np
 from farfix.core.arrays import Flags, Floats, Ints, groups
 from farfix.core.constants import DAY_S
 from farfix.dynamics.trajectory import Trajectory
-from farfix.formats.tracking import DOWNLINK_NUMBER, UPLINK_NUMBER, Link, Ramps, Summary, Track, Tracking
+from farfix.formats.summary import Summary
+from farfix.formats.tracking import Link, Ramps, Track, Tracking
 from farfix.navigation.arc import Arc, Delivery
 from farfix.navigation.links import ArcData
 from farfix.navigation.mission import Mission
 from farfix.navigation.observer import Observer, conjunction_factors
+from farfix.navigation.planning import RAMP_LEAD_S, TURNAROUND, UPLINK_HZ
 from farfix.timekeeping.epochs import Epoch, Epochs
 
-_UPLINK_HZ = 7.16e9
-_TURNAROUND = DOWNLINK_NUMBER["X"] / UPLINK_NUMBER["X"]
+LABEL = ["SIMULATED by farfix. Not flight data."]
 _RAMP_S = 1800.0
-_RAMP_LEAD_S = 2.0 * DAY_S  # longer than any round trip
 
 
 @dataclass(frozen=True)
@@ -63,20 +63,20 @@ class SimulatedPass:
 
 
 def _ramps(station: str, spacecraft: str, schedule: Schedule, random: np.random.Generator) -> Ramps:
-    first = Epoch(schedule.start.to("TAI").whole_s, 0.0, "TAI") + -_RAMP_LEAD_S
+    first = Epoch(schedule.start.to("TAI").whole_s, 0.0, "TAI") + -RAMP_LEAD_S
     starts = Epochs.after(first, np.arange(0.0, schedule.stop - first + _RAMP_S, _RAMP_S))
     offsets_hz = 3000.0 * np.sin(2.0 * np.pi * np.arange(len(starts) + 1) * _RAMP_S / DAY_S + random.uniform(0.0, 6.0))
     rates_hz_s = np.round(np.diff(offsets_hz) / _RAMP_S, 5)
     fractions_hz = np.round(np.append(0.0, np.cumsum(rates_hz_s * _RAMP_S)[:-1]), 3)
-    whole_hz = np.full(len(starts), _UPLINK_HZ)
+    whole_hz = np.full(len(starts), UPLINK_HZ)
     unclosed = np.zeros(len(starts), dtype=np.bool_)
     return Ramps(station, spacecraft, starts, starts + _RAMP_S, whole_hz, fractions_hz, rates_hz_s, unclosed)
 
 
 def _blank_tracks(station: str, spacecraft: str, schedule: Schedule) -> list[Track]:
-    doppler = Link("doppler_2way", spacecraft, station, station, "X", "X", _TURNAROUND, count_s=schedule.count_s)
+    doppler = Link("doppler_2way", spacecraft, station, station, "X", "X", TURNAROUND, count_s=schedule.count_s)
     ranging = Link("range", spacecraft, station, station, "X", "X", modulus_ru=schedule.modulus_ru)
-    plans = (doppler, schedule.doppler_step_s, round(_TURNAROUND * _UPLINK_HZ)), (ranging, schedule.range_step_s, 0)
+    plans = (doppler, schedule.doppler_step_s, round(TURNAROUND * UPLINK_HZ)), (ranging, schedule.range_step_s, 0)
     start, tracks = Epoch(schedule.start.to("TAI").whole_s, 0.0, "TAI"), []
     for link, step_s, base in plans:
         elapsed_s = np.arange(step_s, schedule.stop - start - schedule.count_s, step_s)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from farfix.core.outputs import json_bytes
 from farfix.reporting.document import FORMAT_VERSION
@@ -41,3 +42,6 @@ class Findings:
 
 def rounded(value: float, figures: int = 3) -> float:
     return float(f"{value:.{figures}g}")
+
+
+Part: TypeAlias = tuple[list[Row], list[Figure]]

@@ -37,7 +37,7 @@ from farfix.reporting.small_forces_figures import (
 )
 from farfix.simulation.limit_cycle import true_scale
 from farfix.simulation.stardust import SimulatedCruise, simulate_stardust
-from farfix.studies.findings import Findings, Row, rounded
+from farfix.studies.findings import Findings, Part, Row, rounded
 from farfix.timekeeping.epochs import Epochs
 
 DEFAULT_RUNS = 20
@@ -159,7 +159,7 @@ def _doppler_figure(title: str, residuals: Residuals, values: Floats) -> Figure:
     return residual_figure(residuals, residuals.points.of_kind("doppler_2way"), _hertz(residuals, values), title, "Hz")
 
 
-def _pressure(fit: _Fit) -> tuple[list[Row], list[Figure]]:
+def _pressure(fit: _Fit) -> Part:
     curves = fit.pressures_km_s2()
     (_, updated), (_, original) = curves.values()
     apart = 100.0 * float(np.abs(original / updated - 1.0).max())
@@ -171,7 +171,7 @@ def _pressure(fit: _Fit) -> tuple[list[Row], list[Figure]]:
     return rows, [lines_figure("Fig. 2: solar pressure", "", "Acceleration (1e-12 km/s\N{SUPERSCRIPT TWO})", scaled)]
 
 
-def _conventional(cruise: SimulatedCruise) -> tuple[list[Row], list[Figure]]:
+def _conventional(cruise: SimulatedCruise) -> Part:
     fit = _Fit.of(cruise, "conventional")
     solution, on_board = fit.solution, fit.later_residuals(forces="later.sff")
     along_z = [
@@ -200,7 +200,7 @@ def _conventional(cruise: SimulatedCruise) -> tuple[list[Row], list[Figure]]:
     ]
 
 
-def _reconstruction(paper: _Fit, ours: _Fit) -> tuple[list[Row], list[Figure]]:
+def _reconstruction(paper: _Fit, ours: _Fit) -> Part:
     solution = paper.solution
     records = paper.plan.records[~paper.plan.records.predicted]
     truth = paper.cruise.true_mean_scales()
@@ -271,7 +271,7 @@ def _reconstruction(paper: _Fit, ours: _Fit) -> tuple[list[Row], list[Figure]]:
     ]
 
 
-def _prediction(fits: dict[str, _Fit]) -> tuple[list[Row], list[Figure]]:
+def _prediction(fits: dict[str, _Fit]) -> Part:
     ours = fits["mode_scales"]
     firings, later, forecast = ours.cruise.firings, ~ours.cruise.in_arc, ours.plan.forecast
     planned, true_m_s = ours.plan.records[forecast], ours.cruise.true_total_m_s(later)
@@ -353,7 +353,7 @@ def _over_seeds(errors: Floats) -> list[Row]:
 
 
 def study(seed: int, runs: int, progress: Progress) -> Findings:
-    workers = min(runs, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    workers = min(runs, len(os.sched_getaffinity(0)))
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
         others = [pool.submit(_errors_for_seed, seed + number) for number in range(1, runs)]
         try:

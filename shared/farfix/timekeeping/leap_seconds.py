@@ -12,16 +12,16 @@ from farfix.core.errors import InputError
 from farfix.core.files import decode_text, read_file
 
 DAY_ZERO = datetime.date(2000, 1, 1).toordinal()
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _TABLE = re.compile(r"^\s*DELTET/DELTA_AT\s*=\s*\(([^)]*)\)", re.MULTILINE)
-_ENTRY = re.compile(rf"(\d+)\s*,?\s*@(\d{{4}})-({'|'.join(_MONTHS)})-0?1\b")
+_ENTRY = re.compile(rf"(\d+)\s*,?\s*@(\d{{4}})-({'|'.join(MONTHS)})-0?1\b")
 
 
 def parse_leap_seconds(kernel_text: str) -> tuple[tuple[int, int], ...]:
     """Return (first day from 2000-01-01, TAI - UTC in s) for each step. Empty for a kernel of another kind."""
     table = _TABLE.search(kernel_text)
     return tuple(
-        (datetime.date(int(year), _MONTHS.index(month) + 1, 1).toordinal() - DAY_ZERO, int(offset_s))
+        (datetime.date(int(year), MONTHS.index(month) + 1, 1).toordinal() - DAY_ZERO, int(offset_s))
         for offset_s, year, month in _ENTRY.findall(table.group(1).upper() if table else "")
     )
 

@@ -14,6 +14,7 @@ from farfix.navigation.mission_forces import Acceleration
 BASELINE = "baseline"
 _Changes = Iterator[tuple[str, object]]
 _LOOSE_DESATURATION, _LOOSE_PRESSURE, _LOOSE_GAS_LEAK = 5.0, 2.0, 2.0
+_DOPPLER = ("doppler_1way", "doppler_2way", "doppler_3way", "range_rate")
 _ENHANCED_BATCH_S = 0.25 * DAY_S
 # Where the mission considers none of these, the enhanced filter takes Table A1's. Its ionosphere is at X band there.
 _TABLE_A1 = {
@@ -35,7 +36,7 @@ class Strategy:
 
 def _loose_desaturations(mission: Mission) -> _Changes:
     settings = mission.small_forces
-    if mission.inputs.small_forces:
+    if settings.time_scale:  # which files need, whether they are named or delivered
         yield "small_forces.sigma", 1.0 if settings.sigma is None else _LOOSE_DESATURATION * settings.sigma
         for name, mode in settings.modes.items():
             if mode.sigma:
@@ -45,6 +46,8 @@ def _loose_desaturations(mission: Mission) -> _Changes:
 def _loose_pressure(mission: Mission) -> _Changes:
     if (sphere := mission.spacecraft.sphere) and sphere.sigma_cr:
         yield "spacecraft.sphere", sphere.model_copy(update={"sigma_cr": _LOOSE_PRESSURE * sphere.sigma_cr})
+    if sigma := mission.spacecraft.sigma_plates_cr:
+        yield "spacecraft.sigma_plates_cr", _LOOSE_PRESSURE * sigma
     for number, plate in enumerate(mission.spacecraft.plates):
         for key in ("sigma_area_m2", "sigma_mu", "sigma_nu"):
             if sigma := getattr(plate, key):
@@ -61,18 +64,17 @@ def _gas_leaks(key: str, value: Callable[[Acceleration], object]) -> Callable[[M
 
 
 def _without(*kinds: str) -> Callable[[Mission], _Changes]:
-    names = [
-        each for kind in kinds for each in ([f"doppler_{ways}way" for ways in "123"] if kind == "doppler" else [kind])
-    ]
+    names = [each for kind in kinds for each in (_DOPPLER if kind == "doppler" else [kind])]
     entries = [Exclusion.model_validate({"kind": name}) for name in names]
     return lambda mission: iter([("editing.exclude", [*mission.editing.exclude, *entries])])
 
 
 def _deweighted(mission: Mission) -> _Changes:
-    yield "weights.doppler_mm_s", 2.0 * mission.weights.doppler_mm_s
-    for number, entry in enumerate(mission.weights.passes):
-        if entry.doppler_mm_s:
-            yield f"weights.passes.{number}.doppler_mm_s", 2.0 * entry.doppler_mm_s
+    for key in ("doppler_mm_s", *["range_rate_mm_s"] * bool(mission.inputs.two_way_range_rate)):
+        yield f"weights.{key}", 2.0 * getattr(mission.weights, key)
+        for number, entry in enumerate(mission.weights.passes):
+            if sigma := getattr(entry, key):
+                yield f"weights.passes.{number}.{key}", 2.0 * sigma
 
 
 def _enhanced(mission: Mission) -> _Changes:

@@ -99,7 +99,7 @@ def _differenced(totals: Telemetry, before: Telemetry) -> Telemetry:
 def merge(files: Sequence[Telemetry], cutoff_s: float | None, *, totals: bool) -> tuple[Telemetry, float, list[Alarm]]:
     """Return reconstructed records up to the cut-off and predicted ones from there on, the cut-off, and alarms.
 
-    The cut-off is the end of the last reconstructed record, unless an earlier one is given.
+    The cut-off is the end of the last reconstructed record, unless one is given.
     """
     done, disagree = _merge_kind(files, predicted=False, totals=totals)
     planned, _ = _merge_kind(files, predicted=True, totals=totals)

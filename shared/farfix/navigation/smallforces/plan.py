@@ -18,7 +18,7 @@ from farfix.navigation.smallforces.coverage import coverage_alarms, forecast_pat
 from farfix.navigation.smallforces.lines import UNLISTED, Lines, given_lines, inferred_lines
 from farfix.navigation.smallforces.merging import merge, part_within
 from farfix.navigation.smallforces.rates import from_rates, modes_by_rate
-from farfix.navigation.smallforces.telemetry import Telemetry
+from farfix.navigation.smallforces.telemetry import Telemetry, increments_at_their_mass
 from farfix.navigation.spans import Spans, first_guess
 from farfix.timekeeping.calendar import parse_seconds
 from farfix.timekeeping.epochs import J2000_TDB
@@ -142,6 +142,7 @@ def make_plan(
     start_s, known_s, limit_s = (each.seconds() for each in (spans.start, spans.known_until, spans.limit))
     cutoff_s = parse_seconds(settings.cutoff) if settings.cutoff else None
     merged, cutoff_s, alarms = merge(telemetry, cutoff_s, totals=settings.form == "running_total")
+    merged = increments_at_their_mass(merged, mission)
     if settings.forecast == "rates":
         if not timeline:
             raise InputError('small_forces.forecast = "rates" needs a mode timeline. Name one in inputs.modes.')

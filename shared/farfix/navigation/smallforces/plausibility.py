@@ -1,6 +1,7 @@
 """Says when estimated scales are beyond what a thruster model gets wrong."""
 
 from farfix.core.alarms import Alarm
+from farfix.navigation.mission_forces import SmallForcesSettings
 from farfix.navigation.smallforces.calibration import Calibration
 from farfix.navigation.smallforces.primex import NEWTONS_PER_LBF
 from farfix.navigation.solution import Solution
@@ -23,12 +24,13 @@ def _cause(ratio: float) -> str:
     return "Check their units, frame and sign, and the mass."
 
 
-def scale_alarms(calibration: Calibration, solution: Solution, nominal: float) -> list[Alarm]:
-    """`nominal` is the scale that the mission file expects."""
+def scale_alarms(calibration: Calibration, solution: Solution, given: SmallForcesSettings) -> list[Alarm]:
+    """`given` is what the mission file says, which the fit may have loosened."""
+    nominal = given.scale
     ratio, sigma = calibration.mean_scale / nominal, calibration.sigma_mean_scale / nominal
     if is_implausible(ratio, sigma):
         message = f"Tracking shows small forces {ratio:.3g} +- {sigma:.2g} times those reported. {_cause(ratio)}"
-        loosened = solution.mission.small_forces.sigma_scale > 0.0
+        loosened = solution.mission.small_forces != given
         return [Alarm("small_force_scale", message + " The prior on their scale was loosened to fit them." * loosened)]
     alarms = [
         Alarm(

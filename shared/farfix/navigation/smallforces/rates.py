@@ -10,6 +10,7 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.navigation.pointing import Pointer
 from farfix.navigation.smallforces.lines import Lines
 from farfix.navigation.smallforces.telemetry import Telemetry
+from farfix.timekeeping.calendar import format_seconds
 
 _FORECAST_RECORD_S, _FORECAST_SAMPLES = 21600.0, 12
 
@@ -41,17 +42,25 @@ def from_rates(
     starts_s = np.concatenate([each[:-1] for each in edges_s])
     stops_s = np.concatenate([each[1:] for each in edges_s])
     modes = lines.modes[lines.holding(0.5 * (starts_s + stops_s))]
-    by_body = not pointer.first_gap(done.middles_s[0], done.middles_s[-1])
-    vectors_km_s, turns = done.delta_vs_km_s, np.eye(3)[None]
-    if by_body:
-        vectors_km_s = np.einsum("nji,nj->ni", pointer.matrices(done.middles_s, trajectory), vectors_km_s)
+    rates_km_s2, alarms = _rates_km_s2(done, done.delta_vs_km_s, lines, len(names))[modes], []
+    if not pointer.first_gap(done.middles_s[0], done.middles_s[-1]):
+        body_km_s = np.einsum("nji,nj->ni", pointer.matrices(done.middles_s, trajectory), done.delta_vs_km_s)
         samples_s = (
             starts_s[:, None] + (stops_s - starts_s)[:, None] * (np.arange(_FORECAST_SAMPLES) + 0.5) / _FORECAST_SAMPLES
         )
         turns = pointer.matrices(samples_s.ravel(), trajectory).reshape(-1, _FORECAST_SAMPLES, 3, 3).mean(axis=1)
-    rates_km_s2 = _rates_km_s2(done, vectors_km_s, lines, len(names))[modes]
+        gap = pointer.first_gap(starts_s[0], stops_s[-1]) if len(modes) else None
+        pointed = stops_s <= (gap[0] if gap else np.inf)
+        turned_km_s2 = (turns @ _rates_km_s2(done, body_km_s, lines, len(names))[modes, :, None])[:, :, 0]
+        rates_km_s2[pointed] = turned_km_s2[pointed]
+        if gap:
+            message = (
+                f"The attitude ends at {format_seconds(gap[0])}, so from there each mode is forecast to push as it has "
+                "in J2000. Add attitude or a pointing law."
+            )
+            alarms.append(Alarm("forecast_incomplete", message))
     known = ~np.isnan(rates_km_s2[:, 0])
-    delta_vs_km_s = (turns @ rates_km_s2[:, :, None])[:, :, 0] * (stops_s - starts_s)[:, None]
+    delta_vs_km_s = rates_km_s2 * (stops_s - starts_s)[:, None]
     records = Telemetry(
         starts_s,
         stops_s,
@@ -63,8 +72,8 @@ def from_rates(
     )
     if unseen := ", ".join(sorted({names[mode] for mode in modes[~known]})):
         message = f"There is no telemetry of {unseen}, so no small forces are forecast there."
-        return records[known], [Alarm("forecast_incomplete", message)]
-    return records, []
+        alarms.append(Alarm("forecast_incomplete", message))
+    return records[known], alarms
 
 
 def modes_by_rate(records: Telemetry, lines: Lines, count: int) -> Ints:

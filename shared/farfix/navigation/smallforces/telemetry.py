@@ -1,7 +1,7 @@
 """Small forces files in one form: TDB, km/s, and J2000 or body axes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -62,11 +62,27 @@ class Telemetry:
         return joined[np.lexsort((joined.starts_s, joined.stops_s))]
 
 
-def _km_s_per_newton_second(mission: Mission, times_s: Floats) -> Floats:
+def _first_mass_kg(mission: Mission) -> float:
     if not mission.spacecraft.mass_kg:
         raise InputError("turning an impulse into delta-V needs spacecraft.mass_kg. Add it.")
-    propulsion = propulsion_of(mission)
-    return np.asarray(1e-3 / propulsion.masses_kg(times_s - propulsion.zero.whole_s))
+    return mission.spacecraft.mass_kg
+
+
+def _mass_shares(mission: Mission, times_s: Floats) -> Floats:
+    """Return the mass that the listed maneuvers leave, over that at the a priori's epoch."""
+    first_kg, propulsion = _first_mass_kg(mission), propulsion_of(mission)
+    return np.asarray(propulsion.masses_kg(times_s - propulsion.zero.whole_s) / first_kg)
+
+
+def _km_s_per_newton_second(mission: Mission, times_s: Floats) -> Floats:
+    return 1e-3 / (_first_mass_kg(mission) * _mass_shares(mission, times_s))
+
+
+def increments_at_their_mass(merged: Telemetry, mission: Mission) -> Telemetry:
+    """Running totals of impulse are read at one mass, or a change of mass would look like a firing."""
+    if mission.small_forces.form != "running_total" or mission.small_forces.units in _KM_S:
+        return merged
+    return replace(merged, delta_vs_km_s=merged.delta_vs_km_s / _mass_shares(mission, merged.stops_s)[:, None])
 
 
 def _rebuilt_n_s(file: SmallForcesFile, settings: SmallForcesSettings, times_s: Floats) -> tuple[Floats, Ints]:
@@ -121,6 +137,8 @@ def _convert(file: SmallForcesFile, mission: Mission) -> Telemetry:
     vectors = amounts[:, None] * np.column_stack([file.numbers(column) for column in (8, 9, 10)])
     if settings.units in _KM_S:
         vectors *= _KM_S[settings.units]
+    elif settings.form == "running_total":  # see `increments_at_their_mass`
+        vectors *= _NEWTON_SECONDS[settings.units] * 1e-3 / _first_mass_kg(mission)
     else:
         vectors *= _NEWTON_SECONDS[settings.units] * _km_s_per_newton_second(mission, stops_s)[:, None]
     vectors = vectors @ _ECLIPTIC_AXES if settings.frame == "ECLIPJ2000" else vectors

@@ -18,9 +18,10 @@ from farfix.formats.gravity import GravityFile
 from farfix.formats.media_cards import MediaCards
 from farfix.formats.registry import read
 from farfix.formats.sff import SmallForcesFile
+from farfix.formats.summary import Summary
 from farfix.formats.thrust_table import ThrustTable
 from farfix.formats.timeline import Timeline
-from farfix.formats.tracking import Summary, Tracking
+from farfix.formats.tracking import Tracking
 from farfix.navigation.arc import own_tracking, read_attitude
 from farfix.navigation.mission import Exclusion, Mission
 from farfix.navigation.mission_analyses import StandingSettings

@@ -20,7 +20,7 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import EARTH, SUN
 from farfix.environment.model import EnvironmentRequest
 from farfix.navigation.apriori import state_prior
-from farfix.navigation.burns import propulsion_of
+from farfix.navigation.burns import in_order, propulsion_of
 from farfix.navigation.mission import Apriori, Mission
 from farfix.navigation.mission_burns import BurnSettings, PastBurn, ThrusterSettings
 from farfix.navigation.mission_file import toml_value
@@ -32,7 +32,7 @@ from farfix.navigation.solution import Solution
 from farfix.navigation.spans import request_over
 from farfix.navigation.submission import Submission
 from farfix.navigation.tabulated import center_of
-from farfix.navigation.thrust_estimates import in_order, linear_of, thruster_estimates
+from farfix.navigation.thrust_estimates import linear_of, thruster_estimates
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 

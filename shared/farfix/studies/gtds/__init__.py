@@ -4,13 +4,12 @@ from collections.abc import Callable
 from functools import partial
 
 from farfix.core.progress import Progress
-from farfix.studies.findings import Findings
+from farfix.studies.findings import Findings, Part
 from farfix.studies.gtds.along_track import arc_places, short_burns, state_errors
 from farfix.studies.gtds.coverage import coverage
 from farfix.studies.gtds.erbs import erbs_sequence
 from farfix.studies.gtds.high_thrust import high_thrust
 from farfix.studies.gtds.sun_angle import sun_angles
-from farfix.studies.gtds.trials import Part
 
 DEFAULT_RUNS = 40
 _ASSUMPTIONS = [
@@ -25,6 +24,7 @@ _ASSUMPTIONS = [
     "round the same orbit, which turns the velocity by 10 cm/s. We chose that reading because it gives the paper's "
     "sizes. If the 10 cm/s add to the speed, tau is over ten times worse: a row shows it.",
     "In Table 7 the paper's 0.11803708, and in Table 8 its -0.68962, do not fit their rows. They are shown as printed.",
+    "Table 2's W6(10) has the figures of Table 3's W5(10), so one of the two may be misnamed. We go by the names.",
     "The Monte Carlo runs draw case c's errors on every axis. The spacecraft's state is estimated with those sigmas.",
     "ERBS's data are not at hand. Ours is 2,450 kg at 350 km and 57 degrees with 6.8 N, tracked in range, range rate "
     "and angles by eight stations. Its thruster repeats itself to 0.3%.",

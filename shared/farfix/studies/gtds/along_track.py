@@ -8,18 +8,8 @@ import numpy as np
 from farfix.simulation.contacts import Contact, exact_tracks
 from farfix.simulation.low_thrust import EAST, TEST_IGNITION, WEST, ascent, long_burn, relay_pass
 from farfix.simulation.scenario import moved
-from farfix.studies.findings import Row
-from farfix.studies.gtds.trials import (
-    CRAFT_ERRORS,
-    FIXED,
-    Part,
-    Trial,
-    error_figure,
-    sigma_keys,
-    trend,
-    trial,
-    with_errors,
-)
+from farfix.studies.findings import Part, Row
+from farfix.studies.gtds.trials import CRAFT_ERRORS, FIXED, Trial, error_figure, sigma_keys, trend, trial, with_errors
 
 # Tau, and how far the state moved in m and mm/s.
 _TABLE_1 = ((0.1118, 4.8, 5.9), (0.1112, 0.3, 0.44), (0.1112, 0.52, 0.64), (0.1117, 0.64, 0.8))

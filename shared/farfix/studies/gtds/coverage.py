@@ -7,8 +7,8 @@ from farfix.reporting.figures import COLORS, Figure, layout
 from farfix.simulation.contacts import exact_tracks
 from farfix.simulation.low_thrust import EAST, WEST, long_burn, relay_pass
 from farfix.simulation.scenario import moved
-from farfix.studies.findings import Row
-from farfix.studies.gtds.trials import CRAFT_ERRORS, FIXED, RELAY_ERRORS, Part, sigma_keys, trial
+from farfix.studies.findings import Part, Row
+from farfix.studies.gtds.trials import CRAFT_ERRORS, FIXED, RELAY_ERRORS, sigma_keys, trial
 
 _CHANCE = 1e-3  # that a right sigma fails the check
 _LABELS = {

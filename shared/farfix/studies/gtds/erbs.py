@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from farfix.navigation.solution import Solution
-from farfix.navigation.thrust_estimates import Estimate, burn_estimates
+from farfix.navigation.thrust_estimates import burn_estimates
 from farfix.reporting.figures import COLORS, Figure, layout
 from farfix.simulation.contacts import Exact, exact_tracks
 from farfix.simulation.low_thrust import (
@@ -20,8 +20,8 @@ from farfix.simulation.low_thrust import (
 )
 from farfix.simulation.measuring import draw
 from farfix.simulation.scenario import Scenario, moved
-from farfix.studies.findings import Row, rounded
-from farfix.studies.gtds.trials import Part
+from farfix.studies.findings import Part, Row, rounded
+from farfix.studies.gtds.trials import tau_in_words
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 _TABLE_4 = (-0.328, -0.127, -0.117)
@@ -68,10 +68,6 @@ class _Sequence:
         return without, carried
 
 
-def _written(tau: Estimate) -> str:
-    return f"{tau.value:.6f} ± {tau.sigma:.1g}"
-
-
 def erbs_sequence(seed: int) -> Part:
     sequence = _Sequence.of(ERBS_TAU + 0.003 * draw(seed, "ERBS"), seed)
     ends = sequence.pass_ends()
@@ -83,7 +79,7 @@ def erbs_sequence(seed: int) -> Part:
         Row(
             f"Table 4, ERBS: tau after pass {number}, which ends {minute:.0f} minutes from ignition",
             paper,
-            _written(tau),
+            tau_in_words(tau),
         )
         for number, (paper, tau, minute) in enumerate(zip(_TABLE_4, taus, minutes, strict=False), start=1)
     ]
@@ -94,7 +90,7 @@ def erbs_sequence(seed: int) -> Part:
         Row(
             "ERBS: the calibration burn is found 11.7% weak, within 0.001 and 4 sigma",
             ERBS_TAU,
-            _written(taus[-1]),
+            tau_in_words(taus[-1]),
             is_found,
         ),
         Row(

@@ -2,8 +2,7 @@
 
 from farfix.navigation.thrust_estimates import burn_estimates
 from farfix.simulation.insertion import simulate_insertion
-from farfix.studies.findings import Row
-from farfix.studies.gtds.trials import Part
+from farfix.studies.findings import Part, Row
 
 
 def high_thrust(seed: int) -> Part:

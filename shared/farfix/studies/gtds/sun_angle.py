@@ -4,8 +4,8 @@ import numpy as np
 
 from farfix.simulation.contacts import exact_tracks
 from farfix.simulation.low_thrust import TEST_IGNITION, WEST, long_burn, relay_pass
-from farfix.studies.findings import Row
-from farfix.studies.gtds.trials import FIXED, IDEAL_TAU, Part, Trial, error_figure, trend, trial
+from farfix.studies.findings import Part, Row
+from farfix.studies.gtds.trials import FIXED, IDEAL_TAU, Trial, error_figure, trend, trial
 
 _KINDS = {7: ("range", "range_rate"), 8: ("range_rate",)}
 # By table, whether the state is fixed, and minutes: tau without noise, and with noise the along-track errors in km at

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from farfix.simulation.scenario import Scenario, moved
 from farfix.studies.findings import Row
 from farfix.timekeeping.epochs import Epochs
 
-Part: TypeAlias = tuple[list[Row], list[Figure]]
 ENTERED = 0.9
 IDEAL_TAU = 1.0 / ENTERED - 1.0
 # Case c, in km and km/s.
@@ -49,7 +48,7 @@ class Trial:
 
     @property
     def written(self) -> str:
-        return f"{self.tau.value:.6f} ± {self.tau.sigma:.1g}"
+        return tau_in_words(self.tau)
 
     def errors_km(self, later_s: float) -> Floats:
         """Return those of position at burnout and some time after it, as `Scenario.errors_km`."""
@@ -103,3 +102,7 @@ def error_figure(title: str, caption: str, lines: Mapping[str, tuple[Sequence[fl
     ]
     axes = layout("Minutes from the start of the pass to the end of the arc", "Error of tau (%)", type="log")
     return Figure(title, caption, {"data": traces, "layout": axes})
+
+
+def tau_in_words(tau: Estimate) -> str:
+    return f"{tau.value:.6f} ± {tau.sigma:.1g}"

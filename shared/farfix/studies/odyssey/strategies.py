@@ -1,7 +1,7 @@
 """The paper's Figs. 6 to 9: range biases, Delta-DOR against the plane of sky, and the battery."""
 
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -16,13 +16,13 @@ from farfix.navigation.job import plan_arc
 from farfix.navigation.linearisation import ArcModel
 from farfix.navigation.mission_file import toml_value
 from farfix.reporting.b_plane_figures import encounter_traces, plane_layout
-from farfix.reporting.battery import battery_document, plane_figures
+from farfix.reporting.battery import battery_document
+from farfix.reporting.battery_figures import plane_figures
 from farfix.reporting.document import solution_document
 from farfix.reporting.figures import COLORS, SYMBOLS, Figure, dates, layout
-from farfix.studies.findings import Row, rounded
+from farfix.studies.findings import Part, Row, rounded
 from farfix.studies.odyssey.flight import Flown
 
-Part: TypeAlias = tuple[list[Row], list[Figure]]
 _FIG_8 = {
     "doppler_only": "1 or more",
     "doppler_range": "about 1",
