@@ -123,7 +123,7 @@ def battery(
     overrides: Sequence[str] = (),
     progress: Progress = silently,
 ) -> dict[str, Any]:
-    """Fit the mission's variants in this process, as `farfix battery` does, and return the contents of battery.json.
+    """Fit the mission's variants with no services, as `farfix battery` does, and return the contents of battery.json.
 
     Raises InputError, or ConvergenceError if the baseline does not converge.
     """

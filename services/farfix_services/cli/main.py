@@ -1,5 +1,6 @@
 """The `farfix` command. Each command imports what it needs, so that `--help` is quick."""
 
+import gc
 import io
 import os
 import signal
@@ -45,6 +46,7 @@ for _module in (solving, trajectories, trials, serving, missions, upkeep):
 def main() -> None:
     # The matrices are small, so more threads only cost time; and one thread gives the services' numbers exactly.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # or it would go over the libraries hundreds of times while they load
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name must not fail to print in an ASCII locale
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -54,3 +56,5 @@ def main() -> None:
     except FarfixError as error:
         print(f"farfix: {printable(str(error))}", file=sys.stderr)
         sys.exit(error.exit_status)
+    finally:
+        gc.freeze()  # nor need it go over them on the way out

@@ -85,7 +85,7 @@ def solve(
 def battery(
     mission: MissionFile, out: Annotated[Path | None, OUT] = None, data: DataFolder = None, overrides: Overrides = None
 ) -> None:
-    """Fit many strategies over several arcs, in one process, and say what moves the answer."""
+    """Fit many strategies over several arcs, on every core, and say what moves the answer."""
     with progress_bar() as progress:
         from farfix import api
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy  # which loads its parts when they are first used
 
 from farfix.core.arrays import Flags, Floats
 
@@ -86,8 +86,8 @@ def pointed(axis: Floats, targets: Floats, second_axis: Floats, second_targets: 
 
 
 def matrices_of(quaternions: Floats) -> Floats:
-    return np.asarray(Rotation.from_quat(quaternions).as_matrix())
+    return np.asarray(scipy.spatial.transform.Rotation.from_quat(quaternions).as_matrix())
 
 
 def quaternions_of(matrices: Floats) -> Floats:
-    return np.asarray(Rotation.from_matrix(matrices).as_quat())
+    return np.asarray(scipy.spatial.transform.Rotation.from_matrix(matrices).as_quat())

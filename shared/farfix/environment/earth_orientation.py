@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import erfa
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy  # which loads its parts when they are first used
 
 from farfix.core.arrays import Floats
 from farfix.core.constants import DAY_S, TT_MINUS_TAI_S, YEAR_S
@@ -36,7 +36,7 @@ class EopTable:
                 "the files lack. Add one that has it, or remove them all to use the packaged kernels.",
                 place="inputs.earth_orientation",
             )
-        spline = CubicSpline(self.times_s, self.rows)
+        spline = scipy.interpolate.CubicSpline(self.times_s, self.rows)
         return lambda tdb_s: _axes(tdb_s, spline(tdb_s))
 
 

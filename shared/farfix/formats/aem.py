@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy  # which loads its parts when they are first used
 
 from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
@@ -45,7 +45,7 @@ def _from_euler_angles(table: Table) -> Floats:
     sequence = table.meta.text("EULER_ROT_SEQ").upper().translate(str.maketrans("123", "XYZ"))
     if not re.fullmatch(r"([XYZ])(?!\1)([XYZ])(?!\2)[XYZ]", sequence):
         raise table.meta.error("EULER_ROT_SEQ", "EULER_ROT_SEQ is not three axes, as in ZXZ or 313. Correct it.")
-    return np.asarray(Rotation.from_euler(sequence, table.numbers(3), degrees=True).as_quat())
+    return np.asarray(scipy.spatial.transform.Rotation.from_euler(sequence, table.numbers(3), degrees=True).as_quat())
 
 
 def _attitude(table: Table, epochs: Epochs) -> AttitudeTable | str:

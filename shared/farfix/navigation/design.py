@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # which loads its parts when they are first used
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
@@ -185,7 +185,7 @@ def _pushed_out_km(plane: BPlane, limit: float) -> Floats:
         )
 
     safe_km = radius_km + 10.0 * np.sqrt(np.trace(covariance_km2))
-    return np.asarray(plane.b_km * brentq(excess, length_km, safe_km) / length_km)
+    return np.asarray(plane.b_km * scipy.optimize.brentq(excess, length_km, safe_km) / length_km)
 
 
 def _design(flyer: _Flyer) -> tuple[DesignedManeuver, ...]:

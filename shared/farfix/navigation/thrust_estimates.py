@@ -4,8 +4,8 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # which loads its parts when they are first used
 from numpy.polynomial import legendre, polynomial
-from scipy.spatial.transform import Rotation
 
 from farfix.core.arrays import Floats
 from farfix.dynamics.burns import Burn, Propulsion
@@ -59,7 +59,10 @@ class ThrusterEstimate:
 
 def _directions(burn: Burn, angles_rad: Floats) -> Floats:
     """Return linear unit vectors, (1 + parameters, 3, times), from linear angles of the same shape."""
-    turns = [Rotation.from_euler("ZYX", angles_rad[0].T * (np.arange(3) < count)) for count in range(4)]
+    turns = [
+        scipy.spatial.transform.Rotation.from_euler("ZYX", angles_rad[0].T * (np.arange(3) < count))
+        for count in range(4)
+    ]
     way = turns[3].apply(np.array(burn.axis_body))
     by_angle = np.array([np.cross(turn.apply(axis), way) for turn, axis in zip(turns, np.eye(3)[::-1], strict=False)])
     linear = np.concatenate([way.T[None], np.einsum("pkt,kta->pat", angles_rad[1:], by_angle)])

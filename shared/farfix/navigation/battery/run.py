@@ -1,12 +1,12 @@
-"""Runs a battery in one process. The services take the same steps, with a job for each solution."""
+"""Runs a battery with no broker. The services take the same steps, with a job for each solution."""
 
-import os
+import contextlib
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import TypeVar
 
 from farfix.core.errors import ConvergenceError, InputError
+from farfix.core.processes import in_processes
 from farfix.core.progress import Progress, silently
 from farfix.environment.model import Environment, EnvironmentRequest
 from farfix.navigation.arc import Arc
@@ -16,7 +16,7 @@ from farfix.navigation.solution import Solution
 from farfix.navigation.spans import environment_request
 from farfix.navigation.submission import Submission
 
-_MOST_THREADS = 4  # beyond this they wait for the interpreter, and each holds a fit in memory
+_WORTH_PROCESSES = 10_000  # points, since a process takes two seconds to start
 _Kept = TypeVar("_Kept")
 
 
@@ -39,23 +39,23 @@ def run_battery(
     shared = compile_for(request)
     environments = [shared if each is None else compile_for(each) for each in requests]
     progress("Fitting the baseline", 0.1)
-    baseline = solve_arc(arcs[0], shared)
-    require_baseline(baseline.solution)
+    baseline = solve_arc(replace(arcs[0]), shared)
+    require_baseline(first_guess := baseline.solution)
 
     def attempt(number: int) -> _Kept | str:
         try:  # on a copy, since an arc keeps what is worked out from it
-            return keep(solve_arc(replace(arcs[number]), environments[number], first_guess=baseline.solution))
+            return keep(solve_arc(replace(arcs[number]), environments[number], first_guess=first_guess))
         except (ConvergenceError, InputError) as error:
             return str(error)
 
     keys = member_ids(arcs, ())
     distinct = [number for number, key in enumerate(keys) if 0 < keys.index(key) == number]
     outcomes: dict[str, _Kept | str] = {keys[0]: keep(baseline)}
-    pool = ThreadPoolExecutor(min(_MOST_THREADS, len(os.sched_getaffinity(0))))
-    try:
-        for number, outcome in zip(distinct, pool.map(attempt, distinct), strict=True):
+    is_large = len(first_guess.postfit) > _WORTH_PROCESSES
+    with contextlib.closing(
+        in_processes(attempt, distinct) if is_large else (attempt(each) for each in distinct)
+    ) as done:
+        for number, outcome in zip(distinct, done, strict=True):
             outcomes[keys[number]] = outcome
             progress(f"Fitted {len(outcomes)} of {len(distinct) + 1}", 0.15 + 0.8 * len(outcomes) / (len(distinct) + 1))
-    finally:
-        pool.shutdown(cancel_futures=True)
     return members, [outcomes[key] for key in keys]
