@@ -11,6 +11,7 @@ from farfix.core.errors import InputError
 from farfix.core.files import InputFile
 from farfix.core.packing import pack
 from farfix.formats.registry import read
+from farfix.formats.timeline import mode_key
 from farfix.navigation.smallforces.merging import merge
 from farfix.navigation.smallforces.primex import impulse_n_s
 from farfix.navigation.smallforces.telemetry import read_telemetry
@@ -191,3 +192,7 @@ def test_pulse_mode_gives_about_twice_the_calibrated_limit_cycle_impulse():  # 1
     ratios = impulse_n_s("pulse_0.2_lb", 250.0, on_times_s) / (0.9 * impulse_n_s("limit_cycle", 250.0, on_times_s))
     assert np.all((ratios > 1.85) & (ratios < 2.04))
     assert impulse_n_s("pulse_1_lb", 320.0, np.array(100.0)) / 100.0 == pytest.approx(4.448, rel=0.01)  # a pound
+
+
+def test_a_mode_is_matched_however_its_accents_are_coded():
+    assert mode_key("Point\u00e9 sol") == mode_key("POINTE\u0301-SOL")

@@ -6,7 +6,7 @@ has two, so that a count can straddle the edge of a batch.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -77,6 +77,12 @@ class Problem:
     def point_biases(self, values: Floats) -> Floats:
         """Return each point's entry of a value for each local, and 0 for a point that has no bias."""
         return np.append(values, 0.0)[self.biases]
+
+    def with_residuals(self, residuals: Floats) -> "Problem":
+        """Return the same left sides, which are not laid out again."""
+        other = replace(self, residuals=residuals)
+        vars(other)["_equations"] = self._equations
+        return other
 
     def _priors(self, entering: Ints, columns: Ints) -> Floats:
         """Return the priors of the locals that enter here, as a first-order Gauss-Markov chain."""

@@ -9,14 +9,14 @@ fixed shift of that state. Folding the shift into the state, by a change of vari
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
 from farfix.core.arrays import Floats, Ints
 
-_WORK, _MOST_MASKED = 64, 128  # words for each column; the widest triangle whose mask is kept
+_PANEL = 8  # columns
 _SINGULAR = 1e-13  # a column's part that is independent of those before it, over its length
 
 
@@ -81,19 +81,14 @@ class Smoothed:
     fronts: tuple[Front, ...]
 
 
-@cache
-def _upper(size: int) -> Floats:
-    return np.triu(np.ones((size, size)))
-
-
 def _triangle(matrix: Floats) -> Floats:
     """Return the square triangular factor, by Householder reflections. The matrix may be overwritten."""
-    size, rows = matrix.shape[1], min(matrix.shape)
-    square = np.zeros((size, size))
-    if rows:
-        factored = lapack.dgeqrf(matrix, lwork=_WORK * size, overwrite_a=True)[0][:rows]
-        square[:rows] = factored * _upper(size)[:rows] if size <= _MOST_MASKED else np.triu(factored)
-    return square
+    size = matrix.shape[1]
+    square = np.zeros((size, size), order="F")
+    if not matrix.size:
+        return square
+    # Stacked under an empty triangle, since for narrow matrices that routine is blocked and dgeqrf is not.
+    return np.asarray(lapack.dtpqrt(0, min(_PANEL, size), square, matrix, overwrite_a=True, overwrite_b=True)[0])
 
 
 def _solved(triangle: Floats, right: Floats, *, transposed: bool = False) -> Floats:

@@ -6,6 +6,7 @@ The time scale is in the header, as in `start_tdb`, or after each time.
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -40,8 +41,8 @@ class Timeline:
 
 
 def mode_key(name: str) -> str:
-    """Return the spelling by which modes are matched: case, blanks and hyphens do not count."""
-    return "_".join(name.upper().replace("-", " ").replace("_", " ").split())
+    """Return the spelling by which modes are matched: case, blanks, hyphens and how accents are coded do not count."""
+    return "_".join(unicodedata.normalize("NFC", name).upper().replace("-", " ").replace("_", " ").split())
 
 
 def recognises(content: bytes) -> bool:

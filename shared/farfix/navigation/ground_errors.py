@@ -184,4 +184,4 @@ class GroundErrors:
             points = np.flatnonzero(values)
             owners = 0 * points if term.owners is None else term.owners[points]
             blocks.append(sparse.csc_array((values[points], (points, owners)), shape=(count, len(term.parameters))))
-        return sparse.hstack(blocks, format="csr")
+        return sparse.hstack(blocks, format="csc").tocsr()

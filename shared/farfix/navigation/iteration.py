@@ -62,7 +62,7 @@ def _resolved(guess: Guess, step: Step, sigmas: Floats, usable: Flags, admitted:
     each = np.where(joining, moduli, 0.0)
     turns = step.residuals / moduli
     middle = 0.0 if safe.any() else np.angle(np.exp(2j * np.pi * turns[joining]).sum()) / (2.0 * np.pi)
-    problem = replace(problem, residuals=problem.residuals - each * np.round(turns - middle))
+    problem = problem.with_residuals(problem.residuals - each * np.round(turns - middle))
     if safe.any():
         return joining, problem
     floating = replace(
@@ -75,7 +75,7 @@ def _resolved(guess: Guess, step: Step, sigmas: Floats, usable: Flags, admitted:
     sigma = floating.covariance(verdict.weights).of_first(len(trial.correction)).sigmas(-1)[0]
     if np.sum(verdict.used & joining) < 0.5 * joining.sum() or _AMBIGUITY_SIGMAS * verdict.misfit * sigma > 0.5:
         return None
-    return joining, replace(problem, residuals=problem.residuals - each * np.round(trial.correction[-1]))
+    return joining, problem.with_residuals(problem.residuals - each * np.round(trial.correction[-1]))
 
 
 def _misfit(guess: Guess, verdict: Verdict) -> float:
