@@ -137,11 +137,13 @@ class Propulsion:
     def impulse_times_s(self) -> Floats:
         return np.array([each.epoch.to("TDB") - self.zero for each in self.impulses])
 
+    @cached_property
+    def _impulse_losses_kg(self) -> Floats:
+        return np.array([each.mass_loss_kg for each in self.impulses], dtype=np.float64)
+
     def _used_kg(self, time_s: float) -> Floats:
         used_kg = sum((each.used_kg(time_s - each.ignition_s(self.zero)) for each in self.burns), np.zeros(1))
-        used_kg[0] += sum(
-            each.mass_loss_kg for each, at_s in zip(self.impulses, self.impulse_times_s, strict=True) if at_s < time_s
-        )
+        used_kg[0] += self._impulse_losses_kg[self.impulse_times_s < time_s].sum()
         return used_kg
 
     def mass_at(self, time_s: float) -> Floats:
