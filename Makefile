@@ -15,7 +15,9 @@ install: .venv/installed
 demo: install
 	$(BIN)/farfix demo --out build/demo
 
+# The tests start hundreds of processes, and each would compile the source anew under PYTHONDONTWRITEBYTECODE.
 test: install
+	$(BIN)/python -m compileall -q shared services
 	$(BIN)/python -m farfix.simulation.warm_up
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 

@@ -28,5 +28,5 @@ def plain_result(plain_cruise):
 
 
 def pytest_collection_modifyitems(items):
-    """The studies are the longest tests, so they go first, and the workers end together."""
-    items.sort(key=lambda item: not item.path.name.endswith("_study.py"))
+    """The unit tests are the shortest, so they go last, and the workers end together."""
+    items.sort(key=lambda item: item.path.parent.name == "unit")

@@ -1,8 +1,11 @@
 import json
 
+import pytest
+
 from support import farfix
 
 
+@pytest.mark.long
 def test_the_study_flies_both_twins_and_meets_table_1(tmp_path):
     ran = farfix("study", "stereo", "--out", tmp_path)
     assert ran.returncode == 0, ran.stderr
