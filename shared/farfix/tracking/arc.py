@@ -18,7 +18,7 @@ from farfix.tracking.deliveries import Delivery
 from farfix.tracking.observations import ArcObservations, observations_of
 
 # Raise this with any change that alters a solution's numbers, or stored solutions would be taken for current ones.
-MODEL_VERSION = 3
+MODEL_VERSION = 4
 
 
 @stored("Source", "role name digest")
