@@ -1,0 +1,13 @@
+"""The one check of a size that an input asks for. docs/limits.md lists the limits."""
+
+from farfix.core.errors import InputError
+
+
+def require_at_most(count: float, most: float, what: str, way_out: str, *, place: str = "") -> None:
+    """Refuse a count of `what`, a plural, that is over its limit or is no number.
+
+    Work the count out by arithmetic, and call this before anything of that size is made.
+    """
+    if not count <= most:
+        asked = f"{count:,.0f}" if count < 1e15 else f"{count:.2g}"
+        raise InputError(f"there would be {asked} {what}, and the limit is {most:,.0f}. {way_out}", place=place)
