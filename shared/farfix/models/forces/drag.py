@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
 from farfix.core.constants import EARTH_GM_KM3_S2
+from farfix.core.errors import InputError
 from farfix.dynamics.forces.drag import Drag
 from farfix.dynamics.propagation import Dynamics
 from farfix.dynamics.trajectory import Trajectory
@@ -85,7 +86,7 @@ class DragKeys(Mission):
 
     @model_validator(mode="after")
     def _has_what_drag_needs(self) -> Self:
-        if self.drag and not (self.spacecraft.mass_kg and self.has_earths_field):
+        if self.drag and not ((self.spacecraft.mass_kg or self.apriori.opm) and self.has_earths_field):
             raise ValueError('drag needs spacecraft.mass_kg, and [[gravity]] with body = "EARTH". Add them')
         return self
 
@@ -125,6 +126,12 @@ class AssumedDrag(AirDrag):
         yield AutomaticForce("drag", "EARTH", self._message)
 
 
+def _check(mission: DragKeys) -> list[Alarm]:
+    if mission.drag and not mission.spacecraft.mass_kg:
+        raise InputError("drag needs spacecraft.mass_kg, or MASS in the OPM. Add it.")
+    return []
+
+
 def _forces(mission: DragKeys, environment: Environment) -> Iterator[IntegratedForce]:
     if settings := mission.drag_settings:
         yield (AirDrag if mission.drag else AssumedDrag)(settings, environment)
@@ -134,4 +141,5 @@ TERM = Term(
     keys=DragKeys,
     example=("drag={area_m2=200, sigma_cd=0.5, weather=[{f107=150, f107_mean=150, ap=15}]}",),
     integrated_forces=_forces,
+    check=_check,
 )
