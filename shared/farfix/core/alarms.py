@@ -16,6 +16,7 @@ AlarmKind: TypeAlias = Literal[
     "drvid",
     "earth_orientation_predicted",
     "fault_found",
+    "field_frame",
     "forces_unsettled",
     "forecast_incomplete",
     "frame_assumed",

@@ -45,11 +45,12 @@ _MEANINGS: dict[AlarmKind, tuple[Verdict, str, str]] = {
         "A stated clock error is not applied.",
         "Correct the clock records, or use [[time_tags]].",
     ),
+    "field_frame": ("doubtful", "A gravity field turns with the wrong axes.", "Add the kernels of its own frame."),
     "prior_reuses_data": ("doubtful", "Some data count twice.", "Set arc.start, or give the a priori sigmas."),
     "tracking_conflict": ("doubtful", "Two files disagree about the same points.", "Take the wrong one out."),
     "forces_unsettled": ("doubtful", "The trajectory did not settle.", "Shorten the arc or the prediction."),
 }
-_OF_INPUTS = {"radec_assumed", "earth_orientation", "clock_unapplied", "tracking_conflict"}
+_OF_INPUTS = {"radec_assumed", "earth_orientation", "clock_unapplied", "tracking_conflict", "field_frame"}
 _KINDS = {"small_force_scale": "small_forces", "earth_orientation_predicted": "earth_orientation"}
 
 

@@ -23,6 +23,7 @@ from farfix.environment.bodies import (
     EARTH,
     EARTH_MOON,
     MARS,
+    MOON,
     Body,
     planet_of,
     system_of,
@@ -31,6 +32,7 @@ from farfix.environment.ck import ck_attitude
 from farfix.environment.earth_orientation import EopTable, as_itrf2020, merge_tables
 from farfix.environment.fitting import fit_series
 from farfix.environment.gravity_fields import FieldRequest, GravityField, Harmonics, harmonics_for
+from farfix.environment.lunar_axes import lunar_axes, stated_frame_alarms
 from farfix.environment.model import Environment, EnvironmentRequest, KernelRecord
 from farfix.environment.poles import mean_pole, planet_id
 from farfix.timekeeping.calendar import format_seconds
@@ -174,7 +176,7 @@ def _field_axes(
     field: GravityField,
     span_s: tuple[int, int],
     table: EopTable | None,
-) -> _Sampler:
+) -> tuple[_Sampler, list[Alarm]]:
     def about_the_pole(tdb_s: Floats) -> Floats:
         poles = np.array([mean_pole(body.naif_id, each) for each in tdb_s.tolist()])
         nodes = np.cross([0.0, 0.0, 1.0], poles)
@@ -183,11 +185,15 @@ def _field_axes(
 
     if not request.frame and body.naif_id == EARTH:
         axes = _earth_axes(pool, table, span_s)
-        return lambda tdb_s: as_itrf2020(axes(tdb_s), tdb_s)
+        return lambda tdb_s: as_itrf2020(axes(tdb_s), tdb_s), []
     if not request.frame and field.harmonics.cosines.shape[1] == 1 and mean_pole(body.naif_id, 0.0) is not None:
-        return about_the_pole
-    frame = request.frame or f"IAU_{pool.name(planet_id(body.naif_id))}"
-    return functools.partial(_sample_or_explain, functools.partial(pool.axes, frame), f"the frame {frame}", span_s)
+        return about_the_pole, []
+    if not request.frame and body.naif_id == MOON:
+        frame, sample, alarms = lunar_axes(pool, field.harmonics, np.linspace(*span_s, 5))
+    else:
+        frame = request.frame or pool.body_frame(planet_id(body.naif_id))
+        sample, alarms = functools.partial(pool.axes, frame), stated_frame_alarms(frame, field.harmonics)
+    return functools.partial(_sample_or_explain, sample, f"the frame {frame}", span_s), alarms
 
 
 def _joint_series(samplers: Sequence[_Sampler], span_s: tuple[int, int]) -> Series:
@@ -237,7 +243,7 @@ def compile_environment(
         ephemeris, misfit_km = fit_series(states, *span_s, piece_s=4 * DAY_S, tolerance=2e-7, grid=GRID_KM)
         named = {name: index[naif_id] for name, naif_id in ids.items()}
         fields, field_records = _fields(request, bodies, named, gravity)
-        samplers = [
+        turning = [
             _field_axes(pool, asked, bodies[field.body], field, span_s, table)
             for asked, field in zip(request.fields, fields, strict=True)
         ]
@@ -250,6 +256,9 @@ def compile_environment(
             attitude=(*ck_attitude(pool, request.attitude_frame, span_s), *attitude),
             kernels=(*pool.records, *(KernelRecord(name, key) for key, name in dict(tables).items()), *field_records),
             fields=fields,
-            field_axes=_joint_series(samplers, span_s) if fields else None,
-            alarms=_alarms(ephemeris, misfit_km, tracking_s[1], measured_s),
+            field_axes=_joint_series([sample for sample, _ in turning], span_s) if fields else None,
+            alarms=(
+                *_alarms(ephemeris, misfit_km, tracking_s[1], measured_s),
+                *(alarm for _, own in turning for alarm in own),
+            ),
         )

@@ -125,6 +125,20 @@ class Pool:
         except SpiceyError as error:
             raise NotCovered from error
 
+    def pck_axes(self, number: int, tdb_s: Floats) -> Floats:
+        """Return the axes that a binary PCK holds under a number, to which no frame kernel need give a name."""
+        try:
+            return np.array([spiceypy.tipbod("J2000", number, each) for each in tdb_s.tolist()])
+        except SpiceyError as error:
+            raise NotCovered from error
+
+    def body_frame(self, naif_id: int) -> str:
+        """Return the frame that a frame kernel ties to a body, or else the IAU's."""
+        try:
+            return str(spiceypy.cidfrm(naif_id)[1])
+        except (NotFoundError, SpiceyError):
+            return f"IAU_{self.name(naif_id)}"
+
     def ck_contents(self) -> tuple[list[int], Floats, Floats]:
         """Return the C-kernels' numbers, the times at which coverage begins or ends, and those of their records."""
         numbers, edges_s, records_s = set[int](), [np.zeros(0)], [np.zeros(0)]

@@ -13,7 +13,7 @@ from farfix.core.files import decode_text, read_file
 
 DAY_ZERO = datetime.date(2000, 1, 1).toordinal()
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_TABLE = re.compile(r"^\s*DELTET/DELTA_AT\s*=\s*\(([^)]*)\)", re.MULTILINE)
+_TABLE = re.compile(r"^[ \t]*DELTET/DELTA_AT\s*=\s*\(([^()]*)\)", re.MULTILINE)
 _ENTRY = re.compile(rf"(\d+)\s*,?\s*@(\d{{4}})-({'|'.join(MONTHS)})-0?1\b")
 
 

@@ -13,9 +13,10 @@ from farfix.mission.reading import toml_value
 from farfix.mission.submission import Submission
 from farfix.models.catalogue import parse_mission
 from farfix.models.forces.burns import BurnKeys
+from farfix.workflows.kernel_lists import read_kernels
 
 
-def _matching(patterns: Sequence[str], folder: Path, unmatched: Callable[[str], None]) -> tuple[InputFile, ...]:
+def _matching(patterns: Sequence[str], folder: Path, unmatched: Callable[[str], None]) -> dict[Path, str]:
     found: dict[Path, str] = {}
     for pattern in patterns:
         spellings = dict.fromkeys((glob.escape(pattern), pattern, pattern.replace("\\", "/")))
@@ -27,7 +28,7 @@ def _matching(patterns: Sequence[str], folder: Path, unmatched: Callable[[str], 
             unmatched(pattern)
         for name in names or ():
             found.setdefault((folder / name).resolve(), Path(name).name if Path(name).is_absolute() else name)
-    return tuple(read_file(path, name) for path, name in found.items())
+    return found
 
 
 def gather(
@@ -50,7 +51,10 @@ def gather(
                 raise InputError(problem, file=file.name, place=key)
             awaited(f"No file in {folder} matches {pattern!r} of {key} yet.")
 
-        return _matching(patterns, folder, unmatched)
+        names = _matching(patterns, folder, unmatched)
+        if key == "inputs.kernels":
+            return read_kernels(names, (folder, mission_path.parent))
+        return tuple(read_file(path, name) for path, name in names.items())
 
     def one(pattern: str | None, key: str) -> InputFile | None:
         if len(files := every([] if pattern is None else [pattern], key)) > 1:
