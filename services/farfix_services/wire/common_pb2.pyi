@@ -30,6 +30,7 @@ class FileRole(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     FILE_ROLE_DELIVERY: _ClassVar[FileRole]
     FILE_ROLE_OBJECT: _ClassVar[FileRole]
     FILE_ROLE_GRAVITY: _ClassVar[FileRole]
+    FILE_ROLE_SPACE_WEATHER: _ClassVar[FileRole]
 TIME_SCALE_UNSPECIFIED: TimeScale
 TIME_SCALE_TAI: TimeScale
 TIME_SCALE_TT: TimeScale
@@ -48,6 +49,7 @@ FILE_ROLE_EARTH_ORIENTATION: FileRole
 FILE_ROLE_DELIVERY: FileRole
 FILE_ROLE_OBJECT: FileRole
 FILE_ROLE_GRAVITY: FileRole
+FILE_ROLE_SPACE_WEATHER: FileRole
 
 class Epoch(_message.Message):
     __slots__ = ("whole_s", "fraction_s", "scale")

@@ -13,6 +13,7 @@ from numpy.polynomial import chebyshev
 
 from farfix.core.arrays import Floats
 from farfix.core.constants import DAY_S
+from farfix.core.stored import stored
 
 LOWEST_KM, HIGHEST_KM = 90.0, 2500.0
 HEIGHT_ORIGIN_KM = 60.0  # heights count from here, which spreads the terms where the scale height changes fastest
@@ -20,6 +21,7 @@ HEIGHT_TERMS, DIRECTION_DEGREE = 20, 7
 _DIRECTIONS, _HOURS, _SEASON_DAYS = 200, (-9.0, -3.0, 3.0, 9.0), 8
 
 
+@stored("SpaceWeather", "time_s f107 f107_mean ap")
 @dataclass(frozen=True)
 class SpaceWeather:
     time_s: float  # TDB past J2000

@@ -35,6 +35,7 @@ from farfix.environment.gravity_fields import FieldRequest, GravityField, Harmon
 from farfix.environment.lunar_axes import lunar_axes, stated_frame_alarms
 from farfix.environment.model import Environment, EnvironmentRequest, KernelRecord
 from farfix.environment.poles import mean_pole, planet_id
+from farfix.environment.space_weather import WeatherTable, weather_over
 from farfix.timekeeping.calendar import format_seconds
 from farfix.timekeeping.epochs import Epoch, tdb_minus_tt_s
 
@@ -164,7 +165,8 @@ def _fields(
                 f"has a GM of {harmonics.gm_km3_s2:.7g} km^3/s^2, as no body in [[gravity]] has. Add its body there."
             )
             raise InputError(problem, file=name)
-    found = [harmonics_for(each, bodies[named[each.body]], files) for each in request.fields]
+    middle_s = 0.5 * (request.tracking_start.seconds() + request.tracking_stop.seconds())
+    found = [harmonics_for(each, bodies[named[each.body]], files, middle_s) for each in request.fields]
     fields = tuple(GravityField(index, harmonics) for index, (_, harmonics) in zip(indices, found, strict=True))
     return fields, [KernelRecord(name, digest(pack(harmonics))) for name, harmonics in found if name]
 
@@ -209,6 +211,7 @@ def compile_environment(
     attitude: Sequence[AttitudeTable] = (),
     earth_orientation: Sequence[tuple[str, EopTable]] = (),
     gravity: Sequence[tuple[str, Harmonics]] = (),
+    space_weather: Sequence[tuple[str, WeatherTable]] = (),
 ) -> Environment:
     """Return the environment for a request, from the packaged kernels with the user's on top.
 
@@ -247,6 +250,8 @@ def compile_environment(
             _field_axes(pool, asked, bodies[field.body], field, span_s, table)
             for asked, field in zip(request.fields, fields, strict=True)
         ]
+        weather, weather_alarms = weather_over([each for _, each in space_weather], request)
+        field_records += [KernelRecord(name, digest(pack(weather))) for name, _ in space_weather[-1:]]
         return Environment(
             bodies=tuple(bodies),
             named=named,
@@ -260,5 +265,7 @@ def compile_environment(
             alarms=(
                 *_alarms(ephemeris, misfit_km, tracking_s[1], measured_s),
                 *(alarm for _, own in turning for alarm in own),
+                *weather_alarms,
             ),
+            space_weather=weather,
         )

@@ -8,6 +8,7 @@ from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
 from farfix.core.series import Series, evaluate
 from farfix.core.stored import stored
+from farfix.environment.atmosphere import SpaceWeather
 from farfix.environment.attitude import AttitudeTable
 from farfix.environment.bodies import Body
 from farfix.environment.gravity_fields import FieldRequest, GravityField
@@ -35,7 +36,11 @@ class KernelRecord:
     digest: str
 
 
-@stored("Environment", "bodies named ephemeris earth_axes tdb_minus_tt kernels alarms attitude fields field_axes")
+@stored(
+    "Environment",
+    "bodies named ephemeris earth_axes tdb_minus_tt kernels alarms attitude fields field_axes",
+    "space_weather",
+)
 @dataclass(frozen=True)
 class Environment:
     bodies: tuple[Body, ...]
@@ -48,6 +53,7 @@ class Environment:
     attitude: tuple[AttitudeTable, ...] = ()  # later ones win
     fields: tuple[GravityField, ...] = ()
     field_axes: Series | None = None  # the x, y and z axes of each field in J2000; by TDB
+    space_weather: tuple[SpaceWeather, ...] = ()  # from inputs.space_weather
 
     @property
     def start(self) -> Epoch:

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from farfix.core.errors import InputError
 
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d{1,3})?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eEdD][-+]?\d{1,3})?", re.ASCII)
 _FORTRAN_EXPONENT = str.maketrans("dD", "eE")
 LARGEST = 1e30  # far above any real quantity, and far below overflow in what is computed from it
 

@@ -9,7 +9,7 @@ from typing import TypeAlias, TypeVar
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, opening_text, unpacked
-from farfix.formats import gmd, gravity
+from farfix.formats import gmd, gravity, gravity_cof, gravity_icgem, gravity_shadr, space_weather
 from farfix.formats.ccsds import aem, oem, opm, tdm
 from farfix.formats.dsn import eop, media_cards, odf, tnf
 from farfix.formats.roles import FILE_ROLES
@@ -27,6 +27,7 @@ Contents: TypeAlias = (
     | media_cards.MediaCards
     | eop.EopFile
     | gravity.GravityFile
+    | space_weather.SpaceWeatherFile
     | thrust_table.ThrustTable
 )
 _Contents = TypeVar("_Contents", bound=Contents)
@@ -40,8 +41,10 @@ _READERS: tuple[tuple[str, Callable[[bytes], bool], Callable[[bytes], Contents]]
     ("CCSDS AEM", aem.recognises, aem.read_aem),
     ("TRK-2-23 media cards", media_cards.recognises, media_cards.read_cards),
     ("TRK-2-21 Earth orientation", eop.recognises, eop.read_eop),
-    ("ICGEM gravity field", gravity.recognises_gfc, gravity.read_gfc),
-    ("COF gravity field", gravity.recognises_cof, gravity.read_cof),
+    ("ICGEM gravity field", gravity_icgem.recognises, gravity_icgem.read_gfc),
+    ("COF gravity field", gravity_cof.recognises, gravity_cof.read_cof),
+    ("PDS SHADR gravity field", gravity_shadr.recognises, gravity_shadr.read_shadr),
+    ("CelesTrak space weather", space_weather.recognises, space_weather.read_space_weather),
     ("GMAT measurements", gmd.recognises_measurements, gmd.read_gmd),
     ("GMAT ramp table", gmd.recognises_ramps, gmd.read_ramp_table),
     ("small forces", sff.recognises, sff.read_sff),

@@ -6,6 +6,7 @@ from farfix.formats.ccsds.aem import Aem
 from farfix.formats.dsn.eop import EopFile
 from farfix.formats.dsn.media_cards import MediaCards
 from farfix.formats.gravity import GravityFile
+from farfix.formats.space_weather import SpaceWeatherFile
 from farfix.formats.spacecraft.sff import SmallForcesFile
 from farfix.formats.spacecraft.timeline import Timeline
 from farfix.formats.tracking import Tracking
@@ -29,6 +30,7 @@ FILE_ROLES = (
     FileRole("media", MediaCards, "a file of media cards", "MEDIA"),
     FileRole("earth_orientation", EopFile, "an Earth orientation file", "EARTH_ORIENTATION", is_for_environment=True),
     FileRole("gravity", GravityFile, "a gravity field", "GRAVITY", is_for_environment=True),
+    FileRole("space_weather", SpaceWeatherFile, "a space weather file", "SPACE_WEATHER", is_for_environment=True),
 )
 ROLES_BY_KEY = {each.key: each for each in FILE_ROLES}
 ROLE_KEYS = set(ROLES_BY_KEY)

@@ -12,11 +12,13 @@ from farfix.environment.attitude import AttitudeTable
 from farfix.environment.earth_orientation import EopTable
 from farfix.environment.gravity_fields import FieldRequest, Harmonics
 from farfix.environment.model import EnvironmentRequest
+from farfix.environment.space_weather import WeatherTable
 from farfix.formats.ccsds.aem import Aem
 from farfix.formats.dsn.eop import EopFile
 from farfix.formats.gravity import GravityFile
 from farfix.formats.registry import read_as
 from farfix.formats.roles import FileRole
+from farfix.formats.space_weather import SpaceWeatherFile
 from farfix.mission.apriori import state_prior
 from farfix.mission.keys import EARTH_NAMES, Mission, Spacecraft
 from farfix.mission.names import require_own
@@ -86,6 +88,7 @@ class EnvironmentInputs(NamedTuple):
     attitude: list[AttitudeTable]
     earth_orientation: list[tuple[str, EopTable]]
     gravity: list[tuple[str, Harmonics]]
+    space_weather: list[tuple[str, WeatherTable]]
 
 
 def environment_inputs(files: Mapping[FileRole, Sequence[InputFile]]) -> EnvironmentInputs:
@@ -95,4 +98,5 @@ def environment_inputs(files: Mapping[FileRole, Sequence[InputFile]]) -> Environ
         read_attitude(by_key["attitude"]),
         [(file.name, read_as(EopFile, file).table) for file in by_key["earth_orientation"]],
         [(file.name, read_as(GravityFile, file).harmonics) for file in by_key["gravity"]],
+        [(file.name, read_as(SpaceWeatherFile, file).table) for file in by_key["space_weather"]],
     )

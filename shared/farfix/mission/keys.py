@@ -116,6 +116,7 @@ class Inputs(Table):
     media: Patterns = []
     earth_orientation: Patterns = []
     gravity: Patterns = []
+    space_weather: Patterns = []
     range_correction: Literal["add", "subtract"] | None = None
     two_way_range: Literal["round_trip", "one_way"] | None = None
     two_way_range_rate: Literal["round_trip", "one_way"] | None = None

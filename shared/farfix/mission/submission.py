@@ -21,6 +21,7 @@ class Submission:
     media: tuple[InputFile, ...] = ()
     earth_orientation: tuple[InputFile, ...] = ()
     gravity: tuple[InputFile, ...] = ()  # later ones win
+    space_weather: tuple[InputFile, ...] = ()
 
     def files(self, role: FileRole) -> tuple[InputFile, ...]:
         held = getattr(self, role.key)

@@ -35,7 +35,9 @@ def find_header(text: str, columns: Mapping[str, re.Pattern[str]], required: Col
     return None
 
 
-def read_rows(text: str, header: Header, *, is_numeric: bool = False) -> tuple[list[int], dict[str, list[str]]]:
+def read_rows(
+    text: str, header: Header, *, is_numeric: bool = False, may_be_empty: Collection[str] = ()
+) -> tuple[list[int], dict[str, list[str]]]:
     """Return the numbers of the lines, and the cells by column."""
     if header.repeated:
         raise InputError(f"two columns give the {header.repeated[0]}. Keep one.", place=f"line {header.line}")
@@ -50,7 +52,7 @@ def read_rows(text: str, header: Header, *, is_numeric: bool = False) -> tuple[l
                     raise csv.Error("it has more cells than the header, as decimal commas would make")
                 for name, place in header.places.items():
                     columns[name].append(" ".join(row[place].split()) if place < len(row) else "")
-                    if not columns[name][-1]:
+                    if not columns[name][-1] and name not in may_be_empty:
                         raise csv.Error(f"it has no {name}")
                     if re.search(r"[\x00-\x1f]", columns[name][-1]):
                         raise csv.Error(f"its {name} holds a control character")

@@ -29,6 +29,7 @@ _Flux = Annotated[float, Field(ge=50.0, le=400.0)]
 _LOW_PERIGEE_KM = 6378.0 + 2000.0
 # Cd's sigma over Cd, under assumed weather. At solar maximum the air is up to six times as dense as is assumed.
 _WEATHER_SHARE = 2.5
+_MODEL_SHARE = 0.5  # the same under known weather, for the errors of the model and of the area
 
 
 class Weather(Table):
@@ -42,11 +43,11 @@ class DragSettings(Table):
     area_m2: Positive
     cd: NotNegative = 2.2
     sigma_cd: SigmaOrFixed = 0.5
-    weather: Annotated[list[Weather], Field(min_length=1)]
+    weather: Annotated[list[Weather], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        for earlier, later in itertools.pairwise(self.weather):
+        for earlier, later in itertools.pairwise(self.weather or ()):
             if not (earlier.time and later.time and parse_epoch(earlier.time) < parse_epoch(later.time)):
                 raise ValueError("give each entry of weather a time, in order")
         return self
@@ -75,7 +76,8 @@ class DragKeys(Mission):
         if self.drag or not (self.dynamics.automatic_forces and area_m2 and spacecraft.mass_kg):
             return self.drag
         cd = spacecraft.drag_cd or DragSettings.model_fields["cd"].default
-        settings = DragSettings(area_m2=area_m2, cd=cd, sigma_cd=_WEATHER_SHARE * cd, weather=[_MEAN_WEATHER])
+        share, weather = (_MODEL_SHARE, None) if self.inputs.space_weather else (_WEATHER_SHARE, [_MEAN_WEATHER])
+        settings = DragSettings(area_m2=area_m2, cd=cd, sigma_cd=share * cd, weather=weather)
         return settings if _is_low_earth_orbit(self.apriori) else None
 
     @property
@@ -88,15 +90,19 @@ class DragKeys(Mission):
     def _has_what_drag_needs(self) -> Self:
         if self.drag and not ((self.spacecraft.mass_kg or self.apriori.opm) and self.has_earths_field):
             raise ValueError('drag needs spacecraft.mass_kg, and [[gravity]] with body = "EARTH". Add them')
+        if self.drag and not (self.drag.weather or self.inputs.space_weather):
+            raise ValueError("drag needs the space weather. Name a file in inputs.space_weather, or give drag.weather")
         return self
 
 
 class AirDrag(IntegratedForce):
     def __init__(self, settings: DragSettings, environment: Environment) -> None:
-        weather = [
+        weather = environment.space_weather or [
             SpaceWeather(parse_seconds(each.time) if each.time else 0.0, each.f107, each.f107_mean, each.ap)
-            for each in settings.weather
+            for each in settings.weather or ()
         ]
+        if not weather:
+            raise InputError("drag needs the space weather. Deliver a file of it.", place="inputs.space_weather")
         ephemeris = environment.ephemeris
         air = atmosphere(weather, *(ephemeris.reference_s + ephemeris.breaks_s[[0, -1]]))
         earths_field = [each.body for each in environment.fields].index(environment.index(EARTH))
@@ -110,17 +116,21 @@ class AirDrag(IntegratedForce):
 
 
 class AssumedDrag(AirDrag):
-    """Drag under mean space weather, whose error the drag coefficient takes up."""
+    """Drag that the mission does not name. With no file of space weather, Cd takes up the error of a mean one."""
 
     def __init__(self, settings: DragSettings, environment: Environment) -> None:
         super().__init__(settings, environment)
+        self._is_weather_known = bool(environment.space_weather)
+        assumed = f"assumed: a steady F10.7 of {_MEAN_WEATHER.f107:g} and ap of {_MEAN_WEATHER.ap:g}"
         self._message = (
             f"Drag acts on {settings.area_m2:g} m2, with Cd estimated from {settings.cd:g} +- {settings.sigma_cd:.2g}. "
-            f"The space weather is assumed: a steady F10.7 of {_MEAN_WEATHER.f107:g} and ap of {_MEAN_WEATHER.ap:g}."
+            f"The space weather is {'that of inputs.space_weather' if self._is_weather_known else assumed}."
         )
 
     def alarms(self, _trajectory: Trajectory) -> Iterator[Alarm]:
-        yield Alarm("weather_assumed", f"{self._message} The sigmas leave out its changes. Give it in [drag].")
+        if not self._is_weather_known:
+            advice = "The sigmas leave out its changes. Name a file in inputs.space_weather, or give it in [drag]."
+            yield Alarm("weather_assumed", f"{self._message} {advice}")
 
     def automatic(self, _trajectory: Trajectory) -> Iterator[AutomaticForce]:
         yield AutomaticForce("drag", "EARTH", self._message)

@@ -16,6 +16,7 @@ from farfix.formats.dsn.eop import EopFile
 from farfix.formats.dsn.media_cards import MediaCards
 from farfix.formats.registry import Contents, read
 from farfix.formats.roles import FileRole, role_of
+from farfix.formats.space_weather import SpaceWeatherFile
 from farfix.formats.spacecraft.sff import SmallForcesFile
 from farfix.formats.spacecraft.thrust_table import ThrustTable
 from farfix.formats.tracking import Tracking
@@ -97,6 +98,8 @@ def _holding(file: InputFile, mission: Mission, now_s: float) -> Holding:
             return _spanning(contents, made.seconds() if (made := kvn.created(file.content)) else 0)
         case MediaCards() | EopFile():
             return _spanning(contents)
+        case SpaceWeatherFile():  # its forecast runs on for years, and is of no use once a newer file has come
+            return Holding("space_weather", stop_s=DAY_S * contents.table.last_observed_day)
         case ThrustTable():
             raise InputError("is a thrust table. Name it in a burn's table, and register the mission again.")
     if role := role_of(contents):
