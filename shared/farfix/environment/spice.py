@@ -125,6 +125,16 @@ class Pool:
         except SpiceyError as error:
             raise NotCovered from error
 
+    def has_frame(self, frame: str) -> bool:
+        return frame.isascii() and frame.isprintable() and bool(frame.strip() and spiceypy.namfrm(frame))
+
+    def state_axes(self, frame: str, tdb_s: Floats) -> Floats:
+        """Return the matrices, (n, 6, 6), that take J2000 states to a frame."""
+        try:
+            return np.asarray(cyice.sxform_v("J2000", frame, np.ascontiguousarray(tdb_s)))
+        except SpiceyError as error:
+            raise NotCovered from error
+
     def pck_axes(self, number: int, tdb_s: Floats) -> Floats:
         """Return the axes that a binary PCK holds under a number, to which no frame kernel need give a name."""
         try:
