@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 from farfix.core.arrays import Flags, Floats, rms
 from farfix.core.errors import InputError
 from farfix.core.progress import Progress
+from farfix.determination.curved_steps import stepped
 from farfix.determination.iteration import Iteration, iteration_at
 from farfix.determination.solution import IterationSummary
 from farfix.dynamics.propagation import PropagationError
@@ -87,6 +88,10 @@ def _misfit(model: ArcModel, iteration: Iteration, selection: Selection) -> floa
     return robust_sigma(normalised[doppler if doppler.any() else selection.used])
 
 
+def _is_in_view(model: ArcModel, iteration: Iteration) -> bool:
+    return bool(model.measurements.screened(iteration.computed).clear.any())
+
+
 def _take_step(
     model: ArcModel, iteration: Iteration, step: Step, selection: Selection, worst_misfit: float
 ) -> Iteration | None:
@@ -98,11 +103,14 @@ def _take_step(
     correction = np.append(step.correction, step.local_correction)
     correction = np.pad(correction, (0, len(iteration.values) - len(correction)))
     for halvings in range(_MOST_HALVINGS):
+        values = stepped(iteration.values, 0.5**halvings * correction, iteration.trajectory, model.spans.epoch)
+        if values is None:
+            continue
         try:
-            trial = iteration_at(model, iteration.values + 0.5**halvings * correction, iteration)
+            trial = iteration_at(model, values, iteration)
         except PropagationError:
             continue
-        if _misfit(model, trial, selection) <= max(2.0 * worst_misfit, 1e3):
+        if _misfit(model, trial, selection) <= max(2.0 * worst_misfit, 1e3) and _is_in_view(model, trial):
             return trial
     return None
 

@@ -1,6 +1,7 @@
 """Fits a model to its observations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,10 +11,11 @@ from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
 from farfix.core.errors import ConvergenceError, InputError
 from farfix.core.progress import Progress, silently
-from farfix.determination.convergence import LastIteration, iterate
+from farfix.determination.convergence import LastIteration
 from farfix.determination.first_guess import first_values, resolved_points
 from farfix.determination.iteration import iteration_at
 from farfix.determination.linearisation import Linearisation, undetermined
+from farfix.determination.search import Run, best_run, is_lost, run_from
 from farfix.determination.solution import Solution
 from farfix.dynamics.propagation import PropagationError
 from farfix.estimation.srif import Unobservable
@@ -31,10 +33,12 @@ class Fit:
     linearisation: Linearisation
     stated_sigmas: Floats  # at every row of the table, before editing loosened any
     is_settled: bool  # its steps became small, though it may have settled on nonsense
-    refit: Callable[[ArcModel], "Fit"]  # fits another model from the same first guess
+    refit: Callable[
+        [ArcModel], "Fit"
+    ]  # fits another model from the same first guess, or from this fit if that was poor
 
 
-def _judged(solution: Solution) -> Solution:
+def _judged(solution: Solution, is_far_off: bool) -> Solution:
     """Return the solution as failed, with that as its first alarm, if it settled on nothing or on nonsense."""
     weighted_rms, failure = solution.weighted_rms, solution.failure
     if weighted_rms is None:
@@ -46,6 +50,7 @@ def _judged(solution: Solution) -> Solution:
         )
     if not failure:
         return solution
+    failure = "The fit diverged. " * is_far_off + failure
     failure += " Check the a priori and its sigmas, and look in the residuals for what the model lacks."
     return replace(solution, failure=failure, alarms=(Alarm("not_converged", failure), *solution.alarms))
 
@@ -82,38 +87,48 @@ def _solution(model: ArcModel, prefit: Floats, last: LastIteration, first_guess_
     )
 
 
-def _fitted(model: ArcModel, first_guess: Solution | None, progress: Progress, *, is_planned: bool = False) -> Fit:
+@contextmanager
+def _in_users_words(model: ArcModel) -> Iterator[None]:
     try:
-        first = iteration_at(model, first_values(model, first_guess))
-        if is_planned:
-            first = replace(first, computed=replace(first.computed, residuals=0.0 * first.computed.residuals))
-        sigmas = model.measurements.sigmas(first.computed)
-        last = iterate(model, first, sigmas, progress, resolved=resolved_points(model, first_guess))
+        yield
     except PropagationError as error:
         raise cannot_start(error) from error
     except Unobservable as error:
         raise undetermined(model.parameters[each] for each in error.parameters) from error
-    selection, observations = last.selection, model.observations
+
+
+def _fit(model: ArcModel, run: Run, start: Solution | None, first_guess_id: str, progress: Progress) -> Fit:
+    last, selection, observations = run.last, run.last.selection, model.observations
+    solution = _judged(_solution(model, run.prefit, last, first_guess_id), is_lost(model, last.iteration))
+    # What had to be searched for is not searched for again.
+    start = solution if run.is_from_search else start
     return Fit(
-        _judged(_solution(model, first.computed.residuals, last, first_guess.id if first_guess else "")),
+        solution,
         Linearisation(last.iteration, model.parameters, observations, selection.sigmas, selection.used, last.judged),
-        observations.for_whole_table(sigmas),
+        observations.for_whole_table(run.sigmas),
         is_settled=not last.failure,
-        refit=partial(_fitted, first_guess=first_guess, progress=progress),
+        refit=partial(_refitted, start=start, first_guess_id=first_guess_id, progress=progress),
     )
+
+
+def _refitted(model: ArcModel, start: Solution | None, first_guess_id: str, progress: Progress) -> Fit:
+    with _in_users_words(model):
+        run = run_from(model, iteration_at(model, first_values(model, start)), progress, resolved_points(model, start))
+    return _fit(model, run, start, first_guess_id, progress)
 
 
 def _refuse_a_fallen_apriori(model: ArcModel) -> None:
     """For a fit that has failed: raise the likely cause, if that is an a priori that meets the ground."""
-    first, last = model.observations.span()
+    (first, last), epoch = model.observations.span(), model.spans.epoch
     try:
         trajectory = model.apriori_trajectory(last)
     except ConvergenceError:
         return
-    if where := underground(trajectory, min(first, model.spans.epoch), last):
-        raise InputError(
-            f"the orbit {where}, before the data end. Check the state, its units and the burns.", place="apriori"
-        )
+    if where := underground(trajectory, min(first, epoch), last):
+        problem = f"the orbit {where}, before the data end. Check the state, its units and the burns."
+        if underground(trajectory, epoch, epoch):
+            raise InputError(problem, place="apriori")
+        raise ConvergenceError(f"The fit diverged. From the a priori, {problem}")
 
 
 def determine(model: ArcModel, first_guess: Solution | None = None, progress: Progress = silently) -> Fit:
@@ -122,15 +137,21 @@ def determine(model: ArcModel, first_guess: Solution | None = None, progress: Pr
     `first_guess` is a converged solution to start the iteration from. It is no prior.
     """
     try:
-        fit = _fitted(model, first_guess, progress)
-    except (ConvergenceError, InputError):
+        with _in_users_words(model):
+            run = best_run(model, first_values(model, first_guess), resolved_points(model, first_guess), progress)
+    except ConvergenceError:
         _refuse_a_fallen_apriori(model)
         raise
-    if not fit.solution.converged:
+    fit = _fit(model, run, first_guess, first_guess.id if first_guess else "", progress)
+    if not fit.solution.converged and (not run.is_from_search or is_lost(model, run.last.iteration)):
         _refuse_a_fallen_apriori(model)
     return fit
 
 
 def analyse_covariance(model: ArcModel) -> Fit:
     """Return the a priori, with the covariance that the points would give it whatever their values."""
-    return _fitted(model, None, silently, is_planned=True)
+    with _in_users_words(model):
+        first = iteration_at(model, model.parameters.apriori)
+        first = replace(first, computed=replace(first.computed, residuals=0.0 * first.computed.residuals))
+        run = run_from(model, first, silently)
+    return _fit(model, run, None, "", silently)

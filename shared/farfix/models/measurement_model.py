@@ -1,13 +1,13 @@
 """The computed values of an arc's observations, along any trajectory."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
 
 from farfix.core.alarms import Alarm
-from farfix.core.arrays import Floats
+from farfix.core.arrays import Floats, Ints
 from farfix.core.constants import C_KM_S
 from farfix.core.errors import InputError
 from farfix.dynamics.trajectory import Trajectory
@@ -15,6 +15,7 @@ from farfix.environment.model import Environment
 from farfix.measurements.ground import Corrections, ground_segment
 from farfix.measurements.lines_of_sight import solar_elongations_deg
 from farfix.measurements.observables import Computed, compute
+from farfix.measurements.subsets import subset
 from farfix.mission.keys import Mission
 from farfix.models.catalogue import TERMS
 from farfix.models.parameters import Parameter
@@ -102,6 +103,13 @@ class MeasurementModel:
         paths = self.paths(computed)
         biases = sum(bias.value(values, paths) for bias, values in zip(self.biases, bias_values, strict=True))
         return replace(computed, residuals=computed.residuals - biases)
+
+    def bare(self, points: Ints) -> Callable[[Trajectory], Computed]:
+        """Return what computes some of the points, with no biases. None of them may be of Delta-DOR."""
+        observables, receptions = subset(replace(self.observations.observables, angles=self._angles), points)
+        relays = [(relay, np.flatnonzero(np.isin(receptions, rows))) for relay, rows in self._relays]
+        relays = [each for each in relays if len(each[1])]
+        return lambda trajectory: compute(observables, self.ground, trajectory, relays)
 
     def alarms(self, computed: Computed, reasons: Reasons) -> list[Alarm]:
         paths, kept = self.paths(computed), reasons.clear[self.observations.rows]
