@@ -1,12 +1,14 @@
 """The mission file's keys for the battery, covariance analysis and standing missions."""
 
 from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
 from farfix.core.alarms import Alarm, AlarmKind
 from farfix.mission.values import (
+    BandPair,
+    BodyName,
     Name,
     Names,
     NotNegative,
@@ -20,6 +22,9 @@ from farfix.mission.values import (
 )
 
 _Step = Annotated[float, Field(ge=1.0, le=86400.0)]
+PlannedKind: TypeAlias = Literal[
+    "doppler", "range", "ddor", "doppler_2way", "doppler_3way", "doppler_1way", "range_rate", "angle", "optical"
+]
 
 
 class BatterySettings(Table):
@@ -58,12 +63,30 @@ class StandingSettings(Table):
 class PlannedTracking(Span):
     start: Time
     stop: Time
-    stations: Annotated[list[StationName], Field(min_length=1)]
-    kinds: Annotated[list[Literal["doppler", "range", "ddor"]], Field(min_length=1)] = ["doppler", "range"]
+    stations: Annotated[list[StationName], Field(min_length=1)] = []
+    kinds: Annotated[list[PlannedKind], Field(min_length=1)] = ["doppler", "range"]
     every_days: Annotated[float, Field(ge=1.0, le=1e4)] = 1.0
     hours: Annotated[float, Field(gt=0.0, le=24.0)] = 24.0
     count_s: _Step = 600.0
     range_step_s: _Step = 1800.0
+    angle_step_s: _Step = 600.0
+    bands: BandPair = "X/X"
+    transmitter: StationName | None = None
+    angles: Literal["AZEL", "RADEC", "XEYN", "XSYE"] = "AZEL"
+    relay: Name | None = None
+    target: BodyName | None = None
+
+    @model_validator(mode="after")
+    def _has_its_ends(self) -> Self:
+        if ("optical" in self.kinds) != bool(self.target) or (self.target and (len(self.kinds) > 1 or self.stations)):
+            raise ValueError('pictures take an entry of their own, with kinds = ["optical"], a target and no stations')
+        if not (self.stations or self.target):
+            raise ValueError("stations is missing: add it")
+        if ("doppler_3way" in self.kinds) != bool(self.transmitter) or self.transmitter in self.stations:
+            raise ValueError("three-way Doppler goes with a transmitter that is not one of the entry's stations")
+        if self.relay and (len(self.stations) > 1 or set(self.kinds) - {"range", "range_rate"}):
+            raise ValueError('a relay takes one station, and the kinds "range" and "range_rate"')
+        return self
 
     @model_validator(mode="after")
     def _has_a_baseline(self) -> Self:

@@ -1,13 +1,13 @@
 """Turns a schedule into tracking with no values, which the filter takes as it would any other."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from farfix.core.arrays import Flags, Floats
 from farfix.core.constants import DAY_S
 from farfix.core.errors import InputError
+from farfix.core.limits import require_at_most
 from farfix.core.series import evaluate
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import EARTH
@@ -17,7 +17,6 @@ from farfix.formats.tracking import (
     DOWNLINK_NUMBER,
     UPLINK_NUMBER,
     Delays,
-    Link,
     Ramps,
     Track,
     Tracking,
@@ -30,9 +29,11 @@ from farfix.mission.keys import DdorSettings, Mission, Quasar
 from farfix.mission.stations import stations_of
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
+from farfix.tracking.planned_links import planned_links, uplink_hz, uplinks_of, with_planned_conventions
 
-UPLINK_HZ = 7.16e9
+UPLINK_HZ = uplink_hz("X")
 TURNAROUND = DOWNLINK_NUMBER["X"] / UPLINK_NUMBER["X"]
+_MOST_TIMES = 2_000_000  # of one kind in one entry
 _SCAN_S = 900.0  # from the spacecraft to the quasar, and again back
 _NEAR_QUASAR_DEG, _ASSUMED_QUASAR_DEG = 10.0, 5.0
 RAMP_LEAD_S = 2.0 * DAY_S  # longer than any round trip
@@ -40,7 +41,7 @@ RAMP_LEAD_S = 2.0 * DAY_S  # longer than any round trip
 
 def schedule_span(mission: Mission) -> tuple[Epoch, Epoch]:
     if not mission.schedule:
-        raise InputError("A covariance analysis needs tracking that is planned. Add [[schedule]] to the mission file.")
+        raise InputError("This needs tracking that is planned. Add [[schedule]] to the mission file.")
     return min(parse_epoch(each.start) for each in mission.schedule), max(
         parse_epoch(each.stop) for each in mission.schedule
     )
@@ -74,6 +75,8 @@ def _elevations_deg(entry: PlannedTracking, mission: Mission, trajectory: Trajec
 
 def _grid(entry: PlannedTracking, step_s: float, margin_s: float) -> Epochs:
     start = Epoch(parse_epoch(entry.start).to("TAI").whole_s + 1, 0.0, "TAI")
+    way_out = "Shorten the entry, or lengthen its count_s, range_step_s or angle_step_s."
+    require_at_most((parse_epoch(entry.stop) - start) / step_s, _MOST_TIMES, "planned times", way_out, place="schedule")
     if not len(elapsed_s := np.arange(margin_s, parse_epoch(entry.stop) - start - margin_s, step_s)):
         raise InputError("an entry is too short to hold a point. Lengthen it.", place="schedule")
     return Epochs.after(start, elapsed_s)
@@ -86,25 +89,27 @@ def _peaks(entry: PlannedTracking, times: Epochs, heights_deg: Floats) -> Iterat
         yield int(np.argmax(np.where(days == day, heights_deg, -np.inf))), days == day
 
 
+def _heights_deg(entry: PlannedTracking, mission: Mission, trajectory: Trajectory, times: Epochs) -> Floats:
+    """A camera or a relay needs no station to see the spacecraft, so for them it is highest in the middle of a day."""
+    if entry.target or entry.relay:
+        return 90.0 - 1e-9 * np.abs(times.since(parse_epoch(entry.start)) % DAY_S - 0.5 * DAY_S)[None]
+    return _elevations_deg(entry, mission, trajectory, times)
+
+
 def _tracks(entry: PlannedTracking, mission: Mission, trajectory: Trajectory) -> Iterator[Track]:
     """At each time the station that has the spacecraft highest tracks it."""
-    for kind, step_s in (("doppler", entry.count_s), ("range", entry.range_step_s)):
-        if kind not in entry.kinds:
-            continue
-        times = _grid(entry, step_s, 0.5 * entry.count_s)
-        elevations_deg, elapsed_s = _elevations_deg(entry, mission, trajectory, times), times.since(times.at(0))
+    for kind in dict.fromkeys("doppler_2way" if each == "doppler" else each for each in entry.kinds if each != "ddor"):
+        step_s = {"range": entry.range_step_s, "angle": entry.angle_step_s, "optical": entry.angle_step_s}
+        times = _grid(entry, step_s.get(kind, entry.count_s), 0.5 * entry.count_s)
+        elevations_deg, elapsed_s = _heights_deg(entry, mission, trajectory, times), times.since(times.at(0))
         wanted = np.zeros(len(times), dtype=np.bool_)
         for peak, day in _peaks(entry, times, elevations_deg.max(axis=0)):
             wanted |= day if entry.hours == 24.0 else np.abs(elapsed_s - elapsed_s[peak]) <= 1800.0 * entry.hours
         wanted &= elevations_deg.max(axis=0) > mission.editing.elevation_mask_deg
-        for number, station in enumerate(entry.stations):
-            link = Link("range", mission.spacecraft.name, station, station, "X", "X")
-            link = (
-                link if kind == "range" else replace(link, kind="doppler_2way", turnaround=TURNAROUND, count_s=step_s)
-            )
+        for number, receiver in enumerate([entry.target] if entry.target else entry.stations):
             if count := len(own := times[wanted & (elevations_deg.argmax(axis=0) == number)]):
-                bases = np.full(count, float(round(TURNAROUND * UPLINK_HZ)) * (kind == "doppler"))
-                yield Track(link, own, bases, np.zeros(count), np.zeros(count))
+                for link, base_hz in planned_links(kind, entry, receiver, mission):
+                    yield Track(link, own, np.full(count, base_hz), np.zeros(count), np.zeros(count))
 
 
 def _quasar_near(direction: Floats, quasars: list[Quasar]) -> Quasar:
@@ -121,7 +126,7 @@ def _quasar_near(direction: Floats, quasars: list[Quasar]) -> Quasar:
 def _delays(
     entry: PlannedTracking, mission: Mission, trajectory: Trajectory, quasars: list[Quasar]
 ) -> Iterator[Delays]:
-    times = _grid(entry, _SCAN_S / 3.0, _SCAN_S)
+    times, band = _grid(entry, _SCAN_S / 3.0, _SCAN_S), entry.bands.partition("/")[2]
     lower_deg = _elevations_deg(entry, mission, trajectory, times).min(axis=0)
     for peak, _ in _peaks(entry, times, lower_deg):
         if lower_deg[peak] > mission.editing.elevation_mask_deg:
@@ -129,19 +134,19 @@ def _delays(
             position_km = _from_earth(trajectory, middle)[0]
             quasar = _quasar_near(position_km / np.linalg.norm(position_km), quasars)
             around = Epochs.after(middle.at(0), np.array([-_SCAN_S, _SCAN_S]))
-            yield Delays(mission.spacecraft.name, False, first, second, "X", around, np.zeros(2))
-            yield Delays(quasar.name, True, first, second, "X", middle, np.zeros(1))
+            yield Delays(mission.spacecraft.name, False, first, second, band, around, np.zeros(2))
+            yield Delays(quasar.name, True, first, second, band, middle, np.zeros(1))
 
 
-def steady_ramp(station: str, spacecraft: str, first: Epoch, last: Epoch) -> Ramps:
+def steady_ramp(station: str, spacecraft: str, first: Epoch, last: Epoch, frequency_hz: float = UPLINK_HZ) -> Ramps:
     starts, stops = (Epochs.of([each], "TAI") for each in (first + -RAMP_LEAD_S, last + DAY_S))
     return Ramps(
-        station, spacecraft, starts, stops, np.array([UPLINK_HZ]), np.zeros(1), np.zeros(1), np.zeros(1, np.bool_)
+        station, spacecraft, starts, stops, np.array([frequency_hz]), np.zeros(1), np.zeros(1), np.zeros(1, np.bool_)
     )
 
 
 def planned_tracking(mission: Mission, trajectory: Trajectory) -> tuple[Tracking, Mission]:
-    """Return X-band tracking whose values are all zero, and the mission with the quasars that it assumes."""
+    """Return tracking whose values are all zero, and the mission with the quasars and conventions that it assumes."""
     found, quasars = TrackingBuilder(), list(mission.quasars)
     for number, entry in enumerate(mission.schedule, start=1):
         before = found.counts.total()
@@ -155,8 +160,8 @@ def planned_tracking(mission: Mission, trajectory: Trajectory) -> tuple[Tracking
             )
             raise InputError(problem, place="schedule")
     first, last = schedule_span(mission)
-    for station in sorted({track.link.receiver for track in found.tracks}):
-        found.add_ramps(steady_ramp(station, mission.spacecraft.name, first, last))
+    for station, frequency_hz in uplinks_of(found.tracks).items():
+        found.add_ramps(steady_ramp(station, mission.spacecraft.name, first, last, frequency_hz))
     ddor = DdorSettings(definition=mission.ddor.definition or "common_transmission")
     tracking = found.finish("planned", found.counts.total(), Epochs.of([first, last], "TAI"))
-    return tracking, mission.model_copy(update={"quasars": quasars, "ddor": ddor})
+    return tracking, with_planned_conventions(mission).model_copy(update={"quasars": quasars, "ddor": ddor})
