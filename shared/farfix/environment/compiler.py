@@ -34,7 +34,7 @@ from farfix.environment.fitting import fit_series
 from farfix.environment.gravity_fields import FieldRequest, GravityField, Harmonics, harmonics_for
 from farfix.environment.lunar_axes import lunar_axes, stated_frame_alarms
 from farfix.environment.model import Environment, EnvironmentRequest, KernelRecord
-from farfix.environment.poles import mean_pole, planet_id
+from farfix.environment.poles import equator_axes, mean_pole, planet_id
 from farfix.environment.space_weather import WeatherTable, weather_over
 from farfix.timekeeping.calendar import format_seconds
 from farfix.timekeeping.epochs import Epoch, tdb_minus_tt_s
@@ -180,10 +180,7 @@ def _field_axes(
     table: EopTable | None,
 ) -> tuple[_Sampler, list[Alarm]]:
     def about_the_pole(tdb_s: Floats) -> Floats:
-        poles = np.array([mean_pole(body.naif_id, each) for each in tdb_s.tolist()])
-        nodes = np.cross([0.0, 0.0, 1.0], poles)
-        nodes /= np.linalg.norm(nodes, axis=1, keepdims=True)
-        return np.stack([nodes, np.cross(poles, nodes), poles], axis=1)
+        return equator_axes(np.array([mean_pole(body.naif_id, each) for each in tdb_s.tolist()]))
 
     if not request.frame and body.naif_id == EARTH:
         axes = _earth_axes(pool, table, span_s)

@@ -36,5 +36,12 @@ def mean_pole(naif_id: int, tdb_s: float) -> Floats | None:
     return direction_of(*(np.array(known[0]) + np.array(known[1]) * tdb_s / (100.0 * YEAR_S)))
 
 
+def equator_axes(pole: Floats) -> Floats:
+    """Return as rows the axes of the plane with each pole. The first is its ascending node on the J2000 equator."""
+    node = np.cross([0.0, 0.0, 1.0], pole)
+    node /= np.linalg.norm(node, axis=-1, keepdims=True)
+    return np.stack([node, np.cross(pole, node), pole], axis=-2)
+
+
 def polar_radius_km(naif_id: int) -> float | None:
     return _POLAR_RADII_KM.get(planet_id(naif_id))

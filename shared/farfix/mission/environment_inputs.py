@@ -34,7 +34,7 @@ def relay_epochs(mission: Mission) -> list[Epoch]:
     return [parse_epoch(each.epoch).to("TDB") for each in mission.relays]
 
 
-def _gms_km3_s2(mission: Mission) -> dict[str, float]:
+def stated_gms_km3_s2(mission: Mission) -> dict[str, float]:
     """DE440 has Earth's GM in the solar system's frame, which is 1.5e-8 less than in its own."""
     given = mission.dynamics.gm_km3_s2
     return given | ({"EARTH": EARTH_GM_KM3_S2} if mission.is_geocentric and not EARTH_NAMES & set(given) else {})
@@ -55,7 +55,7 @@ def request_over(mission: Mission, first: Epoch, last: Epoch) -> EnvironmentRequ
         center=prior.center,
         reach_km=float(reach_km),
         bodies=(*mission.named_bodies, *mission.named_centers),
-        gm_km3_s2=_gms_km3_s2(mission),
+        gm_km3_s2=stated_gms_km3_s2(mission),
         attitude_frame=str(mission.attitude.frame or ""),
         fields=tuple(
             FieldRequest(each.body, each.degree or 0, -1 if each.order is None else each.order, each.frame or "")

@@ -5,7 +5,7 @@ These are the keys that some stage reads before the model is built. Each term ad
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
 from farfix.core.stored import stored
 from farfix.environment.stations import Mount
@@ -14,6 +14,7 @@ from farfix.mission.analyses import BatterySettings, PlannedTracking, StandingSe
 from farfix.mission.attitude import AttitudeSettings
 from farfix.mission.errors import Consider, Estimate
 from farfix.mission.near_bodies import GravitySettings, Relay
+from farfix.mission.orbital_elements import OrbitalElements
 from farfix.mission.small_forces import SmallForcesSettings
 from farfix.mission.targets import Corridor, DesignSettings, Execution, PredictionSettings
 from farfix.mission.values import (
@@ -92,10 +93,21 @@ class Apriori(Table):
     sigma_velocity_km_s: SigmaTriple | None = None
     covariance: Covariance | None = None
     maneuver_names: Names = []
+    elements: OrbitalElements | None = None
+    ephemeris: str = ""
+
+    def _standing_in(self) -> tuple[str, ...]:
+        """Return the keys that elements or an ephemeris file stand in place of."""
+        sources = [key for key in ("opm", "elements", "ephemeris", "position_km") if getattr(self, key)]
+        if not (self.elements or self.ephemeris):
+            return ()
+        if len(sources := sources + ["velocity_km_s"] * bool(self.velocity_km_s)) > 1:
+            raise ValueError(f"{sources[0]} and {sources[1]} both give the state: keep one or the other")
+        return ("position_km", "velocity_km_s", *["center"] * bool(self.ephemeris))
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        keys = ("epoch", "center", "position_km", "velocity_km_s")
+        keys = [key for key in ("epoch", "center", "position_km", "velocity_km_s") if key not in self._standing_in()]
         if self.opm is None and (missing := [key for key in keys if getattr(self, key) is None]):
             raise ValueError(f"add {', '.join(missing)}, or name an OPM in opm")
         if self.opm is not None and (doubled := [key for key in keys if getattr(self, key) is not None]):
@@ -275,6 +287,17 @@ class Mission(Table):
     battery: BatterySettings = BatterySettings()
     schedule: list[PlannedTracking] = []
     standing: StandingSettings | None = None
+    # Terms that a program wrote. They are no keys, so they are never stored or sent: see `models/own_terms.py`.
+    _own_terms: tuple[Any, ...] = PrivateAttr(default=())
+
+    @property
+    def own_terms(self) -> tuple[Any, ...]:
+        return self._own_terms
+
+    def with_own_terms(self, terms: tuple[Any, ...]) -> Self:
+        mission = self.model_copy()
+        mission._own_terms = terms
+        return mission
 
     @classmethod
     def of(cls, mission: "Mission") -> Self:
@@ -321,8 +344,6 @@ class Mission(Table):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if not (self.inputs.tracking or self.schedule or self.standing):
-            raise ValueError("inputs.tracking is missing or empty. Name the tracking files there")
         if (self.corridor or self.design) and not self.prediction.periapsis:
             raise ValueError("a corridor or a design needs the body in prediction.periapsis")
         if self.prediction.after and not self.prediction.periapsis:

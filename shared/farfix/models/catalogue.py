@@ -48,5 +48,10 @@ MissionFile: type[Mission] = joined([Mission, *(term.keys for term in TERMS)], "
 WholeMission: TypeAlias = Annotated[Mission, MissionFile]  # for a field of a stored record
 
 
+def terms_of(mission: Mission) -> tuple[Term[Any], ...]:
+    """Return the list, and after it any forces and biases that a program has given this mission."""
+    return (*TERMS, *mission.own_terms)
+
+
 def parse_mission(file: InputFile, overrides: Sequence[str] = (), *, is_standing: bool = False) -> Mission:
     return read_mission(MissionFile, file, overrides, is_standing=is_standing)

@@ -17,7 +17,7 @@ from farfix.mission.keys import Mission
 from farfix.mission.spans import Spans
 from farfix.models.attitude import AttitudeHistory
 from farfix.models.batch_plan import Plan
-from farfix.models.catalogue import TERMS
+from farfix.models.catalogue import terms_of
 from farfix.models.integrated_forces import IntegratedForces
 from farfix.models.intervals import Intervals
 from farfix.models.parameters import ParameterTable
@@ -58,7 +58,7 @@ class ForceModel:
         self._attitude = AttitudeHistory(mission.attitude, environment, timeline)
         masses_kg = partial(_masses_kg, integrated.nominal, plan, spans.zero)
         context = ForceContext(environment, spans, self._attitude, plan, masses_kg)
-        self._small = tuple(force for term in TERMS for force in term.small_forces(mission, context))
+        self._small = tuple(force for term in terms_of(mission) for force in term.small_forces(mission, context))
         self.parts = (*integrated.parts, *self._small)
         self.parameters = ParameterTable(self.parts)
 

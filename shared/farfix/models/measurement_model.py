@@ -17,7 +17,7 @@ from farfix.measurements.lines_of_sight import solar_elongations_deg
 from farfix.measurements.observables import Computed, compute
 from farfix.measurements.subsets import subset
 from farfix.mission.keys import Mission
-from farfix.models.catalogue import TERMS
+from farfix.models.catalogue import TERMS, terms_of
 from farfix.models.parameters import Parameter
 from farfix.models.relay_orbits import relay_trajectory
 from farfix.models.signal_paths import SignalPaths
@@ -73,7 +73,7 @@ class MeasurementModel:
         self._weights, self._mask_deg = mission.weights, mission.editing.elevation_mask_deg
         self.observations = observations
         self.ground = ground_segment(environment, observations.sites, Corrections(**dict(mission.corrections)))
-        self.biases = tuple(bias for term in TERMS for bias in term.biases(mission, observations))
+        self.biases = tuple(bias for term in terms_of(mission) for bias in term.biases(mission, observations))
         table, observables = observations.table, observations.observables
         by_link = [environment.named.get(link.receiver, -1) if link.kind == "optical" else -1 for link in table.links]
         targets = np.array(by_link)[table.link_numbers[observations.rows]]

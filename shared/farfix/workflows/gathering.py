@@ -9,6 +9,7 @@ from farfix.core.files import InputFile, read_file
 from farfix.formats.registry import read_as
 from farfix.formats.roles import FILE_ROLES, FileRole
 from farfix.formats.spacecraft.thrust_table import ThrustTable
+from farfix.mission.keys import Mission
 from farfix.mission.reading import toml_value
 from farfix.mission.submission import Submission
 from farfix.models.catalogue import parse_mission
@@ -42,7 +43,21 @@ def gather(
     With `awaited`, the mission is to stand: its files may come later, and that is told of each pattern with none.
     """
     file = read_file(mission_path)
-    mission, folder = parse_mission(file, overrides, is_standing=awaited is not None), data or mission_path.parent
+    mission = parse_mission(file, overrides, is_standing=awaited is not None)
+    if not (mission.inputs.tracking or mission.schedule or mission.standing):
+        raise InputError("inputs.tracking is missing or empty. Name the tracking files there.", file=file.name)
+    return gather_inputs(file, mission, (data or mission_path.parent, mission_path.parent), overrides, awaited)
+
+
+def gather_inputs(
+    file: InputFile,
+    mission: Mission,
+    folders: tuple[Path, Path],
+    overrides: Sequence[str] = (),
+    awaited: Callable[[str], None] | None = None,
+) -> Submission:
+    """Read what a mission names, which need not be any tracking. `folders` are the data's and the file's own."""
+    folder = folders[0]
 
     def every(patterns: Sequence[str], key: str) -> tuple[InputFile, ...]:
         def unmatched(pattern: str) -> None:
@@ -53,7 +68,7 @@ def gather(
 
         names = _matching(patterns, folder, unmatched)
         if key == "inputs.kernels":
-            return read_kernels(names, (folder, mission_path.parent))
+            return read_kernels(names, folders)
         return tuple(read_file(path, name) for path, name in names.items())
 
     def one(pattern: str | None, key: str) -> InputFile | None:
@@ -73,4 +88,9 @@ def gather(
         return tuple(filter(None, [one(named, key)])) if role.is_single else every(named, key)
 
     bare = Submission(file, (*overrides, *tables()), (), (), one(mission.apriori.opm, "apriori.opm"))
-    return bare.with_files({role: files_of(role) for role in FILE_ROLES})
+    submission = bare.with_files({role: files_of(role) for role in FILE_ROLES})
+    if ephemeris := one(mission.apriori.ephemeris or None, "apriori.ephemeris"):
+        from farfix.workflows.ephemeris_apriori import with_state_from  # here, since it alone needs SPICE
+
+        return with_state_from(ephemeris, mission, submission)
+    return submission

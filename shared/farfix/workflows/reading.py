@@ -25,6 +25,7 @@ from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch
 from farfix.tracking.arc import Arc, InputRecord
 from farfix.tracking.deliveries import Delivery, read_delivery
+from farfix.workflows.elements_apriori import with_elements_as_state
 
 _Reader: TypeAlias = Callable[[InputFile, Spacecraft], Delivery]
 
@@ -97,7 +98,10 @@ def read_settings(submission: Submission) -> tuple[Mission, list[Alarm], Epoch |
         raise InputError("apriori.opm and an OPM file must come together.", file=submission.mission.name)
     mission, alarms, data_end = _with_opm(mission, submission.opm) if submission.opm else (mission, [], None)
     try:
-        check_settings(mission)
+        if mission.apriori.ephemeris:
+            problem = "is read where the mission is submitted, by farfix. From another client, give the state itself."
+            raise InputError(problem, place="apriori.ephemeris")
+        check_settings(mission := with_elements_as_state(mission))
         return mission, [*alarms, *(alarm for term in TERMS for alarm in term.check(mission))], data_end
     except InputError as error:
         raise error.within(submission.mission.name) from error

@@ -1,0 +1,45 @@
+"""Takes an a priori's state from an OEM or an SPK."""
+
+from dataclasses import replace
+
+from farfix.core.errors import InputError
+from farfix.core.files import InputFile
+from farfix.environment.compiler import compile_environment
+from farfix.environment.model import EnvironmentRequest
+from farfix.mission.environment_inputs import environment_inputs
+from farfix.mission.keys import Mission
+from farfix.mission.reading import toml_value
+from farfix.mission.submission import Submission
+from farfix.timekeeping.calendar import format_epoch, parse_epoch
+from farfix.timekeeping.epochs import Epochs
+from farfix.trajectories.comparison import span_of
+from farfix.trajectories.files import read_trajectory
+from farfix.trajectories.tabulated import trajectory_of
+
+_AROUND_S, _ROUNDING_S = 600.0, 1e-3
+
+
+def with_state_from(file: InputFile, mission: Mission, submission: Submission) -> Submission:
+    """Return the submission with the file's state among its settings, so that the file itself need not travel."""
+    assert mission.apriori.epoch
+    epoch = parse_epoch(mission.apriori.epoch).to("TDB")
+    span_s = epoch.seconds() - _AROUND_S, epoch.seconds() + _AROUND_S
+    segments = read_trajectory(file, mission.spacecraft, span_s=span_s)
+    spans = [span_of([each]) for each in segments]
+    own = [
+        segment
+        for segment, (start, stop) in zip(segments, spans, strict=True)
+        if epoch - start > -_ROUNDING_S and epoch - stop < _ROUNDING_S
+    ]
+    if not own:
+        covered = " to ".join(format_epoch(each, "UTC") for each in span_of(segments))
+        problem = f"has no state at apriori.epoch. It runs from {covered}. Choose another epoch."
+        raise InputError(problem, file=file.name)
+    first = min(own, key=lambda each: span_of([each])[0])  # so the state is that before any maneuver at the epoch
+    center = mission.apriori.center or first.center
+    request = EnvironmentRequest(epoch, epoch, epoch, epoch, center, 0.0, (first.center,), mission.dynamics.gm_km3_s2)
+    environment = compile_environment(request, environment_inputs(submission.by_role()).kernels)
+    state = trajectory_of([first], environment)[0].states(Epochs.of([epoch], "TDB"), environment.named[center])[0]
+    keys = {"ephemeris": "", "center": center, "position_km": state[:3].tolist(), "velocity_km_s": state[3:].tolist()}
+    settings = (f"apriori.{key}={toml_value(value)}" for key, value in keys.items())
+    return replace(submission, overrides=(*submission.overrides, *settings))
