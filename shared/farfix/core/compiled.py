@@ -20,6 +20,7 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _FROZEN = (
     "core/compiled.py",
     "core/constants.py",
+    "core/lanes.py",
     "environment/atmosphere.py",
     "environment/stations.py",
     "measurements/ground.py",

@@ -12,11 +12,14 @@ from numpy.polynomial import chebyshev, legendre
 
 from farfix.core.arrays import Floats
 from farfix.core.compiled import kernel
+from farfix.core.lanes import LANES
 from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, sub, times
+from farfix.dynamics.forces.harmonics import new_lanes
+from farfix.dynamics.forces.near_body import NEAR_ROWS, PLACE, clear_node, fill_near_bodies, near_error_km_s2
 from farfix.dynamics.forces.total import EXTRA_ROWS, Forces, acceleration_km_s2, fill_partials, fill_surroundings
 from farfix.dynamics.small_impulses import Displacement, displacement_at, fill_smooth_displacement
 
-NODE_COUNT = 12
+NODE_COUNT = LANES
 TERMS = NODE_COUNT + 2
 END = NODE_COUNT  # the row after the nodes' rows
 
@@ -29,6 +32,9 @@ _TO_POSITION = chebyshev.chebvander(POINTS, TERMS - 1) @ _POSITION_TERMS
 _TO_VELOCITY = chebyshev.chebvander(POINTS, TERMS - 2) @ chebyshev.chebint(_ACCELERATION_TERMS, lbnd=-1)
 _MOST_SWEEPS = 30
 _SETTLED = 4e-15  # change of the accelerations in a sweep, over their size
+_ROUGHLY_SETTLED = 1e-8  # which does for the places where the costly forces are first worked out
+_NEAR_TOLERANCE_KM_S2 = 1e-17
+_MOST_PASSES = 6
 
 
 class State(NamedTuple):
@@ -48,17 +54,23 @@ class Workspace(NamedTuple):
     by_position: Floats  # (nodes, 3, 3)
     by_velocity: Floats
     by_parameter: Floats  # (nodes, parameters, 3)
+    times_s: Floats
+    near: Floats  # (nodes, NEAR_ROWS, 3)
+    lanes: Floats
 
 
-def new_workspace(body_count: int, parameter_count: int) -> Workspace:
+def new_workspace(model: Forces, parameter_count: int) -> Workspace:
     return Workspace(
-        np.zeros((NODE_COUNT + 2, body_count + EXTRA_ROWS, 3)),
+        np.zeros((NODE_COUNT + 2, len(model.gms_km3_s2) + EXTRA_ROWS, 3)),
         np.zeros((NODE_COUNT, 3)),
         np.zeros((NODE_COUNT, 3)),
         np.zeros((1 + parameter_count, NODE_COUNT, 3)),
         np.zeros((NODE_COUNT, 3, 3)),
         np.zeros((NODE_COUNT, 3, 3)),
         np.zeros((NODE_COUNT, parameter_count, 3)),
+        np.zeros(NODE_COUNT),
+        np.zeros((NODE_COUNT, NEAR_ROWS, 3)),
+        new_lanes(model.near.fields),
     )
 
 
@@ -81,10 +93,14 @@ def _whole_state(work: Workspace, node: int, r: Vector, v: Vector) -> tuple[Vect
 
 
 @kernel
-def _settle(model: Forces, state: State, work: Workspace, vector: int, half_s: float) -> bool:
-    accelerations = work.accelerations[vector]
+def _start_over(work: Workspace, vector: int) -> None:
     for node in range(NODE_COUNT):
-        set_row(accelerations, node, ZERO)
+        set_row(work.accelerations[vector], node, ZERO)
+
+
+@kernel
+def _settle(model: Forces, state: State, work: Workspace, vector: int, half_s: float, tolerance: float) -> bool:
+    accelerations = work.accelerations[vector]
     last_change = np.inf
     for _ in range(_MOST_SWEEPS):
         change, size = 0.0, 0.0
@@ -92,7 +108,7 @@ def _settle(model: Forces, state: State, work: Workspace, vector: int, half_s: f
             r, v = at_point(state, work, vector, half_s, node)
             if vector == 0:
                 r, v = _whole_state(work, node, r, v)
-                new = acceleration_km_s2(model, work.surroundings[node], r, v)
+                new = acceleration_km_s2(model, work.surroundings[node], work.near[node], r, v)
             else:
                 new = add(times(work.by_position[node], r), times(work.by_velocity[node], v))
                 new = add(new, row(work.by_parameter[node], vector - 1))
@@ -100,9 +116,35 @@ def _settle(model: Forces, state: State, work: Workspace, vector: int, half_s: f
             change, size = change + dot(difference, difference), size + dot(new, new)
             set_row(accelerations, node, new)
         at_rounding_floor = change >= last_change and change <= 1e-20 * size
-        if change <= _SETTLED * _SETTLED * size or at_rounding_floor:
+        if change <= tolerance * tolerance * size or at_rounding_floor:
             return True
         last_change = change
+    return False
+
+
+@kernel
+def _settle_orbit(model: Forces, state: State, work: Workspace, whole_s: float, half_s: float) -> bool:
+    """Work out the costly forces along the orbit, and settle it again, until it stays near where they were."""
+    _start_over(work, 0)
+    is_near = len(model.near.fields.bodies) > 0
+    for node in range(NODE_COUNT - 1 if is_near else 0):  # they begin as they were at the end of the step last tried
+        for each in range(NEAR_ROWS):
+            set_row(work.near[node], each, row(work.near[NODE_COUNT - 1], each))
+    for passes in range(_MOST_PASSES):
+        if not _settle(model, state, work, 0, half_s, _ROUGHLY_SETTLED if is_near and not passes else _SETTLED):
+            break
+        if not is_near:
+            return True
+        error_km_s2 = 0.0
+        for node in range(NODE_COUNT):
+            r = add(row(work.offsets_km, node), at_point(state, work, 0, half_s, node)[0])
+            error_km_s2 = max(error_km_s2, near_error_km_s2(work.near[node], r))
+        if passes and error_km_s2 <= _NEAR_TOLERANCE_KM_S2:
+            return True
+        for node in range(NODE_COUNT):
+            set_row(work.near[node], PLACE, add(row(work.offsets_km, node), at_point(state, work, 0, half_s, node)[0]))
+        fill_near_bodies(model.near, model.sun, work.surroundings, whole_s, work.times_s, work.near, work.lanes)
+    clear_node(work.near[NODE_COUNT - 1])
     return False
 
 
@@ -136,10 +178,9 @@ def try_step(
     fill_smooth_displacement(state.displacement, start_s, half_s, _NODES, work.offsets_km_s, work.offsets_km)
     for node in range(NODE_COUNT):
         set_row(work.offsets_km, node, add(row(work.offsets_km, node), row(state.grid_km, 0)))
-        set_row(
-            work.offsets_km_s, node, displacement_at(state.displacement, start_s + half_s * (_NODES[node] + 1.0))[1]
-        )
-    if not _settle(model, state, work, 0, half_s):
+        work.times_s[node] = start_s + half_s * (_NODES[node] + 1.0)
+        set_row(work.offsets_km_s, node, displacement_at(state.displacement, work.times_s[node])[1])
+    if not _settle_orbit(model, state, work, whole_s, half_s):
         return np.inf
     _write_terms(state, work, 0, half_s, terms)
     return norm(row(terms, TERMS - 1)) + norm(row(terms, TERMS - 2))
@@ -153,10 +194,11 @@ def finish_step(model: Forces, state: State, work: Workspace, half_s: float, ter
             r, v = at_point(state, work, 0, half_s, node)
             partials = work.by_position[node], work.by_velocity[node], work.by_parameter[node]
             r, v = _whole_state(work, node, r, v)
-            fill_partials(model, work.surroundings[node], r, v, *partials)
+            fill_partials(model, work.surroundings[node], work.near[node], r, v, *partials)
     for vector in range(len(state.position)):
         if vector > 0:
-            _settle(model, state, work, vector, half_s)  # as surely as the orbit did: the iteration is the same
+            _start_over(work, vector)
+            _settle(model, state, work, vector, half_s, _SETTLED)  # as surely as the orbit did, by the same iteration
             _write_terms(state, work, vector, half_s, terms[vector])
         r, v = at_point(state, work, vector, half_s, END)
         set_row(state.position, vector, r)

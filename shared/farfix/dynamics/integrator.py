@@ -99,7 +99,7 @@ def advance(
     direction, count = (1.0 if stop_s > time_s else -1.0), 0
     while time_s != stop_s and count < len(out.ends_s):
         center = _recenter(model, state, work, center, whole_s, time_s)
-        if model.drag.field >= 0:
+        if model.drag.body >= 0:
             fill_surroundings(model, center, whole_s, time_s, work.surroundings[END + 1])
             if has_fallen(model, work.surroundings[END + 1], _whole_state(state, time_s)[0]):
                 return count, FALLEN

@@ -1,7 +1,7 @@
 """Propagates a state, with its partials, backwards and forwards through impulses and burns."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +12,19 @@ from farfix.core.errors import FarfixError
 from farfix.core.series import Series
 from farfix.dynamics.burns import Burn, Impulse, Propulsion
 from farfix.dynamics.collocation import TERMS, State, new_workspace
+from farfix.dynamics.forces.body_radiation import BodyRadiation
 from farfix.dynamics.forces.drag import Drag
 from farfix.dynamics.forces.harmonics import fields_of
+from farfix.dynamics.forces.near_body import NearBodies
 from farfix.dynamics.forces.solar_pressure import sphere_strength_km3_s2
 from farfix.dynamics.forces.thrust import COAST, MASS, POWERS, QUANTITIES, SUN_ANGLE, Engine
+from farfix.dynamics.forces.tides import Tides
 from farfix.dynamics.forces.total import Forces
 from farfix.dynamics.forces.zonals import zonals_of
 from farfix.dynamics.integrator import FALLEN, LONGEST_STEP_S, Pieces, advance, thrust_now_km_s2
 from farfix.dynamics.small_impulses import NO_DISPLACEMENT, Displacement
 from farfix.dynamics.terrestrial_time import tt_rates
 from farfix.dynamics.trajectory import Trajectory
-from farfix.environment.atmosphere import LOWEST_KM
 from farfix.environment.bodies import SUN, primary_of
 from farfix.environment.model import Environment
 from farfix.timekeeping.calendar import format_epoch
@@ -31,7 +33,7 @@ from farfix.timekeeping.epochs import Epoch, Epochs
 _PIECES_PER_CALL = 256
 _MOST_CALLS = 1000
 _EVERYWHERE_KM = 1e300
-NO_DRAG = Drag()
+NO_DRAG, _NO_TIDES, _NO_RADIATION = Drag(), Tides(), BodyRadiation()
 
 
 class PropagationError(FarfixError):
@@ -39,10 +41,21 @@ class PropagationError(FarfixError):
 
 
 class Reentry(PropagationError):
-    def __init__(self, epoch: Epoch) -> None:
+    def __init__(self, epoch: Epoch, lowest_km: float) -> None:
         when = format_epoch(epoch, "UTC", 0)
-        super().__init__(f"The orbit falls below {LOWEST_KM:g} km by {when}, and so hits the ground.")
+        super().__init__(f"The orbit falls below {lowest_km:g} km by {when}, and so hits the ground.")
         self.epoch = epoch
+
+
+class Coefficient(NamedTuple):
+    """A harmonic coefficient that is a parameter."""
+
+    field: int
+    degree: int
+    order: int
+    is_sine: bool
+    column: int
+    value: float
 
 
 @dataclass(frozen=True)
@@ -68,6 +81,10 @@ class Dynamics:
     drag: Drag = NO_DRAG
     tt_center: int = -1  # Earth, if about it the equations and the velocities are in TT
     zonals: bool = False  # whether a planet that has no field in the environment has its built-in zonals
+    central_relativity: bool = False
+    tides: Tides = _NO_TIDES
+    radiation: BodyRadiation = _NO_RADIATION
+    coefficients: tuple[Coefficient, ...] = ()
 
     @property
     def propulsion(self) -> Propulsion:
@@ -92,6 +109,19 @@ def _zonals(environment: Environment, dynamics: Dynamics) -> Floats:
     return zonals_of(bodies, dynamics.epoch.seconds())
 
 
+def _near_bodies(environment: Environment, dynamics: Dynamics) -> NearBodies:
+    fields = environment.fields
+    if dynamics.coefficients:
+        fields = tuple(replace(each, harmonics=each.harmonics.copy()) for each in fields)
+        for each in dynamics.coefficients:
+            harmonics = fields[each.field].harmonics
+            (harmonics.sines if each.is_sine else harmonics.cosines)[each.degree, each.order] = each.value
+    estimated = np.array([each[:5] for each in dynamics.coefficients if dynamics.parameter_count], dtype=np.int64)
+    return NearBodies(
+        fields_of(fields, environment.field_axes), dynamics.tides, dynamics.radiation, estimated.reshape(-1, 5)
+    )
+
+
 def compiled_forces(environment: Environment, dynamics: Dynamics) -> Forces:
     sun, indices = environment.index(SUN), np.arange(len(environment.bodies))
     acts = ~np.isin(indices, dynamics.omitted)
@@ -113,11 +143,12 @@ def compiled_forces(environment: Environment, dynamics: Dynamics) -> Forces:
         sun=sun,
         sun_radius_km=float(radii_km[sun]),
         relativity=dynamics.relativity,
+        central_relativity=dynamics.central_relativity,
         pressure_km3_s2=sphere_strength_km3_s2(dynamics.solar_flux_w_m2, dynamics.area_m2),
         cr=float(dynamics.cr),
         cr_column=dynamics.cr_column if dynamics.parameter_count else -1,
         engine=Engine(np.zeros((1, QUANTITIES, POWERS))),
-        fields=fields_of(environment.fields, environment.field_axes),
+        near=_near_bodies(environment, dynamics),
         drag=dynamics.drag if dynamics.parameter_count else dynamics.drag._replace(cd_column=-1),
         tt_center=dynamics.tt_center,
         zonals=_zonals(environment, dynamics),
@@ -163,7 +194,7 @@ def _engine(dynamics: Dynamics, propulsion: Propulsion, one_s: float, other_s: f
 
 def _stuck(model: Forces, step_s: float, body: str, when: Epoch) -> PropagationError:
     if step_s == FALLEN:
-        return Reentry(when)
+        return Reentry(when, model.drag.lowest_km)
     what = "needs too many steps about" if step_s else "runs into the centre of"
     if model.engine.law == SUN_ANGLE and not step_s:
         what = "has no horizontal direction at the burn's Sun angle, about"
@@ -176,7 +207,7 @@ def _one_way(environment: Environment, dynamics: Dynamics, model: Forces, limit:
     zero, whole_s = propulsion.zero, float(propulsion.zero.whole_s)
     time_s = dynamics.epoch.to("TDB").fraction_s
     stops = _stops(propulsion, time_s, limit.to("TDB") - zero, way)
-    work = new_workspace(len(environment.bodies), dynamics.parameter_count)
+    work = new_workspace(model, dynamics.parameter_count)
     center, step_s, calls, crossed = dynamics.center, LONGEST_STEP_S, 0, list[Floats]()
 
     def cross(lateness: Floats, sign: float) -> None:

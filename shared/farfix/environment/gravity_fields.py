@@ -43,6 +43,9 @@ class Harmonics:
         """The files do not name their body, but its GM does."""
         return abs(self.gm_km3_s2 - body.gm_km3_s2) < _SAME_BODY * body.gm_km3_s2
 
+    def copy(self) -> "Harmonics":
+        return replace(self, cosines=self.cosines.copy(), sines=self.sines.copy())
+
     def cut(self, degree: int, order: int) -> "Harmonics":
         kept = (slice(degree + 1), slice(order + 1))
         return replace(self, cosines=self.cosines[kept].copy(), sines=self.sines[kept].copy())

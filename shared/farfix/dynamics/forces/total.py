@@ -2,7 +2,7 @@
 
 All that depends on time alone is computed once for an instant, as its *surroundings*: a row for each body's position
 from the centre, then the time in its two parts with the centre's index, the Sun's velocity from the centre, and the
-centre's own acceleration.
+centre's own acceleration. The costly forces of the bodies that have a field come in a node's rows: see `near_body.py`.
 """
 
 from typing import NamedTuple
@@ -18,12 +18,12 @@ from farfix.dynamics.forces.gravity import (
     point_mass_km_s2,
     schwarzschild_km_s2,
 )
-from farfix.dynamics.forces.harmonics import Fields, add_field_partials, axes_at, field_km_s2
+from farfix.dynamics.forces.harmonics import axes_at
+from farfix.dynamics.forces.near_body import RADIATION, NearBodies, fill_coefficient_partials, near_gravity_km_s2
 from farfix.dynamics.forces.shadow import shade
 from farfix.dynamics.forces.thrust import COAST, MASS, Engine, Situation, add_thrust_partials, quantity_at, thrust_km_s2
 from farfix.dynamics.forces.zonals import add_zonal_partials, zonals_km_s2
 from farfix.dynamics.terrestrial_time import by_tdb_km_s2
-from farfix.environment.atmosphere import LOWEST_KM
 
 EXTRA_ROWS = 3
 _INSTANT, _SUN_VELOCITY, _CENTER_ACCELERATION = -3, -2, -1
@@ -37,12 +37,13 @@ class Forces(NamedTuple):
     anchors: Ints  # for each centre, the body whose acceleration comes from this model; see `_center_km_s2`
     sun: int
     sun_radius_km: float
-    relativity: bool
+    relativity: bool  # the Sun's
+    central_relativity: bool  # that of any other body that is the centre
     pressure_km3_s2: float  # for a mass of 1 kg; see `sphere_strength_km3_s2`
     cr: float
     cr_column: int  # among the parameters; -1 if Cr is not one
     engine: Engine
-    fields: Fields
+    near: NearBodies
     drag: Drag
     tt_center: int  # Earth, if about it the equations are in TT; else -1
     zonals: Floats  # see `zonals_of`
@@ -129,24 +130,35 @@ def situation(model: Forces, surroundings: Floats, body: int, r: Vector, v: Vect
 
 @kernel
 def _in_air(model: Forces, surroundings: Floats, r: Vector, v: Vector) -> tuple[Axes, Situation]:
-    """Return Earth's axes, and the state from Earth with its time past J2000."""
+    """Return the axes of the body that has the air, and the state from it with its time past J2000."""
     whole_s, rest_s, _ = row(surroundings, _INSTANT)
-    own = situation(model, surroundings, model.fields.bodies[model.drag.field], r, v)
-    axes = axes_at(model.fields, model.drag.field, whole_s, rest_s)
+    own = situation(model, surroundings, model.drag.body, r, v)
+    axes = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+    if model.drag.field >= 0:
+        axes = axes_at(model.near.fields, model.drag.field, whole_s, rest_s)
     return axes, Situation(whole_s + rest_s, own.r, own.v, own.to_sun)
+
+
+@entry_kernel
+def fill_drags(
+    model: Forces, centers: Ints, whole_s: float, times_s: Floats, states: Floats, surroundings: Floats, out: Floats
+) -> None:
+    """Write the drag in kg km/s^2 for a coefficient of 1, at states from their centres. `surroundings` is scratch."""
+    for i in range(len(out)):
+        fill_surroundings(model, centers[i], whole_s, times_s[i], surroundings)
+        axes, air = _in_air(model, surroundings, row(states, i), (states[i, 3], states[i, 4], states[i, 5]))
+        set_row(out, i, drag_kg_km_s2(model.drag, axes, air.time_s, air.r, air.v))
 
 
 @kernel
 def has_fallen(model: Forces, surroundings: Floats, r: Vector) -> bool:
     """Tell whether the spacecraft is below the air that is modelled, from where nothing climbs out again."""
-    if model.drag.field < 0:
-        return False
     axes, air = _in_air(model, surroundings, r, ZERO)
-    return height_km(axes[2], air.r) < LOWEST_KM
+    return height_km(model.drag, axes[2], air.r) < model.drag.lowest_km
 
 
 @kernel
-def acceleration_km_s2(model: Forces, surroundings: Floats, r: Vector, v: Vector) -> Vector:
+def acceleration_km_s2(model: Forces, surroundings: Floats, near: Floats, r: Vector, v: Vector) -> Vector:
     total = scale(-1.0, row(surroundings, _CENTER_ACCELERATION))
     for body in range(len(model.gms_km3_s2)):
         if model.gms_km3_s2[body] > 0.0:
@@ -158,11 +170,13 @@ def acceleration_km_s2(model: Forces, surroundings: Floats, r: Vector, v: Vector
     whole_s, rest_s, center = row(surroundings, _INSTANT)
     mass_kg = quantity_at(model.engine, 0, MASS, rest_s)
     strength = model.cr * model.pressure_km3_s2 / mass_kg * sunlight(model, surroundings, r)[1]
-    for field in range(len(model.fields.bodies)):
-        from_body = sub(r, row(surroundings, model.fields.bodies[field]))
-        total = add(total, field_km_s2(model.fields, field, whole_s, rest_s, from_body))
+    if model.central_relativity and int(center) != model.sun:
+        total = add(total, schwarzschild_km_s2(model.gms_km3_s2[int(center)], r, v))
+    if len(model.near.fields.bodies):
+        radiated = (model.cr * model.pressure_km3_s2 + model.near.radiation.plates_km3_s2) / mass_kg
+        total = add(total, add(near_gravity_km_s2(near, r), scale(radiated, row(near, RADIATION))))
     total = add(total, zonals_km_s2(model.zonals, surroundings, whole_s + rest_s, r))
-    if model.drag.field >= 0:
+    if model.drag.body >= 0:
         axes, air = _in_air(model, surroundings, r, v)
         total = add(total, scale(model.drag.cd / mass_kg, drag_kg_km_s2(model.drag, axes, air.time_s, air.r, air.v)))
     if model.engine.law != COAST:
@@ -175,15 +189,20 @@ def acceleration_km_s2(model: Forces, surroundings: Floats, r: Vector, v: Vector
 def fill_partials(
     model: Forces,
     surroundings: Floats,
+    near: Floats,
     r: Vector,
     v: Vector,
     by_position: Floats,
     by_velocity: Floats,
     by_parameter: Floats,
 ) -> None:
-    """Write the acceleration's partials; `by_parameter` has a row for each parameter. Shadow edges do not move."""
+    """Write the acceleration's partials; `by_parameter` has a row for each parameter.
+
+    Shadow edges do not move. Tides, radiation and the centre's relativity have gradients under 1e-7 of gravity's, which
+    are left out.
+    """
     for axis in range(3):
-        set_row(by_position, axis, ZERO)
+        set_row(by_position, axis, row(near, axis))
         set_row(by_velocity, axis, ZERO)
     for body in range(len(model.gms_km3_s2)):
         if model.gms_km3_s2[body] > 0.0:
@@ -196,12 +215,10 @@ def fill_partials(
     engine, mass_kg = model.engine, quantity_at(model.engine, 0, MASS, rest_s)
     strength = model.pressure_km3_s2 / mass_kg * sunlight(model, surroundings, r)[1]
     add_point_mass_partials(-model.cr * strength, from_sun, by_position)
-    for field in range(len(model.fields.bodies)):
-        from_body = sub(r, row(surroundings, model.fields.bodies[field]))
-        add_field_partials(model.fields, field, whole_s, rest_s, from_body, by_position)
     add_zonal_partials(model.zonals, surroundings, whole_s + rest_s, r, by_position)
-    by_cr, by_cd = point_mass_km_s2(-strength, from_sun), ZERO
-    if model.drag.field >= 0:
+    by_cr = add(point_mass_km_s2(-strength, from_sun), scale(model.pressure_km3_s2 / mass_kg, row(near, RADIATION)))
+    by_cd = ZERO
+    if model.drag.body >= 0:
         axes, air = _in_air(model, surroundings, r, v)
         by_cd = scale(1.0 / mass_kg, drag_kg_km_s2(model.drag, axes, air.time_s, air.r, air.v))
         add_drag_partials(model.drag, axes, air.time_s, air.r, air.v, mass_kg, by_position, by_velocity)
@@ -212,6 +229,7 @@ def fill_partials(
         set_row(by_parameter, model.cr_column, by_cr)
     if model.drag.cd_column >= 0:
         set_row(by_parameter, model.drag.cd_column, by_cd)
+    fill_coefficient_partials(model.near, surroundings, whole_s, rest_s, r, by_parameter)
     if engine.law != COAST:
         where = situation(model, surroundings, engine.center, r, v)
         add_thrust_partials(engine, where, by_position, by_velocity, by_parameter)

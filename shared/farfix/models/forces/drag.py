@@ -106,7 +106,9 @@ class AirDrag(IntegratedForce):
         ephemeris = environment.ephemeris
         air = atmosphere(weather, *(ephemeris.reference_s + ephemeris.breaks_s[[0, -1]]))
         earths_field = [each.body for each in environment.fields].index(environment.index(EARTH))
-        self._stated = Drag(earths_field, float(settings.area_m2), float(settings.cd), -1, *air)
+        self._stated = Drag(earths_field, float(settings.area_m2), float(settings.cd), -1, *air)._replace(
+            body=environment.index(EARTH)
+        )
         if settings.sigma_cd:
             self.parameters = (Parameter("cd", settings.cd, settings.sigma_cd, source="drag"),)
 
