@@ -3,7 +3,7 @@
 These are the keys that some stage reads before the model is built. Each term adds its own: see `models/catalogue.py`.
 """
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
@@ -141,6 +141,10 @@ class ArcSettings(Span):
     doppler_count_s: Annotated[float, Field(ge=1.0, le=3600.0)] | None = None
 
 
+NearForce: TypeAlias = Literal["tides", "body_radiation", "central_relativity", "air"]
+NEAR_FORCES = get_args(NearForce)
+
+
 class DynamicsSettings(Table):
     relativity: bool = True
     solar_pressure: bool = True
@@ -151,6 +155,14 @@ class DynamicsSettings(Table):
     omit_bodies: list[BodyName] = []
     gm_km3_s2: Annotated[dict[BodyName, Positive], Sorted] = {}
     automatic_forces: bool = True
+    # Each of these goes by automatic_forces where it is left out.
+    tides: bool | None = None
+    body_radiation: bool | None = None
+    central_relativity: bool | None = None
+    air: bool | None = None
+
+    def has(self, force: NearForce) -> bool:
+        return self.automatic_forces if (stated := getattr(self, force)) is None else bool(stated)
 
 
 class Maneuver(Table):
@@ -307,8 +319,8 @@ class Mission(Table):
 
     @classmethod
     def from_stored(cls, tables: dict[str, Any]) -> Self:
-        """Return a mission that was stored. One from before there were automatic forces and errors had none."""
-        dynamics = {"automatic_forces": False, **tables.get("dynamics", {})}
+        """Return a mission that was stored. It has no automatic force or error that came after it was."""
+        dynamics = {"automatic_forces": False, **dict.fromkeys(NEAR_FORCES, False), **tables.get("dynamics", {})}
         consider = {"automatic": False, **tables.get("consider", {})}
         return cls.model_validate(tables | {"dynamics": dynamics, "consider": consider})
 

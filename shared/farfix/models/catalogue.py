@@ -40,6 +40,10 @@ _MODULES = (
     "biases.time_tags",
     "forces.maneuver_times",
     "biases.clocks",
+    "forces.tides",
+    "forces.body_radiation",
+    "forces.air",
+    "forces.coefficients",
 )
 TERMS_BY_NAME: dict[str, Term[Any]] = {name: import_module(f"{__package__}.{name}").TERM for name in _MODULES}
 TERMS = tuple(TERMS_BY_NAME.values())

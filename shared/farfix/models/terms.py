@@ -39,7 +39,7 @@ AttitudeNeed: TypeAlias = tuple[float, float, str]  # from and to, in TDB second
 class AutomaticForce:
     """A force that acts though the mission file does not name it."""
 
-    kind: str  # stable, for scripts: 'zonals' or 'drag'
+    kind: str  # stable, for scripts: docs/models.md lists them
     body: str
     message: str
 

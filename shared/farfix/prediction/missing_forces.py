@@ -13,11 +13,13 @@ from farfix.core.arrays import Floats
 from farfix.core.constants import AU_KM, C_KM_S, EARTH_SPIN_RAD_S
 from farfix.determination.trust import Cause
 from farfix.dynamics.trajectory import Trajectory
+from farfix.environment.air_profiles import AIRS
 from farfix.environment.attitude import ECLIPTIC_POLE
 from farfix.environment.bodies import EARTH, MARS, MOON, SUN, Body
 from farfix.environment.gravity_fields import built_in_zonals
 from farfix.environment.poles import mean_pole, planet_id
 from farfix.mission.keys import Mission
+from farfix.models.forces.air import AirKeys, air_of
 from farfix.models.forces.drag import DragKeys
 from farfix.prediction.moves import Watched
 from farfix.timekeeping.epochs import Epochs
@@ -27,10 +29,8 @@ _NEAR_RADII = 20.0
 _AREA_M2_KG, _CR, _CD = 0.015, 1.3, 2.2
 # Heights in km and densities in kg/m^3, at middling solar activity. Below the first, the flight is an entry.
 _AIR = {
-    EARTH: {120: 2e-8, 150: 2e-9, 200: 3e-10, 300: 2e-11, 500: 7e-13, 700: 4e-14, 1000: 3e-15, 2500: 3e-17},
-    MARS: {100: 1e-7, 150: 1e-10, 200: 2e-12, 300: 1e-14, 400: 1e-15, 1000: 1e-17},
-    299: {130: 1e-7, 150: 5e-10, 200: 1e-12, 300: 1e-14, 400: 1e-15, 1000: 1e-17},
-    606: {800: 2e-8, 950: 2e-9, 1200: 5e-11, 1500: 2e-12, 2000: 2e-14},
+    EARTH: {120.0: 2e-8, 150: 2e-9, 200: 3e-10, 300: 2e-11, 500: 7e-13, 700: 4e-14, 1000: 3e-15, 2500: 3e-17},
+    **{planet: air.densities_kg_m3 for planet, air in AIRS.items()},
 }
 _J2 = {199: 5e-5, 299: 4e-6, MOON: 2e-4, 606: 3e-5, 799: 3.5e-3, 899: 3.4e-3}
 _ROUND_KM, _J2_IF_ROUND, _J2_IF_SMALL = 500.0, 1e-4, 0.03  # of any other body
@@ -67,9 +67,9 @@ def _sunlight(mission: Mission, trajectory: Trajectory, epochs: Epochs) -> Itera
         )
 
 
-def _air(mission: Mission, body: Body, states: Floats) -> Iterator[_Missing]:
+def _air(mission: Mission, body: Body, states: Floats, *, is_profiled: bool) -> Iterator[_Missing]:
     air, spacecraft = _AIR.get(planet_id(body.naif_id)), mission.spacecraft
-    if air is None or (body.naif_id == EARTH and DragKeys.of(mission).drag_settings):
+    if air is None or is_profiled or (body.naif_id == EARTH and DragKeys.of(mission).drag_settings):
         return
     heights_km = np.linalg.norm(states[:, :3], axis=1) - body.radius_km
     in_air = (np.minimum.accumulate(heights_km) > min(air)) & (heights_km < max(air))
@@ -81,7 +81,7 @@ def _air(mission: Mission, body: Body, states: Floats) -> Iterator[_Missing]:
     advice = (
         "Add [drag], with the area and the space weather."
         if body.naif_id == EARTH
-        else "Cover it with an [[accelerations]] entry that lasts into the prediction."
+        else "Add [air], with the body and the area."
     )
     yield _Missing(
         f"Drag by the air of {body.name} is left out, though the orbit comes down to {heights_km.min():.0f} km.",
@@ -124,10 +124,11 @@ def _field(body: Body, r_km: Floats, epochs: Epochs) -> Iterator[_Missing]:
 def _left_out(mission: Mission, trajectory: Trajectory, epochs: Epochs) -> Iterator[_Missing]:
     named = trajectory.environment.named
     omitted = [named[name] for name in mission.dynamics.omit_bodies]
+    air = air_of(AirKeys.of(mission), trajectory.environment)
     yield from _sunlight(mission, trajectory, epochs)
     for index, body in (each for each in _near_bodies(trajectory, epochs) if each[0] not in omitted):
         states = trajectory.states(epochs, index)
-        yield from _air(mission, body, states)
+        yield from _air(mission, body, states, is_profiled=bool(air and air[0] == index))
         if index not in (named[each.body] for each in mission.gravity):
             yield from _field(body, states[:, :3], epochs)
 

@@ -13,7 +13,7 @@ from farfix.formats.roles import ROLE_KEYS
 from farfix.formats.spacecraft.telemetry import Telemetry
 from farfix.formats.spacecraft.timeline import Timeline
 from farfix.mission.environment_inputs import request_over
-from farfix.mission.keys import Mission
+from farfix.mission.keys import NEAR_FORCES, Mission
 from farfix.tracking.deliveries import Delivery
 from farfix.tracking.observations import ArcObservations, observations_of
 
@@ -51,11 +51,14 @@ def environment_request(arc: Arc) -> EnvironmentRequest:
     return request_over(arc.mission, *arc.observations.span())
 
 
-def _without_later_keys(mission: Mission) -> Mission:
-    """Return a mission of model version 2 with the keys that it lacks at their defaults, which no id holds."""
+def _without_later_keys(mission: Mission, model_version: int) -> Mission:
+    """Return a mission with the keys that its model version lacks at their defaults, which no id holds."""
+    dynamics: dict[str, bool | None] = dict.fromkeys(NEAR_FORCES) if model_version < 4 else {}
+    consider = {"automatic": True} if model_version < 3 else {}
+    dynamics |= {"automatic_forces": True} if model_version < 3 else {}
     tables = {
-        "dynamics": mission.dynamics.model_copy(update={"automatic_forces": True}),
-        "consider": mission.consider.model_copy(update={"automatic": True}),
+        "dynamics": mission.dynamics.model_copy(update=dynamics),
+        "consider": mission.consider.model_copy(update=consider),
     }
     return mission.model_copy(update=tables)
 
@@ -64,7 +67,7 @@ def solution_id(
     arc: Arc, kernel_digests: Iterable[str], first_guess_id: str = "", model_version: int = MODEL_VERSION
 ) -> str:
     """Return the hash of all that decides a solution. Names and places of files do not count."""
-    mission = _without_later_keys(arc.mission) if model_version == 2 else arc.mission
+    mission = _without_later_keys(arc.mission, model_version)
     settings = mission.model_dump(exclude={"inputs": ROLE_KEYS, "battery": True}, exclude_defaults=True)
     files = [each.digest for each in arc.deliveries] + [each.digest for each in arc.sources]
     return digest(pack((model_version, settings, arc.alarms, files, list(kernel_digests), first_guess_id)))

@@ -1,7 +1,7 @@
 """Sunlight that a body reflects, and the heat that it gives off, from a sphere that shines by Lambert's law.
 
-A patch of ground gives off the Sun's flux times `by_day` times the cosine of the Sun's zenith angle, plus the flux times
-`evenly`. The disc that the spacecraft sees is summed in rings, as in Knocke, Ries and Tapley (1988).
+A patch of ground gives off the Sun's flux times `by_day` times the cosine of the Sun's zenith angle, plus the flux
+times `evenly`. The disc that the spacecraft sees is summed in rings, as in Knocke, Ries and Tapley (1988).
 """
 
 import math

@@ -22,7 +22,7 @@ from farfix.core.vectors import Axes, Vector, add_outer, from_axes, norm, scale
 from farfix.environment.gravity_fields import GravityField
 
 _NEGLIGIBLE_KM_S2 = 1e-20
-# Near a pole the real factors pass 1e300 by degree 1,450, while the sectorals fall as far. So they start this far apart.
+# Near a pole the real factors pass 1e300 by degree 1,450, while the sectorals fall as far. So they start apart.
 _APART = 1e200
 _LEAST_SIZE = 7  # of the recurrence, which the tides use to degree 5
 # The rows of the scratch table, which has a lane for each place. The real factors of one order come last.

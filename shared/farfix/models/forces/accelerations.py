@@ -1,12 +1,13 @@
 """Accelerations with no physical model: stochastic, constant or considered, in body, J2000 or the orbit's axes."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
@@ -36,10 +37,29 @@ class Acceleration(Span):
     correlation_s: NotNegative = 0.0
     decay_s: Annotated[float, Field(ge=60.0)] = math.inf
     after_data: bool = False
+    shape: Literal["constant", "once_an_orbit"] = "constant"
+
+    @model_validator(mode="after")
+    def _no_value_for_a_wave(self) -> Self:
+        if self.shape == "once_an_orbit" and any(self.value_km_s2):
+            raise ValueError("value_km_s2 is for a constant shape. Give it an entry of its own")
+        return self
 
 
 class AccelerationKeys(Mission):
     accelerations: list[Acceleration] = []
+
+
+def _latitude_waves(orbit_axes: Floats) -> Floats:
+    """Return the cosine and sine of the argument of latitude in J2000, (2, times, 1).
+
+    An orbit that starts within 6 degrees of J2000's equator has no steady node, so it counts from the x axis.
+    """
+    radial, along, normal = orbit_axes.transpose(2, 0, 1)
+    is_inclined = np.hypot(*normal[0, :2]) > 0.1
+    origin = np.cross([0.0, 0.0, 1.0], normal) if is_inclined else np.array([1.0, 0.0, 0.0])
+    waves = np.array([np.vecdot(origin, radial), -np.vecdot(origin, along)])
+    return np.asarray(waves / np.hypot(*waves))[:, :, None]
 
 
 class EmpiricalAcceleration(SmallForce):
@@ -59,8 +79,9 @@ class EmpiricalAcceleration(SmallForce):
         edges_s = np.append(start_s + settings.batch_s * np.arange(count), stop_s)
         self.edges_s, self._axes = edges_s - self._zero_s, np.flatnonzero(settings.sigma_km_s2)
         parameters = []
-        for axis in self._axes:
-            series, sigma = f"{settings.name}/a{'xyz'[axis]}_km_s2", settings.sigma_km_s2[axis]
+        self._waves = ("_cos", "_sin") if settings.shape == "once_an_orbit" else ("",)
+        for wave, axis in itertools.product(self._waves, self._axes):
+            series, sigma = f"{settings.name}/a{'xyz'[axis]}{wave}_km_s2", settings.sigma_km_s2[axis]
             spans_s = zip(edges_s[:-1].tolist(), edges_s[1:].tolist(), strict=True)
             parameters += [
                 Parameter(f"{series}/{number}", 0.0, sigma, "stochastic", series, *span_s, settings.correlation_s)
@@ -75,24 +96,28 @@ class EmpiricalAcceleration(SmallForce):
             yield self._zero_s + self.edges_s[0], self._zero_s + self.edges_s[-1], "accelerations in body axes"
 
     def _unit_axes(self, intervals: Intervals) -> tuple[list[SmallImpulses], Ints]:
-        """Return the impulses of 1 km/s^2 along each axis while the acceleration acts, and the batch of each."""
+        """Return the impulses of 1 km/s^2, by wave and then axis, while the acceleration acts, and each one's batch."""
         elapsed_s = np.maximum(intervals.times_s - self.edges_s[0], 0.0)
         strength = np.exp(-elapsed_s / self._settings.decay_s)[:, None, None]
         frame = self._settings.frame
         axes = strength * (
             intervals.matrices if frame == "body" else intervals.orbit_axes if frame == "RTN" else np.eye(3)
         )
+        waves = _latitude_waves(intervals.orbit_axes) if len(self._waves) > 1 else np.ones((1, 1, 1))
         batches = np.searchsorted(self.edges_s, 0.5 * (intervals.edges_s[:-1] + intervals.edges_s[1:])) - 1
         acting = (batches >= 0) & (batches < len(self.edges_s) - 1)
-        return [
-            SmallImpulses(*(each[acting] for each in intervals.impulses(axes[:, :, axis]))) for axis in range(3)
-        ], batches[acting]
+        units = (intervals.impulses(wave * axes[:, :, axis]) for wave in waves for axis in range(3))
+        return [SmallImpulses(*(each[acting] for each in unit)) for unit in units], batches[acting]
+
+    @property
+    def _estimated(self) -> Ints:
+        """Return which of the units have parameters."""
+        return np.asarray((3 * np.arange(len(self._waves))[:, None] + self._axes).ravel())
 
     def impulses(self, values: Floats, intervals: Intervals) -> SmallImpulses:
         units, batches = self._unit_axes(intervals)
-        sizes_km_s2 = np.repeat(np.array(self._settings.value_km_s2)[:, None], len(self.edges_s) - 1, axis=1)
-        offsets = np.array([parameter.apriori for parameter in self.parameters])
-        sizes_km_s2[self._axes] += (values - offsets).reshape(len(self._axes), len(self.edges_s) - 1)
+        sizes_km_s2 = np.tile(np.array(self._settings.value_km_s2)[:, None], (len(self._waves), len(self.edges_s) - 1))
+        sizes_km_s2[self._estimated] += (values - self.apriori).reshape(len(self._estimated), len(self.edges_s) - 1)
         total_km_s = sum(
             sizes[batches, None] * unit.delta_vs_km_s for sizes, unit in zip(sizes_km_s2, units, strict=True)
         )
@@ -100,8 +125,8 @@ class EmpiricalAcceleration(SmallForce):
 
     def impulse_partials(self, _values: Floats, intervals: Intervals) -> tuple[SmallImpulses, Ints]:
         units, batches = self._unit_axes(intervals)
-        firsts = (len(self.edges_s) - 1) * np.arange(len(self._axes))
-        return SmallImpulses.join([units[axis] for axis in self._axes]), (firsts[:, None] + batches).ravel()
+        firsts = (len(self.edges_s) - 1) * np.arange(len(self._estimated))
+        return SmallImpulses.join([units[each] for each in self._estimated]), (firsts[:, None] + batches).ravel()
 
 
 def _check(mission: AccelerationKeys) -> Iterable[Alarm]:
@@ -126,7 +151,8 @@ TERM = Term(
     keys=AccelerationKeys,
     example=(
         'accelerations=[{name="leak", sigma_km_s2=1e-9, batch_s=1200, correlation_s=3600}, '
-        '{name="outgassing", role="constant", frame="J2000", sigma_km_s2=1e-9, start="$time", decay_s=2e5}]',
+        '{name="outgassing", role="constant", frame="J2000", sigma_km_s2=1e-9, start="$time", decay_s=2e5}, '
+        '{name="wave", frame="RTN", shape="once_an_orbit", sigma_km_s2=1e-9, batch_s=43200}]',
     ),
     check=_check,
     small_forces=_forces,

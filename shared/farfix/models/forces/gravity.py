@@ -1,4 +1,4 @@
-"""The bodies' gravity: point masses, their harmonics, and the Sun's relativistic term.
+"""The bodies' gravity: point masses, their harmonics, and the relativistic terms of the Sun and of the centre.
 
 Its keys, [dynamics] and [[gravity]], decide what the environment holds, so they are in `mission/`.
 """
@@ -29,6 +29,10 @@ def _least_km(trajectory: Trajectory, body: int) -> float:
 class Gravity(IntegratedForce):
     def __init__(self, mission: Mission, environment: Environment) -> None:
         self._settings = mission.dynamics
+        stated = self._settings.central_relativity
+        self._has_central_relativity = self._settings.has("central_relativity") and (
+            stated or self._settings.relativity
+        )
         self._omitted = tuple(environment.named[name] for name in mission.dynamics.omit_bodies)
         self._with_fields = [environment.named[each.body] for each in mission.gravity]
         self._tt_center = environment.index(EARTH) if mission.is_geocentric else -1
@@ -37,6 +41,7 @@ class Gravity(IntegratedForce):
         return replace(
             dynamics,
             relativity=self._settings.relativity,
+            central_relativity=self._has_central_relativity,
             change_center=self._settings.change_center,
             omitted=self._omitted,
             tt_center=self._tt_center,

@@ -68,6 +68,11 @@ class _Spacecraft(Spacecraft):
     def has_surfaces(self) -> bool:
         return bool(self.plates) or super().has_surfaces
 
+    @property
+    def plates_cross_section_m2(self) -> float:
+        """Return its mean over all directions. A plate is one face, and none hides another."""
+        return 0.25 * sum(each.area_m2 for each in self.plates)
+
 
 class PlateKeys(AreaKeys):
     spacecraft: _Spacecraft
