@@ -1,7 +1,7 @@
 """Mean profiles of the air of Mars, Venus and Titan, and any profile as a function smooth enough for the integrator.
 
-Real air differs from them by a factor of two or three with the season, the Sun's activity and the time of day. High over
-Venus, day and night differ by a factor of ten or more.
+Real air differs from them by a factor of two or three with the season, the Sun's activity and the time of day. High
+over Venus, day and night differ by a factor of ten or more.
 """
 
 from collections.abc import Sequence

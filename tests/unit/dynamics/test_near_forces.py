@@ -1,16 +1,16 @@
 import math
 
 import erfa
+import numba
 import numpy as np
 import pymsis
 import pytest
-from scipy.special import lpmv
+from scipy.special import gammaln, lpmv
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, read_file
-from farfix.core.series import Series
 from farfix.dynamics.forces.drag import Drag, density_kg_m3
-from farfix.dynamics.forces.harmonics import add_field_partials, field_km_s2, fields_of
+from farfix.dynamics.forces.harmonics import fields_of, fill_sums, harmonic_km_s2, new_lanes, set_place, summed_km_s2
 from farfix.environment.atmosphere import SpaceWeather, atmosphere
 from farfix.environment.gravity_fields import GravityField, Harmonics
 from farfix.formats.gravity import GravityFile
@@ -57,19 +57,52 @@ def potential(field, r):
     return field.gm_km3_s2 / distance * total
 
 
+compiled_sums = numba.njit(lambda fields, lanes: fill_sums(fields, 0, lanes))
+
+
+def summed(field, r):
+    """Return the acceleration and its gradient in the body's axes, from one lane among others that differ."""
+    fields, by_position = fields_of([GravityField(0, field)], None), np.zeros((3, 3))
+    lanes = new_lanes(fields)
+    for lane in range(lanes.shape[1]):
+        set_place(fields, 0, lanes, lane, tuple(r) if lane == 7 else (9000.0, 100.0 * lane, 5.0))
+    compiled_sums(fields, lanes)
+    return np.array(summed_km_s2(lanes, 7, tuple(map(tuple, np.eye(3))), by_position)), by_position
+
+
+@pytest.mark.parametrize(("n", "m"), [(2, 0), (2, 1), (3, 3), (9, 4)])
+def test_one_harmonic_pulls_as_a_field_that_has_no_other(n, m):
+    terms, r = np.zeros((2, 10, 10)), (4000.0, -5000.0, 3000.0)
+    terms[:, n, m] = 2e-6, -3e-6
+    field = Harmonics(4e5, 6378.0, *terms)
+    alone = harmonic_km_s2(fields_of([GravityField(0, field)], None), 0, n, m, 2e-6, -3e-6, r)
+    assert alone == pytest.approx(summed(field, r)[0], rel=1e-12, abs=0.0)
+
+
+@pytest.mark.parametrize("latitude_deg", [90.0, 89.9, 68.0, 3.0])
+def test_a_field_of_degree_600_is_that_of_the_buried_mass_that_it_was_made_from(latitude_deg):
+    """A mass on the x axis has the coefficients (d/R)^n P(n, m, 0) / (2n + 1)."""
+    (n, m), depth, radius_km = np.indices((601, 601)), 0.94, 1738.0
+    halves = np.maximum(n - m, 0) / 2, (n + m) / 2
+    at_equator = np.exp(sum(0.5 * (gammaln(each + 0.5) - gammaln(each + 1.0)) for each in halves)) / np.sqrt(np.pi)
+    cosines = depth**n * np.sqrt((2 - (m == 0)) / (2 * n + 1)) * at_equator * (-1.0) ** ((n - m) // 2)
+    cosines *= (m <= n) & ((n - m) % 2 == 0)
+    r = 1.001 * radius_km * np.array([np.cos(np.radians(latitude_deg)), 0.0, np.sin(np.radians(latitude_deg))])
+    apart = r - [depth * radius_km, 0.0, 0.0]
+    pull = summed(Harmonics(4900.0, radius_km, cosines, 0.0 * cosines), r)[0]
+    assert pull == pytest.approx(-4900.0 * apart / np.linalg.norm(apart) ** 3, abs=1e-10 * np.linalg.norm(pull))
+
+
 @pytest.mark.parametrize("r", [[4000.0, -5000.0, 3000.0], [0.0, 0.0, -7000.0], [7000.0, 0.0, 0.0]])
 @pytest.mark.parametrize("order", [0, 5, 12])
 def test_harmonics_are_the_gradients_of_legendres_series_at_the_poles_too(r, order):
     terms = 1e-4 * np.tril(np.random.default_rng(1).normal(size=(2, 13, 13))) * (np.arange(13) > 0)[:, None]
-    field, axes = Harmonics(4e5, 6378.0, *terms).cut(12, order), np.zeros((1, 3, 2, 3))
-    axes[0, :, 0] = np.eye(3)
-    fields = fields_of([GravityField(0, field)], Series(0.0, np.array([0.0, 1.0]), np.zeros((1, 3, 3)), axes))
+    field, steps = Harmonics(4e5, 6378.0, *terms).cut(12, order), np.eye(3)
+    by_position = summed(field, r)[1]
 
     def pull(place):
-        return np.array(field_km_s2(fields, 0, 0.0, 0.5, tuple(place)))
+        return summed(field, place)[0]
 
-    steps, by_position = np.eye(3), np.zeros((3, 3))
-    add_field_partials(fields, 0, 0.0, 0.5, tuple(r), by_position)
     slopes = [(potential(field, r + each) - potential(field, r - each)) / 2 for each in steps]
     assert pull(r) == pytest.approx(slopes, abs=3e-6 * np.linalg.norm(slopes))
     assert by_position == pytest.approx(

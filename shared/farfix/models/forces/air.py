@@ -50,7 +50,8 @@ class AirSettings(Table):
         for number, (lower, higher) in enumerate(itertools.pairwise(self.profile or ()), start=2):
             if not (higher[0] > lower[0] and 0.0 < higher[1] < lower[1]):
                 raise ValueError(
-                    f"row {number} of profile must have a greater height in km than the row before, and a lower density in kg/m^3, above 0"
+                    f"row {number} of profile must have a greater height in km than the row before, and a lower "
+                    "density in kg/m^3, above 0"
                 )
         return self
 
