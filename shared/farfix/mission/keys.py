@@ -141,7 +141,7 @@ class ArcSettings(Span):
     doppler_count_s: Annotated[float, Field(ge=1.0, le=3600.0)] | None = None
 
 
-NearForce: TypeAlias = Literal["tides", "body_radiation", "central_relativity", "air"]
+NearForce: TypeAlias = Literal["tides", "body_radiation", "central_relativity", "air", "shape_errors"]
 NEAR_FORCES = get_args(NearForce)
 
 
@@ -160,6 +160,7 @@ class DynamicsSettings(Table):
     body_radiation: bool | None = None
     central_relativity: bool | None = None
     air: bool | None = None
+    shape_errors: bool | None = None
 
     def has(self, force: NearForce) -> bool:
         return self.automatic_forces if (stated := getattr(self, force)) is None else bool(stated)

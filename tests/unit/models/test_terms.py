@@ -58,9 +58,10 @@ def small_forces_arc():
     return simulated.submission(), simulated.trajectory.zero + 100000.0
 
 
-def low_orbit_arc():
+def low_orbit_arc(without=""):
     """Half an hour in Earth's air, tracked from the ground and through a relay."""
     tables = long_burn().tables | {"burns": [], "prediction": {"days": 0.01}, "editing": {"elevation_mask_deg": -90}}
+    tables.pop(without, None)
     scenario = Scenario.of(tables, 2400.0)
     ground = Contact(WHITE_SANDS, TEST_IGNITION + 30.0, 900.0, kinds=("range", "azimuth", "elevation"), step_s=60.0)
     contacts = [replace(relay_pass(EAST, 0.5, 30), step_s=60.0), ground]
@@ -71,7 +72,7 @@ def low_orbit_arc():
 
 @pytest.fixture(scope="module")
 def arcs():
-    return [cruise_arc(), low_orbit_arc(), small_forces_arc()]
+    return [cruise_arc(), low_orbit_arc(), small_forces_arc(), low_orbit_arc(without="drag")]
 
 
 def modelled(term, arcs):

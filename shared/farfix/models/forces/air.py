@@ -22,6 +22,7 @@ from farfix.dynamics.propagation import Dynamics
 from farfix.dynamics.small_impulses import SmallImpulses
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.air_profiles import AIRS, profile_cubics
+from farfix.environment.bodies import SUN
 from farfix.environment.model import Environment
 from farfix.environment.poles import planet_id, polar_radius_km
 from farfix.mission.values import BodyName, Positive, SigmaOrFixed, Table
@@ -73,15 +74,13 @@ class AirKeys(PlateKeys, DragKeys):
 
 def air_of(mission: AirKeys, environment: Environment) -> tuple[int, AirSettings] | None:
     """Return the body whose air acts: the one in [air], or else one whose air the a priori orbit dips into."""
-    center = environment.named[str(mission.apriori.center)]
     if mission.air:
-        return environment.named[mission.air.body] if mission.air.body else center, mission.air
-    body = environment.bodies[center]
-    known, has_inputs = AIRS.get(planet_id(body.naif_id)), mission.cross_section_m2 and mission.spacecraft.mass_kg
-    if known and has_inputs and mission.dynamics.has("air") and not mission.drag:
-        orbit = apriori_orbit(mission, environment)
-        if orbit and orbit.periapsis_radius_km < body.radius_km + known.top_km:
-            return center, AirSettings()
+        return environment.named[str(mission.air.body or mission.apriori.center)], mission.air
+    if mission.dynamics.has("air") and mission.cross_section_m2 and mission.spacecraft.mass_kg and not mission.drag:
+        for index, body in enumerate(environment.bodies):
+            orbit = (known := AIRS.get(planet_id(body.naif_id))) and apriori_orbit(mission, environment, index)
+            if known and orbit and orbit.periapsis_radius_km < body.radius_km + known.top_km:
+                return index, AirSettings()
     return None
 
 
@@ -89,6 +88,8 @@ def _drag(mission: AirKeys, environment: Environment, index: int, settings: AirS
     """Return it with the scale in the place of Cd, and Cd in the area."""
     body, fields = environment.bodies[index], [each.body for each in environment.fields]
     known = AIRS.get(planet_id(body.naif_id))
+    if body.naif_id == SUN:
+        raise InputError("the air would be the Sun's. Name its body in air.body.", place="air")
     if not (profile := settings.profile or (known and [list(each) for each in known.densities_kg_m3.items()])):
         raise InputError(f"no air of {body.name} is built in. Give air.profile, or use [drag] for Earth.", place="air")
     if not body.radius_km:
