@@ -139,7 +139,7 @@ def test_a_real_earth_orientation_file_puts_stations_within_10_cm_of_naifs_kerne
     table = read_as(EopFile, read_file(next(CASSINI.glob("*.EOP")))).table
     times_s = np.linspace(table.times_s[0], table.measured_until_s, 400)
     with spice.loaded([]) as pool:
-        apart_m = 6.378e6 * np.abs(table.sampler(times_s[0], times_s[-1])(times_s) - pool.axes("ITRF93", times_s)).max()
+        apart_m = 6.378e6 * np.abs(table.axes(times_s) - pool.axes("ITRF93", times_s)).max()
     print("Earth orientation, m:", apart_m)
     assert apart_m < 0.1
 

@@ -14,7 +14,7 @@ from farfix.measurements.observables import compute
 from farfix.mission.submission import Submission
 from farfix.timekeeping.calendar import format_stamps, parse_stamps
 from farfix.workflows.reading import read_arc
-from support import DATA, environment_for, needs_reference_data
+from support import DATA, environment_for, naifs_earth, needs_reference_data
 
 pytestmark = needs_reference_data
 CASE = DATA / "independent" / "odyssey_approach"
@@ -42,7 +42,8 @@ def truth_trajectory():
     series = Series(
         float(epochs.whole_s[0]), np.append(times_s[firsts], times_s[-1]), origins[:, None].copy(), coefficients
     )
-    return Trajectory(series, np.zeros(len(firsts), dtype=np.int64), environment_for("2001-07-15T00:00:00 TDB", 85))
+    environment = environment_for("2001-07-15T00:00:00 TDB", 85, kernels=naifs_earth())
+    return Trajectory(series, np.zeros(len(firsts), dtype=np.int64), environment)
 
 
 def test_only_the_added_noise_is_left_of_an_independent_simulators_doppler_and_range():

@@ -5,6 +5,7 @@ the solar system's frame, and shares none of it.
 """
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from scipy.optimize import brentq
 
 from farfix.environment import spice
 from farfix.simulation.scenario import state_keys, submission_of
-from support import apriori_iteration
+from support import apriori_iteration, naifs_earth
 
 C, GM, SUN_GM = 299792.458, 398600.435507, 132712440041.279419
 EPOCH, SITE_KM = "2020-03-01T00:00:00", np.array([-1539.39, -5160.95, 3408.2])
@@ -103,7 +104,7 @@ class Outside:
 
 def residuals(metadata, records, *more):
     """`records` takes the outside calculation and a time, and gives keywords and values."""
-    with spice.loaded(()):
+    with spice.loaded(naifs_earth()):
         outside = Outside()
         rows = [
             f"{key} = {EPOCH[:-5]}{t // 60:02d}:{t % 60:02d} {value:.15f}"
@@ -113,7 +114,7 @@ def residuals(metadata, records, *more):
     head = "CCSDS_TDM_VERS = 2.0\nCREATION_DATE = 2020-03-02T00:00:00\nORIGINATOR = TEST\nMETA_START\nTIME_SYSTEM = TT"
     names = "PARTICIPANT_1 = SITE\nPARTICIPANT_2 = LEO\nPARTICIPANT_3 = TDRS\nMODE = SEQUENTIAL"
     text = "\n".join([head, names, *metadata, "META_STOP", "DATA_START", *more, *rows, "DATA_STOP", ""])
-    found = apriori_iteration(submission_of(TABLES, [text.encode()])).computed.residuals
+    found = apriori_iteration(replace(submission_of(TABLES, [text.encode()]), kernels=naifs_earth())).computed.residuals
     assert len(found) == len(rows)
     return np.abs(found).max()
 

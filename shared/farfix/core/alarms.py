@@ -14,6 +14,7 @@ AlarmKind: TypeAlias = Literal[
     "ddor_incomplete",
     "dor_definition_assumed",
     "drvid",
+    "earth_orientation_joined",
     "earth_orientation_predicted",
     "fault_found",
     "field_frame",

@@ -7,7 +7,7 @@ from farfix.determination.trust import Cause, Trust, Verdict
 from farfix.diagnosis.contest import Named
 from farfix.diagnosis.rivals import firings, noise
 from farfix.mission.keys import Mission
-from farfix.models.biases.earth_orientation import EarthOrientationKeys
+from farfix.models.biases.earth_orientation import accepts_predictions
 
 _HARMLESS_SIGMAS, _RUINOUS_SIGMAS = 1.0, 10.0  # by which a fault moves the state at the end of the data
 _ALWAYS_DOUBTED = {firings.KIND, "maneuver_time", "burn_error", "small_forces"}  # they say what the spacecraft did
@@ -38,7 +38,7 @@ _MEANINGS: dict[AlarmKind, tuple[Verdict, str, str]] = {
     "earth_orientation_predicted": (
         "doubtful",
         "Earth's orientation is only predicted for these data.",
-        "Add a newer file to inputs.earth_orientation, or give consider.ut1_ms.",
+        "Add a newer file to inputs.earth_orientation, or set consider.predicted_earth = true.",
     ),
     "clock_unapplied": (
         "doubtful",
@@ -57,7 +57,7 @@ _KINDS = {"small_force_scale": "small_forces", "earth_orientation_predicted": "e
 def _causes_of(alarms: Iterable[Alarm], mission: Mission, known: Sequence[Cause]) -> Iterator[Cause]:
     """Yield those that alarms give, but for any whose kind is known already or is considered."""
     kinds = {each.kind for each in known if each.verdict != "good"}
-    kinds |= {"earth_orientation"} if EarthOrientationKeys.of(mission).consider.ut1_ms else set()
+    kinds |= {"earth_orientation"} if accepts_predictions(mission) else set()
     for alarm in alarms:
         if alarm.kind in _MEANINGS and (kind := _KINDS.get(alarm.kind, alarm.kind)) not in kinds:
             verdict, message, advice = _MEANINGS[alarm.kind]
@@ -123,5 +123,6 @@ def alarms_of(causes: Iterable[Cause], raised: Iterable[Alarm]) -> Iterator[Alar
     """For scripts that watch only alarms: yield one for the first cause that is not harmless, if none warns of it."""
     first = next((each for each in causes if each.verdict != "good"), None)
     warnings = {*_MEANINGS, firings.KIND, *["pass_rejected"] * bool(first and first.kind == "rejected_data")}
+    warnings.remove("earth_orientation_predicted")  # which any fit of this week's data has
     if first and not any(each.kind in warnings for each in raised):
         yield Alarm("fault_found", first.message, first.time or None)

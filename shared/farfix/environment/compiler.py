@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from farfix.core.files import InputFile
 from farfix.core.packing import digest, pack
 from farfix.core.series import Series
 from farfix.core.vectors import GRID_KM
-from farfix.environment import spice
+from farfix.environment import packaged_earth, spice
 from farfix.environment.attitude import AttitudeTable
 from farfix.environment.bodies import (
     BARYCENTER,
@@ -29,9 +29,12 @@ from farfix.environment.bodies import (
     system_of,
 )
 from farfix.environment.ck import ck_attitude
-from farfix.environment.earth_orientation import EopTable, as_itrf2020, merge_tables
+from farfix.environment.earth_orientation import EopTable
+from farfix.environment.earth_record import earth_alarms, earth_records
+from farfix.environment.earth_sources import EarthOrientation, EarthSource
 from farfix.environment.fitting import fit_series
 from farfix.environment.gravity_fields import FieldRequest, GravityField, Harmonics, harmonics_for
+from farfix.environment.itrf import itrf_named, turned_axes
 from farfix.environment.lunar_axes import lunar_axes, stated_frame_alarms
 from farfix.environment.model import Environment, EnvironmentRequest, KernelRecord
 from farfix.environment.poles import equator_axes, mean_pole, planet_id
@@ -43,6 +46,7 @@ _MOONLESS_BARYCENTERS = {1: 199, 2: 299}
 _MARGIN_S = 60
 _LONGEST_S = 50 * YEAR_S
 _ROUGH_KM = 1e-4
+_NAIF_PREDICTS_S = 88 * DAY_S  # past its last datum; its long kernel then holds the values
 _Sampler = Callable[[Floats], Floats]
 
 
@@ -129,28 +133,19 @@ def _whole_span(start: Epoch, stop: Epoch) -> tuple[int, int]:
     return start.to("TDB").whole_s - _MARGIN_S, stop.to("TDB").whole_s + _MARGIN_S
 
 
-def _alarms(ephemeris: Series, misfit_km: Floats, tracking_stop_s: int, measured_s: float) -> tuple[Alarm, ...]:
-    alarms = []
+def _rough_alarms(ephemeris: Series, misfit_km: Floats) -> Iterator[Alarm]:
     if misfit_km.max() > _ROUGH_KM:
         when = format_seconds(ephemeris.reference_s + ephemeris.breaks_s[np.argmax(misfit_km)])
         message = f"The kernels' positions jump or are rough near {when}: they are followed only to "
-        alarms.append(Alarm("rough_ephemeris", f"{message}{1e3 * misfit_km.max():.2g} m there."))
-    if tracking_stop_s > measured_s:
-        message = (
-            f"Earth orientation is measured only to {format_seconds(measured_s)[:10]}, and predicted after "
-            "that. Each ms of error in UT1 moves a station 0.4 m, which the covariance leaves out unless "
-            "consider.ut1_ms holds it. Add a newer file to inputs.earth_orientation or a newer Earth PCK to "
-            "inputs.kernels, or upgrade naif-eop-high-prec."
-        )
-        alarms.append(Alarm("earth_orientation_predicted", message))
-    return tuple(alarms)
+        yield Alarm("rough_ephemeris", f"{message}{1e3 * misfit_km.max():.2g} m there.")
 
 
-def _earth_axes(pool: spice.Pool, table: EopTable | None, span_s: tuple[int, int]) -> _Sampler:
-    if table:
-        return table.sampler(*span_s)
-    sample = functools.partial(pool.axes, "ITRF93")
-    return functools.partial(_sample_or_explain, sample, "Earth's orientation (ITRF93)", span_s)
+def _earth_kernels(pool: spice.Pool, span_s: tuple[int, int]) -> Iterator[EarthSource]:
+    """A kernel that does not say how far it is measured is taken to be as fresh as the packaged values."""
+    axes = functools.partial(_sample_or_explain, functools.partial(pool.axes, "ITRF93"), "Earth's orientation", span_s)
+    for name, start_s, stop_s, claimed_s in pool.earth_kernels():
+        measured_s = packaged_earth.packaged_series().measured_until_s if claimed_s is None else claimed_s
+        yield EarthSource(name, start_s, stop_s, measured_s, measured_s + _NAIF_PREDICTS_S, axes)
 
 
 def _fields(
@@ -177,14 +172,13 @@ def _field_axes(
     body: Body,
     field: GravityField,
     span_s: tuple[int, int],
-    table: EopTable | None,
+    earth: EarthOrientation,
 ) -> tuple[_Sampler, list[Alarm]]:
     def about_the_pole(tdb_s: Floats) -> Floats:
         return equator_axes(np.array([mean_pole(body.naif_id, each) for each in tdb_s.tolist()]))
 
-    if not request.frame and body.naif_id == EARTH:
-        axes = _earth_axes(pool, table, span_s)
-        return lambda tdb_s: as_itrf2020(axes(tdb_s), tdb_s), []
+    if body.naif_id == EARTH and (itrf := itrf_named(request.frame or "ITRF2020")):
+        return lambda tdb_s: turned_axes(earth.axes(tdb_s), tdb_s, "ITRF93", itrf), []
     if not request.frame and field.harmonics.cosines.shape[1] == 1 and mean_pole(body.naif_id, 0.0) is not None:
         return about_the_pole, []
     if not request.frame and body.naif_id == MOON:
@@ -212,7 +206,8 @@ def compile_environment(
 ) -> Environment:
     """Return the environment for a request, from the packaged kernels with the user's on top.
 
-    Tables of attitude win over the C-kernels, and tables of Earth orientation, each with its name, over the PCKs.
+    Tables of attitude win over the C-kernels, and tables of Earth orientation, each with its name, over the PCKs
+    and the packaged series.
     """
     with spice.loaded(kernels) as pool:
         asked_s = _whole_span(request.start, request.stop)
@@ -227,11 +222,9 @@ def compile_environment(
         earliest = request.tracking_start + -2.2 * distance_km / C_KM_S  # a round trip, and a tenth to spare
         span_s = _whole_span(min(request.start, earliest), request.stop)
         tracking_s = _whole_span(earliest, request.tracking_stop)
-        table = merge_tables([each for _, each in earth_orientation]) if earth_orientation else None
-        axes = _earth_axes(pool, table, tracking_s)
-        measured_s = table.measured_until_s if table else pool.earth_measured_until_s(tracking_s[1])
-        tables = sorted((digest(pack(each)), name) for name, each in earth_orientation)
-        axes(np.linspace(*tracking_s, 64))
+        earth = EarthOrientation(earth_orientation, list(_earth_kernels(pool, span_s)))
+        earth.series.require_leap_seconds(tracking_s[1])
+        earth.axes(np.array(tracking_s, dtype=np.float64))  # which refuses a span outside all sources
         if span_s[1] - span_s[0] > _LONGEST_S:
             raise InputError(
                 f"{_spanning(span_s)}, more than "
@@ -244,23 +237,27 @@ def compile_environment(
         named = {name: index[naif_id] for name, naif_id in ids.items()}
         fields, field_records = _fields(request, bodies, named, gravity)
         turning = [
-            _field_axes(pool, asked, bodies[field.body], field, span_s, table)
+            _field_axes(pool, asked, bodies[field.body], field, span_s, earth)
             for asked, field in zip(request.fields, fields, strict=True)
         ]
         weather, weather_alarms = weather_over([each for _, each in space_weather], request)
         field_records += [KernelRecord(name, digest(pack(weather))) for name, _ in space_weather[-1:]]
+        ages = earth.ages(*tracking_s)
+        turned_s = span_s if any(bodies[each.body].naif_id == EARTH for each in fields) else tracking_s
         return Environment(
             bodies=tuple(bodies),
             named=named,
             ephemeris=ephemeris,
-            earth_axes=fit_series(axes, *tracking_s, piece_s=DAY_S // 2, tolerance=3e-11)[0],
+            earth_axes=fit_series(earth.axes, *tracking_s, piece_s=DAY_S // 2, tolerance=3e-11)[0],
             tdb_minus_tt=fit_series(_tdb_minus_tt_vectors, *tracking_s, piece_s=16 * DAY_S, tolerance=1e-13)[0],
             attitude=(*ck_attitude(pool, request.attitude_frame, span_s), *attitude),
-            kernels=(*pool.records, *(KernelRecord(name, key) for key, name in dict(tables).items()), *field_records),
+            kernels=(*pool.records, *earth_records(earth, earth_orientation, turned_s), *field_records),
+            earth_ages=ages,
             fields=fields,
             field_axes=_joint_series([sample for sample, _ in turning], span_s) if fields else None,
             alarms=(
-                *_alarms(ephemeris, misfit_km, tracking_s[1], measured_s),
+                *_rough_alarms(ephemeris, misfit_km),
+                *earth_alarms(earth, ages, tracking_s, has_files=bool(earth_orientation)),
                 *(alarm for _, own in turning for alarm in own),
                 *weather_alarms,
             ),

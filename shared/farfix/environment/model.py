@@ -11,6 +11,7 @@ from farfix.core.stored import stored
 from farfix.environment.atmosphere import SpaceWeather
 from farfix.environment.attitude import AttitudeTable
 from farfix.environment.bodies import Body
+from farfix.environment.earth_ages import EarthAges
 from farfix.environment.gravity_fields import FieldRequest, GravityField
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -29,17 +30,19 @@ class EnvironmentRequest:
     fields: tuple[FieldRequest, ...] = ()
 
 
-@stored("KernelRecord", "name digest")
+@stored("KernelRecord", "name digest measured_until")
 @dataclass(frozen=True)
 class KernelRecord:
     name: str
     digest: str
+    measured_until: str | None = None  # of Earth orientation: the day of the last measurement
 
 
 @stored(
     "Environment",
     "bodies named ephemeris earth_axes tdb_minus_tt kernels alarms attitude fields field_axes",
     "space_weather",
+    "earth_ages",
 )
 @dataclass(frozen=True)
 class Environment:
@@ -54,6 +57,7 @@ class Environment:
     fields: tuple[GravityField, ...] = ()
     field_axes: Series | None = None  # the x, y and z axes of each field in J2000; by TDB
     space_weather: tuple[SpaceWeather, ...] = ()  # from inputs.space_weather
+    earth_ages: EarthAges | None = None  # over the tracking; None if all of that is measured
 
     @property
     def start(self) -> Epoch:

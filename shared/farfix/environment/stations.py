@@ -31,6 +31,7 @@ class Station:
     from_s: float = -math.inf  # past J2000
     until_s: float = math.inf
     caveat: str = ""
+    frame_drift_m_year: Triple = (0.0, 0.0, 0.0)  # of the ITRF that it was given in; it is no plate motion
 
     def geodetic(self) -> Triple:
         """Return WGS84 longitude and latitude in radians, and height in metres."""
@@ -51,8 +52,11 @@ def dss_name(number: int) -> str:
 
 _GOLDSTONE, _CANBERRA, _MADRID = (-0.0180, 0.0065, -0.0038), (-0.0335, -0.0041, 0.0392), (-0.0100, 0.0242, 0.0156)
 _DSS_65_MOVED_S = 173620800.0  # 2005-07-03
-_NUMBERS_REUSED_S = 15 * YEAR_S  # the 11 m antennas were long gone by 2015, and their successors not yet begun
+_NUMBERS_REUSED_S = 15 * YEAR_S  # the 9 and 11 m antennas were long gone by 2015, and their successors not yet begun
 _ESTIMATE = "its position is an estimate from before it was built, and may be metres off"
+_MOREHEAD = (
+    "its position, at Morehead State in Kentucky, is preliminary and has no velocity, so it may be decimetres off"
+)
 
 DSN_STATIONS = (
     Station("DSS-12", (-2350444.0057, -4651980.7620, 3665630.9322), _GOLDSTONE, "polar", 6.706),
@@ -60,7 +64,10 @@ DSN_STATIONS = (
     Station("DSS-14", (-2353621.420, -4641341.472, 3677052.318), _GOLDSTONE),
     Station("DSS-15", (-2353538.958, -4641649.429, 3676669.984), _GOLDSTONE),
     Station("DSS-16", (-2354763.3257, -4646787.3837, 3669387.0099), _GOLDSTONE, "x-east", 6.706),
-    Station("DSS-17", (-2354730.5247, -4646751.6975, 3669440.5998), _GOLDSTONE, "x-north", 2.438),
+    Station(
+        "DSS-17", (-2354730.5247, -4646751.6975, 3669440.5998), _GOLDSTONE, "x-north", 2.438, until_s=_NUMBERS_REUSED_S
+    ),
+    Station("DSS-17", (573549.279, -4986672.531, 3922409.488), from_s=_NUMBERS_REUSED_S, caveat=_MOREHEAD),
     Station("DSS-23", (-2354757.7341, -4646934.5965, 3669207.7651), _GOLDSTONE, until_s=_NUMBERS_REUSED_S),
     Station("DSS-23", (-2354702.027, -4646969.709, 3669213.211), _GOLDSTONE, from_s=_NUMBERS_REUSED_S),
     Station("DSS-24", (-2354906.711, -4646840.095, 3669242.325), _GOLDSTONE),

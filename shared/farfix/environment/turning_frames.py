@@ -10,7 +10,8 @@ from farfix.core.files import InputFile
 from farfix.core.series import evaluate_many
 from farfix.environment import spice
 from farfix.environment.compiler import compile_environment
-from farfix.environment.earth_orientation import EopTable, as_itrf2020
+from farfix.environment.earth_orientation import EopTable
+from farfix.environment.itrf import Itrf, turned_axes
 from farfix.environment.model import EnvironmentRequest
 from farfix.timekeeping.calendar import format_epoch
 from farfix.timekeeping.epochs import Epochs
@@ -27,7 +28,8 @@ def earth_axes(
     request = EnvironmentRequest(start, stop, start, stop, "EARTH", 0.0, (), {})
     series = compile_environment(request, kernels, (), tables).earth_axes
     axes, rates = np.split(evaluate_many(series, *epochs.parts(), np.arange(3)), 2, axis=2)
-    return (axes, rates) if is_itrf93 else (as_itrf2020(axes, epochs.seconds()), as_itrf2020(rates, epochs.seconds()))
+    frame: Itrf = "ITRF93" if is_itrf93 else "ITRF2020"
+    return turned_axes(axes, epochs.seconds(), "ITRF93", frame), turned_axes(rates, epochs.seconds(), "ITRF93", frame)
 
 
 def spice_axes(frame: str, epochs: Epochs, kernels: Sequence[InputFile]) -> tuple[Floats, Floats]:

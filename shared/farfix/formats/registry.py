@@ -9,7 +9,7 @@ from typing import TypeAlias, TypeVar
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, opening_text, unpacked
-from farfix.formats import gmd, gravity, gravity_cof, gravity_icgem, gravity_shadr, space_weather
+from farfix.formats import gmd, gravity, gravity_cof, gravity_icgem, gravity_shadr, iers, space_weather
 from farfix.formats.ccsds import aem, oem, opm, tdm
 from farfix.formats.dsn import eop, media_cards, odf, tnf
 from farfix.formats.roles import FILE_ROLES
@@ -41,6 +41,9 @@ _READERS: tuple[tuple[str, Callable[[bytes], bool], Callable[[bytes], Contents]]
     ("CCSDS AEM", aem.recognises, aem.read_aem),
     ("TRK-2-23 media cards", media_cards.recognises, media_cards.read_cards),
     ("TRK-2-21 Earth orientation", eop.recognises, eop.read_eop),
+    ("JPL's EOP2", eop.recognises_eop2, eop.read_eop2),
+    ("IERS finals2000A", iers.recognises_finals, iers.read_finals),
+    ("IERS C04", iers.recognises_c04, iers.read_c04),
     ("ICGEM gravity field", gravity_icgem.recognises, gravity_icgem.read_gfc),
     ("COF gravity field", gravity_cof.recognises, gravity_cof.read_cof),
     ("PDS SHADR gravity field", gravity_shadr.recognises, gravity_shadr.read_shadr),

@@ -66,6 +66,8 @@ def ground_segment(environment: Environment, sites: Sequence[Station], correctio
     sun, gms_km3_s2 = environment.index(SUN), environment.gms_km3_s2()
     delaying = corrections.shapiro & (corrections.shapiro_planets | (np.arange(len(gms_km3_s2)) == sun))
     directions = [_directions(site) for site in sites]
+    plates_m_year = np.array([site.velocity_m_year for site in sites])
+    frames_m_year = np.array([site.frame_drift_m_year for site in sites])
     return Ground(
         ephemeris=environment.ephemeris,
         earth_axes=environment.earth_axes,
@@ -79,7 +81,7 @@ def ground_segment(environment: Environment, sites: Sequence[Station], correctio
         station_scaling=corrections.station_scaling,
         solid_tides=corrections.solid_tides,
         positions_km=1e-3 * np.array([site.position_m for site in sites]),
-        velocities_km_s=corrections.plate_motion * 1e-3 / YEAR_S * np.array([site.velocity_m_year for site in sites]),
+        velocities_km_s=1e-3 / YEAR_S * (corrections.plate_motion * plates_m_year + frames_m_year),
         zeniths=np.array([up for up, _ in directions]),
         primary_axes=np.array([axis for _, axis in directions]),
         axis_offsets_km=corrections.antenna_offset * 1e-3 * np.array([site.axis_offset_m for site in sites]),

@@ -5,9 +5,10 @@ These are the keys that some stage reads before the model is built. Each term ad
 
 from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
-from pydantic import ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
 from farfix.core.stored import stored
+from farfix.environment.itrf import Itrf, itrf_named
 from farfix.environment.stations import Mount
 from farfix.formats.tracking import Kind, band_of
 from farfix.mission.analyses import BatterySettings, PlannedTracking, StandingSettings
@@ -259,6 +260,7 @@ class UserStation(Span):
     epoch: Time | None = None
     mount: Mount = "azimuth-elevation"
     axis_offset_m: Annotated[float, Field(ge=0.0, le=100.0)] = 0.0
+    frame: Annotated[Itrf, BeforeValidator(lambda given: itrf_named(str(given)) or given)] = "ITRF93"
 
     @model_validator(mode="after")
     def _on_the_ground(self) -> Self:

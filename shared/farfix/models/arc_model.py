@@ -16,6 +16,7 @@ from farfix.mission.keys import Mission
 from farfix.mission.spans import Spans
 from farfix.models.apriori_trajectory import apriori_trajectory, spans_of
 from farfix.models.batch_plan import Plan
+from farfix.models.catalogue import TERMS
 from farfix.models.force_model import ForceModel
 from farfix.models.measurement_model import MeasurementModel, candidates_of, measurement_errors
 from farfix.models.parameters import ParameterTable, Part
@@ -117,6 +118,7 @@ def build_model(arc: Arc, environment: Environment, plan: Plan | None = None) ->
     forces = ForceModel(mission, environment, spans, arc.timeline, plan)
     forces.require_attitude(spans.known_until if spans.is_open_ended else spans.limit)
     errors = measurement_errors(mission, observations)
+    errors += tuple(error for term in TERMS for error in term.environment_errors(mission, environment))
     parameters = ParameterTable([*forces.parts, *measurements.biases, *errors])
     parameters.require_distinct_names()
     return ArcModel(mission, spans, observations, forces, measurements, errors, parameters, arc, environment, plan)

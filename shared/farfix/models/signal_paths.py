@@ -35,12 +35,20 @@ class SignalPaths:
     def by_late_tags(self) -> Floats:
         return by_late_tags(self._ground, self.computed, self.legs)
 
-    def effect(self, error: PathError, shares: Floats | Flags | None = None) -> Floats:
-        """Return what one unit of an error adds to each computed value. `shares` has each site's share of it, or 1."""
+    def effect_in_time(self, error: PathError, times_s: Floats, sizes: Floats) -> Floats:
+        """Return what an error adds to each computed value, given its sizes at some times of the antennas."""
+        by_leg = zip(self.legs, self._paths_of(error), strict=True)
+        return np.asarray(sum(leg.cleaned_effect(km * np.interp(leg.times_s, times_s, sizes)) for leg, km in by_leg))
+
+    def _paths_of(self, error: PathError) -> list[Floats]:
         if error not in self._paths_km:
             self._paths_km[error] = [leg.cleaned(error.per_unit_km(leg)) for leg in self.legs]
+        return self._paths_km[error]
+
+    def effect(self, error: PathError, shares: Floats | Flags | None = None) -> Floats:
+        """Return what one unit of an error adds to each computed value. `shares` has each site's share of it, or 1."""
         effects = (
             leg.cleaned_effect(km if shares is None else km * shares[leg.sites], plasma=error.is_plasma)
-            for leg, km in zip(self.legs, self._paths_km[error], strict=True)
+            for leg, km in zip(self.legs, self._paths_of(error), strict=True)
         )
         return np.asarray(sum(effects))

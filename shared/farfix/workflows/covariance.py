@@ -10,6 +10,7 @@ from farfix.diagnosis.checks import checked
 from farfix.environment.model import Environment
 from farfix.models.apriori_trajectory import apriori_trajectory
 from farfix.models.arc_model import build_model
+from farfix.models.biases.earth_orientation import as_measured_in_time
 from farfix.smallforces.plan import plan_small_forces
 from farfix.tracking.arc import Arc
 from farfix.tracking.deliveries import Delivery
@@ -22,6 +23,7 @@ def analyse_schedule(arc: Arc, environment: Environment, progress: Progress = si
     progress("Planning the tracking", 0.3)
     trajectory = apriori_trajectory(arc.mission, environment, schedule_span(arc.mission)[1] + 1.0)
     tracking, mission = planned_tracking(arc.mission, trajectory)
+    mission = as_measured_in_time(mission)
     arc = replace(arc, mission=mission, deliveries=(Delivery("schedule", digest(pack(tracking)), tracking),), media=())
     plan = plan_small_forces(arc, environment)
     model = build_model(arc, environment, plan)

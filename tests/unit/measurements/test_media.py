@@ -15,7 +15,17 @@ from farfix.formats.dsn.eop import EopFile
 from farfix.formats.dsn.media_cards import MediaCards
 from farfix.formats.registry import read_as
 from farfix.simulation.tracking import NO_NOISE, Noise
-from support import PATH_ERRORS, alarm_kinds, apriori_iteration, arc_model, cruise, one_time, with_ddor, with_errors
+from support import (
+    PATH_ERRORS,
+    alarm_kinds,
+    apriori_iteration,
+    arc_model,
+    cruise,
+    one_time,
+    prepared,
+    with_ddor,
+    with_errors,
+)
 
 CARDS = """\
 # FITSIG= .0011118
@@ -250,14 +260,14 @@ def test_partials_by_polar_motion_and_ut1_match_changes_in_the_table(simulated):
         )
 
 
-def test_the_earth_orientation_measured_last_wins_and_a_hole_is_an_error(simulated):
+def test_the_earth_orientation_measured_last_wins_and_a_hole_is_named(simulated):
     old, new = eop(last_day=5, ut1_s=36.9), eop()
     expected = apriori_iteration(with_eop(simulated, new).submission()).residuals.tolist()
     for texts in ((old, new), (new, old)):
         assert apriori_iteration(with_eop(simulated, *texts).submission()).residuals.tolist() == expected
     assert "earth_orientation_predicted" in alarm_kinds(with_eop(simulated, old).fit())
-    with pytest.raises(InputError, match="Earth orientation from 2025-01-11"):
-        with_eop(simulated, eop(days=range(60680, 60687))).fit()
+    (alarm,) = prepared(with_eop(simulated, eop(days=range(60680, 60687))).submission())[1].alarms
+    assert "lack Earth orientation from 2025-01-11" in alarm.message
 
 
 @pytest.mark.parametrize(

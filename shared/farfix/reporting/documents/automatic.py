@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from farfix.determination.solution import Solution
+from farfix.models.biases.earth_orientation import PREDICTED, EarthOrientationKeys
 from farfix.prediction.predict import Prediction
 
 _EPHEMERIDES = "ephemerides"
@@ -20,6 +21,8 @@ def _considered(solution: Solution) -> list[dict[str, Any]]:
     ]
     if _EPHEMERIDES not in consider.sources():
         sizes += [(each.source, each.name, each.apriori_sigma) for each in present if each.source == _EPHEMERIDES]
+    if EarthOrientationKeys.of(solution.mission).consider.predicted_earth is None:
+        sizes += [(each.source, each.name, each.apriori_sigma) for each in present if each.source == PREDICTED]
     return [{"source": source, "name": name, "sigma": sigma} for source, name, sigma in sorted(sizes)]
 
 

@@ -144,7 +144,7 @@ def solution_document(result: Result) -> dict[str, Any]:
         "parameters": _parameters_document(solution),
         "inputs": {
             "tracking": tracking_document(result.arc),
-            "kernels": [dataclasses.asdict(kernel) for kernel in solution.kernels],
+            "kernels": [present(dataclasses.asdict(kernel)) for kernel in solution.kernels],
             "other": [dataclasses.asdict(source) for source in result.arc.sources],
         },
     }

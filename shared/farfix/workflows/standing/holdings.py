@@ -96,8 +96,10 @@ def _holding(file: InputFile, mission: Mission, now_s: float) -> Holding:
         case Aem():
             read_attitude([file], mission.spacecraft)
             return _spanning(contents, made.seconds() if (made := kvn.created(file.content)) else 0)
-        case MediaCards() | EopFile():
+        case MediaCards():
             return _spanning(contents)
+        case EopFile():
+            return _spanning(contents, contents.table.measured_until_s)
         case SpaceWeatherFile():  # its forecast runs on for years, and is of no use once a newer file has come
             return Holding("space_weather", stop_s=DAY_S * contents.table.last_observed_day)
         case ThrustTable():
