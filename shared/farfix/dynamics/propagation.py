@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from farfix.core.arrays import Floats
+from farfix.core.constants import L_C
 from farfix.core.errors import FarfixError
 from farfix.core.series import Series
 from farfix.dynamics.burns import Burn, Impulse, Propulsion
@@ -20,12 +21,14 @@ from farfix.dynamics.forces.solar_pressure import sphere_strength_km3_s2
 from farfix.dynamics.forces.thrust import COAST, MASS, POWERS, QUANTITIES, SUN_ANGLE, Engine
 from farfix.dynamics.forces.tides import Tides
 from farfix.dynamics.forces.total import Forces
+from farfix.dynamics.forces.unnamed_moons import wobbles_of
 from farfix.dynamics.forces.zonals import zonals_of
+from farfix.dynamics.frames import Frame, tt_gains_km_s
 from farfix.dynamics.integrator import FALLEN, LONGEST_STEP_S, Pieces, advance, thrust_now_km_s2
 from farfix.dynamics.small_impulses import NO_DISPLACEMENT, Displacement
-from farfix.dynamics.terrestrial_time import tt_rates
+from farfix.dynamics.starts import anchors_of, body_states, frame_of, home_of, laplace_radii_km
 from farfix.dynamics.trajectory import Trajectory
-from farfix.environment.bodies import SUN, primary_of
+from farfix.environment.bodies import SUN
 from farfix.environment.model import Environment
 from farfix.timekeeping.calendar import format_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
@@ -79,7 +82,8 @@ class Dynamics:
     displacement: Displacement = NO_DISPLACEMENT  # of the small velocity changes
     burns: tuple[Burn, ...] = ()
     drag: Drag = NO_DRAG
-    tt_center: int = -1  # Earth, if about it the equations and the velocities are in TT
+    tt_center: int = -1  # Earth, if its field is named: then its GM and its own frame are by TT
+    local_frames: bool = False  # whether the frames are related as relativity has them: see `frames.py`
     zonals: bool = False  # whether a planet that has no field in the environment has its built-in zonals
     central_relativity: bool = False
     tides: Tides = _NO_TIDES
@@ -93,13 +97,7 @@ class Dynamics:
 
 def influence_radii_km(environment: Environment, epoch: Epoch) -> Floats:
     """Return Laplace's sphere of influence of each body: 0 for the Sun and for what has no mass."""
-    radii_km = np.zeros(len(environment.bodies))
-    for index, body in enumerate(environment.bodies):
-        if body.naif_id != SUN:
-            primary = environment.index(primary_of(body.naif_id))
-            distance_km = np.linalg.norm(environment.states(Epochs.of([epoch], "TDB"), index, primary)[0, :3])
-            radii_km[index] = distance_km * (body.gm_km3_s2 / environment.bodies[primary].gm_km3_s2) ** 0.4
-    return radii_km
+    return laplace_radii_km(environment, body_states(environment, epoch, 0))
 
 
 def _zonals(environment: Environment, dynamics: Dynamics) -> Floats:
@@ -122,24 +120,32 @@ def _near_bodies(environment: Environment, dynamics: Dynamics) -> NearBodies:
     )
 
 
+def _anchor_zonals(environment: Environment, dynamics: Dynamics) -> Floats:
+    fields = {each.body for each in environment.fields}
+    acting = [each for each in enumerate(environment.bodies) if each[0] not in dynamics.omitted]
+    return zonals_of([each for each in acting if dynamics.zonals or each[0] in fields], dynamics.epoch.seconds())
+
+
 def compiled_forces(environment: Environment, dynamics: Dynamics) -> Forces:
     sun, indices = environment.index(SUN), np.arange(len(environment.bodies))
     acts = ~np.isin(indices, dynamics.omitted)
     radii_km = np.array([body.radius_km for body in environment.bodies])
-    if dynamics.change_center:
-        influence_km = acts * influence_radii_km(environment, dynamics.epoch)
-    else:
-        influence_km = _EVERYWHERE_KM * (indices == dynamics.center)
-    home = environment.bodies[dynamics.center]
-    at_home = [
-        home.gm_km3_s2 > 0 and home.naif_id in (each.naif_id, primary_of(each.naif_id)) for each in environment.bodies
-    ]
+    from_bodies = dynamics.state - (bodies := body_states(environment, dynamics.epoch, dynamics.center))
+    influence_km = acts * laplace_radii_km(environment, bodies)
+    gms_km3_s2, has_earths_field = acts * environment.gms_km3_s2(), dynamics.tt_center >= 0
+    may_be_cruise = dynamics.relativity and not (dynamics.omitted or has_earths_field)
+    home = home_of(environment, from_bodies, influence_km, may_be_cruise=may_be_cruise)
+    frame = frame_of(environment, from_bodies, local_frames=dynamics.local_frames, has_earths_field=has_earths_field)
+    if has_earths_field and not frame.is_geocentric:
+        gms_km3_s2[dynamics.tt_center] *= 1.0 - L_C
+    if not dynamics.change_center:
+        home, influence_km = dynamics.center, _EVERYWHERE_KM * (indices == dynamics.center)
     return Forces(
         ephemeris=environment.ephemeris,
-        gms_km3_s2=acts * environment.gms_km3_s2(),
+        gms_km3_s2=gms_km3_s2,
         shadow_radii_km=radii_km * acts * (indices != sun) * dynamics.shadow,
         influence_radii_km=influence_km,
-        anchors=np.where(at_home, dynamics.center, sun),
+        anchors=anchors_of(environment, home, frame),
         sun=sun,
         sun_radius_km=float(radii_km[sun]),
         relativity=dynamics.relativity,
@@ -150,15 +156,19 @@ def compiled_forces(environment: Environment, dynamics: Dynamics) -> Forces:
         engine=Engine(np.zeros((1, QUANTITIES, POWERS))),
         near=_near_bodies(environment, dynamics),
         drag=dynamics.drag if dynamics.parameter_count else dynamics.drag._replace(cd_column=-1),
-        tt_center=dynamics.tt_center,
+        frame=frame,
+        wobbles=wobbles_of(environment, gms_km3_s2),
+        anchor_zonals=_anchor_zonals(environment, dynamics),
         zonals=_zonals(environment, dynamics),
     )
 
 
-def _initial_state(dynamics: Dynamics) -> State:
+def _initial_state(environment: Environment, dynamics: Dynamics, frame: Frame) -> State:
     rows = np.vstack([dynamics.state, np.eye(dynamics.parameter_count, 6)])
-    if dynamics.center == dynamics.tt_center:
-        rows[0, 3:] *= tt_rates(np.array([dynamics.epoch.seconds()]))
+    if frame.by_tt:
+        epochs = Epochs.of([dynamics.epoch], "TDB")
+        from_earth = dynamics.state + environment.states(epochs, dynamics.center, frame.earth.body)
+        rows[:1, 3:] -= tt_gains_km_s(frame, epochs.seconds(), from_earth)
     return State(
         np.zeros((1, 3)), np.ascontiguousarray(rows[:, :3]), np.ascontiguousarray(rows[:, 3:]), dynamics.displacement
     )
@@ -203,7 +213,7 @@ def _stuck(model: Forces, step_s: float, body: str, when: Epoch) -> PropagationE
 
 def _one_way(environment: Environment, dynamics: Dynamics, model: Forces, limit: Epoch, way: int) -> Iterator[Pieces]:
     """Yield the pieces from the epoch to `limit`, forwards for a `way` of 1 and backwards for -1."""
-    propulsion, state = dynamics.propulsion, _initial_state(dynamics)
+    propulsion, state = dynamics.propulsion, _initial_state(environment, dynamics, model.frame)
     zero, whole_s = propulsion.zero, float(propulsion.zero.whole_s)
     time_s = dynamics.epoch.to("TDB").fraction_s
     stops = _stops(propulsion, time_s, limit.to("TDB") - zero, way)
@@ -241,9 +251,9 @@ def _one_way(environment: Environment, dynamics: Dynamics, model: Forces, limit:
 
 def propagate(environment: Environment, dynamics: Dynamics, start: Epoch, stop: Epoch) -> Trajectory:
     """Return the trajectory over a span, which is widened to hold the epoch."""
-    epoch, model = dynamics.epoch.to("TDB"), compiled_forces(environment, dynamics)
     if not np.all(np.isfinite(dynamics.state)):
         raise PropagationError("The state is not finite.")
+    epoch, model = dynamics.epoch.to("TDB"), compiled_forces(environment, dynamics)
     mirror = (-1.0) ** np.arange(TERMS)[:, None]  # T_k(-x) = (-1)^k T_k(x)
     backward = [
         Pieces(part.ends_s[::-1], part.centers[::-1], part.origins[::-1], mirror * part.coefficients[::-1])
@@ -257,5 +267,5 @@ def propagate(environment: Environment, dynamics: Dynamics, start: Epoch, stop: 
         centers,
         environment,
         dynamics.displacement,
-        dynamics.tt_center,
+        model.frame,
     )

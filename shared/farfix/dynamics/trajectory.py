@@ -8,9 +8,9 @@ from farfix.core.arrays import Floats, Ints
 from farfix.core.compiled import entry_kernel
 from farfix.core.series import Series, evaluate, evaluate_many, locate, offset_at, pieces_at
 from farfix.core.vectors import dot, row
+from farfix.dynamics.frames import Frame, tt_gains_km_s
 from farfix.dynamics.kepler import orbit_axes
 from farfix.dynamics.small_impulses import NO_DISPLACEMENT, Displacement
-from farfix.dynamics.terrestrial_time import tt_rates
 from farfix.environment.model import Environment
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -31,7 +31,7 @@ class Trajectory:
     centers: Ints  # of each piece, as an index in the environment
     environment: Environment
     displacement: Displacement = NO_DISPLACEMENT  # adds to vector 0
-    tt_center: int = -1  # Earth, if velocities about it are by TT
+    frame: Frame | None = None  # None for a table's states, which are taken to be in the relativistic one
 
     @property
     def parameter_count(self) -> int:
@@ -55,8 +55,13 @@ class Trajectory:
         own = evaluate(self.series, *epochs.parts(), 0, before=before) + self.displacement.states(
             epochs.since(self.zero)
         )
-        if np.any(by_tt := own_centers == self.tt_center):
-            own[by_tt, 3:] /= tt_rates(epochs[by_tt].seconds())[:, None]
+        if (
+            (frame := self.frame)
+            and frame.by_tt
+            and np.any(near := frame.is_geocentric | (own_centers == frame.earth.body))
+        ):
+            from_earth = own[near] + self.environment.states(epochs[near], own_centers[near], frame.earth.body)
+            own[near, 3:] += tt_gains_km_s(frame, epochs[near].seconds(), from_earth)
         return own + self.environment.states(epochs, own_centers, center)
 
     def positions(self, epochs: Epochs, center: int) -> Floats:

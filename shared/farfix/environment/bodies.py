@@ -30,6 +30,8 @@ DEFAULT_BODIES = (
     Body("NEPTUNE BARYCENTER", 8, 6836527.10058, 24764.0),
     Body("PLUTO BARYCENTER", 9, 975.5, 1188.3),
 )
+# Roughly how far from each planet most of its moons' mass lies: Phobos, Ganymede, Titan, Titania, Triton, Charon.
+MOONS_ORBITS_KM = {499: 9.4e3, 599: 1.07e6, 699: 1.22e6, 799: 4.4e5, 899: 3.5e5, 999: 2e4}
 
 
 def system_of(naif_id: int) -> int | None:

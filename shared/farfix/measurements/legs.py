@@ -3,22 +3,19 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from farfix.core.arrays import Ints
 from farfix.core.compiled import kernel
 from farfix.core.constants import C_KM_S, TT_MINUS_TAI_S
-from farfix.core.series import Series, evaluate, locate, offset_at, origin_at, rate_at, value_at
-from farfix.core.vectors import Vector, add, dot, norm, scale, split_length, sub
+from farfix.core.series import Series, locate, offset_at, origin_at, rate_at, value_at
+from farfix.core.vectors import ZERO, Vector, add, dot, norm, scale, split_length, sub
+from farfix.dynamics.frames import Bubble, Frame, Near, relativistic_frame, share_of, to_barycentric_km
 from farfix.dynamics.small_impulses import Displacement, displacement_at
 from farfix.dynamics.trajectory import Trajectory
-from farfix.environment.bodies import EARTH, MOON
 from farfix.measurements.ground import Ground
-from farfix.measurements.station_motion import Antenna, antenna_at, contracted_km
+from farfix.measurements.station_motion import Antenna, antenna_at
 from farfix.measurements.troposphere import niell_mapping, zenith_delays_m
 
 _MOST_STEPS = 10
-_GEOCENTRIC_KM = 2e6
 _SETTLED_SHARE, _SETTLED_S = 2e-7, (1e-7, 1e-4)  # of the light time, and the bounds on that
 
 
@@ -26,22 +23,12 @@ class Path(NamedTuple):
     series: Series
     centers: Ints
     displacement: Displacement
-    is_geocentric: bool  # it stays near Earth, so its lengths and times are those of Earth's own frame
+    frame: Frame
 
 
 def path_of(trajectory: Trajectory) -> Path:
-    earth, series = trajectory.environment.index(EARTH), trajectory.series
-    is_near = np.isin(trajectory.centers, [earth, trajectory.environment.index(MOON)])
-    is_geocentric = trajectory.tt_center == earth or (is_near.all() and earth in trajectory.centers)
-    if is_geocentric:
-        # By its own centres where it can be, since a trajectory from a file may outlast the environment.
-        positions_km = (
-            evaluate(series, *trajectory.breaks().parts(), 0, rates=False)
-            if is_near.all()
-            else trajectory.positions(trajectory.breaks(), earth)
-        )
-        is_geocentric = np.linalg.norm(positions_km, axis=1).max() < _GEOCENTRIC_KM
-    return Path(series, trajectory.centers, trajectory.displacement, bool(is_geocentric))
+    frame = trajectory.frame or relativistic_frame(trajectory.environment)
+    return Path(trajectory.series, trajectory.centers, trajectory.displacement, frame)
 
 
 class Leg(NamedTuple):
@@ -79,6 +66,22 @@ def _newton(grid_km: Vector, rest_km: Vector, sender_km_s: Vector, extra_km: flo
 
 
 @kernel
+def _out_of_km(ground: Ground, bubble: Bubble, piece: int, x: float, r: Vector, v: Vector) -> Vector:
+    """Return what takes a state out of a body's own frame, with the corrections that the stations have."""
+    body_km = value_at(ground.ephemeris, piece, x, bubble.body)
+    share = share_of(bubble, norm(sub(r, body_km)))[0]
+    if share == 0.0:
+        return ZERO
+    body_km_s, sun_km = (
+        rate_at(ground.ephemeris, piece, x, bubble.body),
+        value_at(ground.ephemeris, piece, x, ground.sun),
+    )
+    near = Near(sub(r, body_km), sub(v, body_km_s), body_km_s, sub(body_km, sun_km))
+    by_lengths_km, by_time_km = to_barycentric_km(bubble, ground.gms_km3_s2[ground.sun], near)
+    return add(scale(share * ground.station_scaling, by_lengths_km), scale(share * ground.station_clock, by_time_km))
+
+
+@kernel
 def place_on(ground: Ground, path: Path, whole_s: float, rest_s: float) -> tuple[Vector, Vector, Vector]:
     """Return the barycentric position, as grid and rest, and velocity."""
     piece, x = locate(path.series, whole_s, rest_s)
@@ -90,16 +93,10 @@ def place_on(ground: Ground, path: Path, whole_s: float, rest_s: float) -> tuple
     grid_km, rest_km = origin_at(path.series, piece, 0), add(offset_at(path.series, piece, x, 0), displacement_km)
     own_km_s = add(rate_at(path.series, piece, x, 0), displacement_km_s)
     center_km_s = rate_at(ground.ephemeris, body_piece, body_x, center)
-    if path.is_geocentric:
-        bodies, earth = ground.ephemeris, ground.earth
-        earth_km, earth_km_s = value_at(bodies, body_piece, body_x, earth), rate_at(bodies, body_piece, body_x, earth)
-        r = add(add(grid_km, rest_km), sub(value_at(bodies, body_piece, body_x, center), earth_km))
-        to_sun, v = (
-            sub(value_at(bodies, body_piece, body_x, ground.sun), earth_km),
-            add(own_km_s, sub(center_km_s, earth_km_s)),
-        )
-        lag_s = dot(earth_km_s, r) / (C_KM_S * C_KM_S) if ground.station_clock else 0.0
-        rest_km = add(rest_km, sub(sub(contracted_km(ground, r, earth_km_s, to_sun), r), scale(lag_s, v)))
+    if path.frame.earth.none_km > 0.0:
+        r = add(add(grid_km, rest_km), value_at(ground.ephemeris, body_piece, body_x, center))
+        for bubble in (path.frame.earth, path.frame.moon):
+            rest_km = add(rest_km, _out_of_km(ground, bubble, body_piece, body_x, r, add(own_km_s, center_km_s)))
     return (
         add(grid_km, origin_at(ground.ephemeris, body_piece, center)),
         add(rest_km, offset_at(ground.ephemeris, body_piece, body_x, center)),

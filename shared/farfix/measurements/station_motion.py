@@ -6,6 +6,7 @@ from farfix.core.compiled import kernel
 from farfix.core.constants import C_KM_S, EARTH_SPIN_RAD_S, L_C, TT_MINUS_TAI_S
 from farfix.core.series import locate, offset_at, origin_at, rate_at, value_at
 from farfix.core.vectors import Vector, add, cross, dot, from_axes, norm, row, scale, sub
+from farfix.dynamics.frames import contraction_km, simultaneity_s
 from farfix.environment.stations import POSITION_EPOCH_S
 from farfix.measurements.ground import Ground
 
@@ -40,15 +41,6 @@ def solid_tide_km(r: Vector, to_body: Vector, mass_ratio: float) -> Vector:
 
 
 @kernel
-def contracted_km(ground: Ground, r: Vector, earth_km_s: Vector, to_sun: Vector) -> Vector:
-    """Return a vector of the geocentric frame as the barycentric frame measures it."""
-    if not ground.station_scaling:
-        return r
-    potential = ground.gms_km3_s2[ground.sun] / (norm(to_sun) * C_KM_S * C_KM_S)
-    return sub(scale(1.0 - L_C - potential, r), scale(0.5 * (dot(earth_km_s, r) / (C_KM_S * C_KM_S)), earth_km_s))
-
-
-@kernel
 def antenna_at(ground: Ground, site: int, tai_whole_s: float, tai_rest_s: float) -> Antenna:
     tt_rest_s = tai_rest_s + TT_MINUS_TAI_S
     piece, x = locate(ground.tdb_minus_tt, tai_whole_s, tt_rest_s)
@@ -73,8 +65,10 @@ def antenna_at(ground: Ground, site: int, tai_whole_s: float, tai_rest_s: float)
         lunar_km = solid_tide_km(r, to_moon, ground.gms_km3_s2[ground.moon] / earth_gm)
         r = add(r, add(lunar_km, solid_tide_km(r, to_sun, ground.gms_km3_s2[ground.sun] / earth_gm)))
 
-    lag_s = dot(earth_km_s, r) / (C_KM_S * C_KM_S)  # simultaneity differs between the geocentric and barycentric frames
-    r = contracted_km(ground, r, earth_km_s, to_sun)
+    lag_s = simultaneity_s(r, earth_km_s)
+    if ground.station_scaling:
+        potential = ground.gms_km3_s2[ground.sun] / (norm(to_sun) * C_KM_S * C_KM_S)
+        r = add(r, contraction_km(r, earth_km_s, L_C + potential))
     if ground.station_clock:
         tdb_minus_tt_s = tdb_minus_tt_s + lag_s
         earth_km = add(earth_km, scale(lag_s, earth_km_s))

@@ -354,8 +354,13 @@ class Mission(Table):
 
     @property
     def is_geocentric(self) -> bool:
-        """Tell whether the orbit is in Earth's own frame, with its GM and its time."""
-        return self.has_earths_field and self.apriori.center in EARTH_NAMES
+        """Tell whether Earth's GM is that of its own frame and time."""
+        return self.has_earths_field
+
+    @property
+    def has_local_frames(self) -> bool:
+        """Tell whether the frames of Earth, the Moon and the solar system are related as relativity has them."""
+        return self.dynamics.relativity and (self.dynamics.automatic_forces or self.has_earths_field)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

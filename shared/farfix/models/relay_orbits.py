@@ -26,6 +26,7 @@ def relay_trajectory(relay: Relay, mission: Mission, environment: Environment, s
         shadow=settings.shadow and bool(relay.cr_area_over_mass_m2_kg),
         omitted=tuple(environment.named[name] for name in settings.omit_bodies),
         tt_center=environment.index(EARTH) if mission.is_geocentric else -1,
+        local_frames=mission.has_local_frames,
         zonals=settings.automatic_forces,
     )
     try:

@@ -43,7 +43,7 @@ def _environment() -> Environment:
 
 def _compile_dynamics() -> None:
     environment, epoch, one = _environment(), Epoch(0, 0.0, "TDB"), np.ones(1)
-    dynamics = Dynamics(epoch, 0, np.array([0.0, AU_KM, 0.0, 30.0, 0.0, 0.0]))
+    dynamics = Dynamics(epoch, 0, np.array([0.0, AU_KM, 0.0, 30.0, 0.0, 0.0]), local_frames=True)
     propagate(environment, dynamics, epoch, epoch + 1e5)
     scratch = np.empty((len(DEFAULT_BODIES) + EXTRA_ROWS, 3))
     forces = compiled_forces(environment, dynamics)

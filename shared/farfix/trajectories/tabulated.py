@@ -1,6 +1,7 @@
 """A trajectory from tabulated states."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -8,10 +9,12 @@ from numpy.polynomial import chebyshev
 from farfix.core.arrays import Flags, Floats
 from farfix.core.series import Series
 from farfix.core.vectors import GRID_KM
+from farfix.dynamics.starts import body_states, frame_of
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment
 from farfix.formats.ccsds.oem import OemSegment
 from farfix.formats.ephemeris import HERMITE_POINTS, Ephemeris
+from farfix.mission.keys import Mission
 from farfix.timekeeping.epochs import Epoch
 from farfix.trajectories.sampling import hermite
 
@@ -82,3 +85,14 @@ def trajectory_of(given: Sequence[OemSegment], environment: Environment) -> tupl
         np.concatenate(coefficients)[:, None].copy(),
     )
     return Trajectory(series, np.array(centers), environment), np.array(covered_s)
+
+
+def in_frame_of(mission: Mission, table: Trajectory) -> Trajectory:
+    """A table does not say which frame it is in, so it has the one in which a mission would fit it."""
+    environment, breaks_s = table.environment, table.series.breaks_s
+    first_s = np.clip([environment.start - table.zero], breaks_s[0], breaks_s[-1])
+    center = table.centers[np.searchsorted(breaks_s[1:-1], first_s[0], side="right")]
+    from_bodies = table.local_states(first_s) - body_states(environment, environment.start, center)
+    local_frames, has_earths_field = mission.has_local_frames, mission.has_earths_field
+    frame = frame_of(environment, from_bodies, local_frames=local_frames, has_earths_field=has_earths_field)
+    return replace(table, frame=frame._replace(by_tt=False))  # its velocities are kept as they are

@@ -12,7 +12,7 @@ from farfix.mission.environment_inputs import relay_epochs
 from farfix.models.measurement_model import MeasurementModel
 from farfix.tracking.arc import Arc, environment_request
 from farfix.tracking.residuals import Residuals
-from farfix.trajectories.tabulated import is_covered, trajectory_of
+from farfix.trajectories.tabulated import in_frame_of, is_covered, trajectory_of
 
 OUTSIDE = "the trajectory does not cover it"
 
@@ -40,6 +40,7 @@ def pass_through(
     """Nothing is estimated and no outlier is removed."""
     observations, measurements = arc.observations, MeasurementModel(arc, environment)
     trajectory, covered_s = trajectory_of(segments, environment)
+    trajectory = in_frame_of(arc.mission, trajectory)
     computed, table = measurements.compute(trajectory), observations.table
     is_inside = computed.trips.solved & is_covered(covered_s, measurements.spacecraft_times_s(computed, trajectory))
     inside = np.logical_and(*is_inside[computed.ends])

@@ -2,7 +2,8 @@
 
 All that depends on time alone is computed once for an instant, as its *surroundings*: a row for each body's position
 from the centre, then the time in its two parts with the centre's index, the Sun's velocity from the centre, and the
-centre's own acceleration. The costly forces of the bodies that have a field come in a node's rows: see `near_body.py`.
+centre's own acceleration. Three velocities for the frame come before those. The costly forces of the bodies that have
+a field come in a node's rows: see `near_body.py`.
 """
 
 from typing import NamedTuple
@@ -22,10 +23,12 @@ from farfix.dynamics.forces.harmonics import axes_at
 from farfix.dynamics.forces.near_body import RADIATION, NearBodies, fill_coefficient_partials, near_gravity_km_s2
 from farfix.dynamics.forces.shadow import shade
 from farfix.dynamics.forces.thrust import COAST, MASS, Engine, Situation, add_thrust_partials, quantity_at, thrust_km_s2
+from farfix.dynamics.forces.unnamed_moons import Wobbles, unnamed_moons_km_s2
 from farfix.dynamics.forces.zonals import add_zonal_partials, zonals_km_s2
-from farfix.dynamics.terrestrial_time import by_tdb_km_s2
+from farfix.dynamics.frames import Frame, Near, frame_km_s2
 
-EXTRA_ROWS = 3
+EXTRA_ROWS = 6
+_CENTER_VELOCITY, _EARTH_VELOCITY, _MOON_VELOCITY = -6, -5, -4  # barycentric, if the frame needs them
 _INSTANT, _SUN_VELOCITY, _CENTER_ACCELERATION = -3, -2, -1
 
 
@@ -45,8 +48,29 @@ class Forces(NamedTuple):
     engine: Engine
     near: NearBodies
     drag: Drag
-    tt_center: int  # Earth, if about it the equations are in TT; else -1
+    frame: Frame
+    wobbles: Wobbles
+    anchor_zonals: Floats  # those that pull on a moon, which stand in for its planet's field too
     zonals: Floats  # see `zonals_of`
+
+
+@kernel
+def _near(model: Forces, surroundings: Floats, body: int, body_km_s: Vector, r: Vector, v: Vector) -> Near:
+    body_km = row(surroundings, body)
+    return Near(sub(r, body_km), sub(v, body_km_s), body_km_s, sub(body_km, row(surroundings, model.sun)))
+
+
+@kernel
+def _frame_and_moons_km_s2(model: Forces, surroundings: Floats, r: Vector, barycentric_km_s: Vector) -> Vector:
+    whole_s, rest_s, _ = row(surroundings, _INSTANT)
+    frame, gms = model.frame, model.gms_km3_s2
+    total = unnamed_moons_km_s2(model.wobbles, gms, surroundings, whole_s, rest_s, r)
+    if frame.earth.none_km == 0.0:
+        return total
+    earth = _near(model, surroundings, frame.earth.body, row(surroundings, _EARTH_VELOCITY), r, barycentric_km_s)
+    moon = _near(model, surroundings, frame.moon.body, row(surroundings, _MOON_VELOCITY), r, barycentric_km_s)
+    three_gms = gms[frame.earth.body], gms[frame.moon.body], gms[model.sun]
+    return add(total, frame_km_s2(frame, three_gms, whole_s + rest_s, earth, moon))
 
 
 @kernel
@@ -57,7 +81,10 @@ def _center_km_s2(model: Forces, center: int, piece: int, x: float, tdb_s: float
     each centre its own anchor, a change of centre would change the orbit, by tens of metres over a cruise.
     """
     ephemeris, anchor = model.ephemeris, model.anchors[center]
-    total = zonals_km_s2(model.zonals, surroundings, tdb_s, row(surroundings, anchor))
+    total = zonals_km_s2(model.anchor_zonals, surroundings, tdb_s, row(surroundings, anchor))
+    if anchor != model.sun:
+        anchor_km_s = rate_at(ephemeris, piece, x, anchor)
+        total = add(total, _frame_and_moons_km_s2(model, surroundings, row(surroundings, anchor), anchor_km_s))
     for body in range(len(model.gms_km3_s2)):
         if body != anchor and model.gms_km3_s2[body] > 0.0:
             from_body = sub(row(surroundings, anchor), row(surroundings, body))
@@ -87,6 +114,10 @@ def fill_surroundings(model: Forces, center: int, whole_s: float, rest_s: float,
         sun_km_s = sub(rate_at(ephemeris, piece, x, model.sun), rate_at(ephemeris, piece, x, center))
     set_row(surroundings, _INSTANT, (whole_s, rest_s, float(center)))
     set_row(surroundings, _SUN_VELOCITY, sun_km_s)
+    if model.frame.earth.none_km > 0.0:
+        set_row(surroundings, _CENTER_VELOCITY, rate_at(ephemeris, piece, x, center))
+        set_row(surroundings, _EARTH_VELOCITY, rate_at(ephemeris, piece, x, model.frame.earth.body))
+        set_row(surroundings, _MOON_VELOCITY, rate_at(ephemeris, piece, x, model.frame.moon.body))
     set_row(surroundings, _CENTER_ACCELERATION, _center_km_s2(model, center, piece, x, whole_s + rest_s, surroundings))
 
 
@@ -182,7 +213,7 @@ def acceleration_km_s2(model: Forces, surroundings: Floats, near: Floats, r: Vec
     if model.engine.law != COAST:
         total = add(total, thrust_km_s2(model.engine, situation(model, surroundings, model.engine.center, r, v)))
     total = add(total, point_mass_km_s2(-strength, from_sun))
-    return by_tdb_km_s2(whole_s + rest_s, total, v) if int(center) == model.tt_center else total
+    return add(total, _frame_and_moons_km_s2(model, surroundings, r, add(v, row(surroundings, _CENTER_VELOCITY))))
 
 
 @kernel

@@ -36,6 +36,7 @@ class Gravity(IntegratedForce):
         self._omitted = tuple(environment.named[name] for name in mission.dynamics.omit_bodies)
         self._with_fields = [environment.named[each.body] for each in mission.gravity]
         self._tt_center = environment.index(EARTH) if mission.is_geocentric else -1
+        self._local_frames = mission.has_local_frames
 
     def added_to(self, dynamics: Dynamics, _values: Floats, _columns: Ints) -> Dynamics:
         return replace(
@@ -45,6 +46,7 @@ class Gravity(IntegratedForce):
             change_center=self._settings.change_center,
             omitted=self._omitted,
             tt_center=self._tt_center,
+            local_frames=self._local_frames,
             zonals=self._settings.automatic_forces,
         )
 
