@@ -71,7 +71,7 @@ def fit_request(mission: Mission, segments: Sequence[OemSegment]) -> Environment
     start, stop = _span(mission, segments)
     first = _first(segments, start)
     request = request_over(_from(mission, start, first.center, first.samples.states[0]), start, start)
-    return replace(request, stop=stop, bodies=(*request.bodies, *(each.center for each in segments)))
+    return replace(request, stop=max(stop, request.stop), bodies=(*request.bodies, *(each.center for each in segments)))
 
 
 def fit_ephemeris(arc: Arc, environment: Environment, segments: Sequence[OemSegment]) -> EphemerisFit:

@@ -20,6 +20,7 @@ from farfix.formats.tracking import Tracking
 Contents: TypeAlias = (
     Tracking
     | opm.Opm
+    | opm.UndatedOpm
     | oem.Oem
     | aem.Aem
     | sff.SmallForcesFile
@@ -85,6 +86,8 @@ def read(file: InputFile) -> Contents:
 
 def read_as(kind: type[_Contents], file: InputFile) -> _Contents:
     if not isinstance(found := read(file), kind):
+        if isinstance(found, opm.UndatedOpm):
+            raise found.refusal.within(file.name)
         name, place = _PLACES[type(found)]
         raise InputError(f"is {name}, not {_PLACES[kind][0]}. Name it in {place} instead.", file=file.name)
     return found

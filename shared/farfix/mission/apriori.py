@@ -1,23 +1,21 @@
 """The a priori state and its covariance, from the mission file and its OPM."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
-from farfix.dynamics.kepler import orbit_axes
+from farfix.environment.frames import PACKAGED, FrameFiles, assumption, j2000_from_frame
+from farfix.environment.orbit_frames import j2000_from_orbit_frame, orbit_frame
 from farfix.formats.ccsds.opm import Opm, OpmManeuver
-from farfix.formats.ccsds.tables import INERTIAL_FRAMES
 from farfix.mission.keys import Apriori, Maneuver, Mission, Sphere
 from farfix.mission.names import require_own
 from farfix.timekeeping.calendar import format_epoch, parse_epoch, split_system
-from farfix.timekeeping.epochs import Epoch
+from farfix.timekeeping.epochs import Epoch, Epochs
 
 DEFAULT_SIGMA_POSITION_KM, DEFAULT_SIGMA_VELOCITY_KM_S = 1000.0, 0.01
-_ORBIT_FRAMES = ("RTN", "RSW", "RIC", "QSW")
 
 
 @dataclass(frozen=True)
@@ -60,19 +58,26 @@ def state_prior(apriori: Apriori) -> StatePrior:
     return StatePrior(parse_epoch(apriori.epoch).to("TDB"), system, apriori.center, state, sigmas, weights)
 
 
-def _require_inertial(key: str, frame: str) -> None:
-    if frame not in INERTIAL_FRAMES:
-        raise InputError(f"{key} = {frame} is not supported. Give the vectors in ICRF or EME2000.")
+def _in_j2000(opm: Opm, files: FrameFiles) -> Opm:
+    """Return the OPM with its state, its covariance and its maneuvers in J2000, but those that go by the orbit."""
 
+    def turn(key: str, frame: str, epoch: Epoch) -> Floats:
+        try:
+            return np.asarray(j2000_from_frame(frame, Epochs.of([epoch], "TDB"), opm.frame_epoch, files)[0])
+        except InputError as error:
+            raise error.within(place=key) from error
 
-def _inertial_covariance(opm: Opm, covariance: Floats) -> Floats:
-    if opm.covariance_frame not in _ORBIT_FRAMES:
-        _require_inertial("COV_REF_FRAME", opm.covariance_frame)
-        return covariance
-    if not np.cross(opm.state[:3], opm.state[3:]).any():
-        raise InputError("the state has no orbit plane for the covariance's axes. Give the covariance in ICRF.")
-    turn = block_diag(*[orbit_axes(opm.state)] * 2)
-    return np.asarray(turn @ covariance @ turn.T)
+    def turned(burn: OpmManeuver) -> OpmManeuver:
+        if orbit_frame(burn.frame):
+            return burn
+        axes = turn("MAN_REF_FRAME", burn.frame, burn.middle)[:3, :3]
+        return replace(burn, frame="J2000", delta_v_km_s=axes @ burn.delta_v_km_s)
+
+    state, covariance, own = turn("REF_FRAME", opm.frame, opm.epoch) @ opm.state, opm.covariance, opm.covariance_frame
+    if covariance is not None:
+        matrix = j2000_from_orbit_frame(own, state) if orbit_frame(own) else turn("COV_REF_FRAME", own, opm.epoch)
+        covariance = matrix @ covariance @ matrix.T
+    return replace(opm, state=state, covariance=covariance, maneuvers=tuple(map(turned, opm.maneuvers)))
 
 
 def _uncertainty(given: Apriori, opm: Opm) -> dict[str, object]:
@@ -80,8 +85,7 @@ def _uncertainty(given: Apriori, opm: Opm) -> dict[str, object]:
     own = given.model_dump(include={"sigma_position_km", "sigma_velocity_km_s", "covariance"})
     if opm.covariance is None or given.covariance or (given.sigma_position_km and given.sigma_velocity_km_s):
         return own
-    covariance = _inertial_covariance(opm, opm.covariance)
-    _weights(covariance)
+    _weights(covariance := opm.covariance)
     if not (given.sigma_position_km or given.sigma_velocity_km_s):
         return {"covariance": covariance.tolist()}
     sigmas = np.sqrt(np.diag(covariance)).tolist()
@@ -91,28 +95,27 @@ def _uncertainty(given: Apriori, opm: Opm) -> dict[str, object]:
     }
 
 
-def _impulse(number: int, burn: OpmManeuver, system: str, names: list[str]) -> Maneuver:
-    _require_inertial("MAN_REF_FRAME", burn.frame)
-    if burn.delta_mass_kg > 0.0 or not 0.0 <= burn.duration_s < 1e9:
-        raise InputError(f"maneuver {number} gains mass or has an impossible duration. Correct it.")
+def _impulse(number: int, burn: OpmManeuver, opm: Opm, names: list[str]) -> Maneuver:
+    if burn.delta_mass_kg > 0.0:
+        raise InputError(f"maneuver {number} gains mass. Correct it.")
+    local = orbit_frame(burn.frame)
     return Maneuver(
         name=names[number - 1] if names else f"OPM maneuver {number}",
-        epoch=format_epoch(burn.ignition + 0.5 * burn.duration_s, system, None),
+        epoch=format_epoch(burn.middle, opm.time_system, None),
+        frame=local or "J2000",
+        center=opm.center if local else None,
         delta_v_m_s=(1e3 * burn.delta_v_km_s).tolist(),
         mass_loss_kg=abs(burn.delta_mass_kg),
     )
 
 
-def fold_in(mission: Mission, opm: Opm) -> tuple[Mission, list[Alarm]]:
+def fold_in(mission: Mission, opm: Opm, files: FrameFiles = PACKAGED) -> tuple[Mission, list[Alarm]]:
     """Return the mission with the OPM's values as its own keys. What the mission file states wins."""
     spacecraft, alarms = mission.spacecraft, []
     require_own(spacecraft, "the orbit", opm.object_name, opm.object_id)
-    _require_inertial("REF_FRAME", opm.frame)
-    if opm.frame == "EME2000":
-        message = (
-            "The OPM's EME2000 is taken as ICRF, as JPL does. Tools that apply the frame bias differ by 17 km at 1 AU."
-        )
-        alarms.append(Alarm("frame_assumed", message))
+    if assumed := assumption(opm.frame):
+        alarms.append(Alarm("frame_assumed", f"The OPM's {assumed}"))
+    opm = _in_j2000(opm, files)
     apriori = {
         "epoch": format_epoch(opm.epoch, opm.time_system, None),
         "center": opm.center,
@@ -121,7 +124,7 @@ def fold_in(mission: Mission, opm: Opm) -> tuple[Mission, list[Alarm]]:
         **_uncertainty(mission.apriori, opm),
     }
     sphere = spacecraft.sphere
-    if not spacecraft.has_surfaces and opm.area_m2:
+    if not spacecraft.has_surfaces and opm.area_m2 and opm.cr != 0.0:  # zero means none, by the standard
         sphere = Sphere(area_m2=opm.area_m2) if opm.cr is None else Sphere(area_m2=opm.area_m2, cr=opm.cr)
     maneuvers, names = mission.maneuvers, mission.apriori.maneuver_names
     if names and len(names) != len(opm.maneuvers):
@@ -132,9 +135,7 @@ def fold_in(mission: Mission, opm: Opm) -> tuple[Mission, list[Alarm]]:
         message = f"The OPM's {len(opm.maneuvers)} maneuvers are not used, since the mission file lists its own."
         alarms.append(Alarm("opm_maneuvers_replaced", message))
     elif opm.maneuvers:
-        maneuvers = [
-            _impulse(number, burn, opm.time_system, names) for number, burn in enumerate(opm.maneuvers, start=1)
-        ]
+        maneuvers = [_impulse(number, burn, opm, names) for number, burn in enumerate(opm.maneuvers, start=1)]
         if longest_s := max(burn.duration_s for burn in opm.maneuvers):
             message = f"The OPM's burns, of up to {longest_s:g} s, are modelled as impulses at their middles."
             alarms.append(Alarm("burn_as_impulse", message))

@@ -1,6 +1,7 @@
 """What a mission asks of its environment: a span, bodies, and the tables that its files hold."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from farfix.core.errors import InputError
 from farfix.core.files import InputFile
 from farfix.environment.attitude import AttitudeTable
 from farfix.environment.earth_orientation import EopTable
+from farfix.environment.frames import FrameFiles
 from farfix.environment.gravity_fields import FieldRequest, Harmonics
 from farfix.environment.model import EnvironmentRequest
 from farfix.environment.space_weather import WeatherTable
@@ -23,6 +25,7 @@ from farfix.mission.apriori import state_prior
 from farfix.mission.keys import EARTH_NAMES, Mission, Spacecraft
 from farfix.mission.names import require_own
 from farfix.mission.spans import prediction_limit
+from farfix.mission.submission import Submission
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch
 
@@ -47,9 +50,10 @@ def request_over(mission: Mission, first: Epoch, last: Epoch) -> EnvironmentRequ
         raise InputError("the position is the centre itself. Correct it.", place="apriori.position_km")
     speed_km_s = np.linalg.norm(prior.state[3:]) + _SPEED_GAIN_KM_S
     reach_km = np.linalg.norm(prior.state[:3]) + speed_km_s * abs(first - prior.epoch) + _FIRST_GUESS_ERROR_KM
+    reached = [*relay_epochs(mission), *(parse_epoch(each.epoch).to("TDB") for each in mission.local_maneuvers)]
     return EnvironmentRequest(
-        start=min(prior.epoch, first.to("TDB"), *relay_epochs(mission)),
-        stop=max([prediction_limit(mission, last), *relay_epochs(mission)]),
+        start=min(prior.epoch, first.to("TDB"), *reached),
+        stop=max([prediction_limit(mission, last), *reached]),
         tracking_start=first,
         tracking_stop=last,
         center=prior.center,
@@ -89,6 +93,12 @@ class EnvironmentInputs(NamedTuple):
     earth_orientation: list[tuple[str, EopTable]]
     gravity: list[tuple[str, Harmonics]]
     space_weather: list[tuple[str, WeatherTable]]
+
+
+def frame_files(submission: Submission) -> FrameFiles:
+    """Return the files that orient a mission's frames, so that the ITRF is the one that its stations have."""
+    inputs = environment_inputs(replace(submission, attitude=(), gravity=()).by_role())
+    return FrameFiles(inputs.kernels, inputs.earth_orientation)
 
 
 def environment_inputs(files: Mapping[FileRole, Sequence[InputFile]]) -> EnvironmentInputs:

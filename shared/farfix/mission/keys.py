@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr, model_vali
 
 from farfix.core.stored import stored
 from farfix.environment.itrf import Itrf, itrf_named
+from farfix.environment.orbit_frames import OrbitFrame
 from farfix.environment.stations import Mount
 from farfix.formats.tracking import Kind, band_of
 from farfix.mission.analyses import BatterySettings, PlannedTracking, StandingSettings
@@ -175,6 +176,8 @@ class Maneuver(Table):
     mass_loss_kg: NotNegative = 0.0
     execution_errors: bool | None = None
     sigma_epoch_s: NotNegative = 0.0
+    frame: Literal["J2000", OrbitFrame] = "J2000"
+    center: BodyName | None = None  # of the orbit that gives the axes; the a priori's if none
 
     @model_validator(mode="after")
     def _one_prior(self) -> Self:
@@ -336,7 +339,12 @@ class Mission(Table):
     @property
     def named_centers(self) -> tuple[str, ...]:
         """Return the bodies that states or directions are given from, the a priori's aside."""
-        return tuple(each.center for each in self.relays)
+        return (*(each.center for each in self.relays), *(each.center for each in self.maneuvers if each.center))
+
+    @property
+    def local_maneuvers(self) -> list[Maneuver]:
+        """Return the impulses that are still along the orbit's own axes."""
+        return [each for each in self.maneuvers if each.frame != "J2000"]
 
     @property
     def named_bodies(self) -> tuple[str, ...]:

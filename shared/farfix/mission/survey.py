@@ -11,6 +11,7 @@ from typing import TypeVar
 from farfix.core.errors import InputError
 from farfix.core.files import opening_text, read_file, unpacked
 from farfix.environment.kernel_files import is_kernel, loadable
+from farfix.formats.ccsds.opm import UndatedOpm
 from farfix.formats.registry import Contents, read
 from farfix.formats.tracking import Tracking
 from farfix.mission.names import plain_name
@@ -75,7 +76,9 @@ def survey(folder: Path) -> Survey:
                 loadable(file)
                 found.kernels.append(name)
             else:
-                found.contents[name] = read(file)
+                if isinstance(contents := read(file), UndatedOpm):
+                    raise contents.refusal
+                found.contents[name] = contents
                 found.is_simulated |= bool(_SAYS_SIMULATED.search(opening_text(file.content)))
         except InputError as error:
             found.left_out[name] = ", ".join(filter(None, (error.place, error.problem.partition(" farfix reads:")[0])))

@@ -10,6 +10,7 @@ from farfix.environment.bodies import EARTH
 from farfix.environment.model import Environment
 from farfix.mission.keys import Mission
 from farfix.mission.spans import Spans
+from farfix.models.aiming import aimed
 from farfix.models.integrated_forces import IntegratedForces
 from farfix.timekeeping.epochs import Epoch, Epochs
 from farfix.tracking.observations import ArcObservations
@@ -17,8 +18,9 @@ from farfix.tracking.observations import ArcObservations
 
 def apriori_trajectory(mission: Mission, environment: Environment, stop: Epoch) -> Trajectory:
     """Return the a priori's trajectory, under the integrated forces alone."""
+    forces = IntegratedForces(aimed(mission, environment), environment)
     try:
-        return propagate(environment, IntegratedForces(mission, environment).nominal, environment.start, stop)
+        return propagate(environment, forces.nominal, environment.start, stop)
     except PropagationError as error:
         raise cannot_start(error) from error
 

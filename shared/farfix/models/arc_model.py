@@ -14,6 +14,7 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment, KernelRecord
 from farfix.mission.keys import Mission
 from farfix.mission.spans import Spans
+from farfix.models.aiming import aimed
 from farfix.models.apriori_trajectory import apriori_trajectory, spans_of
 from farfix.models.batch_plan import Plan
 from farfix.models.catalogue import TERMS
@@ -113,7 +114,8 @@ class ArcModel:
 
 def build_model(arc: Arc, environment: Environment, plan: Plan | None = None) -> ArcModel:
     """Return the terms that an arc's mission uses, with their parameters and priors."""
-    mission, observations, measurements = arc.mission, arc.observations, MeasurementModel(arc, environment)
+    mission = aimed(arc.mission, environment)
+    observations, measurements = arc.observations, MeasurementModel(arc, environment)
     spans = spans_of(mission, environment, observations)
     forces = ForceModel(mission, environment, spans, arc.timeline, plan)
     forces.require_attitude(spans.known_until if spans.is_open_ended else spans.limit)

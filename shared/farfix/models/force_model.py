@@ -15,6 +15,7 @@ from farfix.environment.model import Environment
 from farfix.formats.spacecraft.timeline import Timeline
 from farfix.mission.keys import Mission
 from farfix.mission.spans import Spans
+from farfix.models.aiming import aimed
 from farfix.models.attitude import AttitudeHistory
 from farfix.models.batch_plan import Plan
 from farfix.models.catalogue import terms_of
@@ -53,6 +54,7 @@ class ForceModel:
         plan: Plan | None = None,
     ) -> None:
         self.environment, self.spans, self.plan, self._timeline = environment, spans, plan, timeline
+        mission = aimed(mission, environment)
         self._integrated = integrated = IntegratedForces(mission, environment)
         self.center = integrated.nominal.center  # the a priori's
         self._attitude = AttitudeHistory(mission.attitude, environment, timeline)

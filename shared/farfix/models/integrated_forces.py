@@ -25,6 +25,7 @@ class IntegratedForces:
     """Its parameters begin with the epoch state, and come first in any table that has them."""
 
     def __init__(self, mission: Mission, environment: Environment) -> None:
+        assert not mission.local_maneuvers, "they are `aimed` first"
         check_bodies(mission, environment)
         prior = state_prior(mission.apriori)
         self.forces = tuple(force for term in TERMS for force in term.integrated_forces(mission, environment))

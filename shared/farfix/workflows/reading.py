@@ -10,13 +10,14 @@ from farfix.core.alarms import Alarm
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile
 from farfix.core.packing import digest, pack
+from farfix.environment.frames import PACKAGED
 from farfix.formats.ccsds.opm import Opm
 from farfix.formats.dsn.media_cards import MediaCards
 from farfix.formats.registry import read_as
 from farfix.formats.spacecraft.timeline import Timeline
 from farfix.mission.apriori import fold_in
 from farfix.mission.checks import check_settings
-from farfix.mission.environment_inputs import read_attitude
+from farfix.mission.environment_inputs import frame_files, read_attitude
 from farfix.mission.keys import Mission, Spacecraft
 from farfix.mission.submission import Submission
 from farfix.models.catalogue import TERMS, parse_mission
@@ -30,10 +31,10 @@ from farfix.workflows.elements_apriori import with_elements_as_state
 _Reader: TypeAlias = Callable[[InputFile, Spacecraft], Delivery]
 
 
-def _with_opm(mission: Mission, file: InputFile) -> tuple[Mission, list[Alarm], Epoch | None]:
+def _with_opm(mission: Mission, file: InputFile, submission: Submission) -> tuple[Mission, list[Alarm], Epoch | None]:
     try:
         opm = read_as(Opm, file)
-        folded, alarms = fold_in(mission, opm)
+        folded, alarms = fold_in(mission, opm, PACKAGED if opm.is_celestial else frame_files(submission))
     except InputError as error:
         raise error.within(file.name) from error
     except ValidationError as error:
@@ -96,7 +97,9 @@ def read_settings(submission: Submission) -> tuple[Mission, list[Alarm], Epoch |
     mission = parse_mission(submission.mission, submission.overrides)
     if (submission.opm is None) != (mission.apriori.opm is None):
         raise InputError("apriori.opm and an OPM file must come together.", file=submission.mission.name)
-    mission, alarms, data_end = _with_opm(mission, submission.opm) if submission.opm else (mission, [], None)
+    mission, alarms, data_end = (
+        _with_opm(mission, submission.opm, submission) if submission.opm else (mission, [], None)
+    )
     try:
         if mission.apriori.ephemeris:
             problem = "is read where the mission is submitted, by farfix. From another client, give the state itself."

@@ -5,7 +5,6 @@ from functools import cached_property
 
 from farfix.core.alarms import Alarm
 from farfix.core.progress import Progress, silently
-from farfix.determination.fit import determine
 from farfix.determination.solution import Solution
 from farfix.determination.trust import Trust
 from farfix.diagnosis.checks import checked
@@ -22,6 +21,7 @@ from farfix.prediction.predict import Prediction, predict
 from farfix.smallforces.calibration import Calibration, calibrate
 from farfix.smallforces.plan import plan_small_forces
 from farfix.tracking.arc import Arc
+from farfix.workflows.aimed_fit import determine_aimed
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def fit_arc(
 ) -> Solution:
     """The filter service's stages. `first_guess` is a converged solution to start from, and no prior."""
     model = build_model(arc, environment, plan)  # terms, parameters and priors
-    fit = determine(model, first_guess, progress)  # estimate, covariance, residuals, and the last linearisation
+    model, fit = determine_aimed(model, environment, first_guess, progress)  # estimate, covariance and residuals
     return diagnose(model, fit)  # alarms, and a new fit where a rival explanation wins
 
 
@@ -76,8 +76,7 @@ def fit_as_stated(
     arc: Arc, environment: Environment, plan: Plan | None = None, first_guess: Solution | None = None
 ) -> Solution:
     """As `fit_arc`, with the checks' alarms but no rivals and no verdict: for studies of what a wrong model does."""
-    model = build_model(arc, environment, plan)
-    return checked(model, determine(model, first_guess))
+    return checked(*determine_aimed(build_model(arc, environment, plan), environment, first_guess, silently))
 
 
 def solve_arc(

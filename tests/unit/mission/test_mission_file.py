@@ -134,8 +134,8 @@ def test_a_covariance_along_the_orbits_axes_is_turned():
     ("opm", "complaint"),
     [
         (OPM.replace("PROBE", "OTHER"), "orbit of 'OTHER'"),
-        (OPM.replace("ICRF", "TOD"), "REF_FRAME = TOD"),
-        (OPM + BURN.replace("ICRF", "RTN"), "MAN_REF_FRAME = RTN"),
+        (OPM.replace("ICRF", "FISH"), "REF_FRAME: the frame FISH is not known"),
+        (OPM + BURN.replace("ICRF", "SC_BODY_1"), "MAN_REF_FRAME: the frame SC_BODY_1"),
         (OPM + covariance_lines([1, 1, -1, 1, 1, 1]), "not symmetric and positive definite"),
         (OPM.replace("700", "-700"), "mass_kg"),
         (TDM, "not an OPM"),
@@ -143,5 +143,5 @@ def test_a_covariance_along_the_orbits_axes_is_turned():
     ids=range(6),
 )
 def test_an_opm_that_cannot_serve_is_refused(opm, complaint):
-    with pytest.raises(InputError, match=f"^a.opm: .*{complaint}"):
+    with pytest.raises(InputError, match=f"^a.opm[:,] .*{complaint}"):
         arc_with(opm)

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from farfix.core.errors import InputError
-from farfix.timekeeping.calendar import format_epoch, parse_epoch
+from farfix.timekeeping.calendar import format_epoch, parse_epoch, parse_stamps
+from farfix.timekeeping.coordinate_times import from_coordinate_time
 from farfix.timekeeping.epochs import Epoch
 from farfix.timekeeping.leap_seconds import DAY_ZERO, leap_seconds
 
@@ -79,3 +80,10 @@ def test_scales_and_sums_lose_nothing(epoch, seconds):
 def test_a_bad_time_is_refused(text, complaint):
     with pytest.raises(InputError, match=complaint):
         parse_epoch(text)
+
+
+@pytest.mark.parametrize(("system", "scale", "convert"), [("TCG", "TT", erfa.tcgtt), ("TCB", "TDB", erfa.tcbtdb)])
+def test_coordinate_times_are_dated_as_erfa_dates_them(system, scale, convert):
+    found = from_coordinate_time(parse_stamps(["2025-01-01T00:00:00"], scale), system).at(0)
+    days, fraction = convert(2460676.5, 0.0)
+    assert found - parse_epoch(f"2025-01-01 {scale}") == pytest.approx((days - 2460676.5 + fraction) * 86400, abs=1e-9)

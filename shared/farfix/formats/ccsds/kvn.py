@@ -1,6 +1,6 @@
 """The keyword = value notation that all CCSDS navigation messages share, and that their XML is read as."""
 
-import re
+import textwrap
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -10,27 +10,35 @@ from farfix.core.files import decode_text, opening_text
 from farfix.formats.ccsds import ndm_xml
 from farfix.formats.numbers import parse_number
 from farfix.timekeeping.calendar import TIME_SYSTEMS, Stamps, TimeError, format_epoch, parse_stamps
+from farfix.timekeeping.coordinate_times import COORDINATE_TIMES, from_coordinate_time
 from farfix.timekeeping.epochs import Epoch, Epochs
 
-_WITH_UNIT = re.compile(r"(.*?)\s*\[(.*)\]")
-_OTHER_SYSTEMS = ("MRT", "MET", "SCLK", "GMST", "UT1", "TCB", "TCG")
+_COMMENT_WIDTH = 246  # the standard's lines have at most 254 characters
+_UNDATABLE_SYSTEMS = ("MRT", "MET", "SCLK", "GMST", "UT1")
 
 
 def opens_with(content: bytes, keyword: str) -> bool:
     """Tell whether the first line that is neither blank nor a comment sets this keyword, or would in XML."""
     opening = opening_text(content)
     return keyword in (
-        next((key for _, key, _ in text_lines(opening)), ""),
+        next((key for _, key, _ in _split_lines(opening, 1)), ""),
         f"CCSDS_{ndm_xml.message_kind(opening)}_VERS",
     )
 
 
-def text_lines(text: str, first: int = 1) -> Iterator[tuple[int, str, str]]:
+def _split_lines(text: str, first: int) -> Iterator[tuple[int, str, str]]:
     for number, line in enumerate(text.split("\n"), start=first):
         key, _, value = line.partition("=")
         key = key.strip().upper()
         if (key or value) and not (key.startswith("COMMENT") and key[7:8] in " \t"):
             yield number, key, value.strip()
+
+
+def text_lines(text: str, first: int = 1) -> Iterator[tuple[int, str, str]]:
+    for number, key, value in _split_lines(text, first):
+        if len(key) + len(value) > ndm_xml.LONGEST_LINE:
+            raise ndm_xml.too_long(number)
+        yield number, key, value
 
 
 def lines(content: bytes) -> Iterator[tuple[int, str, str]]:
@@ -49,6 +57,8 @@ def created(content: bytes) -> Epoch | None:
 
 def parse_times(stamps: Stamps, numbers: Sequence[int] | Ints, system: str) -> Epochs:
     try:
+        if system in COORDINATE_TIMES:
+            return from_coordinate_time(parse_stamps(stamps, COORDINATE_TIMES[system][0]), system)
         return parse_stamps(stamps, system)
     except TimeError as error:
         raise error.within(place=f"line {numbers[error.index]}") from error
@@ -62,7 +72,7 @@ def clean(text: str) -> str:
 def header(message: str, created: Epoch, comments: Sequence[str]) -> list[str]:
     return [
         f"CCSDS_{message}_VERS = 2.0",
-        *(f"COMMENT {clean(comment)}" for comment in comments),
+        *(f"COMMENT {part}" for comment in comments for part in textwrap.wrap(clean(comment), _COMMENT_WIDTH)),
         f"CREATION_DATE = {format_epoch(created, 'UTC', 0).removesuffix(' UTC')}",
         "ORIGINATOR = FARFIX",
     ]
@@ -120,8 +130,8 @@ class Block:
         if default is not None and not self.text(key, ""):
             return default
         text = self.text(key)
-        if with_unit := _WITH_UNIT.fullmatch(text):
-            text, given = with_unit.groups()
+        if text.endswith("]") and "[" in text:
+            text, given = (each.strip() for each in text[:-1].split("[", 1))
             if given.replace(" ", "").replace("^", "**").lower() not in (unit.lower(), "n/a", ""):
                 raise self.error(key, f"{key} is in [{given}], but the standard's unit is [{unit}]. Convert it.")
         return parse_number(text, self.entries[key][0])
@@ -129,10 +139,14 @@ class Block:
     def undatable(self) -> str:
         """Return why the times have no date here, if they are in one of the standard's other time systems."""
         system = self.text("TIME_SYSTEM").upper()
-        return f"times in {system} cannot be dated" if system in _OTHER_SYSTEMS else ""
+        return f"times in {system} cannot be dated" if system in _UNDATABLE_SYSTEMS else ""
 
     def time_system(self) -> str:
-        return self.choice("TIME_SYSTEM", TIME_SYSTEMS)
+        return self.choice("TIME_SYSTEM", (*TIME_SYSTEMS, *COORDINATE_TIMES))
 
     def times(self, key: str, system: str) -> Epochs:
         return parse_times([self.text(key)], [self.entries[key][0]], system)
+
+    def frame_epoch(self) -> Epoch | None:
+        """Return the date at which a frame of date is held still, if one is given."""
+        return self.times("REF_FRAME_EPOCH", self.time_system()).at(0) if self.text("REF_FRAME_EPOCH", "") else None

@@ -8,15 +8,22 @@ from xml.parsers import expat
 
 from farfix.core.errors import InputError
 from farfix.core.files import decode_text
+from farfix.core.limits import require_at_most
 
 Line = tuple[int, str, str]  # its number, a keyword and a value
 _MESSAGE = re.compile(r"<(?:[\w.-]+:)?(tdm|oem|opm|aem)[\s>]", re.IGNORECASE)
 _DECLARATION = re.compile(r"\A(\s*)<\?xml[^>]*>")
-_COMMENT_BEFORE = re.compile(r"COMMENT>[^<]*$|<!--", re.IGNORECASE)
+_COMMENT_BEFORE = re.compile(r"<(?:[\w.-]+:)?COMMENT>[^<]*$|<!--", re.IGNORECASE)
 _KINDS = ("TDM", "OEM", "OPM", "AEM")
 _STATE = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _UNITS = {"", "km", "km/s", "km/s**2", "deg", "deg/s", "1/s", "s", "%"}
-_MOST_DEPTH = 16
+_MOST_DEPTH, _MOST_ELEMENTS = 16, 4_000_000
+LONGEST_LINE = 4096  # or value, comments aside. The standard's is 254.
+
+
+def too_long(line: int) -> InputError:
+    problem = f"the line or value passes the limit of {LONGEST_LINE:,} characters. Mend it, or fetch the file again."
+    return InputError(problem, place=f"line {line}")
 
 
 @dataclass(slots=True)
@@ -51,7 +58,9 @@ def _root(content: bytes) -> _Element:
     def start(name: str, attributes: dict[str, str]) -> None:
         element = _Element(name.rpartition(":")[2].upper(), parser.CurrentLineNumber, attributes)
         if len(open_elements) > _MOST_DEPTH:
-            element.refuse("the XML nests deeper than any CCSDS message does. Mend it.")
+            element.refuse(f"the XML nests deeper than the limit of {_MOST_DEPTH} levels. Mend it.")
+        if len(name) + sum(map(len, attributes.values())) > LONGEST_LINE:
+            raise too_long(element.line)
         open_elements[-1].children.append(element)
         open_elements.append(element)
 
@@ -60,7 +69,10 @@ def _root(content: bytes) -> _Element:
         element.text = element.text.strip()
 
     def add_text(text: str) -> None:
-        open_elements[-1].text += "" if open_elements[-1].children else text
+        if not ((element := open_elements[-1]).children or element.name == "COMMENT"):
+            element.text = (element.text + text).lstrip()
+            if len(element.text) > LONGEST_LINE:
+                raise too_long(element.line)
 
     def refuse_doctype(*_: object) -> None:
         raise InputError(
@@ -70,8 +82,11 @@ def _root(content: bytes) -> _Element:
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, add_text
     parser.StartDoctypeDeclHandler = refuse_doctype
+    whole = decode_text(content, _COMMENT_BEFORE)
+    way_out = "Split the file, or save it in keyword notation."
+    require_at_most(whole.count("<") - whole.count("</"), _MOST_ELEMENTS, "XML elements", way_out)
     try:  # the text is decoded already, whatever its declaration says
-        parser.Parse(_DECLARATION.sub(r"\1", decode_text(content, _COMMENT_BEFORE)), True)
+        parser.Parse(_DECLARATION.sub(r"\1", whole), True)
     except expat.ExpatError as error:
         problem = f"the XML is broken: {expat.ErrorString(error.code)}. Mend it, or fetch it again if it is truncated."
         raise InputError(problem, place=f"line {error.lineno}") from error

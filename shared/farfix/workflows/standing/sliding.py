@@ -154,7 +154,11 @@ def slid(
     origin, epoch = state_prior(mission.apriori).epoch, epoch_state.epoch
     changes: dict[str, Any] = {
         "apriori": _apriori(mission, epoch_state),
-        "maneuvers": [each for each in mission.maneuvers if epoch < parse_epoch(each.epoch)],
+        "maneuvers": [
+            each if each.frame == "J2000" or each.center else each.model_copy(update={"center": mission.apriori.center})
+            for each in mission.maneuvers
+            if epoch < parse_epoch(each.epoch)
+        ],
         "accelerations": [
             _resumed(each, origin, epoch)
             for each in AccelerationKeys.of(mission).accelerations
