@@ -16,7 +16,9 @@ from farfix.core.arrays import Floats
 
 LANES = 12
 Lanes = NewType("Lanes", object)
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_WIDTH = 4  # one vector of twelve would be taken apart at every pass of a loop, so there are three of four
+_PART = ir.VectorType(ir.DoubleType(), _WIDTH)
+_PARTS = ir.ArrayType(_PART, LANES // _WIDTH)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -24,23 +26,27 @@ class _LanesType(types.Type):  # type: ignore[misc]
 
 
 _LANES = _LanesType("lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _PARTS))
 
 
-def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    table = context.make_array(signature.args[0])(context, builder, arguments[0])
-    return builder.bitcast(
-        builder.gep(table.data, [builder.mul(arguments[1], arguments[1].type(LANES))]), _VECTOR.as_pointer()
-    )
+def _addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    table, index = context.make_array(signature.args[0])(context, builder, arguments[0]), arguments[1]
+    first = builder.bitcast(builder.gep(table.data, [builder.mul(index, index.type(LANES))]), _PART.as_pointer())
+    return [builder.gep(first, [index.type(each)]) for each in range(len(_PARTS))]
 
 
 def _load(_: Any, table: Any, _index: Any) -> Any:
-    return _LANES(table, types.intp), lambda *call: call[1].load(_row(*call), align=8)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        addresses = _addresses(context, builder, signature, arguments)
+        return cgutils.pack_array(builder, [builder.load(each, align=8) for each in addresses])
+
+    return _LANES(table, types.intp), generate
 
 
 def _store(_: Any, table: Any, _index: Any, _lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[2], _row(context, builder, signature, arguments), align=8)
+        for number, address in enumerate(_addresses(context, builder, signature, arguments)):
+            builder.store(builder.extract_value(arguments[2], number), address, align=8)
         return context.get_dummy_value()
 
     return types.none(table, types.intp, _LANES), generate
@@ -48,27 +54,27 @@ def _store(_: Any, table: Any, _index: Any, _lanes: Any) -> Any:
 
 def _spread(_: Any, _number: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], cgutils.int32_t(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, LANES)(None))
+        first = builder.insert_element(_PART(ir.Undefined), arguments[0], cgutils.int32_t(0))
+        part = builder.shuffle_vector(first, first, ir.VectorType(cgutils.int32_t, _WIDTH)(None))
+        return cgutils.pack_array(builder, [part] * len(_PARTS))
 
     return _LANES(types.float64), generate
 
 
-def _product(_: Any, _one: Any, _other: Any) -> Any:
-    return _LANES(_LANES, _LANES), lambda _c, builder, _s, arguments: builder.fmul(*arguments, flags=["contract"])
+def _operation(name: str) -> Callable[[Lanes, Lanes], Lanes]:
+    """A product and a sum may be rounded once, where the processor can."""
 
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        pairs = zip(*(cgutils.unpack_tuple(builder, each, len(_PARTS)) for each in arguments), strict=True)
+        return cgutils.pack_array(builder, [getattr(builder, name)(*each, flags=["contract"]) for each in pairs])
 
-def _plus(_: Any, _one: Any, _other: Any) -> Any:
-    return _LANES(_LANES, _LANES), lambda _c, builder, _s, arguments: builder.fadd(*arguments, flags=["contract"])
+    def typed(_: Any, _one: Any, _other: Any) -> Any:
+        return _LANES(_LANES, _LANES), generate
 
-
-def _minus(_: Any, _one: Any, _other: Any) -> Any:
-    return _LANES(_LANES, _LANES), lambda _c, builder, _s, arguments: builder.fsub(*arguments, flags=["contract"])
+    return cast(Callable[[Lanes, Lanes], Lanes], intrinsic(typed))
 
 
 load = cast(Callable[[Floats, int], Lanes], intrinsic(_load))
 store = cast(Callable[[Floats, int, Lanes], None], intrinsic(_store))
 spread = cast(Callable[[float], Lanes], intrinsic(_spread))
-product = cast(Callable[[Lanes, Lanes], Lanes], intrinsic(_product))
-plus = cast(Callable[[Lanes, Lanes], Lanes], intrinsic(_plus))
-minus = cast(Callable[[Lanes, Lanes], Lanes], intrinsic(_minus))
+product, plus, minus = _operation("fmul"), _operation("fadd"), _operation("fsub")

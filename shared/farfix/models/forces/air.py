@@ -4,7 +4,6 @@ The profile has one scale for the whole arc, and a further one for each orbit.
 """
 
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Self
@@ -177,7 +176,7 @@ def _orbit_scales(mission: AirKeys, context: ForceContext) -> Iterator[SmallForc
     if air and air[1].sigma_each_orbit and (orbit := apriori_orbit(mission, environment, air[0])):
         first, last = ((each.seconds() - orbit.apoapsis_s) / orbit.period_s for each in (spans.start, spans.limit))
         require_at_most(last - first, _MOST_ORBITS, "orbits", "Set air.sigma_each_orbit = 0.", place="air")
-        edges_s = np.round(orbit.apoapsis_s + orbit.period_s * np.arange(math.floor(first), math.floor(last) + 2))
+        edges_s: Floats = np.rint(orbit.apoapsis_s + orbit.period_s * np.arange(first // 1.0, last // 1.0 + 2.0))
         yield OrbitScales(_drag(mission, environment, *air), air[1].sigma_each_orbit, edges_s, context)
 
 
