@@ -43,10 +43,18 @@ class LastIteration:
 def _edit(
     model: ArcModel, iteration: Iteration, sigmas: Floats, candidates: Flags, problem: Problem | None = None
 ) -> tuple[Selection, Step]:
-    mission, observations = model.mission, model.observations
-    points = Points(sigmas, observations.passes, observations.kinds, _NOISE_OF_MODULUS * iteration.moduli(), candidates)
+    mission, observations, problem = model.mission, model.observations, problem or iteration.problem
+    scatters = sigmas.copy()
+    for kind, share in mission.editing.scatter_shares.items():
+        scatters[observations.of_kind(kind)] *= share
+    limits = _NOISE_OF_MODULUS * iteration.moduli()
+    points = Points(scatters, observations.passes, observations.kinds, limits, candidates)
     threshold = mission.editing.threshold_sigma if mission.editing.enabled else np.inf
-    return edit(problem or iteration.problem, points, threshold=threshold, reweight=mission.weights.loosen_noisy_passes)
+    selection, step = edit(problem, points, threshold=threshold, reweight=mission.weights.loosen_noisy_passes)
+    if not mission.editing.scatter_shares:
+        return selection, step
+    selection = replace(selection, sigmas=np.maximum(sigmas, selection.sigmas))
+    return selection, problem.solve(selection.weights)
 
 
 def _resolved(

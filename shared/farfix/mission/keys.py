@@ -253,6 +253,10 @@ class Editing(Table):
     threshold_sigma: Annotated[float, Field(ge=2.0, le=1e12)] = 4.0
     elevation_mask_deg: Annotated[float, Field(ge=-90.0, lt=90.0)] = 10.0
     drop_unusual_passes: bool = False
+    # For weights that are loosened beyond the scatter: the share of a kind's sigma by which its points are judged.
+    scatter_shares: Annotated[
+        dict[Literal["doppler", "range_rate", "range", "angle"], Annotated[float, Field(gt=0.0, le=1.0)]], Sorted
+    ] = {}
     exclude: list[Exclusion] = []
 
 

@@ -62,17 +62,21 @@ def looks_correlated(points: NormalPoints) -> bool:
     return False
 
 
-def _loosened(key: str, gain: float, already: float, mission: Mission, finding: Finding) -> Mission:
+def _loosened(kind: str, gain: float, already: float, mission: Mission, finding: Finding) -> Mission:
     """`gain` is the variance of a pass's mean, over that from the weights, for noise of unit sigma.
 
-    Editing has `already` loosened the stated weights by some factor, which it will not find again.
+    Editing has `already` loosened the stated weights by some factor, which it will not find again. It goes on judging
+    points as before, or wild ones would come back.
     """
+    key, shares = _WEIGHT_KEYS[kind], mission.editing.scatter_shares
     factor, weights = already * float(np.sqrt(1.0 + _MARGIN * gain * finding.prior_sigma**2)), mission.weights
     passes = [
         each.model_copy(update={key: getattr(each, key) and factor * getattr(each, key)}) for each in weights.passes
     ]
     whole = getattr(weights, key) and factor * getattr(weights, key)
-    return mission.model_copy(update={"weights": weights.model_copy(update={key: whole, "passes": passes})})
+    editing = mission.editing.model_copy(update={"scatter_shares": shares | {kind: shares.get(kind, 1.0) / factor}})
+    weights = weights.model_copy(update={key: whole, "passes": passes})
+    return mission.model_copy(update={"weights": weights, "editing": editing})
 
 
 def _root(times_s: Floats, passes: Ints, correlation_s: float) -> Floats:
@@ -105,7 +109,7 @@ def noise_rivals(points: NormalPoints) -> Iterator[Rival]:
                     KIND, subject, unit_of(kind), (_SIZES[0] * sigma, _SIZES[1] * sigma), _ADVICE, f"noise in {kind}"
                 ),
                 Signature(on_points @ root, np.zeros((6, len(root)))),
-                partial(_loosened, _WEIGHT_KEYS[kind], gain, loosened),
+                partial(_loosened, kind, gain, loosened),
                 size=lambda finding: (finding.prior_sigma, None),
             )
 
