@@ -172,8 +172,6 @@ def _fading_km_s2(bubble: Bubble, sun_gm: float, near: Near, a: Vector) -> Vecto
 def _of_one_km_s2(frame: Frame, bubble: Bubble, gms: Vector, tdb_s: float, own: Near, other: Near) -> Vector:
     """`gms` are of this body, the other, and the Sun."""
     gm, other_gm, sun_gm = gms
-    if not 0.0 < norm(own.r) < _FELT_KM:
-        return ZERO
     share, total = share_of(bubble, norm(own.r))[0], ZERO
     if frame.is_relativistic:
         total = scale(1.0 - share, _barycentric_km_s2(gm, sun_gm, own))
@@ -195,10 +193,21 @@ def _of_one_km_s2(frame: Frame, bubble: Bubble, gms: Vector, tdb_s: float, own: 
 def frame_km_s2(frame: Frame, gms: Vector, tdb_s: float, from_earth: Near, from_moon: Near) -> Vector:
     """Return what adds to Newton's equations by TDB and the Sun's Schwarzschild term.
 
-    `gms` are Earth's, the Moon's and the Sun's. A body adds nothing at its own centre.
+    `gms` are Earth's, the Moon's and the Sun's.
     """
-    earth_gm, moon_gm, sun_gm = gms
-    return add(
-        _of_one_km_s2(frame, frame.earth, gms, tdb_s, from_earth, from_moon),
-        _of_one_km_s2(frame, frame.moon, (moon_gm, earth_gm, sun_gm), tdb_s, from_moon, from_earth),
-    )
+    total, own, other = ZERO, from_earth, from_moon
+    for bubble in (frame.earth, frame.moon):
+        if 0.0 < dot(own.r, own.r) < _FELT_KM**2:
+            total = add(total, _of_one_km_s2(frame, bubble, gms, tdb_s, own, other))
+        gms, own, other = (gms[1], gms[0], gms[2]), other, own
+    return total
+
+
+@kernel
+def frame_at_body_km_s2(frame: Frame, gms: Vector, from_earth: Near, from_moon: Near) -> Vector:
+    """Return the same at the centre of a body, which is within no other's own frame."""
+    total = ZERO
+    for gm, near in ((gms[0], from_earth), (gms[1], from_moon)):
+        if frame.is_relativistic and 0.0 < dot(near.r, near.r) < _FELT_KM**2:
+            total = add(total, _barycentric_km_s2(gm, gms[2], near))
+    return total

@@ -25,7 +25,7 @@ from farfix.dynamics.forces.shadow import shade
 from farfix.dynamics.forces.thrust import COAST, MASS, Engine, Situation, add_thrust_partials, quantity_at, thrust_km_s2
 from farfix.dynamics.forces.unnamed_moons import Wobbles, unnamed_moons_km_s2
 from farfix.dynamics.forces.zonals import add_zonal_partials, zonals_km_s2
-from farfix.dynamics.frames import Frame, Near, frame_km_s2
+from farfix.dynamics.frames import Frame, Near, frame_at_body_km_s2, frame_km_s2
 
 EXTRA_ROWS = 6
 _CENTER_VELOCITY, _EARTH_VELOCITY, _MOON_VELOCITY = -6, -5, -4  # barycentric, if the frame needs them
@@ -61,16 +61,14 @@ def _near(model: Forces, surroundings: Floats, body: int, body_km_s: Vector, r: 
 
 
 @kernel
-def _frame_and_moons_km_s2(model: Forces, surroundings: Floats, r: Vector, barycentric_km_s: Vector) -> Vector:
-    whole_s, rest_s, _ = row(surroundings, _INSTANT)
-    frame, gms = model.frame, model.gms_km3_s2
-    total = unnamed_moons_km_s2(model.wobbles, gms, surroundings, whole_s, rest_s, r)
-    if frame.earth.none_km == 0.0:
-        return total
-    earth = _near(model, surroundings, frame.earth.body, row(surroundings, _EARTH_VELOCITY), r, barycentric_km_s)
-    moon = _near(model, surroundings, frame.moon.body, row(surroundings, _MOON_VELOCITY), r, barycentric_km_s)
-    three_gms = gms[frame.earth.body], gms[frame.moon.body], gms[model.sun]
-    return add(total, frame_km_s2(frame, three_gms, whole_s + rest_s, earth, moon))
+def _in_frames(model: Forces, surroundings: Floats, r: Vector, barycentric_km_s: Vector) -> tuple[Vector, Near, Near]:
+    """Return what `frame_km_s2` takes."""
+    earth, moon, gms = model.frame.earth.body, model.frame.moon.body, model.gms_km3_s2
+    return (
+        (gms[earth], gms[moon], gms[model.sun]),
+        _near(model, surroundings, earth, row(surroundings, _EARTH_VELOCITY), r, barycentric_km_s),
+        _near(model, surroundings, moon, row(surroundings, _MOON_VELOCITY), r, barycentric_km_s),
+    )
 
 
 @kernel
@@ -81,10 +79,13 @@ def _center_km_s2(model: Forces, center: int, piece: int, x: float, tdb_s: float
     each centre its own anchor, a change of centre would change the orbit, by tens of metres over a cruise.
     """
     ephemeris, anchor = model.ephemeris, model.anchors[center]
-    total = zonals_km_s2(model.anchor_zonals, surroundings, tdb_s, row(surroundings, anchor))
-    if anchor != model.sun:
-        anchor_km_s = rate_at(ephemeris, piece, x, anchor)
-        total = add(total, _frame_and_moons_km_s2(model, surroundings, row(surroundings, anchor), anchor_km_s))
+    anchor_km = row(surroundings, anchor)
+    total = zonals_km_s2(model.anchor_zonals, surroundings, tdb_s, anchor_km)
+    total = add(total, unnamed_moons_km_s2(model.wobbles, model.gms_km3_s2, surroundings, tdb_s, anchor_km))
+    if anchor == model.frame.earth.body or anchor == model.frame.moon.body:
+        anchor_km_s = row(surroundings, _EARTH_VELOCITY if anchor == model.frame.earth.body else _MOON_VELOCITY)
+        gms, from_earth, from_moon = _in_frames(model, surroundings, anchor_km, anchor_km_s)
+        total = add(total, frame_at_body_km_s2(model.frame, gms, from_earth, from_moon))
     for body in range(len(model.gms_km3_s2)):
         if body != anchor and model.gms_km3_s2[body] > 0.0:
             from_body = sub(row(surroundings, anchor), row(surroundings, body))
@@ -115,9 +116,8 @@ def fill_surroundings(model: Forces, center: int, whole_s: float, rest_s: float,
     set_row(surroundings, _INSTANT, (whole_s, rest_s, float(center)))
     set_row(surroundings, _SUN_VELOCITY, sun_km_s)
     if model.frame.earth.none_km > 0.0:
-        set_row(surroundings, _CENTER_VELOCITY, rate_at(ephemeris, piece, x, center))
-        set_row(surroundings, _EARTH_VELOCITY, rate_at(ephemeris, piece, x, model.frame.earth.body))
-        set_row(surroundings, _MOON_VELOCITY, rate_at(ephemeris, piece, x, model.frame.moon.body))
+        for number, body in enumerate((center, model.frame.earth.body, model.frame.moon.body)):
+            set_row(surroundings, _CENTER_VELOCITY + number, rate_at(ephemeris, piece, x, body))
     set_row(surroundings, _CENTER_ACCELERATION, _center_km_s2(model, center, piece, x, whole_s + rest_s, surroundings))
 
 
@@ -213,7 +213,10 @@ def acceleration_km_s2(model: Forces, surroundings: Floats, near: Floats, r: Vec
     if model.engine.law != COAST:
         total = add(total, thrust_km_s2(model.engine, situation(model, surroundings, model.engine.center, r, v)))
     total = add(total, point_mass_km_s2(-strength, from_sun))
-    return add(total, _frame_and_moons_km_s2(model, surroundings, r, add(v, row(surroundings, _CENTER_VELOCITY))))
+    if model.frame.earth.none_km > 0.0:
+        gms, from_earth, from_moon = _in_frames(model, surroundings, r, add(v, row(surroundings, _CENTER_VELOCITY)))
+        total = add(total, frame_km_s2(model.frame, gms, whole_s + rest_s, from_earth, from_moon))
+    return add(total, unnamed_moons_km_s2(model.wobbles, model.gms_km3_s2, surroundings, whole_s + rest_s, r))
 
 
 @kernel

@@ -44,15 +44,13 @@ def wobbles_of(environment: Environment, gms_km3_s2: Floats) -> Wobbles:
 
 
 @kernel
-def unnamed_moons_km_s2(
-    wobbles: Wobbles, gms_km3_s2: Floats, surroundings: Floats, whole_s: float, rest_s: float, r: Vector
-) -> Vector:
+def unnamed_moons_km_s2(wobbles: Wobbles, gms_km3_s2: Floats, surroundings: Floats, tdb_s: float, r: Vector) -> Vector:
     """Return what adds to the planets' point masses. Its gradient, 1e-3 of theirs at most, is left out of partials."""
     total = ZERO
     for number in range(len(wobbles.planets)):
         planet, orbit_km = wobbles.planets[number], wobbles.orbits_km[number]
         from_planet, gm = sub(r, row(surroundings, planet)), gms_km3_s2[planet]
-        piece, x = locate(wobbles.offsets, whole_s, rest_s)
+        piece, x = locate(wobbles.offsets, tdb_s, 0.0)
         inside = share_of(Bubble(planet, 0.5 * orbit_km, 1.5 * orbit_km, 0.0), norm(from_planet))[0]
         total = add(total, scale(inside, second_rate_at(wobbles.offsets, piece, x, number)))
         if inside < 1.0:
