@@ -175,7 +175,7 @@ def passthrough(
     from farfix.reporting.passthrough import passthrough_products
     from farfix.tracking.arc import environment_request
     from farfix.trajectories.files import read_trajectory
-    from farfix.workflows.passthrough import pass_through, request_for
+    from farfix.workflows.passthrough import needs_attitude, pass_through, request_for
 
     submission, arc = _read(mission, out, data, overrides, silently)
     file = read_file(Path(trajectory))
@@ -183,7 +183,11 @@ def passthrough(
     span_s = request.tracking_start.seconds() - _LONGEST_LIGHT_TIME_S, request.tracking_stop.seconds() + 1.0
     segments = read_trajectory(file, arc.mission.spacecraft, span_s=span_s)
     residuals, alarms = pass_through(
-        arc, _environment(replace(submission, attitude=()), request_for(arc, segments)), segments
+        arc,
+        _environment(
+            submission if needs_attitude(arc) else replace(submission, attitude=()), request_for(arc, segments)
+        ),
+        segments,
     )
     document, files = passthrough_products(arc, file.name, residuals, alarms)
     if out is not None:

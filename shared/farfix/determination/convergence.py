@@ -97,7 +97,7 @@ def _misfit(model: ArcModel, iteration: Iteration, selection: Selection) -> floa
 
 
 def _is_in_view(model: ArcModel, iteration: Iteration) -> bool:
-    return bool(model.measurements.screened(iteration.computed).clear.any())
+    return bool(model.measurements.screened(iteration.computed, is_rough=True).clear.any())
 
 
 def _take_step(
@@ -123,12 +123,12 @@ def _take_step(
     return None
 
 
-def _screened(model: ArcModel, iteration: Iteration) -> Reasons:
-    reasons = model.measurements.screened(iteration.computed)
+def _screened(model: ArcModel, iteration: Iteration, *, is_rough: bool) -> Reasons:
+    reasons = model.measurements.screened(iteration.computed, is_rough=is_rough)
     if not reasons.clear.any():
         raise InputError(
             f"No point can be fitted ({reasons.in_words()}) to an orbit with a round-trip light time of "
-            f"{np.median(iteration.computed.round_trips_s):.6g} s. Check the a priori, the ramps and the mask."
+            f"{np.median(iteration.computed.round_trips_s):.6g} s. Check the a priori, the ramps and [editing]."
         )
     return reasons
 
@@ -143,12 +143,16 @@ def iterate(
     summaries = list[IterationSummary]()
     edits_left = _EDITS_WHEN_NEARLY_LINEAR
     worst_misfit = 0.0
-    failure = ""
+    failure, is_rough = "", True
     while True:
         if edits_left:
-            reasons = _screened(model, iteration)
+            reasons = _screened(model, iteration, is_rough=is_rough)
             usable = reasons.clear[observations.rows]
             selection, step = _edit(model, iteration, sigmas, usable & admitted)
+            if is_rough and step.size < _NEARLY_LINEAR:
+                is_rough = False
+                if any((which & usable).any() for which, _ in model.measurements.obstructions(iteration.computed)):
+                    continue
         else:
             step = iteration.problem.solve(selection.weights)
         if step.size < _NEARLY_LINEAR:

@@ -30,6 +30,12 @@ DEFAULT_BODIES = (
     Body("NEPTUNE BARYCENTER", 8, 6836527.10058, 24764.0),
     Body("PLUTO BARYCENTER", 9, 975.5, 1188.3),
 )
+# The larger moons' radii, for when no kernel gives them: the first of each one's three in NAIF's pck00010.
+MOONS_RADII_KM = {
+    **{401: 13.0, 402: 7.8, 501: 1829.4, 502: 1562.6, 503: 2631.2, 504: 2410.3, 601: 207.8, 602: 256.6, 603: 538.4},
+    **{604: 563.4, 605: 765.0, 606: 2575.15, 608: 745.7, 701: 581.1, 702: 584.7, 703: 788.9, 704: 761.4, 705: 240.4},
+    **{801: 1352.6, 901: 605.0},
+}
 # Roughly how far from each planet most of its moons' mass lies: Phobos, Ganymede, Titan, Titania, Triton, Charon.
 MOONS_ORBITS_KM = {499: 9.4e3, 599: 1.07e6, 699: 1.22e6, 799: 4.4e5, 899: 3.5e5, 999: 2e4}
 

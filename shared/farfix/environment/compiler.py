@@ -24,6 +24,7 @@ from farfix.environment.bodies import (
     EARTH_MOON,
     MARS,
     MOON,
+    MOONS_RADII_KM,
     Body,
     planet_of,
     system_of,
@@ -104,7 +105,7 @@ def _choose_bodies(pool: spice.Pool, ids: dict[str, int], gms_km3_s2: dict[int, 
         if naif_id in (BARYCENTER, EARTH_MOON):
             bodies[naif_id] = Body(pool.name(naif_id), naif_id, 0.0, 0.0)
         elif system is None or naif_id != planet_of(system):
-            bodies[naif_id] = described(naif_id, None, 0.0)
+            bodies[naif_id] = described(naif_id, None, MOONS_RADII_KM.get(naif_id, 0.0))
     for system in sorted({system for naif_id in ids.values() if (system := system_of(naif_id))}):
         whole, planet = bodies[system], planet_of(system)
         moons_gm_km3_s2 = sum(body.gm_km3_s2 for body in bodies.values() if system_of(body.naif_id) == system)

@@ -29,15 +29,25 @@ class Rays(NamedTuple):
     is_uplink: bool = False  # then the signal comes from the far end, and passes each body before `tdb_s`
 
 
+def barycentric_km(trajectory: Trajectory, times: Epochs) -> Floats:
+    earth = trajectory.environment.index(EARTH)
+    return trajectory.positions(times, earth) + _body_km(trajectory.environment, earth, times.seconds())
+
+
+def rays_between(trajectory: Trajectory, times: Epochs, far_ends_km: Floats, *, is_uplink: bool = False) -> Rays:
+    """Return legs from a trajectory to barycentric places, such as a relay's."""
+    ways_km = far_ends_km - (positions_km := barycentric_km(trajectory, times))
+    lengths_km = np.linalg.norm(ways_km, axis=1)
+    return Rays(times.seconds(), positions_km, ways_km / lengths_km[:, None], lengths_km, is_uplink)
+
+
 def station_rays(trajectory: Trajectory, bounces: Epochs, to_spacecraft: Floats, *, is_uplink: bool = False) -> Rays:
     """Return legs to stations, from a light-time solution's times at the spacecraft and its `directions`.
 
     Each is taken to be as long as the way to Earth's centre, since no other body is near a station.
     """
-    earth = (environment := trajectory.environment).index(EARTH)
-    from_earth_km, tdb_s = trajectory.positions(bounces, earth), bounces.seconds()
-    positions_km = from_earth_km + _body_km(environment, earth, tdb_s)
-    return Rays(tdb_s, positions_km, -to_spacecraft, np.linalg.norm(from_earth_km, axis=1), is_uplink)
+    earth_km = _body_km(trajectory.environment, trajectory.environment.index(EARTH), bounces.seconds())
+    return rays_between(trajectory, bounces, earth_km, is_uplink=is_uplink)._replace(directions=-to_spacecraft)
 
 
 def occulting_bodies(environment: Environment) -> list[int]:

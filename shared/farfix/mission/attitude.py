@@ -8,11 +8,11 @@ from farfix.mission.values import Direction, Name, NotNegative, Quaternion, Span
 
 
 class Pointing(Span):
-    target: Literal["SUN", "EARTH", "inertial"]
+    target: Literal["SUN", "EARTH", "inertial", "nadir", "velocity", "orbit_normal"]
     mode: Name | None = None
     axis: Direction = [0.0, 0.0, 1.0]
     second_axis: Direction = [0.0, 1.0, 0.0]
-    second_target: Literal["ecliptic_pole", "SUN", "EARTH"] = "ecliptic_pole"
+    second_target: Literal["ecliptic_pole", "SUN", "EARTH", "nadir", "velocity", "orbit_normal"] = "ecliptic_pole"
     quaternion: Quaternion | None = None
 
     @model_validator(mode="after")

@@ -44,17 +44,22 @@ def _spans_s(law: Pointing, timeline: Timeline | None) -> Floats:
     )
 
 
+def _towards(target: str, times_s: Floats, trajectory: Trajectory) -> Floats:
+    """An orbit's own directions are about the body whose sphere of influence holds the spacecraft."""
+    if target == "ecliptic_pole":
+        return ECLIPTIC_POLE
+    if target in _BODIES:
+        return directions_to(_BODIES[target], times_s, trajectory)
+    r, v = np.hsplit(trajectory.local_states(times_s - trajectory.zero.whole_s), 2)
+    ways = {"nadir": -r, "velocity": v, "orbit_normal": np.cross(r, v)}[target]
+    return np.asarray(ways / np.linalg.norm(ways, axis=1, keepdims=True))
+
+
 def _by_law(law: Pointing, times_s: Floats, trajectory: Trajectory) -> Floats:
     if law.quaternion:
         return matrices_of(np.tile(law.quaternion, (len(times_s), 1)))
-    second = (
-        directions_to(_BODIES[law.second_target], times_s, trajectory)
-        if law.second_target in _BODIES
-        else ECLIPTIC_POLE
-    )
-    return pointed(
-        np.array(law.axis), directions_to(_BODIES[law.target], times_s, trajectory), np.array(law.second_axis), second
-    )
+    first, second = (_towards(each, times_s, trajectory) for each in (law.target, law.second_target))
+    return pointed(np.array(law.axis), first, np.array(law.second_axis), second)
 
 
 class AttitudeHistory:
@@ -89,6 +94,16 @@ class AttitudeHistory:
                 "need it. Add an AEM to inputs.attitude or a CK to inputs.kernels, cover it with a law in "
                 "attitude.pointing, bridge it with attitude.max_gap_s, or end the prediction before it."
             )
+
+    def require_at(self, times_s: Floats, purpose: str) -> None:
+        """As `require`, for some instants. What lies between them may have no attitude."""
+        lows_s, highs_s = self._spans_s.T
+        gaps = np.searchsorted(lows_s, times_s, side="right")
+        reached_s, next_s = np.append(-np.inf, np.maximum.accumulate(highs_s))[gaps], np.append(lows_s, np.inf)[gaps]
+        is_far = (times_s - reached_s > self._max_gap_s) & (next_s - times_s > self._max_gap_s)
+        if is_far.any():
+            first_s = times_s[is_far & (gaps == gaps[is_far].min())]
+            self.require(first_s.min() - self._max_gap_s, first_s.max() + self._max_gap_s, purpose)
 
     def matrices(self, times_s: Floats, trajectory: Trajectory) -> Floats:
         """Return matrices from body to J2000. Where nothing reaches, the nearest source is held: see `require`."""

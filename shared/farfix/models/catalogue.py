@@ -45,6 +45,7 @@ _MODULES = (
     "forces.air",
     "forces.coefficients",
     "forces.shape_errors",
+    "biases.antenna",
 )
 TERMS_BY_NAME: dict[str, Term[Any]] = {name: import_module(f"{__package__}.{name}").TERM for name in _MODULES}
 TERMS = tuple(TERMS_BY_NAME.values())

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from farfix.core.alarms import Alarm
-from farfix.core.arrays import Floats, Ints
+from farfix.core.arrays import Flags, Floats, Ints
 from farfix.core.constants import C_KM_S
 from farfix.core.errors import InputError
 from farfix.dynamics.trajectory import Trajectory
@@ -17,7 +17,9 @@ from farfix.measurements.lines_of_sight import solar_elongations_deg
 from farfix.measurements.observables import Computed, compute
 from farfix.measurements.subsets import subset
 from farfix.mission.keys import Mission
+from farfix.models.attitude import AttitudeHistory
 from farfix.models.catalogue import TERMS, terms_of
+from farfix.models.obstructions import obstructions
 from farfix.models.parameters import Parameter
 from farfix.models.relay_orbits import relay_trajectory
 from farfix.models.signal_paths import SignalPaths
@@ -70,7 +72,8 @@ class MeasurementModel:
 
     def __init__(self, arc: Arc, environment: Environment) -> None:
         mission, observations = arc.mission, arc.observations
-        self._weights, self._mask_deg = mission.weights, mission.editing.elevation_mask_deg
+        self._weights, self._editing = mission.weights, mission.editing
+        self._attitude = AttitudeHistory(mission.attitude, environment, arc.timeline)
         self.observations = observations
         self.ground = ground_segment(environment, observations.sites, Corrections(**dict(mission.corrections)))
         self.biases = tuple(bias for term in terms_of(mission) for bias in term.biases(mission, observations))
@@ -78,15 +81,16 @@ class MeasurementModel:
         by_link = [environment.named.get(link.receiver, -1) if link.kind == "optical" else -1 for link in table.links]
         targets = np.array(by_link)[table.link_numbers[observations.rows]]
         self._angles = replace(observables.angles, targets=targets[observables.angles.points])
-        self.origins = np.full(len(observables.receptions.whole_s), self.ground.earth)  # the body at each far end
-        self.origins[observables.firsts[targets >= 0]] = targets[targets >= 0]
+        self._targets = np.full(len(observables.receptions.whole_s), -1)  # the body in each reception's picture
+        self._targets[observables.firsts[targets >= 0]] = targets[targets >= 0]
+        self.origins = np.where(self._targets < 0, self.ground.earth, self._targets)  # the body at each far end
         self._relays = [
             (relay_trajectory(mission.relays[number], mission, environment, table.span()[1] + 1.0), rows)
             for number, rows in observations.relayed.items()
         ]
 
     def paths(self, computed: Computed) -> SignalPaths:
-        return SignalPaths(self.ground, self.observations, computed)
+        return SignalPaths(self.ground, self.observations, computed, self._attitude)
 
     def compute(self, trajectory: Trajectory, bias_values: Sequence[Floats] | None = None) -> Computed:
         """`bias_values` has those of each bias's parameters, which are else at their a priori.
@@ -133,12 +137,21 @@ class MeasurementModel:
         stated = observations.table.sigmas[observations.rows]
         return np.asarray(stated * np.where(is_far, np.nan_to_num(factors, nan=1.0), 1.0))
 
-    def screened(self, computed: Computed, reasons: Reasons | None = None) -> Reasons:
-        """Add the reasons that depend on the orbit but not on the residuals."""
+    def screened(self, computed: Computed, reasons: Reasons | None = None, *, is_rough: bool = False) -> Reasons:
+        """Add the reasons that depend on the orbit but not on the residuals.
+
+        A rough orbit may be on the wrong side of a body, so it is not asked what is hidden.
+        """
         observations = self.observations
         reasons = observations.excluding(reasons or observations.table.reasons, np.isnan(computed.residuals), NO_RAMP)
-        low = np.degrees(computed.elevations_rad) < self._mask_deg
-        return observations.excluding(reasons, low, "below editing.elevation_mask_deg")
+        low = np.degrees(computed.elevations_rad) < self._editing.elevation_mask_deg
+        reasons = observations.excluding(reasons, low, "below editing.elevation_mask_deg")
+        for which, why in () if is_rough else self.obstructions(computed):
+            reasons = observations.excluding(reasons, which, why)
+        return reasons
+
+    def obstructions(self, computed: Computed) -> Iterator[tuple[Flags, str]]:
+        return obstructions(self.paths(computed), self._targets, self.elongations_deg(computed), self._editing)
 
     def _observed(self, computed: Computed) -> Floats:
         """Mesarch and others (2007), eqs. 4, 6 and 11 to 14, once their iteration has converged."""

@@ -11,6 +11,7 @@ from farfix.measurements.ground import Ground
 from farfix.measurements.late_tags import by_late_tags
 from farfix.measurements.lines_of_sight import LinesOfSight
 from farfix.measurements.observables import Computed
+from farfix.models.attitude import AttitudeHistory
 from farfix.tracking.observations import ArcObservations
 
 
@@ -26,8 +27,11 @@ class PathError:
 class SignalPaths:
     """All that a bias may depend on."""
 
-    def __init__(self, ground: Ground, observations: ArcObservations, computed: Computed) -> None:
+    def __init__(
+        self, ground: Ground, observations: ArcObservations, computed: Computed, attitude: AttitudeHistory
+    ) -> None:
         self._ground, self.observations, self.computed = ground, observations, computed
+        self.attitude = attitude
         self.legs = tuple(LinesOfSight(ground, observations.observables, computed, leg) for leg in (0, 1))
         self._paths_km = dict[PathError, list[Floats]]()
 

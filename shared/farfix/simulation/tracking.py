@@ -15,6 +15,7 @@ from farfix.formats.summary import Summary
 from farfix.formats.tracking import Link, Ramps, Track, Tracking
 from farfix.mission.keys import Mission
 from farfix.models.measurement_model import MeasurementModel, conjunction_factors
+from farfix.models.obstructions import CORONA
 from farfix.models.signal_paths import SignalPaths
 from farfix.timekeeping.epochs import Epoch, Epochs
 from farfix.tracking.arc import Arc
@@ -127,6 +128,8 @@ def _one_station(
     table = observations.table
     elongations_deg = measurements.elongations_deg(computed)
     visible = (computed.elevations_rad > np.radians(schedule.mask_deg)) & (elongations_deg > schedule.least_sep_deg)
+    for which, why in measurements.obstructions(computed):
+        visible &= ~which | (why == CORONA)  # which goes by the schedule's own limit
     resumes = np.diff(table.times.since(schedule.start), prepend=0.0) > mission.arc.pass_gap_s
     pass_numbers = np.where(visible, np.cumsum(visible & (resumes | ~np.append(False, visible[:-1]))), 0)
     errors, wild = _errors(

@@ -9,12 +9,17 @@ from farfix.core.alarms import Alarm
 from farfix.environment.model import Environment, EnvironmentRequest
 from farfix.formats.ccsds.oem import OemSegment
 from farfix.mission.environment_inputs import relay_epochs
+from farfix.models.biases.antenna import AntennaKeys
 from farfix.models.measurement_model import MeasurementModel
 from farfix.tracking.arc import Arc, environment_request
 from farfix.tracking.residuals import Residuals
 from farfix.trajectories.tabulated import in_frame_of, is_covered, trajectory_of
 
 OUTSIDE = "the trajectory does not cover it"
+
+
+def needs_attitude(arc: Arc) -> bool:
+    return AntennaKeys.of(arc.mission).spacecraft.antenna is not None
 
 
 def request_for(arc: Arc, segments: Sequence[OemSegment]) -> EnvironmentRequest:
@@ -30,7 +35,7 @@ def request_for(arc: Arc, segments: Sequence[OemSegment]) -> EnvironmentRequest:
         center=centers[0],
         reach_km=reach_km,
         bodies=(*centers, *request.bodies) if arc.mission.relays or has_pictures else centers,
-        attitude_frame="",
+        attitude_frame=request.attitude_frame if needs_attitude(arc) else "",
     )
 
 

@@ -1,0 +1,69 @@
+"""The offset of the spacecraft's antenna from its centre of mass, which is fixed in the spacecraft's axes.
+
+The signal turns round at the antenna, so each light time gains its gradient times the offset in J2000. That leaves out
+the offset's square over the distance. Doppler sees the offset turn with the attitude. Angles do not see it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from farfix.core.arrays import Floats
+from farfix.mission.keys import Mission, Spacecraft
+from farfix.mission.values import NotNegativeTriple, Table, Triple
+from farfix.models.parameters import Parameter
+from farfix.models.signal_paths import SignalPaths
+from farfix.models.terms import Bias, Term
+from farfix.tracking.observations import ArcObservations
+
+
+class AntennaSettings(Table):
+    offset_m: Triple
+    sigma_m: NotNegativeTriple = [0.0, 0.0, 0.0]  # a component that has one is estimated
+
+
+class _Spacecraft(Spacecraft):
+    antenna: AntennaSettings | None = None
+
+
+class AntennaKeys(Mission):
+    spacecraft: _Spacecraft
+
+
+def _per_metre(paths: SignalPaths) -> Floats:
+    """Return what a metre along each of the spacecraft's axes adds to each point, (points, 3)."""
+    computed = paths.computed
+    trips, gains = computed.trips, computed.path_gains
+    rows = np.unique(gains.indices[gains.data != 0.0])
+    rows = rows[~paths.legs[0].is_quasar[rows]]
+    times_s = computed.observations.receptions.whole_s[rows] + trips.bounce_rest_s[rows]
+    paths.attitude.require_at(times_s, "the signals through spacecraft.antenna")
+    lengths_km = np.zeros_like(trips.gradients)
+    inertial_from_body = paths.attitude.matrices(times_s, computed.trajectory)
+    lengths_km[rows] = 1e-3 * np.einsum("ni,nij->nj", trips.gradients[rows], inertial_from_body)
+    return np.asarray(gains @ lengths_km)
+
+
+class AntennaOffset(Bias):
+    def __init__(self, settings: AntennaSettings) -> None:
+        self._stated_m, self._free = np.array(settings.offset_m, dtype=np.float64), np.flatnonzero(settings.sigma_m)
+        self.parameters = tuple(
+            Parameter(f"antenna/{'xyz'[axis]}_m", settings.offset_m[axis], settings.sigma_m[axis], source="antenna")
+            for axis in self._free.tolist()
+        )
+
+    def value(self, values: Floats, paths: SignalPaths) -> Floats:
+        offset_m = self._stated_m.copy()
+        offset_m[self._free] = values
+        return np.asarray(_per_metre(paths) @ offset_m)
+
+    def partials(self, _values: Floats, paths: SignalPaths) -> Floats:
+        return _per_metre(paths)[:, self._free]
+
+
+def _biases(mission: AntennaKeys, _observations: ArcObservations) -> Iterator[Bias]:
+    if mission.spacecraft.antenna:
+        yield AntennaOffset(mission.spacecraft.antenna)
+
+
+TERM = Term(keys=AntennaKeys, example=("spacecraft.antenna={offset_m=[1, -2, 3], sigma_m=2}",), biases=_biases)
