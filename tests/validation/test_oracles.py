@@ -87,7 +87,11 @@ def about_earth(name, tables_of):
         "spacecraft": {"name": name, "mass_kg": case["mass_kg"]},
         "apriori": {"epoch": f"{case['epoch']} TT", "center": "EARTH", **state},
         "inputs": {"tracking": ["none"]},
-        "dynamics": {"relativity": False, "omit_bodies": ["MERCURY", "VENUS", *map(str, range(4, 10))]},
+        "dynamics": {
+            "relativity": False,
+            "automatic_forces": False,
+            "omit_bodies": ["MERCURY", "VENUS", *map(str, range(4, 10))],
+        },
         "gravity": [{"body": "EARTH"}],
     }
     mission = parse_mission(mission_file(tables | tables_of(case, epoch)))

@@ -9,6 +9,7 @@ from typing import Any
 from farfix.core.alarms import listed
 from farfix.core.progress import Progress
 from farfix.reporting.trust_wording import fault_kinds, verdict_of
+from farfix_services.cli.orbiter_display import orbiter_lines
 from farfix_services.cli.verdict_display import verdict_lines
 
 _WORTH_A_LINE = ("Compiling the dynamics", "Waiting")  # long silences that a log should explain
@@ -110,7 +111,7 @@ def show_solution(solution: dict[str, Any], folder: Path | None) -> None:
     lines = [] if is_planned else verdict_lines(solution)
     lines += [("analysis" if is_planned else "solution", solution["id"]), ("spacecraft", name)]
     lines.append(("data", "none: the points are planned") if is_planned else ("iterations", solution["iterations"]))
-    lines += _residual_lines(solution)
+    lines += _residual_lines(solution) + orbiter_lines(solution.get("orbit"))
     if encounter := solution["encounter"]:
         radius = _with_sigma(encounter, "periapsis_radius_km")
         lines.append(("periapsis", f"{encounter['periapsis_time']}, {radius} from {encounter['body']}"))

@@ -27,6 +27,7 @@ from farfix.prediction.corridor import judge
 from farfix.prediction.encounter import B_DOT_R, B_DOT_T, Encounter, approach_at, approach_partials
 from farfix.prediction.missing_forces import missing_forces
 from farfix.prediction.moves import Watched, with_moves
+from farfix.prediction.orbiter import Orbiter, orbiter_of
 from farfix.prediction.periapsis_search import propagate_to_end
 from farfix.timekeeping.calendar import format_epoch, format_seconds
 from farfix.timekeeping.epochs import Epoch, Epochs
@@ -58,7 +59,8 @@ class Passage:
 
 
 @stored(
-    "Prediction", "stop state spread=uncertainty ephemeris encounter alarms sky budget passage trust automatic_forces"
+    "Prediction",
+    "stop state spread=uncertainty ephemeris encounter alarms sky budget passage trust automatic_forces orbiter",
 )
 @dataclass(frozen=True)
 class Prediction:
@@ -73,6 +75,7 @@ class Prediction:
     passage: Passage | None = None
     trust: Trust | None = None  # the solution's, with what only the prediction can tell
     automatic_forces: tuple[AutomaticForce, ...] = ()  # over the arc and the prediction
+    orbiter: Orbiter | None = None
 
 
 def _ephemeris(
@@ -186,7 +189,7 @@ def predict(forces: ForceModel, solution: Solution) -> Prediction:
     else:
         aim = orbit_axes(state) @ partials, uncertainty.whole_covariance[:3, :3], stop
     trust = _trust(solution, Watched(reference, forces.parameters.names, solution.spans.data_end, *aim), alarms)
-    automatic = forces.automatic(reference.trajectory)
+    automatic, orbiter = forces.automatic(reference.trajectory), orbiter_of(reference, solution, columns, stop)
     return Prediction(
-        stop, state, uncertainty, ephemeris, encounter, tuple(alarms), sky, budget, passage, trust, automatic
+        stop, state, uncertainty, ephemeris, encounter, tuple(alarms), sky, budget, passage, trust, automatic, orbiter
     )

@@ -27,6 +27,7 @@ from farfix.reporting.documents.arrival import (
 )
 from farfix.reporting.documents.automatic import automatic_document
 from farfix.reporting.documents.inspection import summary_document
+from farfix.reporting.documents.orbiter import orbiter_document
 from farfix.reporting.documents.trust import trust_document
 from farfix.reporting.documents.values import covariances, present, sigmas
 from farfix.smallforces.calibration import Calibration, PairCalibration, forecast_total
@@ -126,6 +127,7 @@ def solution_document(result: Result) -> dict[str, Any]:
         and _state_document(
             format_epoch(prediction.stop, "TDB", None), prior.center, prediction.state, prediction.uncertainty
         ),
+        "orbit": prediction and prediction.orbiter and orbiter_document(prediction.orbiter),
         "encounter": encounter
         and encounter_document(encounter, solution.spans.data_end) | passage_document(prediction),
         "go_no_go": encounter and mission.corridor and go_no_go_document(encounter, mission.corridor),
