@@ -7,6 +7,7 @@ magnify that. Tracking is far more nearly linear in the mean motion and the mean
 from typing import Any
 
 import numpy as np
+import scipy  # which loads its parts when they are first used
 from numpy.typing import NDArray
 
 from farfix.core.arrays import Floats
@@ -18,13 +19,14 @@ from farfix.timekeeping.epochs import Epoch
 _IMAGINARY_STEP = 1e-40
 _NEWTON_STEPS = 50
 _MOST_ECCENTRIC = 0.98
+_TURN_PER_TILT = 5.0
 _STRAIGHT = 1e-8  # of the state. The curve leaves a shorter step by less than rounding
 _DEEPEST = 0.9  # of a body's radius. Further down, the series of its field diverges and the integrator crawls
 
 
 def _states(elements: NDArray[Any], gm_km3_s2: float) -> NDArray[Any]:
-    """Take equinoctial elements as rows: the mean motion, h, k, p, q and the mean longitude."""
-    n, h, k, p, q, mean = elements
+    """Return x, y and their rates. Take equinoctial elements as rows: the mean motion, h, k and the mean longitude."""
+    n, h, k, mean = elements
     a, eccentric = (gm_km3_s2 / n**2) ** (1.0 / 3.0), mean
     for _ in range(_NEWTON_STEPS):
         cos, sin = np.cos(eccentric), np.sin(eccentric)
@@ -35,38 +37,49 @@ def _states(elements: NDArray[Any], gm_km3_s2: float) -> NDArray[Any]:
             break
     cos, sin, beta = np.cos(eccentric), np.sin(eccentric), 1.0 / (1.0 + np.sqrt(1.0 - h * h - k * k))
     hh, kk, hk, speed = 1.0 - h * h * beta, 1.0 - k * k * beta, h * k * beta, a * n / (1.0 - h * sin - k * cos)
-    f = np.array([1.0 - p * p + q * q, 2.0 * p * q, -2.0 * p]) / (1.0 + p * p + q * q)
-    g = np.array([2.0 * p * q, 1.0 + p * p - q * q, 2.0 * q]) / (1.0 + p * p + q * q)
-    position = a * ((hh * cos + hk * sin - k) * f + (kk * sin + hk * cos - h) * g)
-    return np.concatenate([position, speed * ((hk * cos - hh * sin) * f + (kk * cos - hk * sin) * g)])
+    position = a * (hh * cos + hk * sin - k), a * (kk * sin + hk * cos - h)
+    return np.array([*position, speed * (hk * cos - hh * sin), speed * (kk * cos - hk * sin)])
 
 
-def _in_own_axes(state: Floats, gm_km3_s2: float) -> Floats:
-    """Return the elements of an ellipse in its radial, transverse and normal axes, where none is singular."""
-    r, (outward, across, _) = np.linalg.norm(state[:3]), state[3:] @ orbit_axes(state)
-    a = 1.0 / (2.0 / r - state[3:] @ state[3:] / gm_km3_s2)
+def _elements(r: float, outward: float, across: float, gm_km3_s2: float) -> Floats:
+    """Return those of an ellipse, from the radius and the speeds along and across it, with x along the radius."""
+    a = 1.0 / (2.0 / r - (outward**2 + across**2) / gm_km3_s2)
     h, k = -r * across * outward / gm_km3_s2, r * across**2 / gm_km3_s2 - 1.0
     root = np.sqrt(1.0 - h * h - k * k)
     cos, sin = k + (1.0 - k * k / (1.0 + root)) * r / (a * root), h - h * k / (1.0 + root) * r / (a * root)
-    return np.array([np.sqrt(gm_km3_s2 / a**3), h, k, 0.0, 0.0, np.arctan2(sin, cos) + h * cos - k * sin])
+    return np.array([np.sqrt(gm_km3_s2 / a**3), h, k, np.arctan2(sin, cos) + h * cos - k * sin])
+
+
+def _eccentricity(state: Floats, gm_km3_s2: float) -> float:
+    r, v = state[:3], state[3:]
+    return float(np.linalg.norm((v @ v - gm_km3_s2 / np.linalg.norm(r)) * r - (r @ v) * v) / gm_km3_s2)
 
 
 def curved(state: Floats, correction: Floats, gm_km3_s2: float) -> Floats:
-    """Return the change of a state whose elements change linearly. Off an ellipse it is the correction itself."""
-    if not is_bound(state, gm_km3_s2) or np.all(np.abs(correction) < _STRAIGHT * _sizes(state)):
-        return correction
-    if np.sum(np.square(np.cross(state[:3], state[3:]))) < 1e-6 * np.prod(_sizes(state)[2:4]) ** 2:
-        return correction
-    axes, elements = orbit_axes(state), _in_own_axes(state, gm_km3_s2)
-    nudged = _states(elements[:, None] + 1j * _IMAGINARY_STEP * np.eye(6), gm_km3_s2)
-    moved = elements + np.linalg.solve(nudged.imag / _IMAGINARY_STEP, (correction.reshape(2, 3) @ axes).ravel())
-    if moved[0] < 0.1 * elements[0] or max(np.hypot(*each[1:3]) for each in (elements, moved)) > _MOST_ECCENTRIC:
-        return correction
-    return np.asarray(((_states(moved, gm_km3_s2) - nudged[:, 0].real).reshape(2, 3) @ axes.T).ravel())
+    """Return the change of a state whose orbit turns, and whose elements change, as a correction begins to make them.
 
-
-def _sizes(state: Floats) -> Floats:
-    return np.repeat(np.linalg.norm(state.reshape(2, 3), axis=1), 3)
+    Off an ellipse it is the correction itself.
+    """
+    sizes, lengths = (np.linalg.norm(each.reshape(2, 3), axis=1) for each in (state, correction))
+    if np.all(lengths < _STRAIGHT * sizes) or _eccentricity(state, gm_km3_s2) > _MOST_ECCENTRIC:
+        return correction
+    axes = orbit_axes(state)
+    own, change = state.reshape(2, 3) @ axes, correction.reshape(2, 3) @ axes
+    r, (outward, across, _) = own[0, 0], own[1]
+    elements = _elements(r, outward, across, gm_km3_s2)
+    by_elements = _states(elements[:, None] + 1j * _IMAGINARY_STEP * np.eye(4), gm_km3_s2).imag / _IMAGINARY_STEP
+    moved = np.linalg.solve(by_elements, change[:, :2].ravel())
+    about_y = -change[0, 2] / r
+    about_x = (change[1, 2] + about_y * outward) / across
+    # Tracking hardly sees a turn about the line of sight. So a shift in longitude that comes with a tilt is one turn.
+    most_rad = _TURN_PER_TILT * np.hypot(about_x, about_y)
+    about_z = np.clip(moved[3], -most_rad, most_rad)
+    moved += elements - about_z * np.array([0.0, elements[2], -elements[1], 1.0])
+    if moved[0] < 0.1 * elements[0] or np.hypot(*moved[1:3]) > _MOST_ECCENTRIC:
+        return correction
+    in_plane = np.column_stack([_states(moved, gm_km3_s2).reshape(2, 2), np.zeros(2)])
+    turned = scipy.spatial.transform.Rotation.from_rotvec([about_x, about_y, about_z]).apply(in_plane)
+    return np.asarray(((turned - own) @ axes.T).ravel())
 
 
 def orbited_body(trajectory: Trajectory) -> Body | None:
@@ -77,12 +90,9 @@ def orbited_body(trajectory: Trajectory) -> Body | None:
 
 def is_buried(state: Floats, body: Body) -> bool:
     """Tell whether a state from a body is on an ellipse that goes deep under its surface."""
-    if not is_bound(state, body.gm_km3_s2):
-        return False
-    r, v = state[:3], state[3:]
-    semilatus_km = np.sum(np.square(np.cross(r, v))) / body.gm_km3_s2
-    squared = 1.0 - semilatus_km * (2.0 / np.linalg.norm(r) - v @ v / body.gm_km3_s2)
-    return bool(semilatus_km / (1.0 + np.sqrt(max(squared, 0.0))) < _DEEPEST * body.radius_km)
+    eccentricity = _eccentricity(state, body.gm_km3_s2)
+    semilatus_km = np.sum(np.square(np.cross(state[:3], state[3:]))) / body.gm_km3_s2
+    return bool(is_bound(state, body.gm_km3_s2) and semilatus_km / (1.0 + eccentricity) < _DEEPEST * body.radius_km)
 
 
 def stepped(values: Floats, correction: Floats, trajectory: Trajectory, epoch: Epoch) -> Floats | None:

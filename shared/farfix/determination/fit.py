@@ -15,7 +15,8 @@ from farfix.determination.convergence import LastIteration
 from farfix.determination.first_guess import first_values, resolved_points
 from farfix.determination.iteration import iteration_at
 from farfix.determination.linearisation import Linearisation, undetermined
-from farfix.determination.search import Run, best_run, is_lost, run_from
+from farfix.determination.runs import Run, is_lost, run_from
+from farfix.determination.search import best_run
 from farfix.determination.solution import Solution
 from farfix.dynamics.propagation import PropagationError
 from farfix.estimation.srif import Unobservable

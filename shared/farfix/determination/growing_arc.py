@@ -90,20 +90,19 @@ def grown(sketch: Sketch, values: Floats, *, may_search: bool = True) -> Followe
             last, values, held, failures = found, found.values, points, 0
         elif (failures := failures + 1) == _MOST_FAILURES or not may_search:
             break
-    return last and Followed(sketch, values, len(held) / len(usable_points(sketch.observations)), last.misfit)
+    return Followed(sketch, values, len(held) / len(usable_points(sketch.observations)), last.misfit) if last else None
 
 
 def polished(followed: Followed, degrees: list[int]) -> Followed:
     """Fit an orbit that was followed through its whole arc as closely as fields of these degrees allow."""
     points, values, misfit = usable_points(followed.sketch.observations), followed.values, followed.misfit
-    window, share = followed.sketch.window(points[:0], points), 1.0
+    window = followed.sketch.window(points[:0], points)
     for sketch in map(followed.sketch.to_degree, degrees):
         if (attempt := sketch.attempt(values, window)) is None:
             break
         for _ in range(_MOST_TIGHTENINGS):
-            attempt = sketch.fitted(attempt, window, share)
-            if attempt.misfit > 0.3 * share:
+            before, attempt = attempt.misfit, sketch.fitted(attempt, window, min(1.0, 0.5 * attempt.misfit))
+            if attempt.misfit > 0.7 * before:
                 break
-            share = max(attempt.misfit, 0.01 * share)
         values, misfit = attempt.values, attempt.misfit
     return Followed(sketch, values, followed.share, misfit)

@@ -1,69 +1,36 @@
 """Decides where the iteration starts from: the first guess as it is, or an orbit that a rough model has found."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from farfix.core.arrays import Flags, Floats
 from farfix.core.errors import ConvergenceError, InputError
 from farfix.core.progress import Progress
-from farfix.determination.convergence import LastIteration, iterate
 from farfix.determination.curved_steps import is_buried, orbited_body
-from farfix.determination.growing_arc import Followed, grown, polished
+from farfix.determination.growing_arc import Followed, grown
+from farfix.determination.initial_orbit.contenders import contenders, is_near
 from farfix.determination.iteration import Iteration, iteration_at
-from farfix.determination.sketch import LOW_DEGREE, Sketch, floors_of, highest_degree, leading, usable_points
+from farfix.determination.runs import Run, is_lost, likeliest, misfit_of, run_from, runs_from
+from farfix.determination.sketch import LOW_DEGREE, Sketch, highest_degree, usable_points
 from farfix.dynamics.propagation import PropagationError
-from farfix.estimation.editing import robust_sigma
 from farfix.estimation.srif import Unobservable
 from farfix.models.apriori_trajectory import cannot_start
 from farfix.models.arc_model import ArcModel
 
 # Misfits, in floors. Beyond the first two the rough model is the quicker way, with a costly field and with any other.
 _FAR_IF_COSTLY, _FAR = 10.0, 300.0
-_FOUND = 2.0
-_DEGREE_STEP = 3
-
-
-@dataclass(frozen=True)
-class Run:
-    """The iteration from one start."""
-
-    prefit: Floats
-    sigmas: Floats
-    last: LastIteration
-    is_from_search: bool = False
-
-
-def run_from(model: ArcModel, first: Iteration, progress: Progress, resolved: Flags | bool = False) -> Run:
-    sigmas = model.measurements.sigmas(first.computed)
-    return Run(first.computed.residuals, sigmas, iterate(model, first, sigmas, progress, resolved=resolved))
-
-
-def misfit_of(model: ArcModel, iteration: Iteration) -> float:
-    """Return the typical residual in floors, masked points included. It is 0 if no point can tell."""
-    observations, residuals = model.observations, iteration.residuals
-    points = usable_points(observations)
-    if not len(points := points[np.isfinite(residuals[points])]):
-        return 0.0
-    points = points[leading(observations.kinds[points])]
-    sigmas = observations.table.sigmas[observations.rows[points]]
-    return robust_sigma(residuals[points] / floors_of(observations, points, iteration.trajectory, sigmas))
-
-
-def is_lost(model: ArcModel, iteration: Iteration) -> bool:
-    return misfit_of(model, iteration) > _FOUND
+_FOUND = 0.3
+_BORNE_OUT = 0.1  # of the first guess's state, within which an orbit that fits shows that it was usable
+_DIVERGED = "The fit diverged, from a first guess that is far from the data."
 
 
 class _Search:
     def __init__(self, model: ArcModel, values: Floats, resolved: Flags, progress: Progress) -> None:
         self._model, self._values, self._resolved, self._progress = model, values, resolved, progress
-        self._degree = highest_degree(environment := model.forces.environment)
-        self._is_costly = self._degree > 2 * LOW_DEGREE
-        self._error: Exception = ConvergenceError(
-            "The fit cannot start. The a priori's orbit hits the ground, and the tracking leads to no other. Check the "
-            "a priori state, its centre and its units."
-        )
+        self._is_costly = highest_degree(environment := model.forces.environment) > 2 * LOW_DEGREE
+        self._error: Exception = ConvergenceError(f"{_DIVERGED} Check the a priori state, its centre and its units.")
         self._first: Iteration | None = None
         if not (self._is_costly and is_buried(values[:6], environment.bodies[model.forces.center])):
             try:
@@ -77,36 +44,28 @@ class _Search:
         limit = _FAR_IF_COSTLY if self._is_costly else _FAR
         return orbited_body(self._first.trajectory) is not None and misfit_of(self._model, self._first) > limit
 
-    def _run(self, first: Iteration, resolved: Flags | bool = False) -> Iterator[Run]:
-        """What stops an iteration that is far from its data says nothing about the input."""
-        try:
-            yield run_from(self._model, first, self._progress, resolved)
-        except (InputError, Unobservable) as error:
-            if not is_lost(self._model, first):
-                raise
-            self._error = error
-            if isinstance(error, InputError):
-                self._error = ConvergenceError(
-                    f"The fit diverged, from a first guess that is far from the data. {error}"
-                )
-
     def _directly(self) -> Iterator[Run]:
-        if self._first:
-            yield from self._run(self._first, self._resolved)
-
-    def _from(self, followed: Followed) -> Iterator[Run]:
-        if followed.share == 1.0:
-            middle = [_DEGREE_STEP * LOW_DEGREE] * (self._degree > 2 * _DEGREE_STEP * LOW_DEGREE)
-            followed = polished(followed, [LOW_DEGREE, *middle])
-        try:
-            own = followed.sketch.at_the_aprioris_epoch(followed.values)
-            first = iteration_at(self._model, np.append(own, self._values[len(own) :]))
-        except PropagationError:
+        """What stops an iteration that is far from its data says nothing about the input."""
+        if self._first is None:
             return
-        for run in self._run(first):
-            yield Run((self._first or first).computed.residuals, run.sigmas, run.last, is_from_search=True)
+        try:
+            yield run_from(self._model, self._first, self._progress, self._resolved)
+        except (InputError, Unobservable) as error:
+            if not is_lost(self._model, self._first):
+                raise
+            self._error = ConvergenceError(f"{_DIVERGED} {error}") if isinstance(error, InputError) else error
+
+    def _from(self, found: Sequence[Followed]) -> Iterator[Run]:
+        if runs := list(runs_from(self._model, found, self._values, self._progress)):
+            run = likeliest(self._model, runs) if len(runs) > 1 else runs[0]
+            yield replace(run, prefit=self._first.computed.residuals) if self._first else run
+
+    def _from_the_tracking(self, sketch: Sketch, known: Sequence[Followed]) -> Iterator[Run]:
+        found = contenders(sketch, self._model.measurements.ground, known) or known
+        yield from self._from([each for each in found if each.share == 1.0])
 
     def _runs(self) -> Iterator[Run]:
+        """Yield the iterations from ever less likely starts."""
         # With one iteration there is no step, and the user is after the a priori's own residuals.
         may_search = self._model.mission.filter.max_iterations > 1 and len(usable_points(self._model.observations)) > 0
         if not (is_far := may_search and self._is_far()):
@@ -116,12 +75,16 @@ class _Search:
         self._progress("Searching for the orbit", 0.4)
         sketch = Sketch.of(self._model)
         followed = grown(sketch, self._values[: len(sketch.apriori)])
-        if followed and followed.share == 1.0:
-            yield from self._from(followed)
+        whole = [followed] if followed and followed.share == 1.0 else []
+        is_usable = followed is not None and is_near(followed.values, self._values, _BORNE_OUT)
+        # An orbit that is nowhere near the first guess has no better claim than any other that fits.
+        yield from self._from(whole) if is_usable else self._from_the_tracking(sketch, whole)
         if is_far:
             yield from self._directly()
-        if followed and followed.share < 1.0:
-            yield from self._from(followed)
+        if followed and not whole:
+            yield from self._from([followed])
+        if is_usable:
+            yield from self._from_the_tracking(sketch, [])
 
     def best(self) -> Run:
         best, least = None, np.inf

@@ -42,7 +42,7 @@ def floors_of(observations: ArcObservations, points: Ints, trajectory: Trajector
     floors = np.select(
         [kinds == RANGE, kinds == ANGLE], [_FLOOR * 1e3 * radius_km, _FLOOR_MDEG], _FLOOR * 1e6 * speed_km_s
     )
-    return np.hypot(floors, sigmas)
+    return np.asarray(np.hypot(floors, sigmas))
 
 
 def usable_points(observations: ArcObservations) -> Ints:
@@ -157,7 +157,9 @@ class Sketch:
         return Window(points, np.isin(points, new), self._model.measurements.bare(points), span)
 
     def trajectory(self, values: Floats, start: Epoch, stop: Epoch) -> Trajectory:
-        dynamics = self._forces.dynamics(values)
+        dynamics, fields = self._forces.dynamics(values), self.environment.fields
+        kept = (each for each in dynamics.coefficients if each.degree < len(fields[each.field].harmonics.cosines))
+        dynamics = replace(dynamics, coefficients=tuple(kept))
         if self.epoch != dynamics.epoch:
             propulsion = dynamics.propulsion
             mass_kg = float(propulsion.masses_kg(np.array([self.epoch - propulsion.zero]))[0])

@@ -48,6 +48,22 @@ def seen_from(
     return local, apparent / np.linalg.norm(apparent, axis=1, keepdims=True)
 
 
+def observed_directions(
+    ground: Ground, sites: Ints, times: Epochs, codes: Ints, angles_deg: Floats
+) -> tuple[Floats, Floats]:
+    """Return the sites from Earth's centre, and the directions that pairs of angles give, (n, 2), all in J2000.
+
+    `codes` are those of each pair's first angle. Aberration is left in.
+    """
+    axes = np.stack([evaluate(ground.earth_axes, *times.parts(), axis, rates=False) for axis in range(3)], axis=1)
+    local, _ = seen_from(ground, sites, *times.parts(), axes[:, 0])
+    local[codes // 2 == CELESTIAL] = np.eye(3)
+    around, up = np.radians(angles_deg).T
+    ways = np.column_stack([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
+    stations_km = np.einsum("ni,nij->nj", ground.positions_km[sites], axes)
+    return stations_km, np.einsum("ni,nij->nj", ways, _AXES[codes // 2] @ local)
+
+
 def angle_residuals(
     records: AngleRecords,
     values_deg: Floats,

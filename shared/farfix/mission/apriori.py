@@ -16,6 +16,8 @@ from farfix.timekeeping.calendar import format_epoch, parse_epoch, split_system
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 DEFAULT_SIGMA_POSITION_KM, DEFAULT_SIGMA_VELOCITY_KM_S = 1000.0, 0.01
+_STAND_IN = np.array([0.0, 0.0, 3e6, 10.0, 0.0, 0.0])
+_SUN_NAMES, _SUNS_SCALE = ("SUN", "10"), np.array([500.0] * 3 + [1.0] * 3)
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,24 @@ def _weights(covariance: Floats) -> Floats:
     )
 
 
+def _with_state(apriori: Apriori, state: Floats) -> Apriori:
+    vectors = {"position_km": state[:3].tolist(), "velocity_km_s": state[3:].tolist()}
+    sigmas = dict.fromkeys(("sigma_position_km", "sigma_velocity_km_s"), [np.inf] * 3)
+    return apriori.model_copy(update={"epoch": apriori.epoch or "2000-01-01T12:00:00 TDB", **vectors, **sigmas})
+
+
+def with_first_guess(mission: Mission, state: Floats) -> Mission:
+    """Return a mission that gave no state with this one, which has no weight."""
+    return mission.model_copy(update={"apriori": _with_state(mission.apriori, state)})
+
+
 def state_prior(apriori: Apriori) -> StatePrior:
-    """Return the prior of a mission whose OPM, if any, has been folded in."""
+    """Return the prior of a mission whose OPM, if any, has been folded in.
+
+    With no state, a stand-in bounds how far off the spacecraft may be. It is never propagated as the mission's own.
+    """
+    if not apriori.has_state:
+        return state_prior(_with_state(apriori, _STAND_IN * (_SUNS_SCALE if apriori.center in _SUN_NAMES else 1.0)))
     assert apriori.epoch and apriori.center and apriori.position_km and apriori.velocity_km_s
     if apriori.covariance:
         weights = _weights(np.array(apriori.covariance))

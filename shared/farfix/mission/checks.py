@@ -12,6 +12,14 @@ from farfix.mission.targets import PredictionSettings
 from farfix.timekeeping.epochs import Epoch
 
 
+def require_state(mission: Mission, purpose: str) -> None:
+    if not mission.apriori.has_state:
+        problem = (
+            f"a state is needed {purpose}. Add epoch, center, position_km and velocity_km_s, or name an OPM in opm."
+        )
+        raise InputError(problem, place="apriori")
+
+
 def check_settings(mission: Mission) -> None:
     try:
         state_prior(mission.apriori)

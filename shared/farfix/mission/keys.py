@@ -107,8 +107,17 @@ class Apriori(Table):
             raise ValueError(f"{sources[0]} and {sources[1]} both give the state: keep one or the other")
         return ("position_km", "velocity_km_s", *["center"] * bool(self.ephemeris))
 
+    @property
+    def has_state(self) -> bool:
+        """Tell whether anything gives one. If not, it is to be found from the tracking."""
+        return bool(self.opm is not None or self.elements or self.ephemeris or self.position_km or self.velocity_km_s)
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
+        if not (self.has_state or self.maneuver_names):
+            if self.covariance or self.sigma_position_km or self.sigma_velocity_km_s:
+                raise ValueError("add position_km and velocity_km_s or, to have the orbit found, take out the sigmas")
+            return self
         keys = [key for key in ("epoch", "center", "position_km", "velocity_km_s") if key not in self._standing_in()]
         if self.opm is None and (missing := [key for key in keys if getattr(self, key) is None]):
             raise ValueError(f"add {', '.join(missing)}, or name an OPM in opm")
@@ -287,7 +296,7 @@ class Mission(Table):
     format_version: Literal[1] = 1
     simulated: bool = False
     spacecraft: Spacecraft
-    apriori: Apriori
+    apriori: Apriori = Apriori()
     inputs: Inputs = Inputs()
     arc: ArcSettings = ArcSettings()
     dynamics: DynamicsSettings = DynamicsSettings()

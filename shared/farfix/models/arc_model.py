@@ -59,10 +59,16 @@ class ArcModel:
     _arc: Arc  # as it was submitted, whatever `mission` has become since
     _environment: Environment
     _plan: Plan | None
+    _stateless: Arc | None = None  # as it was before a state was found for it
+
+    def named_by(self, arc: Arc) -> "ArcModel":
+        """Return it with the id of the arc that its state was found for."""
+        return replace(self, _stateless=arc)
 
     def with_mission(self, mission: Mission) -> "ArcModel":
         """Return the model of a hypothesis. Its solution has the same id, since the inputs are the same."""
-        return replace(build_model(replace(self._arc, mission=mission), self._environment, self._plan), _arc=self._arc)
+        model = build_model(replace(self._arc, mission=mission), self._environment, self._plan)
+        return replace(model, _arc=self._arc, _stateless=self._stateless)
 
     @property
     def stated_mission(self) -> Mission:
@@ -79,7 +85,7 @@ class ArcModel:
         return tuple(alarm for stage in stages if stage for alarm in stage.alarms)
 
     def solution_id(self, first_guess_id: str) -> str:
-        return solution_id(self._arc, [each.digest for each in self.kernels], first_guess_id)
+        return solution_id(self._stateless or self._arc, [each.digest for each in self.kernels], first_guess_id)
 
     def apriori_trajectory(self, stop: Epoch) -> Trajectory:
         return apriori_trajectory(self.mission, self._environment, stop)

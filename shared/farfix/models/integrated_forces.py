@@ -8,7 +8,7 @@ from farfix.core.arrays import Floats
 from farfix.dynamics.propagation import Dynamics
 from farfix.environment.model import Environment
 from farfix.mission.apriori import StatePrior, state_prior
-from farfix.mission.checks import check_bodies
+from farfix.mission.checks import check_bodies, require_state
 from farfix.mission.keys import Mission
 from farfix.models.catalogue import TERMS
 from farfix.models.parameters import STATE_NAMES, Parameter, ParameterTable, Part
@@ -26,6 +26,7 @@ class IntegratedForces:
 
     def __init__(self, mission: Mission, environment: Environment) -> None:
         assert not mission.local_maneuvers, "they are `aimed` first"
+        require_state(mission, "to start from, since only a fit finds one")
         check_bodies(mission, environment)
         prior = state_prior(mission.apriori)
         self.forces = tuple(force for term in TERMS for force in term.integrated_forces(mission, environment))

@@ -27,6 +27,7 @@ from farfix.timekeeping.epochs import Epoch
 from farfix.tracking.arc import Arc, InputRecord
 from farfix.tracking.deliveries import Delivery, read_delivery
 from farfix.workflows.elements_apriori import with_elements_as_state
+from farfix.workflows.no_state import with_center, with_epoch
 
 _Reader: TypeAlias = Callable[[InputFile, Spacecraft], Delivery]
 
@@ -104,7 +105,7 @@ def read_settings(submission: Submission) -> tuple[Mission, list[Alarm], Epoch |
         if mission.apriori.ephemeris:
             problem = "is read where the mission is submitted, by farfix. From another client, give the state itself."
             raise InputError(problem, place="apriori.ephemeris")
-        check_settings(mission := with_elements_as_state(mission))
+        check_settings(mission := with_center(with_elements_as_state(mission)))
         return mission, [*alarms, *(alarm for term in TERMS for alarm in term.check(mission))], data_end
     except InputError as error:
         raise error.within(submission.mission.name) from error
@@ -121,7 +122,7 @@ def read_arc(submission: Submission, like: Arc | None = None, delivery_of: _Read
     telemetry = dict(sorted({digest(pack(each)): (name, each) for name, each in read}.items()))
     return replace(
         arc,
-        mission=mission,
+        mission=with_epoch(mission, arc),
         alarms=(
             *alarms,
             *_reuse_alarms(mission, arc.deliveries, prior_data_end),

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from farfix.core.alarms import Alarm
 from farfix.core.progress import Progress, silently
+from farfix.determination.initial_orbit.start import starting_model
 from farfix.determination.solution import Solution
 from farfix.determination.trust import Trust
 from farfix.diagnosis.checks import checked
@@ -14,7 +15,6 @@ from farfix.maneuvers.design import Design, design_maneuvers
 from farfix.maneuvers.reconstruction import Reconstruction, reconstruct
 from farfix.mission.keys import Mission
 from farfix.mission.spans import Spans
-from farfix.models.arc_model import build_model
 from farfix.models.batch_plan import Plan
 from farfix.models.estimates import fitted_forces
 from farfix.prediction.predict import Prediction, predict
@@ -67,7 +67,7 @@ def fit_arc(
     first_guess: Solution | None = None,
 ) -> Solution:
     """The filter service's stages. `first_guess` is a converged solution to start from, and no prior."""
-    model = build_model(arc, environment, plan)  # terms, parameters and priors
+    model = starting_model(arc, environment, plan, first_guess, progress)  # terms, parameters and priors
     model, fit = determine_aimed(model, environment, first_guess, progress)  # estimate, covariance and residuals
     return diagnose(model, fit)  # alarms, and a new fit where a rival explanation wins
 
@@ -76,7 +76,8 @@ def fit_as_stated(
     arc: Arc, environment: Environment, plan: Plan | None = None, first_guess: Solution | None = None
 ) -> Solution:
     """As `fit_arc`, with the checks' alarms but no rivals and no verdict: for studies of what a wrong model does."""
-    return checked(*determine_aimed(build_model(arc, environment, plan), environment, first_guess, silently))
+    model = starting_model(arc, environment, plan, first_guess)
+    return checked(*determine_aimed(model, environment, first_guess, silently))
 
 
 def solve_arc(

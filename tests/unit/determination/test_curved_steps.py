@@ -35,6 +35,13 @@ def test_a_short_step_is_the_correction_to_first_order(state, way):
     assert curved(state, sizes * way, GM) / sizes == pytest.approx(np.array(way), abs=0.01)
 
 
+@pytest.mark.parametrize("eccentricity", [0.0, 0.6])
+def test_a_step_that_begins_to_turn_the_orbit_turns_it_whole(eccentricity):
+    state, turn = orbit(eccentricity, [0.3, 0.2, 0.1], 2000.0), np.array([0.7, -0.9, 0.6])
+    turned = Rotation.from_rotvec(turn).apply(state.reshape(2, 3)).ravel()
+    assert state + curved(state, np.cross(turn, state.reshape(2, 3)).ravel(), GM) == pytest.approx(turned, abs=1e-7)
+
+
 def test_a_step_that_leaves_the_ellipses_is_straight():
     state = orbit(0.5, [0.3, 0.2, 0.1], 0.0)
     faster = np.append(np.zeros(3), state[3:])
