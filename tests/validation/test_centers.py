@@ -7,11 +7,15 @@ import numpy as np
 import pytest
 
 from farfix.determination.iteration import iteration_at
+from farfix.mission.apriori import state_prior
+from farfix.models.apriori_trajectory import apriori_trajectory
+from farfix.models.lumped_moons import lumped_moons_alarms
 from farfix.workflows.gathering import gather
-from support import DATA, alarm_kinds, arc_model, environment_for, fitted, needs_reference_data, one_time
+from support import DATA, alarm_kinds, arc_model, environment_for, fitted, needs_reference_data, one_time, prepared
 
 pytestmark = needs_reference_data
 ABOUT_THE_MOON = 'apriori.opm="apriori-moon.opm"'
+WOBBLE = DATA / "faults" / "planet-centre-wobble" / "mission.toml"
 STATE = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 
 
@@ -101,6 +105,19 @@ def test_the_escape_is_found_and_its_early_range_does_not_go_by_the_arc():
 
 
 def test_a_planets_centre_moves_with_a_moon_that_is_not_named():
-    solution = fitted(gather(DATA / "faults" / "planet-centre-wobble" / "mission.toml", None, [])).solution
+    solution = fitted(gather(WOBBLE, None, [])).solution
     assert solution.weighted_rms < 1.2
     assert np.linalg.norm(solution.values[:3] - [-5482842.6, 8326027.3, 3330917.9]) < 250.0
+
+
+def test_among_the_moons_an_orbit_keeps_to_the_planet_and_asks_for_their_names():
+    """Titan pulls Saturn 2.5 km off a straight line in these 8 hours. An orbit about Saturn feels only its tide."""
+    start = "apriori.position_km=[150000, 0, 0]", "apriori.velocity_km_s=[0, 15.9, 0]", "dynamics.relativity=true"
+    ends, kinds = [], []
+    for gms in ("{SATURN=37931206.2}", "{SATURN=37931206.2, TITAN=8978.14}"):
+        arc, environment = prepared(gather(WOBBLE, None, [*start, f"dynamics.gm_km3_s2={gms}"]))
+        stop = state_prior(arc.mission.apriori).epoch + 28800.0
+        trajectory = apriori_trajectory(arc.mission, environment, stop)
+        ends.append(trajectory.positions(one_time(stop), environment.named["SATURN"])[0])
+        kinds.append([each.kind for each in lumped_moons_alarms(trajectory)])
+    assert np.linalg.norm(ends[0] - ends[1]) < 1.0 and kinds == [["moons_not_named"], []]

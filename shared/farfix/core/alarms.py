@@ -27,6 +27,7 @@ AlarmKind: TypeAlias = Literal[
     "media_missing",
     "media_predicted",
     "modes_missing",
+    "moons_not_named",
     "no_design",
     "no_gravity_field",
     "range_uncalibrated",

@@ -46,6 +46,7 @@ _MEANINGS: dict[AlarmKind, tuple[Verdict, str, str]] = {
         "Correct the clock records, or use [[time_tags]].",
     ),
     "field_frame": ("doubtful", "A gravity field turns with the wrong axes.", "Add the kernels of its own frame."),
+    "moons_not_named": ("doubtful", "The orbit goes among moons that the model lacks.", "Name them."),
     "prior_reuses_data": ("doubtful", "Some data count twice.", "Set arc.start, or give the a priori sigmas."),
     "tracking_conflict": ("doubtful", "Two files disagree about the same points.", "Take the wrong one out."),
     "forces_unsettled": ("doubtful", "The trajectory did not settle.", "Shorten the arc or the prediction."),

@@ -43,7 +43,9 @@ def _bodies_near(leg: LinesOfSight, rows: Ints, environment: Environment, limb_k
     _, firsts, hours = np.unique(times_s // _HOUR_S, return_index=True, return_inverse=True)
     spreads_rad = np.zeros(len(firsts))
     np.maximum.at(spreads_rad, hours, 0.5 * np.pi * np.linalg.norm(directions - directions[firsts[hours]], axis=1))
-    states = evaluate_many(environment.ephemeris, times_s[firsts], 0.0 * firsts, np.array([leg.ground.earth, *bodies]))
+    states = evaluate_many(
+        environment.ephemeris, times_s[firsts], np.zeros(len(firsts)), np.array([leg.ground.earth, *bodies])
+    )
     from_earth = states[:, 1:] - states[:, :1]
     distances_km, speeds_km_s = (np.linalg.norm(each, axis=2) for each in np.split(from_earth, 2, axis=2))
     apart_rad = np.arccos(np.clip(np.vecdot(from_earth[..., :3], directions[firsts, None]) / distances_km, -1.0, 1.0))
@@ -71,9 +73,9 @@ def _legs(paths: SignalPaths, targets: Ints, limb_km: float) -> Iterator[tuple[I
         own = trips.solved[relayed.rows]
         rows = relayed.rows[own]
         bounces = times(rows, trips.bounce_rest_s[rows])
-        for leg, rests_s in enumerate(relayed.rests_s):
-            there, is_uplink = times(rows, rests_s[own]), bool(leg)
-            to_earth = station_rays(relayed.trajectory, there, trips.directions[rows, leg], is_uplink=is_uplink)
+        for number, rests_s in enumerate(relayed.rests_s):
+            there, is_uplink = times(rows, rests_s[own]), bool(number)
+            to_earth = station_rays(relayed.trajectory, there, trips.directions[rows, number], is_uplink=is_uplink)
             yield rows, to_earth, every[:-1]
             yield rows, rays_between(trajectory, bounces, to_earth.positions_km, is_uplink=is_uplink), every
     for leg in paths.legs:
@@ -98,6 +100,6 @@ def obstructions(
         for body, heights_km in zip(bodies, clearances_km(environment, rays, bodies).T, strict=True):
             hidden.setdefault(body, np.zeros(len(targets), dtype=np.bool_))[rows] |= heights_km < editing.limb_km
     for body in sorted(hidden):
-        yield hidden[body][computed.ends].any(axis=0), hidden_by(environment, body)
+        yield np.logical_or(*hidden[body][computed.ends]), hidden_by(environment, body)
     firsts = computed.ends[0]
     yield in_corona(sun_angles_deg, paths.legs[0].lengths_km[firsts], editing) & (targets[firsts] < 0), CORONA

@@ -7,10 +7,16 @@ import pytest
 
 from farfix import api
 from farfix.core.errors import InputError
+from farfix.environment.compiler import compile_environment
 from farfix.models.obstructions import CORONA
+from farfix.simulation import contacts as contacts_module
 from farfix.simulation.contacts import Contact, exact_tracks
+from farfix.simulation.low_thrust import EAST, long_burn, relay_pass
 from farfix.simulation.scenario import Scenario, state_keys, submission_of
 from farfix.timekeeping.calendar import parse_epoch
+from farfix.tracking.schedule import schedule_request
+from farfix.workflows.covariance import analyse_schedule
+from farfix.workflows.reading import read_arc
 from support import DATA, apriori_iteration, arc_model, cruise, environment_for, fitted, needs_reference_data, one_time
 
 BEHIND_THE_MOON = DATA / "faults" / "planned-tracking-behind-moon" / "mission.toml"
@@ -114,3 +120,25 @@ def test_the_corona_stops_a_signal_from_behind_the_sun_and_not_from_before_it(di
 
 def test_a_simulation_has_no_point_behind_the_sun():
     assert not cruise(days=1, truth={"state": -earth_after(0.0)}, least_sep_deg=0.0).passes
+
+
+def test_earth_hides_a_spacecraft_from_its_relay(monkeypatch):
+    tables = long_burn().tables | {"burns": [], "editing": {"elevation_mask_deg": -90}}
+    tables["apriori"] = tables["apriori"] | state_keys(np.array([7078.0, 0.0, 0.0, 0.0, 7.5, 0.1]))
+    scenario, contact = Scenario.of(tables, 6500.0), replace(relay_pass(EAST, 0.5, 100), step_s=60.0)
+    clear = exact_tracks(scenario.mission, scenario.truth, [contact])  # by the simulator's own test, 100 km over Earth
+    monkeypatch.setattr(contacts_module, "_CLEAR_KM", 0.0)
+    tables["editing"]["limb_km"] = 102.0
+    submission = submission_of(tables, [exact_tracks(scenario.mission, scenario.truth, [contact]).tdm(None)])
+    reasons = arc_model(submission).measurements.screened(apriori_iteration(submission).computed)
+    assert list(reasons.counted()) == ["hidden by EARTH"] and reasons.counted()["hidden by EARTH"] > 40
+    assert reasons.clear.sum() == pytest.approx(sum(len(each.times) for each in clear.tracks), abs=2)
+
+
+def test_the_moon_hides_earth_from_a_camera():
+    span = {"start": "2024-04-02T00:02:00 UTC", "stop": "2024-04-02T01:58:00 UTC", "angle_step_s": 60}
+    tables = lunar_tables() | {"schedule": [span | {"kinds": ["optical"], "target": "EARTH"}], "inputs": {}}
+    tables |= {"weights": {"optical_mdeg": 1}, "dynamics": {"solar_pressure": False, "add_bodies": ["EARTH"]}}
+    arc = read_arc(submission_of(tables, []))
+    solution = analyse_schedule(arc, compile_environment(schedule_request(arc.mission))).solution
+    assert solution.left_out_as(HIDDEN).sum() == pytest.approx(2 * 46, abs=3)  # two angles in each minute

@@ -16,6 +16,7 @@ from farfix.environment.bodies import EARTH
 from farfix.environment.gravity_fields import built_in_zonals
 from farfix.environment.model import Environment
 from farfix.mission.keys import Mission
+from farfix.models.lumped_moons import lumped_moons_alarms
 from farfix.models.terms import AutomaticForce, IntegratedForce, Term
 
 _NEAR_EARTH_KM = 50_000.0
@@ -51,6 +52,7 @@ class Gravity(IntegratedForce):
         )
 
     def alarms(self, trajectory: Trajectory) -> Iterator[Alarm]:
+        yield from lumped_moons_alarms(trajectory)
         environment = trajectory.environment
         earth = environment.index(EARTH)
         if earth not in trajectory.centers or earth in self._with_fields:
