@@ -1,5 +1,6 @@
 """Copies what the broker holds into a backup, while the services run."""
 
+import contextlib
 import itertools
 from collections import Counter
 from collections.abc import Sequence
@@ -15,10 +16,12 @@ from farfix_services.runtime import subjects
 from farfix_services.runtime.bus import Bus
 from farfix_services.runtime.entries import entry_from
 from farfix_services.runtime.faults import Damaged
-from farfix_services.runtime.records import objects_of_entry
+from farfix_services.runtime.records import named_by, objects_of_entry
 from farfix_services.runtime.store import Store, job_from
+from farfix_services.wire.journal_pb2 import Entry
 
 _BLOCK_SEQUENCES = 500
+_WAY_OUT = "Run `farfix restore` on an empty broker, or name another folder."
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,18 @@ def _blocks(folder: BackupFolder, messages: Sequence[api.RawStreamMsg]) -> tuple
     )
 
 
+async def _require_continued(folder: BackupFolder, journal: Sequence[api.RawStreamMsg]) -> None:
+    """Refuse a broker that has lost entries, or its snapshot would be the newest, and the one that is restored."""
+    present = {each.data for each in journal}
+    with contextlib.suppress(Damaged):  # which a new snapshot mends
+        for _, content in await folder.messages((await folder.snapshot()).journal) if folder.labels() else ():
+            if content not in present and (entry := Entry.FromString(content)).SerializeToString() not in present:
+                raise FarfixError(
+                    f"The backup has entry {entry.number} of the journal of {entry.spacecraft!r}, and the broker has "
+                    f"lost it or has another history. No snapshot was made. {_WAY_OUT}"
+                )
+
+
 async def back_up(bus: Bus, folder: BackupFolder, progress: Progress, *, verify_old: bool = True) -> Report:
     """Each stream is read before those that it refers to, so the snapshot is whole without stopping anything."""
     progress("Reading the journal, jobs and events", 0.05)
@@ -55,7 +70,8 @@ async def back_up(bus: Bus, folder: BackupFolder, progress: Progress, *, verify_
     events = [each async for each in bus.each(subjects.EVENT_STREAM) if each.headers]
     names = [head.name async for head in store.heads()]
     if not (inbox or journal or records or names) and folder.labels():
-        raise FarfixError("The broker is empty, and the backup is not. Run `farfix restore`, or name another folder.")
+        raise FarfixError(f"The broker is empty, and the backup is not. {_WAY_OUT}")
+    await _require_continued(folder, journal)
 
     kept, copied, faults = set[str](), list[int](), dict[str, str]()
     for number, name in enumerate(names):
@@ -71,7 +87,7 @@ async def back_up(bus: Bus, folder: BackupFolder, progress: Progress, *, verify_
         try:
             needed |= await folder.objects_of(job := job_from(record.data))
         except Damaged:
-            needed |= {job.arc_object, job.roster_object} - {""}
+            needed |= named_by(job)
     kept |= {name for name in needed - kept if folder.has(name)}  # the broker has lost it, and the backup has not
     streams = {"inbox": inbox, "journal": journal, "jobs": records, "events": events}
     blocks = {key: _blocks(folder, messages) for key, messages in streams.items()}

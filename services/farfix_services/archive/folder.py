@@ -5,7 +5,7 @@ import datetime
 import fcntl
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -147,12 +147,12 @@ class BackupFolder(Records):
         for name in snapshot.names:
             await self.content(name)
 
-    async def prune(self, keep: int) -> None:
-        """Remove all but the newest snapshots, and what only the others needed."""
-        labels, needed = self.labels(), set[str]()
-        for label in labels[-keep:]:
+    async def remove(self, labels: Collection[str]) -> None:
+        """Remove some snapshots, and the objects that no other has."""
+        needed = set[str]()
+        for label in set(self.labels()) - set(labels):
             needed |= {self._snapshot_object(label), *(await self.snapshot(label)).names}
-        for label in labels[:-keep]:
+        for label in labels:
             (self.root / "snapshots" / f"{label}.json").unlink()
         for path in (self.root / "objects").glob(f"??/{'[0-9a-f]' * 64}"):
             if path.name not in needed:

@@ -82,6 +82,10 @@ def _refitted(
 
 
 async def replay(records: Records, job: Job, progress: Progress) -> Replay:
+    if job.variant and job.document_object:
+        raise InputError(
+            f"Variant {job.solution_id} kept only its part of battery.json. Replay it through the services."
+        )
     if not job.solution_object:
         way_out = f"Replay one of its members, such as {job.member_ids[0]}." if job.member_ids else job.failure.message
         raise InputError(f"Job {job.solution_id} has no solution of its own. {way_out}".strip())

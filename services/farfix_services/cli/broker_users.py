@@ -50,6 +50,7 @@ def _service_subjects(service: str) -> list[str]:
     if service == "ingest":
         allowed += [
             f"{subjects.JOURNAL}.*",
+            f"{subjects.INDEX}.>",
             f"{_API}.STREAM.MSG.GET.*",
             f"{_API}.STREAM.UPDATE.{subjects.EVENT_STREAM}",
         ]

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 Spacecraft = Annotated[str, typer.Argument(help="A standing mission's spacecraft.name.")]
 Solution = Annotated[str, typer.Argument(help="A solution's id, or a standing mission's name for its current one.")]
+Firing = Annotated[str, typer.Argument(help="Its name, as 'status' shows it.")]
 Note = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the journal.")]
 Wait = Annotated[bool, typer.Option("--wait", help="Wait for the run, and fail unless it is good.")]
 _TIME = 'Such as "2025-01-10T06:00:00 UTC".'
@@ -227,9 +228,68 @@ def undo(
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Take back an exclusion or a withdrawal."""
+    """Take back an exclusion, a withdrawal or an act on a firing."""
     with _client(server, port_base, tls_ca, patience) as client:
         show_act(client.undo(spacecraft, entry, note=note))
+
+
+@commands.command()
+def confirm(
+    spacecraft: Spacecraft,
+    firing: Firing,
+    note: Note = "",
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Accept a firing that a run has found, as it is estimated."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        show_act(client.confirm(spacecraft, firing, note=note))
+
+
+@commands.command()
+def correct(
+    spacecraft: Spacecraft,
+    firing: Firing,
+    epoch: Start = "",
+    delta_v: Annotated[tuple[float, float, float] | None, typer.Option(metavar="X Y Z", help="J2000, in m/s.")] = None,
+    sigma: Annotated[float | None, typer.Option(metavar="M/S", help="Of each component. 0 holds it fixed.")] = None,
+    mass_loss: Annotated[float | None, typer.Option(metavar="KG")] = None,
+    note: Note = "",
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Accept a firing that a run has found, with what the spacecraft team knows of it."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        show_act(
+            client.correct(
+                spacecraft,
+                firing,
+                epoch=epoch,
+                delta_v_m_s=delta_v or (),
+                sigma_m_s=sigma,
+                mass_loss_kg=mass_loss,
+                note=note,
+            )
+        )
+
+
+@commands.command()
+def dismiss(
+    spacecraft: Spacecraft,
+    firing: Firing,
+    note: Note = "",
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Say that a firing which a run has found never happened."""
+    with _client(server, port_base, tls_ca, patience) as client:
+        show_act(client.dismiss(spacecraft, firing, note=note))
 
 
 @commands.command()

@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from farfix_services.wire.mission_pb2 import GetStatusResponse, MissionStatus, OperateResponse, Receipt
     from farfix_services.wire.prediction_pb2 import GetStationPredictsResponse
 
-_UNITS_S = {"d": 86400, "h": 3600, "min": 60}
-
 
 def print_json(message: "Message") -> None:
     from farfix_services.runtime.wording import plain
@@ -29,9 +27,9 @@ def print_json(message: "Message") -> None:
 
 
 def _ago(unix_s: float) -> str:
-    elapsed_s = max(0.0, time.time() - unix_s)
-    unit, size_s = next((each for each in _UNITS_S.items() if elapsed_s >= 2 * each[1]), ("s", 1))
-    return f"{elapsed_s / size_s:.0f} {unit} ago"
+    from farfix_services.runtime.wording import duration_in_words
+
+    return f"{duration_in_words(time.time() - unix_s)} ago"
 
 
 def _line(entry: "Entry") -> str:
@@ -55,7 +53,8 @@ def show_act(answer: "OperateResponse") -> None:
 def show_receipts(receipts: Iterable["Receipt"], heading: str = "") -> None:
     lines = [heading] if heading else []
     for each in receipts:
-        known = ", already known" * each.already_known + ", withdrawn or superseded" * (not each.in_use)
+        known = ", a new version" * each.is_new_version + ", already known" * each.already_known
+        known += ", withdrawn or superseded" * (not each.in_use)
         lines.append(f"{each.name}: {each.role}, entry {each.entry_number}, trace {each.trace_id}{known}")
     print("\n".join(map(printable, lines)))
 
@@ -69,7 +68,7 @@ def _verdict_lines(run: "Run", of: str) -> list[tuple[str, object]]:
 def _show_mission(mission: "MissionStatus") -> None:
     from farfix.tracking.reasons import OUTSIDE_ARC
     from farfix_services.client import time_text
-    from farfix_services.runtime.wording import run_in_words
+    from farfix_services.runtime.wording import firing_in_words, run_in_words
 
     current, lines = mission.current, list[tuple[str, object]]()
     lines.append(("spacecraft", mission.spacecraft + " (retired)" * mission.retired))
@@ -96,6 +95,7 @@ def _show_mission(mission: "MissionStatus") -> None:
     lines.append(
         ("files", f"{mission.files} in use" + f", {mission.refused_files} refused" * bool(mission.refused_files))
     )
+    lines += [("unconfirmed", firing_in_words(each)) for each in mission.firings]
     show_lines(lines + [("in force", _line(each)) for each in mission.edits])
 
 

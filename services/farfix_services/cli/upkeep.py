@@ -45,7 +45,12 @@ def _on_broker(settings: Settings, patience_s: float, work: Callable[["Bus"], Aw
 def backup(
     folder: Folder,
     quick: Annotated[bool, typer.Option("--quick", help="Verify only what is copied now.")] = False,
-    keep: Annotated[int | None, typer.Option(metavar="N", min=1, help="Remove all but N snapshots.")] = None,
+    keep: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, help="Remove all but N snapshots, and any that is the only copy of something."
+        ),
+    ] = None,
     check: Annotated[bool, typer.Option("--check", help="Only verify a snapshot. It needs no broker.")] = False,
     label: Label = None,
     port_base: PortBase = DEFAULT_PORT_BASE,
@@ -57,6 +62,7 @@ def backup(
     """Copy what is new in the broker to a folder, and verify the whole."""
     from farfix_services.archive.backup import back_up
     from farfix_services.archive.folder import BackupFolder
+    from farfix_services.archive.pruning import prune
 
     if (keep or quick) if check else label:
         raise InputError("--snapshot goes only with --check, and --keep and --quick only without it. Leave one out.")
@@ -73,8 +79,8 @@ def backup(
         show_lines([("snapshot", report.snapshot), ("copied", copied), *(("lacks", each) for each in report.faults)])
         if report.faults:
             raise FarfixError("The broker's data are damaged, so the snapshot is not whole. Restore an older backup.")
-        if keep:
-            asyncio.run(copy.prune(keep))
+        if keep and (spared := asyncio.run(prune(copy, keep))):
+            show_lines([("also kept", f"{label}, as the only copy of {what}") for label, what in spared.items()])
 
 
 @commands.command()

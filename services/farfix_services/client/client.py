@@ -25,7 +25,7 @@ from farfix_services.runtime.transfer import chunks, submission_chunks
 from farfix_services.wire.common_pb2 import BodyState, Epoch, FileRole
 from farfix_services.wire.filter_pb2 import GetResidualsRequest, GetSolutionRequest, Residual, Solution
 from farfix_services.wire.ingest_pb2 import GetJobRequest, RetryJobRequest
-from farfix_services.wire.job_pb2 import Job
+from farfix_services.wire.job_pb2 import Firing, Job
 from farfix_services.wire.journal_pb2 import Act, Entry, Exclusion
 from farfix_services.wire.mission_pb2 import (
     DeliverRequest,
@@ -188,6 +188,30 @@ class Client:
 
     def undo(self, spacecraft: str, entry: int, *, note: str = "") -> OperateResponse:
         return self._operate(spacecraft, Act(undo=entry), note)
+
+    def confirm(self, spacecraft: str, firing: str, *, note: str = "") -> OperateResponse:
+        """Accept a firing of `MissionStatus.firings` as it is estimated."""
+        return self._operate(spacecraft, Act(confirm=Firing(name=firing)), note)
+
+    def correct(
+        self,
+        spacecraft: str,
+        firing: str,
+        *,
+        epoch: str = "",
+        delta_v_m_s: Sequence[float] = (),
+        sigma_m_s: float | None = None,
+        mass_loss_kg: float | None = None,
+        note: str = "",
+    ) -> OperateResponse:
+        """Accept a firing with what is known of it. What is left out stays as it is estimated."""
+        known = Firing(
+            name=firing, epoch=epoch, delta_v_m_s=delta_v_m_s, sigma_m_s=sigma_m_s, mass_loss_kg=mass_loss_kg
+        )
+        return self._operate(spacecraft, Act(correct=known), note)
+
+    def dismiss(self, spacecraft: str, firing: str, *, note: str = "") -> OperateResponse:
+        return self._operate(spacecraft, Act(dismiss=Firing(name=firing)), note)
 
     def pin(self, spacecraft: str, solution: str = "", *, note: str = "") -> OperateResponse:
         return self._operate(spacecraft, Act(pin=self.solution_id(solution or spacecraft)), note)

@@ -29,6 +29,7 @@ _Stage = Literal["postfit", "prefit"]
 _Number = Annotated[float | None, Query(allow_inf_nan=False, ge=-1e300, le=1e300)]
 _Time = Annotated[str, Query(max_length=100, description="ISO 8601, a space and the time scale.")]
 _Text = Annotated[str, Field(max_length=2**14)]
+_Finite = Annotated[float, Field(allow_inf_nan=False)]
 
 
 class _Body(BaseModel):
@@ -49,6 +50,17 @@ class Alarm(_Body):
     message: _Text
 
 
+class Firing(_Body):
+    """Only a correction has more than the name."""
+
+    name: _Text
+    epoch: _Text | None = None
+    delta_v_m_s: Annotated[list[_Finite], Field(min_length=3, max_length=3)] | None = None
+    sigma_m_s: _Finite | None = None
+    sigma_epoch_s: _Finite | None = None
+    mass_loss_kg: _Finite | None = None
+
+
 class Act(_Body):
     """Exactly one act, and any note for the journal."""
 
@@ -61,6 +73,9 @@ class Act(_Body):
     retry: Literal[True] | None = None
     retire: Literal[True] | None = None
     acknowledge: Alarm | None = None
+    confirm: Firing | None = None
+    correct: Firing | None = None
+    dismiss: Firing | None = None
     note: _Text = ""
 
 

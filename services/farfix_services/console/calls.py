@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ import grpc
 
 from farfix_services.runtime.records import Recent
 from farfix_services.runtime.settings import Settings
-from farfix_services.runtime.transfer import CHUNK_BYTES
+from farfix_services.runtime.transfer import CHUNK_BYTES, Assembler
 from farfix_services.runtime.transport import RETRY_KEY, async_channel, bearing
 from farfix_services.wire.common_pb2 import FileChunk, FileRole
 from farfix_services.wire.ingest_pb2 import (
@@ -37,7 +37,7 @@ from farfix_services.wire.prediction_pb2 import DownloadOutputsRequest
 from farfix_services.wire.prediction_pb2_grpc import PredictionServiceStub
 
 _QUESTION_S, _TRANSFER_S, _PAUSE_S, _MOST_PAUSES = 30.0, 900.0, 0.25, 8
-_MOST_OBJECT_BYTES, _MOST_DOCUMENTS, _MOST_BRIEFS = 2**28, 16, 4000
+_MOST_OBJECT_BYTES, _MOST_OBJECTS, _MOST_DOCUMENTS, _MOST_BRIEFS = 2**28, 1000, 16, 4000
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Backend:
     ingest: IngestServiceStub
     missions: MissionServiceStub
     prediction: PredictionServiceStub
-    objects: Recent = field(default_factory=lambda: Recent(_MOST_OBJECT_BYTES))
+    objects: Recent = field(default_factory=lambda: Recent(_MOST_OBJECT_BYTES, _MOST_OBJECTS))
     documents: Recent = field(default_factory=lambda: Recent(_MOST_DOCUMENTS))
     briefs: Recent = field(default_factory=lambda: Recent(_MOST_BRIEFS))
 
@@ -103,9 +103,12 @@ class Calls:
         job: Job = (await self._ask(self.backend.ingest.GetJob, GetJobRequest(solution_id=solution_id))).job
         return job
 
-    async def stored(self, solution_id: str, name: str) -> bytes:
-        request = DownloadRecordRequest(solution_id=solution_id, objects=[name])
-        return b"".join(each.chunk.content for each in await self._fetch(self.backend.ingest.DownloadRecord, request))
+    async def stored(self, solution_id: str, names: Sequence[str]) -> list[bytes]:
+        request, files = DownloadRecordRequest(solution_id=solution_id, objects=names), Assembler()
+        for each in await self._fetch(self.backend.ingest.DownloadRecord, request):
+            files.add(each.chunk)
+        found = {each.name: each.content for each in files.data()}
+        return [found[name] for name in names]
 
     async def output(self, solution_id: str, name: str) -> bytes:
         request = DownloadOutputsRequest(solution_id=solution_id, names=[name])

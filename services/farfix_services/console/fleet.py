@@ -14,7 +14,7 @@ from farfix_services.console.shelf import Shelf
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.store import FINISHED, is_parked
 from farfix_services.runtime.verdicts import has_solution, judgement
-from farfix_services.runtime.wording import alarm_key, run_alarms
+from farfix_services.runtime.wording import alarm_key, plain, run_alarms
 from farfix_services.wire.common_pb2 import Alarm
 from farfix_services.wire.ingest_pb2 import ListedJob
 from farfix_services.wire.job_pb2 import Job, JobState
@@ -106,7 +106,7 @@ def _alarms(craft: Craft, brief: dict[str, Any] | str | None) -> list[Alarm]:
         for word, run in (("Run", mission.last_run), ("Battery", mission.last_battery)):
             raised = [] if run.number == mission.current.number else run_alarms(run)
             if run.outcome == RunOutcome.RUN_OUTCOME_PARKED:
-                raised.append(Alarm(kind="job_parked", message=run.failure.message))
+                raised = [Alarm(kind="job_parked", message=(raised[0] if raised else run.failure).message)]
             # With its number, so that acknowledging one run's alarm does not silence the next one's.
             alarms += [Alarm(kind=each.kind, message=f"{word} {run.number}: {each.message}") for each in raised]
     elif craft.last and craft.last.job.state == JobState.JOB_STATE_FAILED and not is_parked(craft.last.job):
@@ -156,6 +156,7 @@ async def fleet_row(calls: Calls, craft: Craft) -> dict[str, Any]:
             {"kind": each.kind, "message": each.message, "acknowledged": alarm_key(each) in mission.acknowledged}
             for each in _alarms(craft, found)
         ],
+        "firings": [plain(each) for each in mission.firings],
         "activity": _activity(craft),
         "waiting_since_unix_s": mission.waiting_since_unix_s or None,
         "parked_ids": [each.solution_id for each in craft.parked],

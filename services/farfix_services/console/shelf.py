@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+from collections.abc import Sequence
 from typing import Any, Self
 
 from farfix.determination.solution import Solution
@@ -24,10 +25,16 @@ class Shelf(Records):
 
     @classmethod
     async def of(cls, calls: Calls, solution_id: str) -> Self:
-        return cls(calls, await calls.job(solution_id))
+        if (job := await calls.job(solution_id)).variant and job.document_object:
+            await calls.stored(solution_id, [job.arc_object])  # which has it fitted again
+            job = await calls.job(solution_id)
+        return cls(calls, job)
 
     async def content(self, name: str) -> bytes:
-        return await self._calls.stored(self.job.solution_id, name)
+        return (await self.contents([name]))[0]
+
+    async def contents(self, names: Sequence[str]) -> list[bytes]:
+        return await self._calls.stored(self.job.solution_id, names)
 
     @property
     def is_ready(self) -> bool:

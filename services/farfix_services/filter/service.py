@@ -5,20 +5,25 @@ from collections.abc import AsyncIterator, Iterator
 
 import numpy as np
 
+from farfix.core.outputs import json_bytes
 from farfix.determination.solution import Solution
 from farfix.determination.trust import Trust
 from farfix.environment.model import Environment
 from farfix.maneuvers.reconstruction import reconstruct
 from farfix.mission.apriori import state_prior
+from farfix.mission.keys import Maneuver, Mission
 from farfix.models.batch_plan import Plan
 from farfix.prediction.predict import Prediction
+from farfix.reporting.documents.solution import solution_document
 from farfix.timekeeping.epochs import J2000_TDB
 from farfix.tracking.residuals import unit_of
-from farfix.workflows.solve import fit_arc
+from farfix.workflows.solve import Result, fit_arc, solve_arc
+from farfix.workflows.standing.firings import to_carry
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
 from farfix_services.runtime.jobs import announce, changed, is_announced, judged, publish_alarms
 from farfix_services.runtime.messages import alarm_messages, epoch_from, epoch_message, state_message, trust_message
+from farfix_services.runtime.records import StoredFiles
 from farfix_services.runtime.rpc import Context
 from farfix_services.runtime.subjects import RECONSTRUCTION_QUEUE
 from farfix_services.runtime.workers import work
@@ -33,7 +38,7 @@ from farfix_services.wire.filter_pb2 import (
     ResidualSummary,
 )
 from farfix_services.wire.filter_pb2_grpc import add_FilterServiceServicer_to_server
-from farfix_services.wire.job_pb2 import Job, JobState
+from farfix_services.wire.job_pb2 import Firing, Job, JobState
 
 _PAGE = 10_000  # parameters, to stay under gRPC's 4 MiB
 _RESIDUALS_PAGE = 2000
@@ -95,9 +100,28 @@ def _residual(solution: Solution, row: int) -> Residual:
     )
 
 
+def _firing(maneuver: Maneuver, stated: Mission) -> Firing:
+    fields = maneuver.model_dump(include={"epoch", "delta_v_m_s", "sigma_m_s", "sigma_epoch_s"})
+    return Firing(name=maneuver.name * (maneuver.name in stated.maneuver_names), **fields)
+
+
 @dataclasses.dataclass(frozen=True)
 class FilterService:
     host: Host
+
+    async def _variant(self, job: Job, result: Result) -> Job:
+        """A battery needs only solution.json of a variant, so all its steps are taken here and nothing else is kept."""
+        document = await asyncio.to_thread(solution_document, result) | {"id": job.solution_id}
+        name, _ = await self.host.store.put(StoredFiles({"solution.json": json_bytes(document)}))
+        summary = _summary(result.solution, result.trust)
+        return changed(
+            judged(job, result.mission, result.alarms, summary.trust),
+            state=JobState.JOB_STATE_DONE,
+            residuals=summary.residuals,
+            data_end=summary.data_end,
+            document_object=name,
+            model_version=result.solution.model_version,
+        )
 
     async def fit(self, job: Job) -> Job:
         store = self.host.store
@@ -105,12 +129,19 @@ class FilterService:
         environment = await store.get(Environment, job.environment_object)
         plan = await store.get_if_any(Plan, job.plan_object)
         first_guess = await store.get_if_any(Solution, job.first_guess_object)
+        if job.variant:
+            return await self._variant(
+                job, await asyncio.to_thread(solve_arc, arc, environment, first_guess=first_guess)
+            )
         solution = await asyncio.to_thread(fit_arc, arc, environment, plan, first_guess=first_guess)
-        solution = dataclasses.replace(solution, id=job.solution_id)  # which differs if an earlier version queued it
+        solution = dataclasses.replace(solution.rounded(), id=job.solution_id)  # an earlier version may have queued it
         name, _ = await store.put(solution)
         summary = _summary(solution, solution.trust)
         job = changed(judged(job, solution.mission, solution.alarms, summary.trust), residuals=summary.residuals)
         job.data_end.CopyFrom(summary.data_end)
+        job.firings.extend(
+            _firing(each, arc.mission) for each in (to_carry(arc.mission, solution) if job.standing else ())
+        )
         await announce(self.host.bus, job, solution=summary)
         await publish_alarms(self.host.bus, job, summary.alarms)
         if solution.converged and is_announced(job) and any(each.is_reconstructed for each in reconstruct(solution)):

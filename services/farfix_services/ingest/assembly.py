@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from google.protobuf.json_format import MessageToDict
@@ -35,17 +34,20 @@ from farfix.workflows.standing.sliding import (
 )
 from farfix_services.ingest.admission import Admission
 from farfix_services.ingest.deliveries import Deliveries, holding_from
+from farfix_services.ingest.firings import with_firings
+from farfix_services.ingest.inputs import Inputs
 from farfix_services.ingest.journal import Journal
-from farfix_services.ingest.ledger import Ledger
+from farfix_services.ingest.ledger import Ledger, is_good
 from farfix_services.runtime.faults import Damaged, NotStored
 from farfix_services.runtime.jobs import changed
 from farfix_services.runtime.messages import epoch_from, epoch_message
 from farfix_services.runtime.records import StoredFile
 from farfix_services.runtime.store import Store
+from farfix_services.runtime.verdicts import has_solution
 from farfix_services.runtime.wording import exclusions_of
 from farfix_services.wire import journal_pb2
 from farfix_services.wire.job_pb2 import Comparison, Job, JobState
-from farfix_services.wire.journal_pb2 import DeliveredFile, Run, RunOutcome
+from farfix_services.wire.journal_pb2 import DeliveredFile, Run
 
 _log = logging.getLogger(__name__)
 
@@ -64,12 +66,25 @@ class _Earlier:
     files: list[DeliveredFile]  # that were in use for it
 
 
-async def _earlier(store: Store, run: Run | None, ledger: Ledger) -> _Earlier | None:
-    if run is None or run.apriori_digest != ledger.registration.apriori_digest:
+async def _last_runs(journal: Journal, ledger: Ledger, before: int) -> tuple[Run | None, Run | None]:
+    """Return the last run before an entry that was good or promoted, and the last that had a solution."""
+    best, solved = None, None
+    async for entry in journal.backwards(ledger, "runs"):
+        if entry.number < before:
+            run = entry.ended
+            solved = solved or (run if has_solution(run) and not run.battery else None)
+            best = best or (run if is_good(run) else await journal.run_of(ledger, entry.operated.promote, entry.number))
+        if best and solved:
+            break
+    return best, solved
+
+
+async def _earlier(store: Store, journal: Journal, ledger: Ledger, run: Run | None, inputs: Inputs) -> _Earlier | None:
+    if run is None or run.apriori_digest != inputs.registration.apriori_digest:
         return None
     # Only its small forces are looked at, and only by a mission that has some.
-    has_some = any(file.role == "small_forces" for file, _ in ledger.files.values())
-    files = Ledger.of(ledger.spacecraft, ledger.entries[: run.number]).in_use() if has_some else []
+    has_some = any(file.role == "small_forces" for file, _ in inputs.deliveries)
+    files = list((await journal.inputs(ledger, run.number)).in_use.values()) if has_some else []
     try:
         job = await store.job(run.solution_id)
         return _Earlier(run, job, await store.get(Solution, job.solution_object), files)
@@ -87,7 +102,7 @@ def _small_forces_before(files: list[DeliveredFile], epoch: Epoch) -> set[str]:
 class _Assembly:
     admission: Admission
     files: list[DeliveredFile]
-    mission: Mission  # as registered
+    mission: Mission  # as registered, and with the firings that it carries
     earlier: _Earlier | None
     like: Job
 
@@ -159,41 +174,41 @@ class _Assembly:
         return submission, await asyncio.to_thread(read_arc, submission, arc), used_kg
 
 
-def _comparisons(ledger: Ledger, arc: Arc) -> Iterator[Comparison]:
+async def _comparisons(journal: Journal, ledger: Ledger, before: int, arc: Arc) -> list[Comparison]:
     """Each is with the last good solution whose data end long enough before these."""
     assert arc.mission.standing
-    ends = [track.times.span()[1] for each in arc.deliveries for track in each.tracking.tracks]
+    if not (ends := [track.times.span()[1] for each in arc.deliveries for track in each.tracking.tracks]):
+        return []
     settings, stop = arc.mission.standing.comparison, arc.mission.arc.stop
-    good = [
-        run
-        for each in reversed(ledger.entries)
-        if (run := each.ended).outcome == RunOutcome.RUN_OUTCOME_GOOD and run.has_prediction
-    ]
-    for kind, days in (
-        (("overlap", settings.overlap_after_days), ("prediction", settings.prediction_after_days)) if ends else ()
-    ):
-        latest = min(max(ends), parse_epoch(stop) if stop else max(ends)) + -DAY_S * days
-        if earlier := next((run for run in good if epoch_from(run.data_end) < latest), None):
-            yield Comparison(kind=kind, earlier_id=earlier.solution_id)
+    end, found = min(max(ends), parse_epoch(stop) if stop else max(ends)), []
+    for kind, days in (("overlap", settings.overlap_after_days), ("prediction", settings.prediction_after_days)):
+        async for entry in journal.backwards(ledger, "runs"):
+            is_usable = entry.number < before and is_good(run := entry.ended) and run.has_prediction
+            if is_usable and epoch_from(run.data_end) < end + -DAY_S * days:
+                found.append(Comparison(kind=kind, earlier_id=run.solution_id))
+                break
+    return found
 
 
 async def assemble(admission: Admission, journal: Journal, job: Job) -> Job:
-    store, entries = admission.host.store, (await journal.ledger(job.spacecraft)).entries
-    battery_of = entries[job.run_number - 1].begun.battery_of
-    ledger = Ledger.of(job.spacecraft, entries[: job.run_number])
-    best, ledger = ledger.best, Ledger.of(job.spacecraft, entries[:battery_of]) if battery_of else ledger
-    submission, mission = await Deliveries(store, journal).registered(ledger)
+    store, ledger = admission.host.store, await journal.ledger(job.spacecraft)
+    battery_of = (await journal.entry(ledger, job.run_number)).begun.battery_of
+    inputs = await journal.inputs(ledger, battery_of or job.run_number)
+    best, solved = await _last_runs(journal, ledger, job.run_number)
+    submission, mission = await Deliveries(store, journal).registered(inputs.registration)
     assert mission.standing
     like = Job(spacecraft=job.spacecraft, trace_ids=job.trace_ids, standing=not battery_of, silent=bool(battery_of))
-    assembly = _Assembly(admission, ledger.in_use(), mission, earlier := await _earlier(store, best, ledger), like)
+    files, earlier = list(inputs.in_use.values()), await _earlier(store, journal, ledger, best, inputs)
 
-    holdings = [holding_from(each) for each in assembly.files]
+    holdings = [holding_from(each) for each in files]
     broken, stop = between_breaks(holdings, mission.arc, mission.standing)
     limits = mission.arc.model_copy(update={"stop": format_epoch(stop, "TAI")} if stop else {})
     if broken and mission.arc.start and broken < parse_epoch(mission.arc.start):
         broken = None
     start = max(filter(None, (arc_start(holdings, limits, mission.standing), broken)), default=None)
-    acts = [each.operated for each in ledger.edits.values()]
+    submission, mission = with_firings(submission, mission, inputs, best if battery_of else solved, start)
+    assembly = _Assembly(admission, files, mission, earlier, like)
+    acts = [each.operated for each in inputs.edits.values()]
     exclusions = [exclusion_from(each) for act in acts for each in exclusions_of(act)]
     submission = await assembly.with_data(submission, start, stop, exclusions)
     if start and state_prior(mission.apriori).epoch < start:
@@ -202,7 +217,7 @@ async def assemble(admission: Admission, journal: Journal, job: Job) -> Job:
         arc, used_kg = await admission.reader.arc(submission), 0.0
 
     like = changed(like, first_guess_object=earlier.job.solution_object if earlier else "")
-    like.comparisons.extend(() if battery_of else _comparisons(ledger, arc))
+    like.comparisons.extend(() if battery_of else await _comparisons(journal, ledger, job.run_number, arc))
     admit = admission.battery if battery_of else admission.solution
     answer = await admit(submission, arc, like, earlier.solution.id if earlier else "")
     _log.info("the arc has %d tracking files, and is job %s", len(arc.deliveries), answer.job.solution_id)

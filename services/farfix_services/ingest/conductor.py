@@ -15,17 +15,18 @@ from prometheus_client import Histogram
 
 from farfix.core.errors import FarfixError
 from farfix.core.packing import digest, pack
+from farfix_services.ingest.firings import borne_out, name_firings
 from farfix_services.ingest.journal import Journal
-from farfix_services.ingest.ledger import Ledger
+from farfix_services.ingest.ledger import Ledger, is_good
 from farfix_services.runtime.bus import FORMAT_VERSION, RETRY_S
 from farfix_services.runtime.faults import BROKER_ERRORS
 from farfix_services.runtime.host import Host
 from farfix_services.runtime.jobs import hand_on
-from farfix_services.runtime.logs import about
+from farfix_services.runtime.logs import about, trace_id
 from farfix_services.runtime.store import FINISHED, is_parked
 from farfix_services.runtime.wording import outcome_word
 from farfix_services.wire.job_pb2 import Failure, FailureKind, Job, JobState
-from farfix_services.wire.journal_pb2 import Entry, Run, RunBegun, RunOutcome
+from farfix_services.wire.journal_pb2 import Act, Entry, Run, RunBegun, RunOutcome, StillCurrent
 
 LATENCY = Histogram(
     "farfix_latency_seconds",
@@ -35,26 +36,27 @@ LATENCY = Histogram(
 ACTOR = "(farfix)"
 _BUSY_TICK_S, _IDLE_TICK_S = 0.05, 0.5
 _MOST_QUIET_PERIODS = 10  # files that never pause still get their run
-_MOST_TRACE_IDS = 200
 _log = logging.getLogger(__name__)
 
 
 def _begun(ledger: Ledger, **fields: Any) -> Entry:
     begun = RunBegun(apriori_digest=ledger.registration.apriori_digest, **fields)
-    begun.job_id = digest(pack(("run", ledger.spacecraft, len(ledger.entries) + 1, time.time())))
+    begun.job_id = digest(pack(("run", ledger.spacecraft, ledger.count + 1, time.time())))
     return Entry(actor=ACTOR, begun=begun)
 
 
-def _due(ledger: Ledger) -> Entry | None:
-    now_s, quiet_s, best = time.time(), ledger.registration.quiet_s, ledger.best
-    if ledger.waiting_since_unix_s and not ledger.open_run:
-        first_s, last_s = ledger.waiting[0].unix_s, ledger.waiting[-1].unix_s
-        if abs(now_s - last_s) >= quiet_s or now_s - first_s >= _MOST_QUIET_PERIODS * quiet_s:
-            trace_ids = list(dict.fromkeys(each.trace_id for each in ledger.waiting))[-_MOST_TRACE_IDS:]
-            return _begun(ledger, trace_ids=trace_ids, waiting_since_unix_s=first_s)
+async def _due(ledger: Ledger) -> Entry | None:
+    now_s, quiet_s, state = time.time(), ledger.registration.quiet_s, ledger.state
+    if not ledger.open_run and (firing := borne_out(ledger)):
+        note = "by standing.confirm_after_days"
+        return Entry(actor=ACTOR, note=note, trace_id=trace_id(), operated=Act(confirm=firing))
+    first_s, last_s = ledger.waiting_since_unix_s, state.waiting_last_unix_s
+    is_quiet = abs(now_s - last_s) >= quiet_s or now_s - first_s >= _MOST_QUIET_PERIODS * quiet_s
+    if first_s and is_quiet and not ledger.open_run:
+        return _begun(ledger, trace_ids=state.waiting_trace_ids, waiting_since_unix_s=first_s)
     wants_battery = ledger.registration.battery and not (ledger.retired or ledger.open_battery)
-    if wants_battery and best and best.number != ledger.battery_of:
-        return _begun(ledger, battery_of=best.number, trace_ids=ledger.entries[best.number - 1].begun.trace_ids)
+    if wants_battery and state.best.number not in (0, state.battery_of):
+        return _begun(ledger, battery_of=state.best.number, trace_ids=state.best.trace_ids)
     return None
 
 
@@ -72,6 +74,7 @@ def _run(opening: Entry, assembly: Job, job: Job) -> Run:
         flags=job.flags,
         verdict=job.verdict,
         causes=job.causes,
+        firings=job.firings,
         failure=job.failure if job.HasField("failure") else None,
         has_prediction=bool(job.prediction_object) and job.state == JobState.JOB_STATE_DONE,
         epoch=assembly.epoch if assembly.HasField("epoch") else None,
@@ -107,8 +110,19 @@ async def _ended(host: Host, opening: Entry) -> Run | None:
     return _run(opening, assembly, job) if job.state in FINISHED else None
 
 
-def _closing(opening: Entry, run: Run, ledger: Ledger) -> Entry | None:
-    return Entry(actor=ACTOR, ended=run) if opening in (ledger.open_run, ledger.open_battery) else None
+async def _closing(opening: Entry, run: Run, ledger: Ledger) -> Entry | None:
+    if opening not in (ledger.open_run, ledger.open_battery):
+        return None
+    entry, current = Entry(actor=ACTOR, ended=run), ledger.current
+    name_firings(entry.ended, ledger.state.last_solved.firings)
+    if not (run.battery or is_good(run)):
+        entry.ended.still_current.SetInParent()
+        if current:
+            still = StillCurrent(
+                solution_id=current.solution_id, made_unix_s=current.ended_unix_s, data_end=current.data_end
+            )
+            entry.ended.still_current.CopyFrom(still)
+    return entry
 
 
 async def _tend(host: Host, journal: Journal, ledger: Ledger) -> None:
@@ -119,7 +133,7 @@ async def _tend(host: Host, journal: Journal, ledger: Ledger) -> None:
                 LATENCY.observe(run.ended_unix_s - opening.begun.waiting_since_unix_s)
             with about(solution_id=run.solution_id, trace_ids=list(opening.begun.trace_ids)):
                 _log.info("run %d ended as %s", run.number, outcome_word(run))
-    if _due(ledger):
+    if await _due(ledger):
         await journal.record(ledger.spacecraft, _due)
 
 
@@ -128,6 +142,7 @@ async def conduct(host: Host, journal: Journal) -> None:
         journal.has_news.clear()
         try:
             await journal.refresh()
+            await journal.keep_index()
             for ledger in [each for each in journal.ledgers.values() if not each.fault]:
                 with about(spacecraft=ledger.spacecraft):
                     try:

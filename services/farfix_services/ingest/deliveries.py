@@ -2,10 +2,10 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 from prometheus_client import Counter
 
@@ -18,6 +18,7 @@ from farfix.mission.submission import Submission
 from farfix.models.catalogue import parse_mission
 from farfix.workflows.reading import read_settings
 from farfix.workflows.standing.holdings import Holding, holding_of
+from farfix_services.ingest.inputs import Inputs
 from farfix_services.ingest.journal import Journal
 from farfix_services.ingest.ledger import Ledger
 from farfix_services.runtime.logs import about
@@ -41,34 +42,52 @@ def _object_of(file: InputFile) -> str:
     return digest(pack(StoredFile(file.content)))
 
 
-def _described(file: InputFile, name: str, mission: Mission) -> DeliveredFile:
-    return DeliveredFile(
-        name=file.name, file_object=name, **vars(holding_of(file, mission, time.time() - _J2000_UNIX_S))
-    )
-
-
 def standing_submission(submission: Submission) -> Submission:
     """Return a submission with a [standing] table, whether or not its mission file has one."""
     settings = parse_mission(submission.mission, submission.overrides, is_standing=True).standing
     return replace(submission, overrides=(*submission.overrides, f"standing={toml_value(settings)}"))
 
 
-def _next_delivery(files: Sequence[DeliveredFile], signed: Entry, ledger: Ledger) -> Entry | None:
-    """Return an entry for as many of the files that are still new as fit in one."""
-    new, size, by_name = list[DeliveredFile](), 0, dict[str, list[DeliveredFile]]()
-    for file, _ in ledger.files.values():
-        by_name.setdefault(file.name, []).append(file)
-    for file in (each for each in files if each.file_object not in ledger.files):
-        namesakes = by_name.get(file.name, ())
-        earlier = [each.file_object for each in namesakes if holding_from(file).supersedes(holding_from(each))]
-        new.append(DeliveredFile(supersedes=earlier))
-        new[-1].MergeFrom(file)
-        by_name.setdefault(file.name, []).append(file)
-        if (size := size + new[-1].ByteSize()) > _ENTRY_BYTES:
+def _as_new(file: DeliveredFile, inputs: Inputs, sent_unix_s: float) -> DeliveredFile | None:
+    """Return a file with the versions that it replaces, or None if taking it would change nothing.
+
+    One that came before is taken again only if it was sent after what replaced it. So neither a repeated message nor
+    a watched folder that is read afresh undoes a correction.
+    """
+    namesakes, known = inputs.by_name.get(file.name, []), inputs.last_of.get(file.file_object)
+    objects = [each.file.file_object for each in namesakes]
+    since = len(objects) - objects[::-1].index(file.file_object) if file.file_object in objects else len(objects)
+    replaced = [
+        each.file.file_object
+        for place, each in enumerate(namesakes)
+        if each.file.file_object != file.file_object
+        and (place >= since or holding_from(file).supersedes(holding_from(each.file)))
+    ]
+    if known:
+        replacing = (each for each in inputs.by_name[known.file.name] if file.file_object in each.file.supersedes)
+        is_fresh = all(each.entry.unix_s < sent_unix_s for each in (*namesakes, *replacing))
+        displaces = since < len(objects) or (file.file_object not in objects and replaced)
+        is_idle = file.file_object in inputs.in_use and not displaces
+        if is_idle or not is_fresh or file.file_object in inputs.withdrawn:
+            return None
+    new = DeliveredFile.FromString(file.SerializeToString())
+    new.supersedes[:] = dict.fromkeys(replaced)
+    return new
+
+
+def _next_delivery(
+    files: Sequence[DeliveredFile], first: int, inputs: Inputs, sent_unix_s: float
+) -> dict[int, DeliveredFile]:
+    """Return the new files for one entry, by place. It ends before a second of one name, which has to see the first."""
+    taken, seen, size = dict[int, DeliveredFile](), set[str](), 0
+    for place, file in enumerate(files[first:], start=first):
+        if file.name in seen or size > _ENTRY_BYTES:
             break
-    entry = Entry(delivered=Delivery(files=new))
-    entry.MergeFrom(signed)
-    return entry if new else None
+        is_copy = file.file_object in seen and file.name not in inputs.by_name
+        if not is_copy and (new := _as_new(file, inputs, sent_unix_s)):
+            taken[place], size = new, size + new.ByteSize()
+            seen |= {file.name, file.file_object}
+    return taken
 
 
 @dataclass(frozen=True)
@@ -78,45 +97,59 @@ class Deliveries:
     store: Store
     journal: Journal
 
-    async def registered(self, ledger: Ledger) -> tuple[Submission, Mission]:
+    async def registered(self, registration: Registration) -> tuple[Submission, Mission]:
         """Return a mission's submission with no data, and its settings."""
-        stored = await self.store.get(StoredMission, ledger.registration.mission_object)
+        stored = await self.store.get(StoredMission, registration.mission_object)
         submission = Submission(stored.mission, stored.overrides, (), (), stored.opm)
         return submission, (await asyncio.to_thread(read_settings, submission))[0]
 
     async def _stored(self, ledger: Ledger, mission: Mission, files: Sequence[InputFile]) -> list[DeliveredFile]:
         """Check every file and then store the new ones. Return a description of each, in order."""
-        found = dict[str, DeliveredFile]()
+        known, found = (await self.journal.inputs(ledger)).last_of, list[DeliveredFile]()
         names = await asyncio.to_thread(lambda: [_object_of(file) for file in files])
         for file, name in zip(files, names, strict=True):
-            if name not in found:
-                known = ledger.files.get(name)
-                found[name] = known[0] if known else await asyncio.to_thread(_described, file, name, mission)
+            holding = (
+                holding_from(known[name].file)
+                if name in known
+                else await asyncio.to_thread(holding_of, file, mission, time.time() - _J2000_UNIX_S)
+            )
+            found.append(DeliveredFile(name=file.name, file_object=name, **vars(holding)))
         for file, name in zip(files, names, strict=True):
-            if name not in ledger.files:
+            if name not in known:
                 await self.store.put(StoredFile(file.content))
-        return [found[name] for name in names]
+        return found
 
-    async def _record(self, spacecraft: str, files: Sequence[DeliveredFile], signed: Entry) -> list[Receipt]:
-        distinct, written = list({each.file_object: each for each in files}.values()), set[int]()
-        while entry := await self.journal.record(spacecraft, partial(_next_delivery, distinct, signed)):
-            written.add(entry.number)
-        ledger = self.journal.ledgers[spacecraft]
-        in_use, receipts = {each.file_object for each in ledger.in_use()}, []
-        for file in files:
-            entry = ledger.files[file.file_object][1]
+    async def _record(
+        self, spacecraft: str, files: Sequence[DeliveredFile], signed: Entry, sent_unix_s: float = math.inf
+    ) -> list[Receipt]:
+        taken, proposed = dict[int, DeliveredFile](), dict[int, DeliveredFile]()
+
+        async def decide(ledger: Ledger) -> Entry | None:
+            nonlocal proposed
+            inputs = await self.journal.inputs(ledger)
+            proposed = _next_delivery(files, max(taken, default=-1) + 1, inputs, sent_unix_s)
+            entry = Entry(delivered=Delivery(files=proposed.values()))
+            entry.MergeFrom(signed)
+            return entry if proposed else None
+
+        while await self.journal.record(spacecraft, decide):
+            taken |= proposed
+        inputs, receipts = await self.journal.inputs(self.journal.ledgers[spacecraft]), []
+        for place, file in enumerate(files):
+            entry = inputs.last_of[file.file_object].entry
             receipts.append(
                 Receipt(
                     name=file.name,
                     role=file.role,
                     entry_number=entry.number,
                     trace_id=entry.trace_id,
-                    already_known=entry.number not in written,
-                    in_use=file.file_object in in_use,
+                    already_known=place not in taken,
+                    in_use=file.file_object in inputs.in_use,
+                    is_new_version=place in taken and bool(taken[place].supersedes),
                 )
             )
-            DELIVERIES.labels(spacecraft, "accepted" if entry.number in written else "repeated").inc()
-            if entry.number in written:
+            DELIVERIES.labels(spacecraft, "accepted" if place in taken else "repeated").inc()
+            if place in taken:
                 with about(spacecraft=spacecraft, trace_ids=[entry.trace_id]):
                     _log.info("took %s as %s, from %s", file.name, file.role, entry.actor)
         return receipts
@@ -134,22 +167,25 @@ class Deliveries:
             apriori_digest=digest(pack(mission.apriori)),
             quiet_s=mission.standing.quiet_s,
             battery=mission.standing.battery,
+            confirm_after_days=mission.standing.confirm_after_days,
         )
         entry = Entry(registered=registration)
         entry.MergeFrom(signed)
-        written = await self.journal.record(
-            name, lambda ledger: entry if ledger.retired or ledger.registration != registration else None
+        written = await self.journal.append(
+            name, entry, lambda ledger: ledger.retired or ledger.registration != registration
         )
         receipts = await self._record(name, described, signed)
         return RegisterResponse(spacecraft=name, already_known=written is None, receipts=receipts)
 
-    async def deliver(self, spacecraft: str, files: Sequence[InputFile], signed: Entry) -> list[Receipt]:
+    async def deliver(
+        self, spacecraft: str, files: Sequence[InputFile], signed: Entry, sent_unix_s: float = math.inf
+    ) -> list[Receipt]:
         ledger = await self.journal.ledger(spacecraft)
         if ledger.retired:
             raise InputError(f"{spacecraft!r} is retired. Register it again.")
-        _, mission = await self.registered(ledger)
+        _, mission = await self.registered(ledger.registration)
         try:
-            return await self._record(spacecraft, await self._stored(ledger, mission, files), signed)
+            return await self._record(spacecraft, await self._stored(ledger, mission, files), signed, sent_unix_s)
         except InputError:
             DELIVERIES.labels(spacecraft, "refused").inc(len(files))
             raise
@@ -161,17 +197,17 @@ class Deliveries:
             refused=Refusal(name=file.name[:_LONGEST_REASON], file_object=name, reason=reason[:_LONGEST_REASON])
         )
         entry.MergeFrom(signed)
-        if await self.journal.record(spacecraft, lambda ledger: None if name in ledger.refused else entry):
+        if await self.journal.append(spacecraft, entry, lambda ledger: name not in ledger.state.refused_objects):
             with about(spacecraft=spacecraft, trace_ids=[signed.trace_id]):
                 _log.warning("refused a file: %s", reason)
 
-    async def deliver_or_refuse(self, spacecraft: str, file: InputFile, signed: Entry) -> None:
+    async def deliver_or_refuse(self, spacecraft: str, file: InputFile, signed: Entry, sent_unix_s: float) -> None:
         """For a file whose sender is not there to be told."""
         try:
-            await self.deliver(spacecraft, [file], signed)
+            await self.deliver(spacecraft, [file], signed, sent_unix_s)
         except InputError as error:
             await self.refuse(spacecraft, file, str(error), signed)
 
     def is_open(self, spacecraft: str) -> bool:
         ledger = self.journal.ledgers.get(spacecraft)
-        return ledger is not None and bool(ledger.entries) and not (ledger.retired or ledger.fault)
+        return ledger is not None and bool(ledger.count) and not (ledger.retired or ledger.fault)

@@ -109,7 +109,7 @@ class Folder:
             return False
         name = "/".join(path.relative_to(self.root).parts[1:]).encode(errors="replace").decode()
         signed = Entry(actor="(folder)", trace_id=trace_id())
-        await deliveries.deliver_or_refuse(spacecraft, InputFile(name, content), signed)
+        await deliveries.deliver_or_refuse(spacecraft, InputFile(name, content), signed, 1e-9 * version[0])
         self._taken[path] = version, settings
         return True
 

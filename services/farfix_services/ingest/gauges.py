@@ -37,6 +37,7 @@ _GAUGES = {
     "farfix_current_verdict": ("1 for the verdict on the current solution", ["spacecraft", "verdict"]),
     "farfix_pinned": ("1 while a solution is pinned", ["spacecraft"]),
     "farfix_refused_files": ("From the folder or the subject, since the last registration", ["spacecraft"]),
+    "farfix_unconfirmed_firings": ("That runs carry until an operator decides", ["spacecraft"]),
     "farfix_queue_depth": ("Jobs that wait or run, and files on the NATS subject", ["queue"]),
     "farfix_parked_jobs": ("Submitted jobs, and missions' last runs and batteries, that are parked", []),
     "farfix_broker_bytes": ("Held by the broker", []),
@@ -62,17 +63,22 @@ def _verdict_samples(ledger: Ledger) -> Iterator[_Sample]:
         labels = [ledger.spacecraft, word.replace(" ", "_")]
         for name, run in (("farfix_last_verdict", ledger.last_solved), ("farfix_current_verdict", ledger.current)):
             yield name, labels, bool(run and run.verdict == number)
-        yield "farfix_verdicts", labels, ledger.verdicts[number]
-    for kind, count in ledger.causes.items():
+        yield "farfix_verdicts", labels, ledger.state.verdicts.get(number, 0)
+    for kind, count in ledger.state.causes.items():
         yield "farfix_causes", [ledger.spacecraft, kind], count
 
 
 def _samples(ledger: Ledger, now_s: float) -> Iterator[_Sample]:
     name, current, last = ledger.spacecraft, ledger.current, ledger.last_run
-    yield "farfix_solution_age_seconds", [name], now_s - (current.ended_unix_s if current else ledger.entries[0].unix_s)
+    yield (
+        "farfix_solution_age_seconds",
+        [name],
+        now_s - (current.ended_unix_s if current else ledger.state.first_unix_s),
+    )
     yield "farfix_waiting_seconds", [name], now_s - (ledger.waiting_since_unix_s or now_s)
     yield "farfix_pinned", [name], ledger.pinned is not None
-    yield "farfix_refused_files", [name], len(ledger.refused)
+    yield "farfix_refused_files", [name], ledger.state.refusals
+    yield "farfix_unconfirmed_firings", [name], len(ledger.firings)
     yield from _verdict_samples(ledger)
     for key, number in RunOutcome.items()[1:]:
         yield "farfix_last_run", [name, key.rpartition("_")[2].lower()], bool(last and last.outcome == number)
@@ -105,7 +111,7 @@ async def keep_gauges(host: Host, journal: Journal) -> None:
     REGISTRY.register(gauges := _Gauges())
     of_broker: list[_Sample] = []
     while True:
-        ledgers = [each for each in journal.ledgers.values() if each.entries and not each.retired]
+        ledgers = [each for each in journal.ledgers.values() if each.count and not each.retired]
         runs = [run for each in ledgers for run in (each.last_run, each.last_battery) if run]
         with contextlib.suppress(*BROKER_ERRORS):
             parked = {run.solution_id or str(id(run)) for run in runs if run.outcome == RunOutcome.RUN_OUTCOME_PARKED}

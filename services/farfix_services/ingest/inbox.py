@@ -38,7 +38,7 @@ async def _deliver(deliveries: Deliveries, spacecraft: str, message: Msg) -> Non
             spacecraft, InputFile(label, message.data), reason, Entry(actor=_ACTOR, trace_id=trace_id())
         )
     else:
-        await deliveries.deliver_or_refuse(spacecraft, file, signed)
+        await deliveries.deliver_or_refuse(spacecraft, file, signed, message.metadata.timestamp.timestamp())
 
 
 async def _take(deliveries: Deliveries, message: Msg) -> None:

@@ -43,7 +43,7 @@ from farfix_services.wire.mission_pb2 import (
     WatchEventsResponse,
 )
 
-_MOST_PARKED, _MOST_ACKNOWLEDGED, _MOST_RECEIPTS = 200, 200, 10_000  # to stay under gRPC's 4 MiB
+_MOST_PARKED, _MOST_RECEIPTS = 200, 10_000  # to stay under gRPC's 4 MiB
 _WATCH_S = 0.1
 _log = logging.getLogger(__name__)
 
@@ -52,7 +52,8 @@ def _signed(caller: Caller, given_trace_id: str, note: str = "") -> Entry:
     return Entry(actor=caller.name, trace_id=trace_id(given_trace_id), note=checked_name(note))
 
 
-def _status(ledger: Ledger) -> MissionStatus:
+async def _status(journal: Journal, ledger: Ledger) -> MissionStatus:
+    files, state = len((await journal.inputs(ledger)).in_use), ledger.state
     status = MissionStatus(
         spacecraft=ledger.spacecraft,
         retired=ledger.retired,
@@ -63,13 +64,14 @@ def _status(ledger: Ledger) -> MissionStatus:
         busy=bool(ledger.waiting_since_unix_s),
         waiting_since_unix_s=ledger.waiting_since_unix_s,
         battery_busy=ledger.open_battery is not None,
-        files=len(ledger.in_use()),
-        refused_files=len(ledger.refused),
-        edits=ledger.edits.values(),
-        entries=len(ledger.entries),
+        files=files,
+        refused_files=state.refusals,
+        edits=state.edits,
+        entries=ledger.count,
         fault=ledger.fault,
-        acknowledged=ledger.acknowledged[-_MOST_ACKNOWLEDGED:],
-        last_refusal=ledger.last_refusal if ledger.refused else "",
+        acknowledged=state.acknowledged,
+        last_refusal=state.last_refusal if state.refusals else "",
+        firings=ledger.firings,
     )
     for run in (status.current, status.last_run, status.last_battery):
         if run.trace_ids:  # the history has them, and a large fleet's would not fit one answer
@@ -132,24 +134,26 @@ class MissionService:
             caller.require_operate(request.spacecraft)
             ledger, act = await self.journal.ledger(request.spacecraft), request.act
             signed = _signed(caller, request.trace_id, request.note)
-            points = await excluded_points(self.host.store, ledger, exclusions_of(act))
-            if ledger.run_of(chosen := act.pin or act.promote):
+            points = await excluded_points(self.host.store, await self.journal.inputs(ledger), exclusions_of(act))
+            if await self.journal.run_of(ledger, chosen := act.pin or act.promote):
                 await self.host.store.job(chosen)  # which may have expired
 
-            def earlier(ledger: Ledger) -> Entry | None:
-                same = (each for each in ledger.entries if each.trace_id == signed.trace_id)
-                return next((each for each in same if each.operated.WhichOneof("kind") == act.WhichOneof("kind")), None)
+            def earlier(ledger: Ledger) -> int:
+                same = (each for each in ledger.state.recent_acts if each.trace_id == signed.trace_id)
+                return next((each.number for each in same if each.kind == act.WhichOneof("kind")), 0)
 
-            def decide(ledger: Ledger) -> Entry | None:
-                if act.WhichOneof("kind") and earlier(ledger):
+            async def decide(ledger: Ledger) -> Entry | None:
+                if earlier(ledger):
                     return None
-                signed.operated.CopyFrom(checked(ledger, act))
+                signed.operated.CopyFrom(await checked(self.journal, ledger, act))
                 return signed
 
-            entry = await self.journal.record(request.spacecraft, decide)
+            if (entry := await self.journal.record(request.spacecraft, decide)) is None:
+                ledger = self.journal.ledgers[request.spacecraft]
+                entry = await self.journal.entry(ledger, earlier(ledger))
             with about(spacecraft=request.spacecraft, trace_ids=[signed.trace_id]):
                 _log.info("%s asked to %s", caller.name, act.WhichOneof("kind"))
-            return OperateResponse(entry=entry or earlier(self.journal.ledgers[request.spacecraft]), points=points)
+            return OperateResponse(entry=entry, points=points)
 
     async def GetStatus(self, request: GetStatusRequest, context: Context) -> GetStatusResponse:
         async with self.host.answering(context, "GetStatus") as caller:
@@ -160,9 +164,9 @@ class MissionService:
                 return request.spacecraft in ("", name) and caller.may_read(name)
 
             await self.journal.refresh()
-            ledgers = [each for _, each in sorted(self.journal.ledgers.items()) if each.entries or each.fault]
+            ledgers = [each for _, each in sorted(self.journal.ledgers.items()) if each.count or each.fault]
             answer = GetStatusResponse(
-                missions=[_status(each) for each in ledgers if is_wanted(each.spacecraft)],
+                missions=[await _status(self.journal, each) for each in ledgers if is_wanted(each.spacecraft)],
                 parked=[job for job in await self.host.store.parked() if is_wanted(job.spacecraft)][:_MOST_PARKED],
             )
             if request.spacecraft and not (answer.missions or answer.parked):
@@ -175,7 +179,9 @@ class MissionService:
     async def GetHistory(self, request: GetHistoryRequest, context: Context) -> AsyncIterator[GetHistoryResponse]:
         async with self.host.answering(context, "GetHistory") as caller:
             caller.require_read(request.spacecraft)
-            for entry in (await self.journal.ledger(request.spacecraft)).entries[request.after_number :]:
+            async for entry in self.journal.entries(
+                await self.journal.ledger(request.spacecraft), request.after_number
+            ):
                 yield GetHistoryResponse(entry=entry)
 
     async def WatchEvents(self, request: WatchEventsRequest, context: Context) -> AsyncIterator[WatchEventsResponse]:

@@ -61,8 +61,9 @@ class Sweeper:
 
     async def sweep(self, retention_s: float) -> None:
         jobs, named = await self._sweep_jobs(retention_s)
-        for ledger in self.journal.ledgers.values():
-            named.update(*map(objects_of_entry, ledger.entries))
+        for ledger in list(self.journal.ledgers.values()):
+            async for entry in self.journal.backwards(ledger, "inputs"):
+                named |= objects_of_entry(entry)
         chunk_subjects = set(await self.bus.counts(OBJECT_STREAM, f"{OBJECTS}.C.*"))
         heads = [head async for head in self.store.heads()]
         headless = chunk_subjects - {head.chunk_subject for head in heads}

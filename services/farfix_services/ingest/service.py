@@ -16,14 +16,14 @@ from farfix_services.ingest.folder import watch_folder
 from farfix_services.ingest.gauges import keep_gauges
 from farfix_services.ingest.inbox import read_inbox
 from farfix_services.ingest.journal import Journal
+from farfix_services.ingest.ledger import Ledger
 from farfix_services.ingest.listing import jobs_of, last_jobs
 from farfix_services.ingest.mission_service import MissionService
 from farfix_services.ingest.retention import keep_retention
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
-from farfix_services.runtime.jobs import hand_on, logging_about
+from farfix_services.runtime.jobs import afresh, hand_on, logging_about
 from farfix_services.runtime.logs import trace_id
-from farfix_services.runtime.records import StoredArc
 from farfix_services.runtime.rpc import Context
 from farfix_services.runtime.store import FINISHED, is_parked
 from farfix_services.runtime.transfer import Assembler, chunks
@@ -77,25 +77,11 @@ class IngestService:
 
     async def GetJob(self, request: GetJobRequest, context: Context) -> GetJobResponse:
         async with self.host.answering(context, "GetJob") as caller:
-            job = await self.host.job_for(caller, request.solution_id)
+            caller.require_read((job := await self.host.store.job(request.solution_id)).spacecraft)
             members = [await self.host.store.find_job(each) for each in job.member_ids]
             return GetJobResponse(
                 job=job, members_finished=sum(1 for each in members if each and each.state in FINISHED)
             )
-
-    async def _afresh(self, job: Job) -> Job:
-        again = Job()
-        again.CopyFrom(job)
-        for stage in ("plan", "solution", "calibration", "prediction", "design"):
-            setattr(again, f"{stage}_object", "")
-        for name in ("failure", "flags", "residuals"):
-            again.ClearField(name)
-        again.retries += 1
-        if arc := await self.host.store.get_if_any(StoredArc, job.arc_object):
-            again.state = JobState.JOB_STATE_AWAITING_PLAN if arc.telemetry_objects else JobState.JOB_STATE_AWAITING_FIT
-        else:
-            again.state = JobState.JOB_STATE_AWAITING_BATTERY if job.roster_object else JobState.JOB_STATE_AWAITING_ARC
-        return again
 
     async def RetryJob(self, request: RetryJobRequest, context: Context) -> RetryJobResponse:
         async with self.host.answering(context, "RetryJob") as caller:
@@ -108,11 +94,13 @@ class IngestService:
             ledger = self.journal.ledgers.get(job.spacecraft)
             if ledger and job.standing and is_parked(job):  # only a run can make its solution current
                 entry = Entry(actor=caller.name, trace_id=trace_id(), note=job.solution_id, operated=Act(retry=True))
-                await self.journal.record(job.spacecraft, lambda _: entry)
+                await self.journal.append(job.spacecraft, entry, lambda _: True)
                 return RetryJobResponse(job=job)
             with logging_about(job):
                 _log.info("%s retried the job", caller.name)
-            return RetryJobResponse(job=await hand_on(self.host.bus, self.host.store, await self._afresh(job)))
+            return RetryJobResponse(
+                job=await hand_on(self.host.bus, self.host.store, await afresh(self.host.store, job))
+            )
 
     async def DownloadRecord(
         self, request: DownloadRecordRequest, context: Context
@@ -129,12 +117,13 @@ class IngestService:
     async def ListJobs(self, request: ListJobsRequest, context: Context) -> ListJobsResponse:
         async with self.host.answering(context, "ListJobs") as caller:
             await self.journal.refresh()
-            standing = {name: each for name, each in self.journal.ledgers.items() if each.entries or each.fault}
+            standing = {name: each for name, each in self.journal.ledgers.items() if each.count or each.fault}
             if not (name := request.spacecraft[:120]):
                 jobs = await last_jobs(self.host, lambda each: caller.may_read(each) and each not in standing)
                 return ListJobsResponse(jobs=jobs)
             caller.require_read(name)
-            of_runs = {each.ended.solution_id for each in standing[name].entries} if name in standing else set()
+            runs = self.journal.backwards(standing.get(name) or Ledger(name), "runs")
+            of_runs = {each.ended.solution_id async for each in runs}
             return ListJobsResponse(jobs=await jobs_of(self.host, name, of_runs))
 
 

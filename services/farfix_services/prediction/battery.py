@@ -1,12 +1,13 @@
 """A battery's own job: queues the baseline, then every variant, and compares them. Each step can be repeated."""
 
 import asyncio
+import json
 
 from farfix.core.errors import ConvergenceError, FarfixError, InputError
+from farfix.core.outputs import json_bytes
 from farfix.determination.solution import Solution
 from farfix.reporting.documents.battery import Outcome, battery_document
 from farfix.reporting.documents.solution import solution_document
-from farfix.reporting.figures.battery import battery_files
 from farfix.reporting.trust_wording import verdict_of
 from farfix.workflows.battery.run import require_baseline
 from farfix_services.runtime.host import Host
@@ -34,6 +35,8 @@ async def _finished(host: Host, solution_id: str) -> Job:
 async def _outcome(host: Host, solution_id: str) -> Outcome:
     if (job := await _finished(host, solution_id)).state == JobState.JOB_STATE_FAILED:
         return job.failure.message
+    if kept := await host.store.get_if_any(StoredFiles, job.document_object):
+        return dict(json.loads(kept.files["solution.json"]))
     return await asyncio.to_thread(solution_document, await host.store.result_of(job))
 
 
@@ -47,10 +50,11 @@ async def run_battery(host: Host, job: Job) -> Job:
         raise (InputError if is_input else ConvergenceError)(baseline.failure.message)
     require_baseline(await store.get(Solution, baseline.solution_object))
     for variant in jobs[1:]:
-        await start(bus, store, changed(variant, first_guess_object=baseline.solution_object))
+        first = {"first_guess_object": baseline.solution_object, "state": JobState.JOB_STATE_AWAITING_FIT}
+        await start(bus, store, changed(variant, variant=True, **first))
     outcomes = {each: await _outcome(host, each) for each in job.member_ids}
     document = battery_document(roster.members, [outcomes[each.solution_id] for each in jobs], roster.outlier_sigmas)
-    name, _ = await store.put(StoredFiles(await asyncio.to_thread(battery_files, document)))
+    name, _ = await store.put(StoredFiles({"battery.json": await asyncio.to_thread(json_bytes, document)}))
     variants = [
         BatteryVariant(
             solution_id=each["solution"] and each["solution"]["id"],

@@ -1,4 +1,5 @@
 import asyncio
+import json
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from functools import partial
@@ -10,6 +11,7 @@ from farfix.determination.solution import Solution
 from farfix.environment.model import Environment
 from farfix.prediction.predict import Prediction, predict
 from farfix.prediction.station_predicts import earth_request, station_predicts
+from farfix.reporting.figures.battery import battery_files
 from farfix.reporting.products import products, trajectory_files
 from farfix_services.prediction.battery import run_battery
 from farfix_services.prediction.comparisons import compared
@@ -95,7 +97,10 @@ class PredictionService:
 
     async def _outputs(self, job: Job, names: set[str]) -> dict[str, bytes]:
         if job.outputs_object:
-            return (await self.host.store.get(StoredFiles, job.outputs_object)).files
+            files = (await self.host.store.get(StoredFiles, job.outputs_object)).files
+            if "battery.html" in files or names == {"battery.json"}:
+                return files
+            return await asyncio.to_thread(battery_files, json.loads(files["battery.json"]))
         if job.state != JobState.JOB_STATE_DONE or not job.solution_object:
             raise NotStored(f"Job {job.solution_id} is not done, or has no outputs.")
         result = await self.host.store.result_of(job)

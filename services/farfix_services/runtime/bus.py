@@ -159,6 +159,7 @@ async def _create_streams(jetstream: JetStreamContext, replicas: int) -> None:
         subjects.JOB_STREAM: stream(subjects.JOB_STREAM, f"{subjects.JOBS}.*.*", **queue),
         subjects.JOURNAL_STREAM: stream(subjects.JOURNAL_STREAM, f"{subjects.JOURNAL}.*"),
         subjects.INBOX_STREAM: stream(subjects.INBOX_STREAM, f"{subjects.INBOX}.*", **queue, **bounded),
+        subjects.INDEX_STREAM: stream(subjects.INDEX_STREAM, f"{subjects.INDEX}.>", max_msgs_per_subject=1),
         subjects.OBJECT_STREAM: partial(jetstream.create_object_store, subjects.OBJECT_BUCKET, replicas=replicas),
         subjects.RECORD_STREAM: partial(jetstream.create_key_value, bucket=subjects.JOB_BUCKET, replicas=replicas),
     }

@@ -19,6 +19,7 @@ from farfix.core.constants import DAY_S
 from farfix.core.errors import FarfixError
 from farfix_services.runtime.bus import Bus, connect
 from farfix_services.runtime.faults import BROKER_ERRORS
+from farfix_services.runtime.jobs import made_whole
 from farfix_services.runtime.logs import start_logging
 from farfix_services.runtime.probes import serve_http
 from farfix_services.runtime.rpc import Context, Doorkeeper, answering, caller_of
@@ -58,7 +59,7 @@ class Host:
     async def job_for(self, caller: Caller, solution_id: str) -> Job:
         job = await self.store.job(solution_id)
         caller.require_read(job.spacecraft)
-        return job
+        return await made_whole(self.bus, self.store, job)
 
     async def finishing(self, work: Coroutine[Any, Any, _Answer]) -> _Answer:
         """Do work that gets the grace period to end, if the service is stopped meanwhile."""

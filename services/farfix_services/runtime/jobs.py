@@ -1,5 +1,6 @@
 """What a step does with a job: starts it, changes it, tells of it and hands it on."""
 
+import asyncio
 import contextlib
 import logging
 from collections.abc import Iterable
@@ -7,9 +8,12 @@ from typing import Any
 
 from farfix.core import alarms as library_alarms
 from farfix.mission.keys import Mission
+from farfix.tracking.arc import MODEL_VERSION
 from farfix_services.runtime.bus import Bus
+from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.logs import about
-from farfix_services.runtime.store import Store, is_parked
+from farfix_services.runtime.records import StoredArc
+from farfix_services.runtime.store import FINISHED, Store, is_parked
 from farfix_services.runtime.subjects import QUEUES
 from farfix_services.wire.common_pb2 import Alarm
 from farfix_services.wire.events_pb2 import Event
@@ -17,6 +21,7 @@ from farfix_services.wire.job_pb2 import Failure, FailureKind, Job, JobState
 from farfix_services.wire.trust_pb2 import Trust, Verdict
 
 LONGEST_REASON = 4000
+_POLL_S = 0.1
 _MOST_CAUSES = 5  # in a record, so that a large fleet's status fits one answer
 _log = logging.getLogger(__name__)
 
@@ -102,3 +107,35 @@ async def start(bus: Bus, store: Store, job: Job) -> Job:
     if known is not None and is_settled(known):
         return known
     return await hand_on(bus, store, changed(job, retries=0 if known is None else known.retries + 1))
+
+
+async def afresh(store: Store, job: Job) -> Job:
+    """Return a job as it was before its first step, for another try."""
+    again = changed(job, retries=job.retries + 1)
+    for stage in ("plan", "solution", "calibration", "prediction", "design"):
+        setattr(again, f"{stage}_object", "")
+    for name in ("failure", "flags", "residuals", "firings"):
+        again.ClearField(name)
+    if arc := await store.get_if_any(StoredArc, job.arc_object):
+        is_planned = arc.telemetry_objects and not job.variant
+        again.state = JobState.JOB_STATE_AWAITING_PLAN if is_planned else JobState.JOB_STATE_AWAITING_FIT
+    else:
+        again.state = JobState.JOB_STATE_AWAITING_BATTERY if job.roster_object else JobState.JOB_STATE_AWAITING_ARC
+    return again
+
+
+async def made_whole(bus: Bus, store: Store, job: Job) -> Job:
+    """Return a job once it has all its results, if it is a battery's variant that kept only its solution.json."""
+    if job.variant and job.document_object:
+        if job.model_version != MODEL_VERSION:
+            raise NotStored(
+                f"Variant {job.solution_id} kept only its part of battery.json, and this farfix has other models than "
+                "the one that fitted it. Run the battery again."
+            )
+        whole = changed(job)
+        whole.variant = False
+        job = await hand_on(bus, store, await afresh(store, whole))
+    while job.document_object and job.state not in FINISHED:
+        await asyncio.sleep(_POLL_S)
+        job = await store.job(job.solution_id)
+    return job

@@ -2,12 +2,14 @@
 
 import abc
 import asyncio
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from farfix.core.alarms import Alarm
 from farfix.core.files import InputFile
-from farfix.core.packing import unpack
+from farfix.core.packing import digest, unpack
 from farfix.core.stored import stored
 from farfix.determination.solution import Solution
 from farfix.environment.model import Environment
@@ -28,11 +30,14 @@ from farfix.tracking.arc import Arc, InputRecord
 from farfix.tracking.deliveries import Delivery
 from farfix.workflows.battery.members import Member
 from farfix.workflows.solve import Result
-from farfix_services.runtime.faults import NotStored
+from farfix_services.runtime.compaction import Compact, Part, expanded, is_compact
+from farfix_services.runtime.faults import Damaged, NotStored
 from farfix_services.wire.job_pb2 import Job
 from farfix_services.wire.journal_pb2 import Entry
 
-_MOST_KEPT_BYTES = 96 * 2**20
+_MOST_KEPT_BYTES = 64 * 2**20
+_MOST_RESULTS, _MOST_PARTS, _MOST_LISTS_OF_PARTS = 24, 256, 256
+AT_ONCE = 16  # objects
 _SMALL_BYTES = 2**17  # quicker to unpack than to hand to a thread
 _Record = TypeVar("_Record")
 
@@ -84,6 +89,14 @@ class StoredMission:
     opm: InputFile | None
 
 
+# These are stored as they are packed, since they are looked for by that digest.
+INPUTS = (Tracking, StoredFile, StoredMission)
+
+
+def named_by(job: Job) -> set[str]:
+    return {value for field, value in job.ListFields() if field.name.endswith("_object")}
+
+
 def objects_of_entry(entry: Entry) -> set[str]:
     return {entry.registered.mission_object, *(each.file_object for each in entry.delivered.files)} - {""}
 
@@ -91,9 +104,9 @@ def objects_of_entry(entry: Entry) -> set[str]:
 class Recent:
     """Keeps the values that were last used, up to a total size."""
 
-    def __init__(self, most: int = _MOST_KEPT_BYTES) -> None:
+    def __init__(self, most: int = _MOST_KEPT_BYTES, most_values: float = math.inf) -> None:
         self._values: dict[str, tuple[int, object]] = {}  # the least recently used first
-        self._most, self._size = most, 0
+        self._most, self._most_values, self._size = most, most_values, 0
 
     def find(self, kind: type[_Record], name: str) -> _Record | None:
         size, value = self._values.get(name, (0, None))
@@ -102,26 +115,49 @@ class Recent:
     def keep(self, name: str, value: _Record, size: int = 1) -> _Record:
         self._size += size - self._values.pop(name, (0,))[0]
         self._values[name] = size, value
-        while self._size > self._most:
+        while self._size > self._most or len(self._values) > self._most_values:
             self._size -= self._values.pop(next(iter(self._values)))[0]
         return value
 
 
 class Records(abc.ABC):
     def __init__(self, recent: Recent | None = None) -> None:
-        self._recent = recent or Recent()
+        self._inputs, self._results = recent or Recent(), recent or Recent(most_values=_MOST_RESULTS)
+        self._parts, self._part_names = recent or Recent(most_values=_MOST_PARTS), Recent(_MOST_LISTS_OF_PARTS)
 
     @abc.abstractmethod
     async def content(self, name: str) -> bytes:
         """Return an object's bytes, which hash to its name, or raise Damaged."""
 
+    async def contents(self, names: Sequence[str]) -> list[bytes]:
+        batches = (names[first : first + AT_ONCE] for first in range(0, len(names), AT_ONCE))
+        return [each for batch in batches for each in await asyncio.gather(*map(self.content, batch))]
+
+    async def _expanded(self, name: str, compact: Compact) -> bytes:
+        parts = {each: part for each in compact.parts if (part := self._parts.find(Part, each))}
+        if lacking := [each for each in dict.fromkeys(compact.parts) if each not in parts]:
+            for each, content in zip(lacking, await self.contents(lacking), strict=True):
+                parts[each] = self._parts.keep(each, unpack(Part, content), len(content))
+        content = await asyncio.to_thread(expanded, compact, [parts[each] for each in compact.parts])
+        if digest(content) != compact.digest:
+            raise Damaged(f"The stored object {name} does not come back as it was written.")
+        return content
+
     async def get(self, kind: type[_Record], name: str) -> _Record:
         """Those last used are kept, since the next arc has mostly the same files."""
-        if (record := self._recent.find(kind, name)) is not None:
+        recent = self._inputs if kind in (*INPUTS, Telemetry, MediaCards) else self._results
+        if (record := recent.find(kind, name)) is not None:
             return record
-        size = len(content := await self.content(name))
+        if is_compact(content := await self.content(name)):
+            content = await self._expanded(name, unpack(Compact, content))
+        size = len(content)
         unpacked = unpack(kind, content) if size < _SMALL_BYTES else await asyncio.to_thread(unpack, kind, content)
-        return self._recent.keep(name, unpacked, size)
+        return recent.keep(name, unpacked, size)
+
+    async def _parts_of(self, name: str) -> tuple[str, ...]:
+        if (names := self._part_names.find(tuple, name)) is None:
+            names = unpack(Compact, content).parts if is_compact(content := await self.content(name)) else ()
+        return self._part_names.keep(name, names)
 
     async def get_if_any(self, kind: type[_Record], name: str) -> _Record | None:
         return await self.get(kind, name) if name else None
@@ -168,9 +204,10 @@ class Records(abc.ABC):
 
     async def objects_of(self, job: Job) -> set[str]:
         """Return the names of all that a job was made from or made."""
-        names = {value for field, value in job.ListFields() if field.name.endswith("_object")}
+        names = named_by(job)
         if arc := await self.get_if_any(StoredArc, job.arc_object):
-            names.update(arc.tracking_objects, arc.telemetry_objects, arc.media_objects)
+            names.update(arc.telemetry_objects, arc.media_objects)
+        names.update(*[await self._parts_of(each) for each in sorted(names)], arc.tracking_objects if arc else ())
         if roster := await self.get_if_any(Roster, job.roster_object):
             for member in roster.jobs:
                 names |= await self.objects_of(Job.FromString(member))

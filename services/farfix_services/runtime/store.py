@@ -21,14 +21,16 @@ from nats.js import api
 from farfix.core.errors import FarfixError
 from farfix.core.packing import digest, pack
 from farfix_services.runtime.bus import FORMAT_VERSION, Bus
+from farfix_services.runtime.compaction import compacted
 from farfix_services.runtime.faults import Conflict, Damaged, NotStored
 from farfix_services.runtime.metrics import STORED_BYTES
-from farfix_services.runtime.records import Records
+from farfix_services.runtime.records import AT_ONCE, INPUTS, Records
 from farfix_services.runtime.subjects import OBJECT_BUCKET, OBJECT_STREAM, OBJECTS, RECORD_STREAM, RECORDS
 from farfix_services.wire.job_pb2 import FailureKind, Job, JobState
 
 FINISHED = (JobState.JOB_STATE_DONE, JobState.JOB_STATE_FAILED)
 _CHUNK_BYTES = 2**19  # which still fits a message as base64
+_LEAST_COMPACTED_BYTES = 2048
 _PARKED = f"{RECORDS}.parked"
 
 
@@ -76,6 +78,11 @@ def age_s(message: api.RawStreamMsg) -> float:
     return time.time() - message.time.timestamp() if message.time else 0.0
 
 
+def _objects(record: object) -> list[bytes]:
+    content = pack(record)
+    return [content] if isinstance(record, INPUTS) or len(content) < _LEAST_COMPACTED_BYTES else compacted(content)
+
+
 class Store(Records):
     def __init__(self, bus: Bus, retention_s: float = 0.0) -> None:
         super().__init__()
@@ -116,12 +123,18 @@ class Store(Records):
             await self._write_head(name, head.message.data or b"")
         return head is not None
 
+    async def _add(self, content: bytes) -> bool:
+        if is_new := not await self.keep(digest(content)):
+            await self.write(content)
+        return is_new
+
     async def put(self, record: object) -> tuple[str, bool]:
         """Store a record unless it is there already. Return its name, and whether it is new."""
-        content = await asyncio.to_thread(pack, record)
-        if is_new := not await self.keep(name := digest(content)):
-            await self.write(content)
-        return name, is_new
+        *parts, content = await asyncio.to_thread(_objects, record)
+        distinct = list(dict.fromkeys(parts))
+        for first in range(0, len(distinct), AT_ONCE):
+            await asyncio.gather(*map(self._add, distinct[first : first + AT_ONCE]))
+        return digest(content), await self._add(content)
 
     async def content(self, name: str) -> bytes:
         if (head := await self._head(name)) is None:

@@ -86,8 +86,26 @@ class Comparison(_message.Message):
     missed: bool
     def __init__(self, kind: _Optional[str] = ..., earlier_id: _Optional[str] = ..., start: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., stop: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., rms_km: _Optional[_Union[Components, _Mapping]] = ..., max_km: _Optional[_Union[Components, _Mapping]] = ..., rms_m_s: _Optional[_Union[Components, _Mapping]] = ..., max_m_s: _Optional[_Union[Components, _Mapping]] = ..., missed: _Optional[bool] = ...) -> None: ...
 
+class Firing(_message.Message):
+    __slots__ = ("name", "epoch", "delta_v_m_s", "sigma_m_s", "sigma_epoch_s", "mass_loss_kg", "found_with_data_until")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    EPOCH_FIELD_NUMBER: _ClassVar[int]
+    DELTA_V_M_S_FIELD_NUMBER: _ClassVar[int]
+    SIGMA_M_S_FIELD_NUMBER: _ClassVar[int]
+    SIGMA_EPOCH_S_FIELD_NUMBER: _ClassVar[int]
+    MASS_LOSS_KG_FIELD_NUMBER: _ClassVar[int]
+    FOUND_WITH_DATA_UNTIL_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    epoch: str
+    delta_v_m_s: _containers.RepeatedScalarFieldContainer[float]
+    sigma_m_s: float
+    sigma_epoch_s: float
+    mass_loss_kg: float
+    found_with_data_until: str
+    def __init__(self, name: _Optional[str] = ..., epoch: _Optional[str] = ..., delta_v_m_s: _Optional[_Iterable[float]] = ..., sigma_m_s: _Optional[float] = ..., sigma_epoch_s: _Optional[float] = ..., mass_loss_kg: _Optional[float] = ..., found_with_data_until: _Optional[str] = ...) -> None: ...
+
 class Job(_message.Message):
-    __slots__ = ("format_version", "solution_id", "spacecraft", "state", "arc_object", "environment_object", "solution_object", "prediction_object", "failure", "retries", "plan_object", "calibration_object", "design_object", "first_guess_object", "roster_object", "outputs_object", "member_ids", "standing", "silent", "trace_ids", "flags", "residuals", "data_end", "run_number", "epoch", "spent_kg", "comparisons", "verdict", "causes")
+    __slots__ = ("format_version", "solution_id", "spacecraft", "state", "arc_object", "environment_object", "solution_object", "prediction_object", "failure", "retries", "plan_object", "calibration_object", "design_object", "first_guess_object", "roster_object", "outputs_object", "member_ids", "standing", "silent", "trace_ids", "flags", "residuals", "data_end", "run_number", "epoch", "spent_kg", "comparisons", "verdict", "causes", "firings", "variant", "document_object", "model_version")
     class ResidualsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -124,6 +142,10 @@ class Job(_message.Message):
     COMPARISONS_FIELD_NUMBER: _ClassVar[int]
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     CAUSES_FIELD_NUMBER: _ClassVar[int]
+    FIRINGS_FIELD_NUMBER: _ClassVar[int]
+    VARIANT_FIELD_NUMBER: _ClassVar[int]
+    DOCUMENT_OBJECT_FIELD_NUMBER: _ClassVar[int]
+    MODEL_VERSION_FIELD_NUMBER: _ClassVar[int]
     format_version: int
     solution_id: str
     spacecraft: str
@@ -153,4 +175,8 @@ class Job(_message.Message):
     comparisons: _containers.RepeatedCompositeFieldContainer[Comparison]
     verdict: _trust_pb2.Verdict
     causes: _containers.RepeatedCompositeFieldContainer[_trust_pb2.Cause]
-    def __init__(self, format_version: _Optional[int] = ..., solution_id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., state: _Optional[_Union[JobState, str]] = ..., arc_object: _Optional[str] = ..., environment_object: _Optional[str] = ..., solution_object: _Optional[str] = ..., prediction_object: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., retries: _Optional[int] = ..., plan_object: _Optional[str] = ..., calibration_object: _Optional[str] = ..., design_object: _Optional[str] = ..., first_guess_object: _Optional[str] = ..., roster_object: _Optional[str] = ..., outputs_object: _Optional[str] = ..., member_ids: _Optional[_Iterable[str]] = ..., standing: _Optional[bool] = ..., silent: _Optional[bool] = ..., trace_ids: _Optional[_Iterable[str]] = ..., flags: _Optional[_Iterable[str]] = ..., residuals: _Optional[_Mapping[str, _filter_pb2.ResidualSummary]] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., run_number: _Optional[int] = ..., epoch: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., spent_kg: _Optional[float] = ..., comparisons: _Optional[_Iterable[_Union[Comparison, _Mapping]]] = ..., verdict: _Optional[_Union[_trust_pb2.Verdict, str]] = ..., causes: _Optional[_Iterable[_Union[_trust_pb2.Cause, _Mapping]]] = ...) -> None: ...
+    firings: _containers.RepeatedCompositeFieldContainer[Firing]
+    variant: bool
+    document_object: str
+    model_version: int
+    def __init__(self, format_version: _Optional[int] = ..., solution_id: _Optional[str] = ..., spacecraft: _Optional[str] = ..., state: _Optional[_Union[JobState, str]] = ..., arc_object: _Optional[str] = ..., environment_object: _Optional[str] = ..., solution_object: _Optional[str] = ..., prediction_object: _Optional[str] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., retries: _Optional[int] = ..., plan_object: _Optional[str] = ..., calibration_object: _Optional[str] = ..., design_object: _Optional[str] = ..., first_guess_object: _Optional[str] = ..., roster_object: _Optional[str] = ..., outputs_object: _Optional[str] = ..., member_ids: _Optional[_Iterable[str]] = ..., standing: _Optional[bool] = ..., silent: _Optional[bool] = ..., trace_ids: _Optional[_Iterable[str]] = ..., flags: _Optional[_Iterable[str]] = ..., residuals: _Optional[_Mapping[str, _filter_pb2.ResidualSummary]] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., run_number: _Optional[int] = ..., epoch: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., spent_kg: _Optional[float] = ..., comparisons: _Optional[_Iterable[_Union[Comparison, _Mapping]]] = ..., verdict: _Optional[_Union[_trust_pb2.Verdict, str]] = ..., causes: _Optional[_Iterable[_Union[_trust_pb2.Cause, _Mapping]]] = ..., firings: _Optional[_Iterable[_Union[Firing, _Mapping]]] = ..., variant: _Optional[bool] = ..., document_object: _Optional[str] = ..., model_version: _Optional[int] = ...) -> None: ...

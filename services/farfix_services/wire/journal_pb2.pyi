@@ -25,16 +25,18 @@ RUN_OUTCOME_FAILED: RunOutcome
 RUN_OUTCOME_PARKED: RunOutcome
 
 class Registration(_message.Message):
-    __slots__ = ("mission_object", "apriori_digest", "quiet_s", "battery")
+    __slots__ = ("mission_object", "apriori_digest", "quiet_s", "battery", "confirm_after_days")
     MISSION_OBJECT_FIELD_NUMBER: _ClassVar[int]
     APRIORI_DIGEST_FIELD_NUMBER: _ClassVar[int]
     QUIET_S_FIELD_NUMBER: _ClassVar[int]
     BATTERY_FIELD_NUMBER: _ClassVar[int]
+    CONFIRM_AFTER_DAYS_FIELD_NUMBER: _ClassVar[int]
     mission_object: str
     apriori_digest: str
     quiet_s: float
     battery: bool
-    def __init__(self, mission_object: _Optional[str] = ..., apriori_digest: _Optional[str] = ..., quiet_s: _Optional[float] = ..., battery: _Optional[bool] = ...) -> None: ...
+    confirm_after_days: float
+    def __init__(self, mission_object: _Optional[str] = ..., apriori_digest: _Optional[str] = ..., quiet_s: _Optional[float] = ..., battery: _Optional[bool] = ..., confirm_after_days: _Optional[float] = ...) -> None: ...
 
 class DeliveredFile(_message.Message):
     __slots__ = ("name", "role", "file_object", "start_s", "stop_s", "days", "made_s", "supersedes")
@@ -91,7 +93,7 @@ class Exclusions(_message.Message):
     def __init__(self, exclusions: _Optional[_Iterable[_Union[Exclusion, _Mapping]]] = ...) -> None: ...
 
 class Act(_message.Message):
-    __slots__ = ("exclude", "withdraw", "undo", "pin", "unpin", "promote", "retry", "retire", "exclude_all", "acknowledge")
+    __slots__ = ("exclude", "withdraw", "undo", "pin", "unpin", "promote", "retry", "retire", "exclude_all", "acknowledge", "confirm", "correct", "dismiss")
     EXCLUDE_FIELD_NUMBER: _ClassVar[int]
     WITHDRAW_FIELD_NUMBER: _ClassVar[int]
     UNDO_FIELD_NUMBER: _ClassVar[int]
@@ -102,6 +104,9 @@ class Act(_message.Message):
     RETIRE_FIELD_NUMBER: _ClassVar[int]
     EXCLUDE_ALL_FIELD_NUMBER: _ClassVar[int]
     ACKNOWLEDGE_FIELD_NUMBER: _ClassVar[int]
+    CONFIRM_FIELD_NUMBER: _ClassVar[int]
+    CORRECT_FIELD_NUMBER: _ClassVar[int]
+    DISMISS_FIELD_NUMBER: _ClassVar[int]
     exclude: Exclusion
     withdraw: str
     undo: int
@@ -112,7 +117,10 @@ class Act(_message.Message):
     retire: bool
     exclude_all: Exclusions
     acknowledge: _common_pb2.Alarm
-    def __init__(self, exclude: _Optional[_Union[Exclusion, _Mapping]] = ..., withdraw: _Optional[str] = ..., undo: _Optional[int] = ..., pin: _Optional[str] = ..., unpin: _Optional[bool] = ..., promote: _Optional[str] = ..., retry: _Optional[bool] = ..., retire: _Optional[bool] = ..., exclude_all: _Optional[_Union[Exclusions, _Mapping]] = ..., acknowledge: _Optional[_Union[_common_pb2.Alarm, _Mapping]] = ...) -> None: ...
+    confirm: _job_pb2.Firing
+    correct: _job_pb2.Firing
+    dismiss: _job_pb2.Firing
+    def __init__(self, exclude: _Optional[_Union[Exclusion, _Mapping]] = ..., withdraw: _Optional[str] = ..., undo: _Optional[int] = ..., pin: _Optional[str] = ..., unpin: _Optional[bool] = ..., promote: _Optional[str] = ..., retry: _Optional[bool] = ..., retire: _Optional[bool] = ..., exclude_all: _Optional[_Union[Exclusions, _Mapping]] = ..., acknowledge: _Optional[_Union[_common_pb2.Alarm, _Mapping]] = ..., confirm: _Optional[_Union[_job_pb2.Firing, _Mapping]] = ..., correct: _Optional[_Union[_job_pb2.Firing, _Mapping]] = ..., dismiss: _Optional[_Union[_job_pb2.Firing, _Mapping]] = ...) -> None: ...
 
 class RunBegun(_message.Message):
     __slots__ = ("job_id", "battery_of", "trace_ids", "waiting_since_unix_s", "apriori_digest")
@@ -128,8 +136,18 @@ class RunBegun(_message.Message):
     apriori_digest: str
     def __init__(self, job_id: _Optional[str] = ..., battery_of: _Optional[int] = ..., trace_ids: _Optional[_Iterable[str]] = ..., waiting_since_unix_s: _Optional[float] = ..., apriori_digest: _Optional[str] = ...) -> None: ...
 
+class StillCurrent(_message.Message):
+    __slots__ = ("solution_id", "made_unix_s", "data_end")
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    MADE_UNIX_S_FIELD_NUMBER: _ClassVar[int]
+    DATA_END_FIELD_NUMBER: _ClassVar[int]
+    solution_id: str
+    made_unix_s: float
+    data_end: _common_pb2.Epoch
+    def __init__(self, solution_id: _Optional[str] = ..., made_unix_s: _Optional[float] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ...) -> None: ...
+
 class Run(_message.Message):
-    __slots__ = ("number", "outcome", "solution_id", "battery", "flags", "failure", "has_prediction", "epoch", "data_end", "residuals", "ended_unix_s", "spent_kg", "apriori_digest", "trace_ids", "comparisons", "verdict", "causes")
+    __slots__ = ("number", "outcome", "solution_id", "battery", "flags", "failure", "has_prediction", "epoch", "data_end", "residuals", "ended_unix_s", "spent_kg", "apriori_digest", "trace_ids", "comparisons", "verdict", "causes", "firings", "still_current")
     class ResidualsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -154,6 +172,8 @@ class Run(_message.Message):
     COMPARISONS_FIELD_NUMBER: _ClassVar[int]
     VERDICT_FIELD_NUMBER: _ClassVar[int]
     CAUSES_FIELD_NUMBER: _ClassVar[int]
+    FIRINGS_FIELD_NUMBER: _ClassVar[int]
+    STILL_CURRENT_FIELD_NUMBER: _ClassVar[int]
     number: int
     outcome: RunOutcome
     solution_id: str
@@ -171,7 +191,9 @@ class Run(_message.Message):
     comparisons: _containers.RepeatedCompositeFieldContainer[_job_pb2.Comparison]
     verdict: _trust_pb2.Verdict
     causes: _containers.RepeatedCompositeFieldContainer[_trust_pb2.Cause]
-    def __init__(self, number: _Optional[int] = ..., outcome: _Optional[_Union[RunOutcome, str]] = ..., solution_id: _Optional[str] = ..., battery: _Optional[bool] = ..., flags: _Optional[_Iterable[str]] = ..., failure: _Optional[_Union[_job_pb2.Failure, _Mapping]] = ..., has_prediction: _Optional[bool] = ..., epoch: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., residuals: _Optional[_Mapping[str, _filter_pb2.ResidualSummary]] = ..., ended_unix_s: _Optional[float] = ..., spent_kg: _Optional[float] = ..., apriori_digest: _Optional[str] = ..., trace_ids: _Optional[_Iterable[str]] = ..., comparisons: _Optional[_Iterable[_Union[_job_pb2.Comparison, _Mapping]]] = ..., verdict: _Optional[_Union[_trust_pb2.Verdict, str]] = ..., causes: _Optional[_Iterable[_Union[_trust_pb2.Cause, _Mapping]]] = ...) -> None: ...
+    firings: _containers.RepeatedCompositeFieldContainer[_job_pb2.Firing]
+    still_current: StillCurrent
+    def __init__(self, number: _Optional[int] = ..., outcome: _Optional[_Union[RunOutcome, str]] = ..., solution_id: _Optional[str] = ..., battery: _Optional[bool] = ..., flags: _Optional[_Iterable[str]] = ..., failure: _Optional[_Union[_job_pb2.Failure, _Mapping]] = ..., has_prediction: _Optional[bool] = ..., epoch: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., data_end: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., residuals: _Optional[_Mapping[str, _filter_pb2.ResidualSummary]] = ..., ended_unix_s: _Optional[float] = ..., spent_kg: _Optional[float] = ..., apriori_digest: _Optional[str] = ..., trace_ids: _Optional[_Iterable[str]] = ..., comparisons: _Optional[_Iterable[_Union[_job_pb2.Comparison, _Mapping]]] = ..., verdict: _Optional[_Union[_trust_pb2.Verdict, str]] = ..., causes: _Optional[_Iterable[_Union[_trust_pb2.Cause, _Mapping]]] = ..., firings: _Optional[_Iterable[_Union[_job_pb2.Firing, _Mapping]]] = ..., still_current: _Optional[_Union[StillCurrent, _Mapping]] = ...) -> None: ...
 
 class Entry(_message.Message):
     __slots__ = ("format_version", "spacecraft", "number", "unix_s", "actor", "note", "trace_id", "current_id", "registered", "delivered", "refused", "operated", "begun", "ended", "current_verdict")

@@ -28,7 +28,7 @@ from farfix_services.wire import job_pb2 as farfix_dot_v1_dot_job__pb2
 from farfix_services.wire import journal_pb2 as farfix_dot_v1_dot_journal__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x66\x61rfix/v1/mission.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\x1a\x16\x66\x61rfix/v1/events.proto\x1a\x13\x66\x61rfix/v1/job.proto\x1a\x17\x66\x61rfix/v1/journal.proto\"i\n\x0fRegisterRequest\x12#\n\x05\x63hunk\x18\x01 \x01(\x0b\x32\x14.farfix.v1.FileChunk\x12\x11\n\toverrides\x18\x02 \x03(\t\x12\x0c\n\x04note\x18\x03 \x01(\t\x12\x10\n\x08trace_id\x18\x04 \x01(\t\"c\n\x10RegisterResponse\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x15\n\ralready_known\x18\x02 \x01(\x08\x12$\n\x08receipts\x18\x03 \x03(\x0b\x32\x12.farfix.v1.Receipt\"[\n\x0e\x44\x65liverRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12#\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x14.farfix.v1.FileChunk\x12\x10\n\x08trace_id\x18\x03 \x01(\t\"t\n\x07Receipt\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04role\x18\x02 \x01(\t\x12\x14\n\x0c\x65ntry_number\x18\x03 \x01(\x04\x12\x10\n\x08trace_id\x18\x04 \x01(\t\x12\x15\n\ralready_known\x18\x05 \x01(\x08\x12\x0e\n\x06in_use\x18\x06 \x01(\x08\"7\n\x0f\x44\x65liverResponse\x12$\n\x08receipts\x18\x01 \x03(\x0b\x32\x12.farfix.v1.Receipt\"_\n\x15StreamTrackingRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x10\n\x08trace_id\x18\x02 \x01(\t\x12\x0f\n\x07\x66lush_s\x18\x03 \x01(\x01\x12\x0f\n\x07\x63ontent\x18\x04 \x01(\x0c\"y\n\x16StreamTrackingResponse\x12\x13\n\x0btaken_bytes\x18\x01 \x01(\x04\x12\x0e\n\x06resume\x18\x02 \x01(\x0c\x12#\n\x07receipt\x18\x03 \x01(\x0b\x32\x12.farfix.v1.Receipt\x12\x15\n\rskipped_bytes\x18\x04 \x01(\x04\"a\n\x0eOperateRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x1b\n\x03\x61\x63t\x18\x02 \x01(\x0b\x32\x0e.farfix.v1.Act\x12\x0c\n\x04note\x18\x03 \x01(\t\x12\x10\n\x08trace_id\x18\x04 \x01(\t\"B\n\x0fOperateResponse\x12\x1f\n\x05\x65ntry\x18\x01 \x01(\x0b\x32\x10.farfix.v1.Entry\x12\x0e\n\x06points\x18\x02 \x01(\r\"\x82\x03\n\rMissionStatus\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x0f\n\x07retired\x18\x02 \x01(\x08\x12\x1f\n\x07\x63urrent\x18\x03 \x01(\x0b\x32\x0e.farfix.v1.Run\x12\x0e\n\x06pinned\x18\x04 \x01(\x08\x12 \n\x08last_run\x18\x05 \x01(\x0b\x32\x0e.farfix.v1.Run\x12$\n\x0clast_battery\x18\x06 \x01(\x0b\x32\x0e.farfix.v1.Run\x12\x0c\n\x04\x62usy\x18\x07 \x01(\x08\x12\x1c\n\x14waiting_since_unix_s\x18\x08 \x01(\x01\x12\x14\n\x0c\x62\x61ttery_busy\x18\t \x01(\x08\x12\r\n\x05\x66iles\x18\n \x01(\r\x12\x15\n\rrefused_files\x18\x0b \x01(\r\x12\x1f\n\x05\x65\x64its\x18\x0c \x03(\x0b\x32\x10.farfix.v1.Entry\x12\x0f\n\x07\x65ntries\x18\r \x01(\x04\x12\r\n\x05\x66\x61ult\x18\x0e \x01(\t\x12\x14\n\x0c\x61\x63knowledged\x18\x0f \x03(\t\x12\x14\n\x0clast_refusal\x18\x10 \x01(\t\"&\n\x10GetStatusRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\"\xee\x01\n\x11GetStatusResponse\x12*\n\x08missions\x18\x01 \x03(\x0b\x32\x18.farfix.v1.MissionStatus\x12\x1e\n\x06parked\x18\x02 \x03(\x0b\x32\x0e.farfix.v1.Job\x12\x43\n\x0cqueue_depths\x18\x03 \x03(\x0b\x32-.farfix.v1.GetStatusResponse.QueueDepthsEntry\x12\x14\n\x0cstored_bytes\x18\x04 \x01(\x04\x1a\x32\n\x10QueueDepthsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\"=\n\x11GetHistoryRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x14\n\x0c\x61\x66ter_number\x18\x02 \x01(\x04\"5\n\x12GetHistoryResponse\x12\x1f\n\x05\x65ntry\x18\x01 \x01(\x0b\x32\x10.farfix.v1.Entry\"X\n\x12WatchEventsRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x1b\n\x0e\x61\x66ter_sequence\x18\x02 \x01(\x04H\x00\x88\x01\x01\x42\x11\n\x0f_after_sequence\"H\n\x13WatchEventsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x1f\n\x05\x65vent\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Event2\x9d\x04\n\x0eMissionService\x12\x45\n\x08Register\x12\x1a.farfix.v1.RegisterRequest\x1a\x1b.farfix.v1.RegisterResponse(\x01\x12\x42\n\x07\x44\x65liver\x12\x19.farfix.v1.DeliverRequest\x1a\x1a.farfix.v1.DeliverResponse(\x01\x12Y\n\x0eStreamTracking\x12 .farfix.v1.StreamTrackingRequest\x1a!.farfix.v1.StreamTrackingResponse(\x01\x30\x01\x12@\n\x07Operate\x12\x19.farfix.v1.OperateRequest\x1a\x1a.farfix.v1.OperateResponse\x12\x46\n\tGetStatus\x12\x1b.farfix.v1.GetStatusRequest\x1a\x1c.farfix.v1.GetStatusResponse\x12K\n\nGetHistory\x12\x1c.farfix.v1.GetHistoryRequest\x1a\x1d.farfix.v1.GetHistoryResponse0\x01\x12N\n\x0bWatchEvents\x12\x1d.farfix.v1.WatchEventsRequest\x1a\x1e.farfix.v1.WatchEventsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x66\x61rfix/v1/mission.proto\x12\tfarfix.v1\x1a\x16\x66\x61rfix/v1/common.proto\x1a\x16\x66\x61rfix/v1/events.proto\x1a\x13\x66\x61rfix/v1/job.proto\x1a\x17\x66\x61rfix/v1/journal.proto\"i\n\x0fRegisterRequest\x12#\n\x05\x63hunk\x18\x01 \x01(\x0b\x32\x14.farfix.v1.FileChunk\x12\x11\n\toverrides\x18\x02 \x03(\t\x12\x0c\n\x04note\x18\x03 \x01(\t\x12\x10\n\x08trace_id\x18\x04 \x01(\t\"c\n\x10RegisterResponse\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x15\n\ralready_known\x18\x02 \x01(\x08\x12$\n\x08receipts\x18\x03 \x03(\x0b\x32\x12.farfix.v1.Receipt\"[\n\x0e\x44\x65liverRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12#\n\x05\x63hunk\x18\x02 \x01(\x0b\x32\x14.farfix.v1.FileChunk\x12\x10\n\x08trace_id\x18\x03 \x01(\t\"\x8c\x01\n\x07Receipt\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04role\x18\x02 \x01(\t\x12\x14\n\x0c\x65ntry_number\x18\x03 \x01(\x04\x12\x10\n\x08trace_id\x18\x04 \x01(\t\x12\x15\n\ralready_known\x18\x05 \x01(\x08\x12\x0e\n\x06in_use\x18\x06 \x01(\x08\x12\x16\n\x0eis_new_version\x18\x07 \x01(\x08\"7\n\x0f\x44\x65liverResponse\x12$\n\x08receipts\x18\x01 \x03(\x0b\x32\x12.farfix.v1.Receipt\"_\n\x15StreamTrackingRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x10\n\x08trace_id\x18\x02 \x01(\t\x12\x0f\n\x07\x66lush_s\x18\x03 \x01(\x01\x12\x0f\n\x07\x63ontent\x18\x04 \x01(\x0c\"y\n\x16StreamTrackingResponse\x12\x13\n\x0btaken_bytes\x18\x01 \x01(\x04\x12\x0e\n\x06resume\x18\x02 \x01(\x0c\x12#\n\x07receipt\x18\x03 \x01(\x0b\x32\x12.farfix.v1.Receipt\x12\x15\n\rskipped_bytes\x18\x04 \x01(\x04\"a\n\x0eOperateRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x1b\n\x03\x61\x63t\x18\x02 \x01(\x0b\x32\x0e.farfix.v1.Act\x12\x0c\n\x04note\x18\x03 \x01(\t\x12\x10\n\x08trace_id\x18\x04 \x01(\t\"B\n\x0fOperateResponse\x12\x1f\n\x05\x65ntry\x18\x01 \x01(\x0b\x32\x10.farfix.v1.Entry\x12\x0e\n\x06points\x18\x02 \x01(\r\"\xa6\x03\n\rMissionStatus\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x0f\n\x07retired\x18\x02 \x01(\x08\x12\x1f\n\x07\x63urrent\x18\x03 \x01(\x0b\x32\x0e.farfix.v1.Run\x12\x0e\n\x06pinned\x18\x04 \x01(\x08\x12 \n\x08last_run\x18\x05 \x01(\x0b\x32\x0e.farfix.v1.Run\x12$\n\x0clast_battery\x18\x06 \x01(\x0b\x32\x0e.farfix.v1.Run\x12\x0c\n\x04\x62usy\x18\x07 \x01(\x08\x12\x1c\n\x14waiting_since_unix_s\x18\x08 \x01(\x01\x12\x14\n\x0c\x62\x61ttery_busy\x18\t \x01(\x08\x12\r\n\x05\x66iles\x18\n \x01(\r\x12\x15\n\rrefused_files\x18\x0b \x01(\r\x12\x1f\n\x05\x65\x64its\x18\x0c \x03(\x0b\x32\x10.farfix.v1.Entry\x12\x0f\n\x07\x65ntries\x18\r \x01(\x04\x12\r\n\x05\x66\x61ult\x18\x0e \x01(\t\x12\x14\n\x0c\x61\x63knowledged\x18\x0f \x03(\t\x12\x14\n\x0clast_refusal\x18\x10 \x01(\t\x12\"\n\x07\x66irings\x18\x11 \x03(\x0b\x32\x11.farfix.v1.Firing\"&\n\x10GetStatusRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\"\xee\x01\n\x11GetStatusResponse\x12*\n\x08missions\x18\x01 \x03(\x0b\x32\x18.farfix.v1.MissionStatus\x12\x1e\n\x06parked\x18\x02 \x03(\x0b\x32\x0e.farfix.v1.Job\x12\x43\n\x0cqueue_depths\x18\x03 \x03(\x0b\x32-.farfix.v1.GetStatusResponse.QueueDepthsEntry\x12\x14\n\x0cstored_bytes\x18\x04 \x01(\x04\x1a\x32\n\x10QueueDepthsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x04:\x02\x38\x01\"=\n\x11GetHistoryRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x14\n\x0c\x61\x66ter_number\x18\x02 \x01(\x04\"5\n\x12GetHistoryResponse\x12\x1f\n\x05\x65ntry\x18\x01 \x01(\x0b\x32\x10.farfix.v1.Entry\"X\n\x12WatchEventsRequest\x12\x12\n\nspacecraft\x18\x01 \x01(\t\x12\x1b\n\x0e\x61\x66ter_sequence\x18\x02 \x01(\x04H\x00\x88\x01\x01\x42\x11\n\x0f_after_sequence\"H\n\x13WatchEventsResponse\x12\x10\n\x08sequence\x18\x01 \x01(\x04\x12\x1f\n\x05\x65vent\x18\x02 \x01(\x0b\x32\x10.farfix.v1.Event2\x9d\x04\n\x0eMissionService\x12\x45\n\x08Register\x12\x1a.farfix.v1.RegisterRequest\x1a\x1b.farfix.v1.RegisterResponse(\x01\x12\x42\n\x07\x44\x65liver\x12\x19.farfix.v1.DeliverRequest\x1a\x1a.farfix.v1.DeliverResponse(\x01\x12Y\n\x0eStreamTracking\x12 .farfix.v1.StreamTrackingRequest\x1a!.farfix.v1.StreamTrackingResponse(\x01\x30\x01\x12@\n\x07Operate\x12\x19.farfix.v1.OperateRequest\x1a\x1a.farfix.v1.OperateResponse\x12\x46\n\tGetStatus\x12\x1b.farfix.v1.GetStatusRequest\x1a\x1c.farfix.v1.GetStatusResponse\x12K\n\nGetHistory\x12\x1c.farfix.v1.GetHistoryRequest\x1a\x1d.farfix.v1.GetHistoryResponse0\x01\x12N\n\x0bWatchEvents\x12\x1d.farfix.v1.WatchEventsRequest\x1a\x1e.farfix.v1.WatchEventsResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -43,34 +43,34 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_REGISTERRESPONSE']._serialized_end=338
   _globals['_DELIVERREQUEST']._serialized_start=340
   _globals['_DELIVERREQUEST']._serialized_end=431
-  _globals['_RECEIPT']._serialized_start=433
-  _globals['_RECEIPT']._serialized_end=549
-  _globals['_DELIVERRESPONSE']._serialized_start=551
-  _globals['_DELIVERRESPONSE']._serialized_end=606
-  _globals['_STREAMTRACKINGREQUEST']._serialized_start=608
-  _globals['_STREAMTRACKINGREQUEST']._serialized_end=703
-  _globals['_STREAMTRACKINGRESPONSE']._serialized_start=705
-  _globals['_STREAMTRACKINGRESPONSE']._serialized_end=826
-  _globals['_OPERATEREQUEST']._serialized_start=828
-  _globals['_OPERATEREQUEST']._serialized_end=925
-  _globals['_OPERATERESPONSE']._serialized_start=927
-  _globals['_OPERATERESPONSE']._serialized_end=993
-  _globals['_MISSIONSTATUS']._serialized_start=996
-  _globals['_MISSIONSTATUS']._serialized_end=1382
-  _globals['_GETSTATUSREQUEST']._serialized_start=1384
-  _globals['_GETSTATUSREQUEST']._serialized_end=1422
-  _globals['_GETSTATUSRESPONSE']._serialized_start=1425
-  _globals['_GETSTATUSRESPONSE']._serialized_end=1663
-  _globals['_GETSTATUSRESPONSE_QUEUEDEPTHSENTRY']._serialized_start=1613
-  _globals['_GETSTATUSRESPONSE_QUEUEDEPTHSENTRY']._serialized_end=1663
-  _globals['_GETHISTORYREQUEST']._serialized_start=1665
-  _globals['_GETHISTORYREQUEST']._serialized_end=1726
-  _globals['_GETHISTORYRESPONSE']._serialized_start=1728
-  _globals['_GETHISTORYRESPONSE']._serialized_end=1781
-  _globals['_WATCHEVENTSREQUEST']._serialized_start=1783
-  _globals['_WATCHEVENTSREQUEST']._serialized_end=1871
-  _globals['_WATCHEVENTSRESPONSE']._serialized_start=1873
-  _globals['_WATCHEVENTSRESPONSE']._serialized_end=1945
-  _globals['_MISSIONSERVICE']._serialized_start=1948
-  _globals['_MISSIONSERVICE']._serialized_end=2489
+  _globals['_RECEIPT']._serialized_start=434
+  _globals['_RECEIPT']._serialized_end=574
+  _globals['_DELIVERRESPONSE']._serialized_start=576
+  _globals['_DELIVERRESPONSE']._serialized_end=631
+  _globals['_STREAMTRACKINGREQUEST']._serialized_start=633
+  _globals['_STREAMTRACKINGREQUEST']._serialized_end=728
+  _globals['_STREAMTRACKINGRESPONSE']._serialized_start=730
+  _globals['_STREAMTRACKINGRESPONSE']._serialized_end=851
+  _globals['_OPERATEREQUEST']._serialized_start=853
+  _globals['_OPERATEREQUEST']._serialized_end=950
+  _globals['_OPERATERESPONSE']._serialized_start=952
+  _globals['_OPERATERESPONSE']._serialized_end=1018
+  _globals['_MISSIONSTATUS']._serialized_start=1021
+  _globals['_MISSIONSTATUS']._serialized_end=1443
+  _globals['_GETSTATUSREQUEST']._serialized_start=1445
+  _globals['_GETSTATUSREQUEST']._serialized_end=1483
+  _globals['_GETSTATUSRESPONSE']._serialized_start=1486
+  _globals['_GETSTATUSRESPONSE']._serialized_end=1724
+  _globals['_GETSTATUSRESPONSE_QUEUEDEPTHSENTRY']._serialized_start=1674
+  _globals['_GETSTATUSRESPONSE_QUEUEDEPTHSENTRY']._serialized_end=1724
+  _globals['_GETHISTORYREQUEST']._serialized_start=1726
+  _globals['_GETHISTORYREQUEST']._serialized_end=1787
+  _globals['_GETHISTORYRESPONSE']._serialized_start=1789
+  _globals['_GETHISTORYRESPONSE']._serialized_end=1842
+  _globals['_WATCHEVENTSREQUEST']._serialized_start=1844
+  _globals['_WATCHEVENTSREQUEST']._serialized_end=1932
+  _globals['_WATCHEVENTSRESPONSE']._serialized_start=1934
+  _globals['_WATCHEVENTSRESPONSE']._serialized_end=2006
+  _globals['_MISSIONSERVICE']._serialized_start=2009
+  _globals['_MISSIONSERVICE']._serialized_end=2550
 # @@protoc_insertion_point(module_scope)

@@ -43,20 +43,22 @@ class DeliverRequest(_message.Message):
     def __init__(self, spacecraft: _Optional[str] = ..., chunk: _Optional[_Union[_common_pb2.FileChunk, _Mapping]] = ..., trace_id: _Optional[str] = ...) -> None: ...
 
 class Receipt(_message.Message):
-    __slots__ = ("name", "role", "entry_number", "trace_id", "already_known", "in_use")
+    __slots__ = ("name", "role", "entry_number", "trace_id", "already_known", "in_use", "is_new_version")
     NAME_FIELD_NUMBER: _ClassVar[int]
     ROLE_FIELD_NUMBER: _ClassVar[int]
     ENTRY_NUMBER_FIELD_NUMBER: _ClassVar[int]
     TRACE_ID_FIELD_NUMBER: _ClassVar[int]
     ALREADY_KNOWN_FIELD_NUMBER: _ClassVar[int]
     IN_USE_FIELD_NUMBER: _ClassVar[int]
+    IS_NEW_VERSION_FIELD_NUMBER: _ClassVar[int]
     name: str
     role: str
     entry_number: int
     trace_id: str
     already_known: bool
     in_use: bool
-    def __init__(self, name: _Optional[str] = ..., role: _Optional[str] = ..., entry_number: _Optional[int] = ..., trace_id: _Optional[str] = ..., already_known: _Optional[bool] = ..., in_use: _Optional[bool] = ...) -> None: ...
+    is_new_version: bool
+    def __init__(self, name: _Optional[str] = ..., role: _Optional[str] = ..., entry_number: _Optional[int] = ..., trace_id: _Optional[str] = ..., already_known: _Optional[bool] = ..., in_use: _Optional[bool] = ..., is_new_version: _Optional[bool] = ...) -> None: ...
 
 class DeliverResponse(_message.Message):
     __slots__ = ("receipts",)
@@ -109,7 +111,7 @@ class OperateResponse(_message.Message):
     def __init__(self, entry: _Optional[_Union[_journal_pb2.Entry, _Mapping]] = ..., points: _Optional[int] = ...) -> None: ...
 
 class MissionStatus(_message.Message):
-    __slots__ = ("spacecraft", "retired", "current", "pinned", "last_run", "last_battery", "busy", "waiting_since_unix_s", "battery_busy", "files", "refused_files", "edits", "entries", "fault", "acknowledged", "last_refusal")
+    __slots__ = ("spacecraft", "retired", "current", "pinned", "last_run", "last_battery", "busy", "waiting_since_unix_s", "battery_busy", "files", "refused_files", "edits", "entries", "fault", "acknowledged", "last_refusal", "firings")
     SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
     RETIRED_FIELD_NUMBER: _ClassVar[int]
     CURRENT_FIELD_NUMBER: _ClassVar[int]
@@ -126,6 +128,7 @@ class MissionStatus(_message.Message):
     FAULT_FIELD_NUMBER: _ClassVar[int]
     ACKNOWLEDGED_FIELD_NUMBER: _ClassVar[int]
     LAST_REFUSAL_FIELD_NUMBER: _ClassVar[int]
+    FIRINGS_FIELD_NUMBER: _ClassVar[int]
     spacecraft: str
     retired: bool
     current: _journal_pb2.Run
@@ -142,7 +145,8 @@ class MissionStatus(_message.Message):
     fault: str
     acknowledged: _containers.RepeatedScalarFieldContainer[str]
     last_refusal: str
-    def __init__(self, spacecraft: _Optional[str] = ..., retired: _Optional[bool] = ..., current: _Optional[_Union[_journal_pb2.Run, _Mapping]] = ..., pinned: _Optional[bool] = ..., last_run: _Optional[_Union[_journal_pb2.Run, _Mapping]] = ..., last_battery: _Optional[_Union[_journal_pb2.Run, _Mapping]] = ..., busy: _Optional[bool] = ..., waiting_since_unix_s: _Optional[float] = ..., battery_busy: _Optional[bool] = ..., files: _Optional[int] = ..., refused_files: _Optional[int] = ..., edits: _Optional[_Iterable[_Union[_journal_pb2.Entry, _Mapping]]] = ..., entries: _Optional[int] = ..., fault: _Optional[str] = ..., acknowledged: _Optional[_Iterable[str]] = ..., last_refusal: _Optional[str] = ...) -> None: ...
+    firings: _containers.RepeatedCompositeFieldContainer[_job_pb2.Firing]
+    def __init__(self, spacecraft: _Optional[str] = ..., retired: _Optional[bool] = ..., current: _Optional[_Union[_journal_pb2.Run, _Mapping]] = ..., pinned: _Optional[bool] = ..., last_run: _Optional[_Union[_journal_pb2.Run, _Mapping]] = ..., last_battery: _Optional[_Union[_journal_pb2.Run, _Mapping]] = ..., busy: _Optional[bool] = ..., waiting_since_unix_s: _Optional[float] = ..., battery_busy: _Optional[bool] = ..., files: _Optional[int] = ..., refused_files: _Optional[int] = ..., edits: _Optional[_Iterable[_Union[_journal_pb2.Entry, _Mapping]]] = ..., entries: _Optional[int] = ..., fault: _Optional[str] = ..., acknowledged: _Optional[_Iterable[str]] = ..., last_refusal: _Optional[str] = ..., firings: _Optional[_Iterable[_Union[_job_pb2.Firing, _Mapping]]] = ...) -> None: ...
 
 class GetStatusRequest(_message.Message):
     __slots__ = ("spacecraft",)

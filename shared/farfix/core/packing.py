@@ -18,7 +18,7 @@ from farfix.core.errors import FarfixError
 from farfix.core.stored import stored_form
 
 FORMAT_VERSION = 1
-_ARRAY_CODE = 1
+ARRAY_CODE = 1
 _Record = TypeVar("_Record")
 
 
@@ -33,7 +33,7 @@ def _is_record(kind: Any) -> bool:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         stored = value.astype(value.dtype.newbyteorder("<"), copy=False)
-        return msgpack.ExtType(_ARRAY_CODE, msgpack.packb([stored.dtype.str, stored.shape, stored.tobytes()]))
+        return msgpack.ExtType(ARRAY_CODE, msgpack.packb([stored.dtype.str, stored.shape, stored.tobytes()]))
     if isinstance(value, np.generic):
         return value.item()
     if _is_record(type(value)):
@@ -47,7 +47,7 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _array(_code: int, content: bytes) -> Any:
+def array_from(_code: int, content: bytes) -> Any:
     dtype, shape, raw = msgpack.unpackb(content)
     return np.frombuffer(raw, dtype=dtype).reshape(shape).copy()  # kernels are compiled for writable arrays
 
@@ -88,7 +88,7 @@ def pack(record: object) -> bytes:
 
 
 def unpack(kind: type[_Record], content: bytes) -> _Record:
-    envelope, name = msgpack.unpackb(content, ext_hook=_array), _format_name(kind)
+    envelope, name = msgpack.unpackb(content, ext_hook=array_from), _format_name(kind)
     if envelope["format"] != name:
         raise FarfixError(f"A stored object holds a {envelope['format']} where a {name} was expected.")
     if envelope["format_version"] > FORMAT_VERSION:

@@ -53,6 +53,8 @@ class StandingSettings(Table):
     comparison: ComparisonSettings = ComparisonSettings()
     battery: bool = False
     quiet_s: Annotated[float, Field(ge=0.0, le=3600.0)] = 0.25
+    confirm_after_days: Positive | None = None
+    unconfirmed: Names = []
     flag_on: list[AlarmKind] = ["poor_fit", "many_rejected", "residual_signature", "apriori_inconsistent"]
 
     def flags(self, alarms: Iterable[Alarm]) -> list[str]:

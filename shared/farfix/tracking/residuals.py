@@ -1,6 +1,7 @@
 """The residuals of an arc's points, and their statistics."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -23,6 +24,11 @@ def unit_of(kind: str) -> str:
     return {"range": "m", "ddor": "ns", "angle": "mdeg", "optical": "mdeg"}.get(kind, "mm/s")
 
 
+def _to_bits(values: Floats, bits: int | Ints) -> Floats:
+    """Round to so many binary places."""
+    return np.asarray(np.ldexp(np.rint(np.ldexp(values, bits)), -bits))
+
+
 @dataclass(frozen=True)
 class Residuals:
     """Each array has an entry for every point, which is NaN where nothing can be computed."""
@@ -39,6 +45,20 @@ class Residuals:
     @property
     def used(self) -> Flags:
         return self.points.reasons.clear
+
+    def rounded(self) -> Self:
+        """Return it without the digits that no output shows. They are noise, and would be most of what is stored."""
+        observed, is_range = self.observed, self.points.of_kind("range")
+        return replace(
+            self,
+            points=replace(self.points, sigmas=_to_bits(self.points.sigmas, 36)),
+            prefit=_to_bits(self.prefit, 23),
+            postfit=_to_bits(self.postfit, 23),
+            elevations_deg=_to_bits(self.elevations_deg, 20),
+            elongations_deg=_to_bits(self.elongations_deg, 20),
+            hertz_per_mm_s=_to_bits(self.hertz_per_mm_s, 40),
+            observed=None if observed is None else _to_bits(observed, np.where(is_range, 23, 37)),
+        )
 
     def left_out_as(self, *texts: str) -> Flags:
         reasons = self.points.reasons

@@ -22,6 +22,7 @@ from farfix.smallforces.calibration import Calibration, calibrate
 from farfix.smallforces.plan import plan_small_forces
 from farfix.tracking.arc import Arc
 from farfix.workflows.aimed_fit import determine_aimed
+from farfix.workflows.standing.firings import doubting_unconfirmed
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ def fit_arc(
     """The filter service's stages. `first_guess` is a converged solution to start from, and no prior."""
     model = starting_model(arc, environment, plan, first_guess, progress)  # terms, parameters and priors
     model, fit = determine_aimed(model, environment, first_guess, progress)  # estimate, covariance and residuals
-    return diagnose(model, fit)  # alarms, and a new fit where a rival explanation wins
+    solution = diagnose(model, fit)  # alarms, and a new fit where a rival explanation wins
+    return doubting_unconfirmed(solution)
 
 
 def fit_as_stated(
@@ -92,6 +94,7 @@ def solve_arc(
 def completed(arc: Arc, environment: Environment, plan: Plan | None, solution: Solution, progress: Progress) -> Result:
     """The stages that follow a fit."""
     progress("Predicting", 0.8)
+    solution = solution.rounded()
     calibration = calibrate(plan, solution) if plan else None
     if not solution.converged:
         return Result(arc, solution, None, plan, calibration)

@@ -2,7 +2,7 @@
 import { call, reporting, say } from "./requests.js";
 
 const { spacecraft } = document.body.dataset;
-const [dialog, question, whole, note, go] = ["confirm", "question", "whole", "note", "go"].map((id) => document.getElementById(id));
+const [dialog, question, whole, note, go, known] = ["confirm", "question", "whole", "note", "go", "known"].map((id) => document.getElementById(id));
 const wholePasses = whole.querySelector("input");
 const plural = (count, word, many = `${word}s`) => `${count.toLocaleString("en")} ${count === 1 ? word : many}`;
 
@@ -11,6 +11,7 @@ async function confirmed(label, chosen) {
   [go.textContent, note.value, dialog.returnValue] = [label, "", ""];
   dialog.showModal();
   await new Promise((closed) => dialog.addEventListener("close", closed, { once: true }));
+  known.hidden = true;
   if (!dialog.returnValue) return;
   const body = JSON.stringify({ ...chosen(), note: note.value });
   const answer = await call("acts", { spacecraft }, { method: "POST", headers: { "Content-Type": "application/json" }, body });
@@ -39,11 +40,29 @@ export const exclude = reporting(async (path, query, isWhole = false) => {
   await confirmed("Exclude", () => ({ exclude: selection.exclude }));
 });
 
+async function correct({ name, epoch, delta_v_m_s }) {
+  const fields = known.elements, axes = [fields.x, fields.y, fields.z];
+  for (const each of fields) each.value = "";
+  fields.epoch.placeholder = epoch;
+  axes.forEach((each, axis) => (each.placeholder = delta_v_m_s[axis].toPrecision(4)));
+  [question.textContent, whole.hidden, known.hidden, go.disabled] = [`Accept ${name} with these values, and fit again?`, true, false, false];
+  await confirmed("Correct", () => ({
+    correct: {
+      name,
+      epoch: fields.epoch.value || undefined,
+      delta_v_m_s: axes.some((each) => each.value) ? axes.map((each, axis) => Number(each.value || delta_v_m_s[axis])) : undefined,
+      sigma_m_s: fields.sigma_m_s.value ? Number(fields.sigma_m_s.value) : undefined,
+    },
+  }));
+}
+
 document.addEventListener("click", reporting(async ({ target }) => {
-  const { act, row, retry } = target.dataset ?? {};
+  const { act, row, retry, correct: firing } = target.dataset ?? {};
   if (act) {
     [question.textContent, whole.hidden, go.disabled] = [target.dataset.question, true, false];
     await confirmed(target.textContent, () => JSON.parse(act));
+  } else if (firing) {
+    await correct(JSON.parse(firing));
   } else if (row) {
     await exclude(`solutions/${target.closest("[data-solution]").dataset.solution}/points/${row}/selection`, [], true);
   } else if (retry) {
@@ -61,8 +80,8 @@ document.getElementById("upload")?.addEventListener("submit", async (event) => {
     document.getElementById("uploaded").prepend(line);
     try {
       const receipt = await call("deliveries", { spacecraft, name: file.name }, { method: "POST", body: file });
-      const known = `it came before, as entry ${receipt.entry_number}${receipt.in_use ? "" : ", and is withdrawn or superseded"}`;
-      line.textContent = `${file.name}: ${receipt.already_known ? known : `taken as ${receipt.role}`}.`;
+      const before = `it came before, as entry ${receipt.entry_number}${receipt.in_use ? "" : ", and is withdrawn or superseded"}`;
+      line.textContent = `${file.name}: ${receipt.already_known ? before : `taken as ${receipt.role}${receipt.is_new_version ? ", in place of an earlier version" : ""}`}.`;
     } catch (error) {
       Object.assign(line, { className: "notice danger", textContent: `Not taken. ${error.message}` });
     }

@@ -44,9 +44,14 @@ class Holding:
     made_s: float = 0.0  # where it decides which file wins
 
     def supersedes(self, earlier: "Holding") -> bool:
-        """Tell whether this is a new version of a file of the same name, rather than the next of a series."""
-        covers = self.start_s <= earlier.start_s and earlier.stop_s <= self.stop_s
-        return self.role == earlier.role and covers and self.made_s >= earlier.made_s
+        """Tell whether this is a new version of a file of the same name, rather than the next of a series.
+
+        A version may be longer, shorter or shifted. The files of a series share less than half of the shorter's span.
+        """
+        shared_s = min(self.stop_s, earlier.stop_s) - max(self.start_s, earlier.start_s)
+        shorter_s = min(self.stop_s - self.start_s, earlier.stop_s - earlier.start_s)
+        is_version = self.start_s <= earlier.start_s if math.isinf(shorter_s) else shared_s >= 0.5 * shorter_s
+        return self.role == earlier.role and is_version
 
 
 def day_start(day: int) -> Epoch:
