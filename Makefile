@@ -3,7 +3,7 @@ PEERS_PYTHON ?= $(shell for each in python3.12 python3.13 $$(pyenv root 2>/dev/n
 	$$each -c '' 2>/dev/null && echo $$each && break; done)
 BIN := .venv/bin
 
-.PHONY: install demo test test-long lint format proto reference bench bench-standing bench-console chaos mutations deliveries study wheel clean
+.PHONY: install demo test test-long lint format proto reference bench bench-standing bench-year bench-console chaos mutations deliveries study wheel clean
 
 install: .venv/installed
 
@@ -55,6 +55,9 @@ bench: install build/peers/installed
 
 bench-standing: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/standing.py build/bench-standing.json
+
+bench-year: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/year.py build/bench-year.json
 
 bench-console: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/console.py build/bench-console.json

@@ -25,10 +25,15 @@ groups:
         labels: { severity: page }
         annotations: { summary: "A job is parked. See farfix status." }
       - alert: FarfixRunNotGood
-        expr: max by (spacecraft, outcome) (farfix_last_run{outcome=~"flagged|failed"}) == 1
+        expr: >-
+          (max by (spacecraft, outcome) (farfix_last_run{outcome=~"flagged|failed"}) == 1)
+          * on (spacecraft) group_left max by (spacecraft) (farfix_solution_age_seconds)
         for: 10m
         labels: { severity: page }
-        annotations: { summary: "The last run of {{ $labels.spacecraft }} is {{ $labels.outcome }}." }
+        annotations:
+          summary: >-
+            The last run of {{ $labels.spacecraft }} is {{ $labels.outcome }},
+            and no solution has become current for {{ $value | humanizeDuration }}.
       - alert: FarfixVerdictNotGood
         expr: max by (spacecraft, verdict) (farfix_last_verdict{verdict=~"doubtful|bad"}) == 1
         labels: { severity: ticket }
@@ -54,7 +59,7 @@ groups:
         labels: { severity: ticket }
         annotations: { summary: "Files wait that no standing mission takes. See the log of ingest." }
       - alert: FarfixQueueDeep
-        expr: max by (queue) (farfix_queue_depth{queue!="inbox"}) > 100
+        expr: max by (queue) (farfix_queue_depth{queue!~"inbox|outbox"}) > 100
         for: 15m
         labels: { severity: ticket }
         annotations: { summary: "The {{ $labels.queue }} queue stays deep." }
@@ -63,3 +68,26 @@ groups:
         for: 30m
         labels: { severity: ticket }
         annotations: { summary: "One run in twenty takes over 100 s from file to prediction." }
+      - alert: FarfixFiringUnconfirmed
+        expr: max by (spacecraft) (farfix_unconfirmed_firings) > 0
+        labels: { severity: ticket }
+        annotations: { summary: "A firing of {{ $labels.spacecraft }} waits for a decision. See farfix status." }
+      - alert: FarfixStorageLow
+        expr: min(farfix_broker_room_bytes) < clamp_min(0.25 * max(farfix_broker_bytes), 1e9)
+        for: 5m
+        labels: { severity: page }
+        annotations: { summary: "The broker has room for only {{ $value | humanize }}B more." }
+      - alert: FarfixStorageFilling
+        expr: min(predict_linear(farfix_broker_room_bytes[1d], 30 * 86400)) < 0
+        for: 30m
+        labels: { severity: ticket }
+        annotations: { summary: "At the rate of the last day, the broker is full within 30 days." }
+      - alert: FarfixWebhookBehind
+        expr: max(farfix_webhook_waiting_seconds) > 900
+        labels: { severity: page }
+        annotations: { summary: "A webhook has not taken an event for over 15 minutes. See the log of ingest." }
+      - alert: FarfixProductsBehind
+        expr: max(farfix_products_behind) > 0
+        for: 5m
+        labels: { severity: page }
+        annotations: { summary: "The folder of products does not hold what is current. See the log of ingest." }

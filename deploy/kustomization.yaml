@@ -26,3 +26,4 @@ configMapGenerator:
       - FARFIX_TLS_KEY=/run/farfix/tls.key
       - FARFIX_TLS_CA=/run/farfix/ca.crt
       - FARFIX_RETENTION_DAYS=30
+      - FARFIX_STORAGE_LIMIT_GB=96 # max_file_store in nats.conf

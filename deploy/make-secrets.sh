@@ -33,6 +33,6 @@ secret() {
   secret farfix-tls tls.crt tls.key ca.crt
   secret farfix-tokens tokens.toml
   secret farfix-nats-users users.conf
-  secret farfix-passwords service-token route backup ingest ephemeris smallforces filter prediction maneuver
+  secret farfix-passwords service-token route backup ingest ephemeris smallforces filter prediction maneuver console
 } >secrets.yaml
 echo "$PWD/secrets.yaml"

@@ -150,12 +150,12 @@ items:
               ports: [{ name: maneuver, containerPort: 8095 }, { name: http, containerPort: 8115 }]
               resources: { requests: { cpu: 100m, memory: 512Mi }, limits: { memory: 2Gi } }
 
-  # One pod, since it remembers who has signed in. It has no password: it acts with its visitors' tokens.
+  # It acts with its visitors' tokens. Its own password only lets it keep their sign-ins in the broker.
   - apiVersion: apps/v1
     kind: Deployment
     metadata: { name: console }
     spec:
-      replicas: 1
+      replicas: 2
       selector: { matchLabels: { app: console } }
       template:
         metadata: { labels: { app: console, role: service } }
@@ -164,5 +164,8 @@ items:
           containers:
             - <<: *container
               command: [python, -m, farfix_services.console]
+              env:
+                - { name: FARFIX_NATS_USER, value: "service:console" }
+                - { name: FARFIX_NATS_PASSWORD, valueFrom: { secretKeyRef: { name: farfix-passwords, key: console } } }
               ports: [{ name: console, containerPort: 8080 }, { name: http, containerPort: 8116 }]
               resources: { requests: { cpu: 250m, memory: 1Gi }, limits: { memory: 3Gi } }

@@ -75,7 +75,7 @@ tests:
         alertname: FarfixRunNotGood
         exp_alerts:
           - exp_labels: { severity: page, spacecraft: A, outcome: flagged }
-            exp_annotations: { summary: "The last run of A is flagged." }
+            exp_annotations: { summary: "The last run of A is flagged, and no solution has become current for 3d 11h 20m 0s." }
       - eval_time: 20m
         alertname: FarfixVerdictNotGood
         exp_alerts:
@@ -116,3 +116,43 @@ tests:
         exp_alerts:
           - exp_labels: { severity: ticket }
             exp_annotations: { summary: "One run in twenty takes over 100 s from file to prediction." }
+
+  - interval: 1m
+    input_series:
+      - { series: 'farfix_unconfirmed_firings{spacecraft="A"}', values: 0x50 1x70 }
+      - { series: 'farfix_unconfirmed_firings{spacecraft="B"}', values: 0x120 }
+      - { series: farfix_broker_bytes, values: 8e9x120 }
+      - { series: farfix_broker_room_bytes, values: 3e9x50 1.5e9x70 }
+      - { series: farfix_webhook_waiting_seconds, values: 5x50 60+60x70 }
+      - { series: farfix_products_behind, values: 0x48 1x72 }
+    alert_rule_test:
+      - { eval_time: 50m, alertname: FarfixFiringUnconfirmed, exp_alerts: [] }
+      - { eval_time: 50m, alertname: FarfixStorageLow, exp_alerts: [] }
+      - { eval_time: 50m, alertname: FarfixStorageFilling, exp_alerts: [] }
+      - { eval_time: 50m, alertname: FarfixWebhookBehind, exp_alerts: [] }
+      - { eval_time: 50m, alertname: FarfixProductsBehind, exp_alerts: [] }
+      - eval_time: 110m
+        alertname: FarfixFiringUnconfirmed
+        exp_alerts:
+          - exp_labels: { severity: ticket, spacecraft: A }
+            exp_annotations: { summary: "A firing of A waits for a decision. See farfix status." }
+      - eval_time: 110m
+        alertname: FarfixStorageLow
+        exp_alerts:
+          - exp_labels: { severity: page }
+            exp_annotations: { summary: "The broker has room for only 1.5GB more." }
+      - eval_time: 110m
+        alertname: FarfixStorageFilling
+        exp_alerts:
+          - exp_labels: { severity: ticket }
+            exp_annotations: { summary: "At the rate of the last day, the broker is full within 30 days." }
+      - eval_time: 110m
+        alertname: FarfixWebhookBehind
+        exp_alerts:
+          - exp_labels: { severity: page }
+            exp_annotations: { summary: "A webhook has not taken an event for over 15 minutes. See the log of ingest." }
+      - eval_time: 110m
+        alertname: FarfixProductsBehind
+        exp_alerts:
+          - exp_labels: { severity: page }
+            exp_annotations: { summary: "The folder of products does not hold what is current. See the log of ingest." }

@@ -6,7 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from farfix.core.constants import C_KM_S
 from farfix.core.files import write_folder
+from farfix.dynamics.propagation import Impulse
+from farfix.formats.dsn.tnf_records import LABEL
+from farfix.formats.dsn.tnf_writer import write_tnf
 from farfix.timekeeping.calendar import format_epoch
 from support import CRUISE_STATE, Cruise, cruise, one_time
 
@@ -46,6 +50,25 @@ def sigmas_from(message, state):
     sigmas = np.sqrt(np.diag(covariance))
     apart = (own - state) / sigmas
     return float(np.sqrt(apart @ np.linalg.solve(covariance / np.outer(sigmas, sigmas), apart)))
+
+
+def with_step(folder, name, size_mm_s):
+    """Return a mission that fires along the line of sight in its last pass, the firing, and its first point."""
+    options = {"days": 3, "doppler_step_s": 60.0, "stations": ("DSS-14",)}
+    quiet = craft(folder / "quiet", name, **options).simulated
+    times = quiet.passes[-1].tracks[0].times
+    state = quiet.trajectory.states(one_time(times.at(12)), quiet.trajectory.environment.index(399))[0]
+    range_km = np.linalg.norm(state[:3])
+    impulse = Impulse((times.at(12) + (-30.0 - range_km / C_KM_S)).to("TDB"), 1e-6 * size_mm_s * state[:3] / range_km)
+    return craft(folder / "in", name, truth={"impulses": (impulse,)}, **options), impulse, 12
+
+
+def streamed_records(simulated, number, dsn_id=99):
+    """Return a pass as a station would stream it: its ramps first, and then its Doppler record by record."""
+    own = simulated.passes[number]
+    ramps = write_tnf([], [own.ramps], dsn_id)
+    content = write_tnf([each for each in own.tracks if each.link.kind != "range"], [], dsn_id)
+    return ramps, [LABEL + each for each in content.split(LABEL)[1:]]
 
 
 def daily_small_forces(simulated):

@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import signal
-import struct
 from pathlib import Path
 
 import pytest
@@ -132,8 +131,9 @@ def test_bytes_that_rot_on_the_brokers_disk_are_noticed(tmp_path):
     probe = craft(tmp_path / "in", "DISK")
     with Up(tmp_path) as up, up.client() as client:
         (good, _) = flown(client, probe, [range(4), [4]])
-        position = client.solution(good).states[0].position_km[0]
-    for stream, mark in (("FARFIX_JOURNAL", b"002.tdm"), ("OBJ_farfix-objects", struct.pack("<d", position))):
+        name = client.job(good).solution_object
+        stored = up.on_bus(lambda bus: Store(bus).content(name))
+    for stream, mark in (("FARFIX_JOURNAL", b"002.tdm"), ("OBJ_farfix-objects", stored[-40:])):
         for path in up.state.rglob(f"{stream}/msgs/*.blk"):
             path.write_bytes(path.read_bytes().replace(mark, bytes([mark[0] ^ 1]) + mark[1:]))
     with Up(tmp_path) as up, up.client(patience_s=5.0) as client:

@@ -68,6 +68,7 @@ async def back_up(bus: Bus, folder: BackupFolder, progress: Progress, *, verify_
             journal.append(message)
     records = [each async for each in bus.each(subjects.RECORD_STREAM, f"{subjects.RECORDS}.*") if each.data]
     events = [each async for each in bus.each(subjects.EVENT_STREAM) if each.headers]
+    outbox = [each async for each in bus.each(subjects.OUTBOX_STREAM)]
     names = [head.name async for head in store.heads()]
     if not (inbox or journal or records or names) and folder.labels():
         raise FarfixError(f"The broker is empty, and the backup is not. {_WAY_OUT}")
@@ -89,7 +90,7 @@ async def back_up(bus: Bus, folder: BackupFolder, progress: Progress, *, verify_
         except Damaged:
             needed |= named_by(job)
     kept |= {name for name in needed - kept if folder.has(name)}  # the broker has lost it, and the backup has not
-    streams = {"inbox": inbox, "journal": journal, "jobs": records, "events": events}
+    streams = {"inbox": inbox, "journal": journal, "jobs": records, "events": events, "outbox": outbox}
     blocks = {key: _blocks(folder, messages) for key, messages in streams.items()}
     label = folder.add_snapshot(Snapshot(**blocks, objects=tuple(sorted(kept))))
     lost = [f"object {name} is {faults.get(name, 'missing')}" for name in sorted(needed - kept)]

@@ -29,7 +29,7 @@ class Block:
     contents: tuple[bytes, ...]
 
 
-@stored("Snapshot", "inbox journal jobs events objects")
+@stored("Snapshot", "inbox journal jobs events objects outbox")
 @dataclass(frozen=True)
 class Snapshot:
     """The names of blocks, and of all the other objects."""
@@ -39,10 +39,11 @@ class Snapshot:
     jobs: tuple[str, ...]
     events: tuple[str, ...]
     objects: tuple[str, ...]
+    outbox: tuple[str, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
-        return *self.inbox, *self.journal, *self.jobs, *self.events, *self.objects
+        return *self.inbox, *self.journal, *self.jobs, *self.events, *self.objects, *self.outbox
 
 
 def _write(path: Path, content: bytes) -> None:

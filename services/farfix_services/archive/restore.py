@@ -10,7 +10,7 @@ from farfix.core.packing import digest
 from farfix.core.progress import Progress
 from farfix_services.archive.folder import BackupFolder, Snapshot
 from farfix_services.runtime import subjects
-from farfix_services.runtime.bus import Bus
+from farfix_services.runtime.bus import RESTORED, Bus
 from farfix_services.runtime.entries import entry_from, write_entry
 from farfix_services.runtime.faults import Conflict, Damaged
 from farfix_services.runtime.store import FINISHED, Store, job_from
@@ -65,7 +65,7 @@ async def restore(bus: Bus, folder: BackupFolder, snapshot: Snapshot, progress: 
     published = {(each.headers or {}).get(api.Header.MSG_ID.value) async for each in bus.each(subjects.EVENT_STREAM)}
     for subject, content in await folder.messages(snapshot.events):
         if (identity := Event.FromString(content).id) not in published:
-            await bus.write(subject, content, {api.Header.MSG_ID: identity})
+            await bus.write(subject, content, {api.Header.MSG_ID: identity, RESTORED: "1"})
     jobs = [await store.advance(job_from(content)) for _, content in await folder.messages(snapshot.jobs)]
     for subject, entries in lacking.items():
         try:
@@ -76,6 +76,6 @@ async def restore(bus: Bus, folder: BackupFolder, snapshot: Snapshot, progress: 
             ) from None
     for job in (each for each in jobs if each.state not in FINISHED):
         await bus.enqueue(job)
-    for subject, content in await folder.messages(snapshot.inbox):
+    for subject, content in await folder.messages((*snapshot.inbox, *snapshot.outbox)):
         await bus.write(subject, content, {api.Header.MSG_ID: digest(subject.encode() + content)})
     return Restored(mended, len(jobs), sum(map(len, lacking.values())))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from farfix_services.cli.credentials import hash_for_broker, write_private
 from farfix_services.runtime import subjects
-from farfix_services.runtime.settings import SERVICES
+from farfix_services.runtime.settings import CONSOLE, PROCESSES, SERVICES
 from farfix_services.runtime.subjects import STANDING, inbox_prefix, subject_token
 from farfix_services.runtime.tokens import EVERY, Grant, read_grants
 
@@ -22,6 +22,11 @@ _DUTIES = {
     "maneuver": (["design", "reconstruct"], ["design", "reconstruction"]),
 }
 _API = "$JS.API"
+_CONSOLE_SUBJECTS = (
+    f"{subjects.SIGN_INS}.*",
+    f"{_API}.STREAM.MSG.GET.{subjects.SIGN_IN_STREAM}",
+    f"{_API}.STREAM.INFO.{subjects.JOB_STREAM}",  # which tells a full disk from an outage
+)
 
 
 def user_of(service: str) -> str:
@@ -51,11 +56,14 @@ def _service_subjects(service: str) -> list[str]:
         allowed += [
             f"{subjects.JOURNAL}.*",
             f"{subjects.INDEX}.>",
+            f"{subjects.OUTBOX}.*",
+            f"{subjects.LIVE}.*",
             f"{_API}.STREAM.MSG.GET.*",
             f"{_API}.STREAM.UPDATE.{subjects.EVENT_STREAM}",
         ]
         allowed += [f"{_API}.STREAM.PURGE.{each}" for each in (subjects.OBJECT_STREAM, subjects.RECORD_STREAM)]
         allowed += [*_consuming(subjects.JOURNAL_STREAM, "announce"), *_consuming(subjects.INBOX_STREAM, "deliver")]
+        allowed += [*_consuming(subjects.EVENT_STREAM, "notify"), *_consuming(subjects.OUTBOX_STREAM, "*")]
     return allowed
 
 
@@ -77,18 +85,20 @@ def _token_user(grant: Grant) -> dict[str, object]:
         return "*" if spacecraft == EVERY else subject_token(spacecraft)
 
     publish = [f"{subjects.INBOX}.{token(each)}" for each in grant.operate] + _backup_subjects() * grant.backup
-    subscribe = [f"{subjects.EVENTS}.{token(each)}.>" for each in dict.fromkeys((*grant.read, *grant.operate))]
+    readable = [token(each) for each in dict.fromkeys((*grant.read, *grant.operate))]
+    subscribe = [subject for each in readable for subject in (f"{subjects.EVENTS}.{each}.>", f"{subjects.LIVE}.{each}")]
     return _user(grant.name, grant.bcrypt or "", publish, subscribe)
 
 
 def write_secrets(folder: Path, tokens_file: Path) -> dict[str, str]:
     """Make the secrets that the folder lacks, and write the broker's users. Return each secret by name."""
     grants, found = read_grants(tokens_file), dict[str, str]()
-    for name in (SERVICE_TOKEN, *SERVICES, BACKUP):
+    for name in (SERVICE_TOKEN, *PROCESSES, BACKUP):
         if not ((path := folder / name).exists() and path.stat().st_size):
             write_private(path, secrets.token_urlsafe(32))
         found[name] = path.read_text().strip()
     users = [_user(user_of(each), hash_for_broker(found[each]), _service_subjects(each)) for each in SERVICES]
+    users += [_user(user_of(CONSOLE), hash_for_broker(found[CONSOLE]), _CONSOLE_SUBJECTS)]
     users += [_user(user_of(BACKUP), hash_for_broker(found[BACKUP]), _backup_subjects())]
     users += [_token_user(each) for each in grants if each.bcrypt]
     write_private(folder / USERS_FILE, f"authorization: {json.dumps({'users': users}, indent=1)}\n")

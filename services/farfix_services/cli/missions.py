@@ -1,5 +1,6 @@
 """The commands for standing missions."""
 
+import contextlib
 import os
 import sys
 from functools import partial
@@ -25,6 +26,7 @@ from farfix_services.cli.status_display import (
     print_json,
     show_act,
     show_history,
+    show_live,
     show_outcome,
     show_predicts,
     show_receipts,
@@ -112,6 +114,20 @@ def stream(
                     f"{(skipped_bytes := answer.skipped_bytes)} bytes so far were no TRK-2-34 record", file=sys.stderr
                 )
             sys.stdout.flush()
+
+
+@commands.command()
+def live(
+    spacecraft: Spacecraft,
+    past: Annotated[bool, typer.Option("--past", help="Print what is kept of the last day, and end.")] = False,
+    port_base: PortBase = DEFAULT_PORT_BASE,
+    server: Server = None,
+    tls_ca: TlsCa = None,
+    patience: Patience = 60.0,
+) -> None:
+    """Print a stream's residuals and velocity change as CSV while it comes in, and its alarms on standard error."""
+    with _client(server, port_base, tls_ca, patience) as client, contextlib.suppress(KeyboardInterrupt):
+        show_live(each.update for each in client.live(spacecraft, 0 if past else None, until_now=past))
 
 
 @commands.command()

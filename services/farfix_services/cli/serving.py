@@ -48,6 +48,10 @@ def up(
     watch: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Deliver what appears in DIR/<spacecraft>/.")
     ] = None,
+    products: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the current products in DIR/<spacecraft>/.")
+    ] = None,
+    webhooks: Annotated[Path | None, typer.Option(metavar="FILE", help="Send events to its addresses.")] = None,
     retention_days: Annotated[
         float | None, typer.Option(metavar="DAYS", min=0, help="Remove older solutions and events. Default: never.")
     ] = None,
@@ -74,6 +78,8 @@ def up(
         nats_url=nats_url or "",
         nats_replicas=nats_replicas,
         watch_dir=watch,
+        products_dir=products,
+        webhooks_file=webhooks,
         retention_days=retention_days,
         host=host,
         tokens_file=tokens,

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from google.protobuf.message import Message
 
     from farfix_services.wire.journal_pb2 import Entry, Run
-    from farfix_services.wire.mission_pb2 import GetStatusResponse, MissionStatus, OperateResponse, Receipt
+    from farfix_services.wire.mission_pb2 import GetStatusResponse, LiveUpdate, MissionStatus, OperateResponse, Receipt
     from farfix_services.wire.prediction_pb2 import GetStationPredictsResponse
 
 
@@ -106,7 +106,9 @@ def show_status(status: "GetStatusResponse") -> None:
     lines: list[tuple[str, object]] = [("missions", len(status.missions) or "none: add one with `farfix register`")]
     if status.queue_depths:
         waiting = [f"{queue} {depth}" for queue, depth in sorted(status.queue_depths.items()) if depth]
-        lines += [("queues", ", ".join(waiting) or "empty"), ("stored", f"{status.stored_bytes / 1e6:.1f} MB")]
+        room = f", with room for {status.room_bytes / 1e6:.0f} more" * status.HasField("room_bytes")
+        lines += [("queues", ", ".join(waiting) or "empty"), ("stored", f"{status.stored_bytes / 1e6:.1f} MB{room}")]
+        lines += [("WARNING", status.storage_warning)] * bool(status.storage_warning)
     show_lines(lines + [("parked", f"{job.spacecraft}: {job.failure.message}") for job in status.parked])
 
 
@@ -133,3 +135,24 @@ def show_predicts(answer: "GetStationPredictsResponse", *, view_periods: bool) -
     assert field.message_type
     writer, names = csv.writer(sys.stdout, lineterminator="\n"), [each.name for each in field.message_type.fields]
     writer.writerows([names, *([getattr(row, name) for name in names] for row in getattr(answer, field.name))])
+
+
+def show_live(updates: Iterable["LiveUpdate"]) -> None:
+    from farfix_services.client import time_text
+
+    names = ("kind", "receiver", "band", "residual", "sigma", "unit", "delta_v_mm_s", "planned_mm_s")
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(("time", *names))
+    sys.stdout.flush()
+    for update in updates:
+        for point in update.points:
+            cells = [
+                "" if name.endswith("_mm_s") and not point.HasField("delta_v_mm_s") else getattr(point, name)
+                for name in names
+            ]
+            writer.writerow(
+                [time_text(point.time), *(f"{each:.4f}" if isinstance(each, float) else each for each in cells)]
+            )
+        sys.stdout.flush()
+        for line in filter(None, (update.unwatched, *(f"{each.kind}: {each.message}" for each in update.alarms))):
+            print(printable(line), file=sys.stderr)

@@ -20,17 +20,20 @@ from pathlib import Path
 from typing import IO
 
 from farfix.core.errors import FarfixError, InputError
+from farfix.core.files import check_writable
 from farfix_services.cli.broker_users import SERVICE_TOKEN, user_of, write_secrets
 from farfix_services.cli.state_folder import SECRETS, claimed, write_broker_config
 from farfix_services.runtime.settings import CONSOLE, HOST, SERVICES, Ports, Settings, family_of, joined
 from farfix_services.runtime.tokens import file_version, read_grants
 from farfix_services.runtime.transport import check_own_certificate
+from farfix_services.runtime.webhooks import read_webhooks
 
 _POLL_S = 0.05
 _START_S, _STOP_S = 120.0, 10.0  # the last on top of the grace period
 _FULL_BYTES, _ROOMY_BYTES = 2**24, 2**26
 _STEADY_S, _LONGEST_PAUSE_S = 10.0, 8.0  # a child that dies sooner than steady waits ever longer to be restarted
 _MOST_FAILED_STARTS = 3
+_BROKERS_SHARE = 0.75  # of the space that is free when it starts, which it takes as its limit
 _log = logging.getLogger(__name__)
 
 
@@ -111,6 +114,10 @@ def check_settings(settings: Settings) -> None:
         raise InputError("--tls-ca and --tls-name make the services call each other over TLS. Add --tls-cert.")
     if settings.watch_dir and not Path(settings.watch_dir).is_dir():
         raise InputError("is not a folder. Create it, or correct --watch.", file=settings.watch_dir)
+    if settings.products_dir:
+        check_writable(Path(settings.products_dir))
+    if settings.webhooks_file:
+        read_webhooks(Path(settings.webhooks_file))
 
 
 def _is_ready(settings: Settings, port: int) -> bool:
@@ -184,10 +191,10 @@ class Stack:
 
 
 def _own_settings(settings: Settings, service: str, secrets: dict[str, str]) -> Settings:
-    """A service is given its own password for the broker, and no other's. The console is given no secret at all."""
-    if service == CONSOLE:
+    """A service is given its own password for the broker, and no other's. The console needs one only for sign-ins."""
+    if service == CONSOLE and not secrets:
         return replace(settings, service_token="", token="", nats_url="", nats_user="", nats_password="")
-    settings = replace(settings, service_token=secrets.get(SERVICE_TOKEN, ""), token="")
+    settings = replace(settings, service_token=secrets.get(SERVICE_TOKEN, "") * (service != CONSOLE), token="")
     if secrets and not settings.nats_url:
         return replace(settings, nats_user=user_of(service), nats_password=secrets[service])
     return settings
@@ -209,6 +216,8 @@ def running(
         if not settings.nats_url:
             command = [_broker_program(nats_server), "--config", write_broker_config(state, settings).name]
             brokers.append(_Child("nats", command, settings, state))
+            limit_gb = settings.storage_limit_gb or 1e-9 * _BROKERS_SHARE * shutil.disk_usage(state).free
+            settings = replace(settings, storage_dir=str(state.absolute()), storage_limit_gb=limit_gb)
         for name in ports.all_http(filter_workers):
             service, *worker = name.split("-")
             command = [sys.executable, "-P", "-m", f"farfix_services.{service}", *worker]

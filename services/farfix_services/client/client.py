@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import grpc
 
@@ -42,6 +42,8 @@ from farfix_services.wire.mission_pb2 import (
     StreamTrackingResponse,
     WatchEventsRequest,
     WatchEventsResponse,
+    WatchPassRequest,
+    WatchPassResponse,
 )
 from farfix_services.wire.prediction_pb2 import (
     GetPredictionRequest,
@@ -158,18 +160,29 @@ class Client:
         request = GetHistoryRequest(spacecraft=spacecraft, after_number=after)
         return [each.entry for each in self._link.fetch(self._link.missions.GetHistory, request)]
 
-    def events(self, spacecraft: str, after: int | None = None) -> Iterator[WatchEventsResponse]:
-        """Yield events for ever, through outages: those after a sequence, or else those from the first `next` on."""
+    def _watch(self, method: Any, request: WatchEventsRequest | WatchPassRequest, field: str) -> Iterator[Any]:
         since = None
         while True:
-            request = WatchEventsRequest(spacecraft=spacecraft, after_sequence=after)
             try:
-                for response in self._link.missions.WatchEvents(request, metadata=self._link.metadata):
-                    after, since = response.sequence, None
-                    if response.HasField("event"):
+                for response in method(request, metadata=self._link.metadata):
+                    request.after_sequence, since = response.sequence, None
+                    if response.HasField(field):
                         yield response
+                return
             except grpc.RpcError as error:
                 self._link.wait_out(error, since := since or time.monotonic())
+
+    def events(self, spacecraft: str, after: int | None = None) -> Iterator[WatchEventsResponse]:
+        """Yield events for ever, through outages: those after a sequence, or else those from the first `next` on."""
+        request = WatchEventsRequest(spacecraft=spacecraft, after_sequence=after)
+        return self._watch(self._link.missions.WatchEvents, request, "event")
+
+    def live(
+        self, spacecraft: str, after: int | None = None, *, until_now: bool = False
+    ) -> Iterator[WatchPassResponse]:
+        """As `events`, for the residuals of streamed tracking against the current prediction."""
+        request = WatchPassRequest(spacecraft=spacecraft, after_sequence=after, until_now=until_now)
+        return self._watch(self._link.missions.WatchPass, request, "update")
 
     def _operate(self, spacecraft: str, act: Act, note: str) -> OperateResponse:
         request = OperateRequest(spacecraft=spacecraft, act=act, note=note, trace_id=checked_or_new())

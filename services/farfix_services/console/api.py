@@ -115,6 +115,14 @@ async def history(
     return {"entries": [plain(each) for each in await calls.history(spacecraft, after)]}
 
 
+@routes.get("/live")
+async def live(
+    calls: Services, spacecraft: Spacecraft, after: Annotated[int, Query(ge=0, lt=2**63)] = 0
+) -> dict[str, Any]:
+    """What a standing mission's streamed tracking has shown, after a sequence."""
+    return {"updates": [plain(each) for each in await calls.live(spacecraft, after)]}
+
+
 @routes.get("/jobs")
 async def jobs(calls: Services, spacecraft: Spacecraft) -> dict[str, Any]:
     """A spacecraft's last submitted solutions and batteries."""

@@ -22,6 +22,7 @@ from farfix.reporting.pages import asset
 from farfix_services.console import api, pages
 from farfix_services.console.calls import Backend
 from farfix_services.console.guard import HEADERS, Guard, check_size
+from farfix_services.console.sign_ins import SignIns
 from farfix_services.runtime.metrics import REQUEST_SECONDS, REQUESTS
 from farfix_services.runtime.rpc import status_of
 from farfix_services.runtime.settings import Settings
@@ -76,7 +77,7 @@ async def _admitted(request: Request, answer: Callable[[Request], Awaitable[Resp
     try:
         guard.check_source(request)
         if path != _SIGN_IN and not path.startswith(_STATIC):
-            request.state.visitor = guard.visitor(request)
+            request.state.visitor = await guard.visitor(request)
         if path != api.PREFIX + api.DELIVERIES:
             check_size(request)
         response = await answer(request)
@@ -118,7 +119,7 @@ async def sign_in(request: Request, next: str = "/") -> Response:
     guard: Guard = request.app.state.guard
     token = parse_qs((await request.body()).decode(errors="replace")).get("token", [""])[0].strip()
     try:
-        key = guard.sign_in(token)
+        key = await guard.sign_in(token)
     except Unauthenticated:
         return await pages.render(request, "sign_in.html", HTTPStatus.FORBIDDEN, next=next, failed=True)
     response = _onward(next)
@@ -128,7 +129,7 @@ async def sign_in(request: Request, next: str = "/") -> Response:
 
 @_doors.post("/sign-out")
 async def sign_out(request: Request) -> Response:
-    request.app.state.guard.sign_out(request)
+    await request.app.state.guard.sign_out(request)
     (response := _onward(_SIGN_IN)).delete_cookie(request.app.state.guard.cookie)
     return response
 
@@ -136,7 +137,7 @@ async def sign_out(request: Request) -> Response:
 def make_app(settings: Settings, gate: Gate) -> FastAPI:
     @contextlib.asynccontextmanager
     async def connected(app: FastAPI) -> AsyncIterator[None]:
-        app.state.backend, app.state.guard = Backend.at(settings), Guard(settings, gate)
+        app.state.backend, app.state.guard = Backend.at(settings), Guard(settings, gate, SignIns(settings))
         yield
 
     # FastAPI's own pages of documentation would load their scripts from another host.

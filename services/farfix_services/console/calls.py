@@ -31,6 +31,8 @@ from farfix_services.wire.mission_pb2 import (
     OperateRequest,
     OperateResponse,
     Receipt,
+    WatchPassRequest,
+    WatchPassResponse,
 )
 from farfix_services.wire.mission_pb2_grpc import MissionServiceStub
 from farfix_services.wire.prediction_pb2 import DownloadOutputsRequest
@@ -50,6 +52,7 @@ class Backend:
     objects: Recent = field(default_factory=lambda: Recent(_MOST_OBJECT_BYTES, _MOST_OBJECTS))
     documents: Recent = field(default_factory=lambda: Recent(_MOST_DOCUMENTS))
     briefs: Recent = field(default_factory=lambda: Recent(_MOST_BRIEFS))
+    passes: Recent = field(default_factory=lambda: Recent(_MOST_DOCUMENTS))
 
     @staticmethod
     def at(settings: Settings) -> "Backend":
@@ -95,6 +98,10 @@ class Calls:
     async def history(self, spacecraft: str, after: int) -> list[Entry]:
         request = GetHistoryRequest(spacecraft=spacecraft, after_number=after)
         return [each.entry for each in await self._fetch(self.backend.missions.GetHistory, request)]
+
+    async def live(self, spacecraft: str, after: int) -> list[WatchPassResponse]:
+        request = WatchPassRequest(spacecraft=spacecraft, after_sequence=after, until_now=True)
+        return (await self._fetch(self.backend.missions.WatchPass, request))[1:]
 
     async def submitted(self, spacecraft: str = "") -> list[ListedJob]:
         return list((await self._ask(self.backend.ingest.ListJobs, ListJobsRequest(spacecraft=spacecraft))).jobs)

@@ -1,17 +1,16 @@
 """Decides who a request is from, and keeps other sites from using a visitor's browser."""
 
-import secrets
-import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from fastapi import Request
 
 from farfix.core.errors import InputError
+from farfix_services.console.sign_ins import SignIns
 from farfix_services.runtime.settings import Settings, is_loopback
 from farfix_services.runtime.tokens import Caller, Forbidden, Gate
 
-IDLE_S, _MOST_OF_A_TOKEN = 12 * 3600.0, 64
+_MOST_COOKIES = 4
 HEADERS = {
     # Plotly styles what it draws in place, and makes its pictures from blobs.
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
@@ -33,13 +32,13 @@ class Visitor:
     is_signed_in: bool = False
 
 
-@dataclass
+@dataclass(frozen=True)
 class Guard:
     """A browser holds only a random key, since its cookies also go to every other port of the same host."""
 
     settings: Settings
     gate: Gate
-    _keys: dict[str, tuple[str, float]] = field(default_factory=dict)  # to a token, and when it was last used
+    sign_ins: SignIns
 
     @property
     def cookie(self) -> str:
@@ -58,28 +57,28 @@ class Guard:
         if request.method not in _READING and not is_own:
             raise Forbidden("Another site may not act here. Open the console itself.")
 
-    def visitor(self, request: Request) -> Visitor:
-        token, key = "", request.cookies.get(self.cookie, "")
-        if (given := request.headers.get("authorization")) is None and key in self._keys:
-            token, used_at = self._keys.pop(key)
-            if is_fresh := time.monotonic() < used_at + IDLE_S:
-                self._keys[key] = token, time.monotonic()
-            token *= is_fresh
+    def _keys(self, request: Request) -> list[str]:
+        """A replica that has another port base has another name for its cookie."""
+        names = sorted((each for each in request.cookies if each.startswith("farfix-")), key=self.cookie.__ne__)
+        return [request.cookies[each] for each in names[:_MOST_COOKIES]] if self.settings.tokens_file else []
+
+    async def visitor(self, request: Request) -> Visitor:
+        token, given = "", request.headers.get("authorization")
+        for key in self._keys(request) if given is None else ():
+            token = token or await self.sign_ins.token_of(key)
         caller = self.gate.identify(given or f"Bearer {token}")
         caller.count_call()
         if not self.settings.tokens_file:
             return Visitor(caller, "")
         return Visitor(caller, token or (given or "").partition(" ")[2].strip(), is_signed_in=bool(token))
 
-    def sign_in(self, token: str) -> str:
-        self.gate.identify(f"Bearer {token}")
-        for oldest in [key for key, (own, _) in self._keys.items() if own == token][: 1 - _MOST_OF_A_TOKEN]:
-            del self._keys[oldest]
-        self._keys[key := secrets.token_urlsafe(32)] = token, time.monotonic()
-        return key
+    async def sign_in(self, token: str) -> str:
+        self.gate.identify(f"Bearer {token}").count_call()
+        return await self.sign_ins.begin(token) if self.settings.tokens_file else ""
 
-    def sign_out(self, request: Request) -> None:
-        self._keys.pop(request.cookies.get(self.cookie, ""), None)
+    async def sign_out(self, request: Request) -> None:
+        for key in self._keys(request):
+            await self.sign_ins.end(key)
 
 
 def check_size(request: Request) -> None:

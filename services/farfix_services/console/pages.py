@@ -26,6 +26,7 @@ from farfix.reporting.small_forces_files import small_forces_parts
 from farfix_services.console.calls import Calls
 from farfix_services.console.fleet import Craft, brief_of, fleet_row, one_craft, unless_gone, whole_fleet
 from farfix_services.console.listing import Listed, journal_page, listed
+from farfix_services.console.live import last_pass, live_view
 from farfix_services.console.shelf import Shelf, changes
 from farfix_services.console.visit import Services, Spacecraft
 from farfix_services.runtime.wording import entry_in_words
@@ -172,6 +173,15 @@ async def maneuvers(about: _About) -> Response:
     has_burns = document["thrusters"] or any("burn" in each for each in document["maneuvers"])
     briefs = await about.briefs(await listed(about.calls, about.craft)) if has_burns else []
     return await about.render("maneuvers.html", figures=tau_trends(briefs))
+
+
+@routes.get("/live")
+async def live(request: Request, calls: Services, spacecraft: Spacecraft) -> Response:
+    craft = await one_craft(calls, spacecraft)
+    updates = await last_pass(calls, spacecraft) if craft.mission else []
+    _unless_unchanged(request, [each.sequence for each in updates[-1:]])
+    view = await asyncio.to_thread(live_view, [each.update for each in updates])
+    return await render(request, "live.html", craft=craft, fixed_id="", **view)
 
 
 @routes.get("/compare")

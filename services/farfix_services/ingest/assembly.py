@@ -56,6 +56,14 @@ def exclusion_from(message: journal_pb2.Exclusion) -> Exclusion:
     return Exclusion.model_validate(MessageToDict(message))
 
 
+async def files_for(
+    store: Store, files: list[DeliveredFile], role: FileRole, since: Epoch | None
+) -> tuple[InputFile, ...]:
+    """Return those of a role that matter from a time on."""
+    chosen = (files[index] for index in needed([holding_from(each) for each in files], role, since))
+    return tuple([InputFile(each.name, (await store.get(StoredFile, each.file_object)).content) for each in chosen])
+
+
 @dataclass(frozen=True)
 class _Earlier:
     """The last good solution."""
@@ -106,14 +114,6 @@ class _Assembly:
     earlier: _Earlier | None
     like: Job
 
-    async def _files(
-        self, role: FileRole, since: Epoch | None, among: list[DeliveredFile] | None = None
-    ) -> tuple[InputFile, ...]:
-        among = self.files if among is None else among
-        chosen = (among[index] for index in needed([holding_from(each) for each in among], role, since))
-        store = self.admission.host.store
-        return tuple([InputFile(each.name, (await store.get(StoredFile, each.file_object)).content) for each in chosen])
-
     async def with_data(
         self, submission: Submission, start: Epoch | None, stop: Epoch | None, exclusions: list[Exclusion]
     ) -> Submission:
@@ -122,7 +122,7 @@ class _Assembly:
         }
         excluding = {"editing.exclude": [*self.mission.editing.exclude, *exclusions]} if exclusions else {}
         overrides = (f"{key}={toml_value(value)}" for key, value in (changes | excluding).items())
-        files = {role: await self._files(role, start) for role in FILE_ROLES}
+        files = {role: await files_for(self.admission.host.store, self.files, role, start) for role in FILE_ROLES}
         return replace(submission, overrides=(*submission.overrides, *overrides)).with_files(files)
 
     async def _first_guess(self, submission: Submission, first: Epoch) -> Trajectory:
@@ -141,7 +141,8 @@ class _Assembly:
         return await asyncio.to_thread(apriori_trajectory, carried, environment, first + 1.0)
 
     async def _telemetry_kg(self, files: list[DeliveredFile], start: Epoch, stop: Epoch) -> float:
-        own = await self._files(ROLES_BY_KEY["small_forces"], min(start, stop), files) if start != stop else ()
+        store, role = self.admission.host.store, ROLES_BY_KEY["small_forces"]
+        own = await files_for(store, files, role, min(start, stop)) if start != stop else ()
         telemetry = [await asyncio.to_thread(read_telemetry, each, self.mission) for each in own]
         return spent_kg(telemetry, self.mission, start, stop)
 

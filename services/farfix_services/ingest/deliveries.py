@@ -18,7 +18,7 @@ from farfix.mission.submission import Submission
 from farfix.models.catalogue import parse_mission
 from farfix.workflows.reading import read_settings
 from farfix.workflows.standing.holdings import Holding, holding_of
-from farfix_services.ingest.inputs import Inputs
+from farfix_services.ingest.inputs import Delivered, Inputs
 from farfix_services.ingest.journal import Journal
 from farfix_services.ingest.ledger import Ledger
 from farfix_services.runtime.logs import about
@@ -78,15 +78,18 @@ def _as_new(file: DeliveredFile, inputs: Inputs, sent_unix_s: float) -> Delivere
 def _next_delivery(
     files: Sequence[DeliveredFile], first: int, inputs: Inputs, sent_unix_s: float
 ) -> dict[int, DeliveredFile]:
-    """Return the new files for one entry, by place. It ends before a second of one name, which has to see the first."""
-    taken, seen, size = dict[int, DeliveredFile](), set[str](), 0
+    """Return as many of the files that are new as fit in one entry, by their places."""
+    taken, seen, size, so_far = dict[int, DeliveredFile](), set[str](), 0, inputs
     for place, file in enumerate(files[first:], start=first):
-        if file.name in seen or size > _ENTRY_BYTES:
-            break
-        is_copy = file.file_object in seen and file.name not in inputs.by_name
-        if not is_copy and (new := _as_new(file, inputs, sent_unix_s)):
-            taken[place], size = new, size + new.ByteSize()
+        if seen & {file.name, file.file_object}:
+            so_far = replace(
+                inputs, deliveries=[*inputs.deliveries, *(Delivered(each, Entry()) for each in taken.values())]
+            )
+        if new := _as_new(file, so_far, sent_unix_s):
+            taken[place] = new
             seen |= {file.name, file.file_object}
+            if (size := size + new.ByteSize()) > _ENTRY_BYTES:
+                break
     return taken
 
 

@@ -12,13 +12,16 @@ from prometheus_client.registry import Collector
 from farfix.tracking.reasons import HOPELESS, OUTLIER
 from farfix_services.ingest.journal import Journal
 from farfix_services.ingest.ledger import Ledger
+from farfix_services.ingest.room import stored_and_room_bytes
 from farfix_services.runtime.bus import Bus
 from farfix_services.runtime.faults import BROKER_ERRORS
 from farfix_services.runtime.host import Host
+from farfix_services.runtime.store import age_s
 from farfix_services.runtime.subjects import (
     INBOX_STREAM,
     JOB_STREAM,
     JOBS,
+    OUTBOX_STREAM,
     QUEUES,
     RECONSTRUCTION_QUEUE,
     STANDING,
@@ -38,9 +41,11 @@ _GAUGES = {
     "farfix_pinned": ("1 while a solution is pinned", ["spacecraft"]),
     "farfix_refused_files": ("From the folder or the subject, since the last registration", ["spacecraft"]),
     "farfix_unconfirmed_firings": ("That runs carry until an operator decides", ["spacecraft"]),
-    "farfix_queue_depth": ("Jobs that wait or run, and files on the NATS subject", ["queue"]),
+    "farfix_queue_depth": ("Jobs that wait or run, files on the NATS subject, and events for webhooks", ["queue"]),
     "farfix_parked_jobs": ("Submitted jobs, and missions' last runs and batteries, that are parked", []),
     "farfix_broker_bytes": ("Held by the broker", []),
+    "farfix_broker_room_bytes": ("That it can still take, if that is known", []),
+    "farfix_webhook_waiting_seconds": ("Since the oldest event came that a webhook has not taken", []),
 }
 _COUNTERS = {
     "farfix_verdicts": ("Runs that have a solution", ["spacecraft", "verdict"]),
@@ -55,7 +60,8 @@ async def queue_depths(bus: Bus) -> dict[str, int]:
     for subject, count in (await bus.counts(JOB_STREAM, f"{JOBS}.>")).items():
         if (queue := subject.split(".")[-2]) in depths:
             depths[queue] += count
-    return depths | {"inbox": (await bus.jetstream.stream_info(INBOX_STREAM)).state.messages}
+    boxes = {"inbox": INBOX_STREAM, "outbox": OUTBOX_STREAM}
+    return depths | {name: (await bus.jetstream.stream_info(each)).state.messages for name, each in boxes.items()}
 
 
 def _verdict_samples(ledger: Ledger) -> Iterator[_Sample]:
@@ -115,10 +121,14 @@ async def keep_gauges(host: Host, journal: Journal) -> None:
         runs = [run for each in ledgers for run in (each.last_run, each.last_battery) if run]
         with contextlib.suppress(*BROKER_ERRORS):
             parked = {run.solution_id or str(id(run)) for run in runs if run.outcome == RunOutcome.RUN_OUTCOME_PARKED}
+            stored_bytes, room_bytes = await stored_and_room_bytes(host)
+            oldest = await anext(host.bus.each(OUTBOX_STREAM), None)
             of_broker = [
                 *(("farfix_queue_depth", [queue], depth) for queue, depth in (await queue_depths(host.bus)).items()),
                 ("farfix_parked_jobs", [], len(parked | {job.solution_id for job in await host.store.parked()})),
-                ("farfix_broker_bytes", [], (await host.bus.jetstream.account_info()).storage),
+                ("farfix_broker_bytes", [], stored_bytes),
+                *([] if room_bytes is None else [("farfix_broker_room_bytes", list[str](), room_bytes)]),
+                ("farfix_webhook_waiting_seconds", [], age_s(oldest) if oldest else 0.0),
             ]
         gauges.samples = [*of_broker, *(sample for each in ledgers for sample in _samples(each, time.time()))]
         await asyncio.sleep(_PERIOD_S)

@@ -9,16 +9,19 @@ from farfix.core.errors import InputError
 from farfix.core.files import InputFile
 from farfix.workflows.reading import read_settings
 from farfix_services.ingest.acts import checked, excluded_points
+from farfix_services.ingest.admission import Admission
 from farfix_services.ingest.deliveries import Deliveries, standing_submission
 from farfix_services.ingest.gauges import queue_depths
 from farfix_services.ingest.journal import Journal
 from farfix_services.ingest.ledger import Ledger
+from farfix_services.ingest.live import watching
+from farfix_services.ingest.room import storage_warning, stored_and_room_bytes
 from farfix_services.ingest.streaming import is_usable, streamed
 from farfix_services.runtime.faults import no_mission
 from farfix_services.runtime.host import Host
 from farfix_services.runtime.logs import about, trace_id
 from farfix_services.runtime.rpc import Context, Stopping
-from farfix_services.runtime.subjects import EVENT_STREAM, EVENTS, subject_token
+from farfix_services.runtime.subjects import EVENT_STREAM, EVENTS, LIVE, LIVE_STREAM, subject_token
 from farfix_services.runtime.tokens import EVERY, Caller
 from farfix_services.runtime.transfer import Assembler, checked_name
 from farfix_services.runtime.wording import exclusions_of
@@ -31,6 +34,7 @@ from farfix_services.wire.mission_pb2 import (
     GetHistoryResponse,
     GetStatusRequest,
     GetStatusResponse,
+    LiveUpdate,
     MissionStatus,
     OperateRequest,
     OperateResponse,
@@ -41,6 +45,8 @@ from farfix_services.wire.mission_pb2 import (
     StreamTrackingResponse,
     WatchEventsRequest,
     WatchEventsResponse,
+    WatchPassRequest,
+    WatchPassResponse,
 )
 
 _MOST_PARKED, _MOST_RECEIPTS = 200, 10_000  # to stay under gRPC's 4 MiB
@@ -84,6 +90,7 @@ class MissionService:
     host: Host
     journal: Journal
     deliveries: Deliveries
+    admission: Admission
 
     async def Register(self, requests: AsyncIterator[RegisterRequest], context: Context) -> RegisterResponse:
         async with self.host.answering(context, "Register") as caller:
@@ -126,8 +133,9 @@ class MissionService:
                     return None
                 return (await self.deliveries.deliver(first.spacecraft, [file], signed))[0]
 
-            async for response in streamed(first, rest, deliver, self.host.stopping):
-                yield response
+            async with watching(self.admission, self.deliveries, first.spacecraft, signed.trace_id) as watch:
+                async for response in streamed(first, rest, deliver, watch, self.host.stopping):
+                    yield response
 
     async def Operate(self, request: OperateRequest, context: Context) -> OperateResponse:
         async with self.host.answering(context, "Operate") as caller:
@@ -173,7 +181,9 @@ class MissionService:
                 raise no_mission(request.spacecraft)
             if caller.may_read(EVERY):
                 answer.queue_depths.update(await queue_depths(self.host.bus))
-                answer.stored_bytes = (await self.host.bus.jetstream.account_info()).storage
+                stored, room = await stored_and_room_bytes(self.host)
+                warning = storage_warning(stored, room)
+                answer.MergeFrom(GetStatusResponse(stored_bytes=stored, room_bytes=room, storage_warning=warning))
             return answer
 
     async def GetHistory(self, request: GetHistoryRequest, context: Context) -> AsyncIterator[GetHistoryResponse]:
@@ -184,22 +194,39 @@ class MissionService:
             ):
                 yield GetHistoryResponse(entry=entry)
 
+    async def _following(
+        self, context: Context, request: WatchEventsRequest | WatchPassRequest, stream: str, subject: str
+    ) -> AsyncIterator[tuple[int, bytes | None]]:
+        """Yield the sequence at which a watch begins, and then each message with its own."""
+        if not 0 < len(request.spacecraft) <= 120:
+            raise InputError("Name the spacecraft whose events are wanted.")
+        after = (await self.host.bus.jetstream.stream_info(stream)).state.last_seq
+        if request.after_sequence > after:
+            raise InputError(f"The events end at {after}. They were restored, so watch again from 0.")
+        after = request.after_sequence if request.HasField("after_sequence") else after
+        yield after, None
+        while not self.host.stopping.is_set():
+            self.host.caller_of(context).require_read(request.spacecraft)  # a token may be revoked meanwhile
+            async for message in self.host.bus.each(stream, subject.format(subject_token(request.spacecraft)), after):
+                after = message.seq or 0
+                if message.headers:  # as all that farfix writes have
+                    yield after, message.data or b""
+            if isinstance(request, WatchPassRequest) and request.until_now:
+                return
+            await asyncio.sleep(_WATCH_S)
+        raise Stopping("The service is stopping. Watch again from the last sequence.")
+
     async def WatchEvents(self, request: WatchEventsRequest, context: Context) -> AsyncIterator[WatchEventsResponse]:
         async with self.host.answering(context, "WatchEvents") as caller:
             caller.require_read(request.spacecraft)
-            if not 0 < len(request.spacecraft) <= 120:
-                raise InputError("Name the spacecraft whose events are wanted.")
-            bus, subject = self.host.bus, f"{EVENTS}.{subject_token(request.spacecraft)}.*"
-            after = (await bus.jetstream.stream_info(EVENT_STREAM)).state.last_seq
-            if request.after_sequence > after:
-                raise InputError(f"The events end at {after}. They were restored, so watch again from 0.")
-            after = request.after_sequence if request.HasField("after_sequence") else after
-            yield WatchEventsResponse(sequence=after)
-            while not self.host.stopping.is_set():
-                self.host.caller_of(context).require_read(request.spacecraft)  # a token may be revoked meanwhile
-                async for message in bus.each(EVENT_STREAM, subject, after):
-                    after = message.seq or 0
-                    if message.headers:  # as all that farfix writes have
-                        yield WatchEventsResponse(sequence=after, event=Event.FromString(message.data or b""))
-                await asyncio.sleep(_WATCH_S)
-            raise Stopping("The service is stopping. Watch again from the last sequence.")
+            async for sequence, content in self._following(context, request, EVENT_STREAM, f"{EVENTS}.{{}}.*"):
+                yield WatchEventsResponse(
+                    sequence=sequence, event=None if content is None else Event.FromString(content)
+                )
+
+    async def WatchPass(self, request: WatchPassRequest, context: Context) -> AsyncIterator[WatchPassResponse]:
+        async with self.host.answering(context, "WatchPass") as caller:
+            caller.require_read(request.spacecraft)
+            await self.journal.ledger(request.spacecraft)
+            async for sequence, content in self._following(context, request, LIVE_STREAM, f"{LIVE}.{{}}"):
+                yield WatchPassResponse(sequence=sequence, update=LiveUpdate.FromString(content) if content else None)

@@ -21,7 +21,7 @@ class Reader:
     _recent: Recent = field(default_factory=Recent)
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def _delivery(self, file: InputFile, spacecraft: Spacecraft) -> Delivery:
+    def delivery(self, file: InputFile, spacecraft: Spacecraft) -> Delivery:
         key = f"{digest(file.content)} {spacecraft.model_dump_json(include=NAME_KEYS)} {file.name}"
         with self._lock:
             known = self._recent.find(Delivery, key)
@@ -30,4 +30,4 @@ class Reader:
             return self._recent.keep(key, delivery, _FILE_BYTES + _POINT_BYTES * delivery.tracking.summary.records)
 
     async def arc(self, submission: Submission) -> Arc:
-        return await asyncio.to_thread(read_arc, submission, None, self._delivery)
+        return await asyncio.to_thread(read_arc, submission, None, self.delivery)

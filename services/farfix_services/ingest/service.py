@@ -3,6 +3,7 @@ import logging
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile
@@ -19,7 +20,10 @@ from farfix_services.ingest.journal import Journal
 from farfix_services.ingest.ledger import Ledger
 from farfix_services.ingest.listing import jobs_of, last_jobs
 from farfix_services.ingest.mission_service import MissionService
+from farfix_services.ingest.outbox import send_webhooks
+from farfix_services.ingest.products import keep_products
 from farfix_services.ingest.retention import keep_retention
+from farfix_services.ingest.room import warn_of_room
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
 from farfix_services.runtime.jobs import afresh, hand_on, logging_about
@@ -28,6 +32,7 @@ from farfix_services.runtime.rpc import Context
 from farfix_services.runtime.store import FINISHED, is_parked
 from farfix_services.runtime.transfer import Assembler, chunks
 from farfix_services.runtime.transport import async_channel
+from farfix_services.runtime.webhooks import read_webhooks
 from farfix_services.runtime.workers import work
 from farfix_services.wire.common_pb2 import FileRole
 from farfix_services.wire.ephemeris_pb2_grpc import EphemerisServiceStub
@@ -128,16 +133,21 @@ class IngestService:
 
 
 def attach(host: Host) -> JobLoops:
-    admission = Admission(host, EphemerisServiceStub(async_channel(host.settings, "ephemeris")))
+    settings = host.settings
+    hooks = read_webhooks(Path(settings.webhooks_file)) if settings.webhooks_file else []
+    admission = Admission(host, EphemerisServiceStub(async_channel(settings, "ephemeris")))
     deliveries = Deliveries(host.store, journal := Journal(host.bus))
     add_IngestServiceServicer_to_server(IngestService(host, admission, journal), host.server)
-    add_MissionServiceServicer_to_server(MissionService(host, journal, deliveries), host.server)
+    add_MissionServiceServicer_to_server(MissionService(host, journal, deliveries, admission), host.server)
     return [
+        *(send_webhooks(host, hooks) if hooks else []),
         *work(host, JobState.JOB_STATE_AWAITING_ARC, partial(assemble, admission, journal)),
         conduct(host, journal),
         announce_entries(host.bus),
         read_inbox(host, deliveries),
         keep_gauges(host, journal),
         keep_retention(host, journal),
-        *([watch_folder(host.settings, deliveries)] if host.settings.watch_dir else []),
+        warn_of_room(host, journal),
+        *([watch_folder(settings, deliveries)] if settings.watch_dir else []),
+        *([keep_products(Path(settings.products_dir), host.store, journal)] if settings.products_dir else []),
     ]

@@ -25,11 +25,16 @@ def is_usable(file: InputFile) -> bool:
 
 
 async def streamed(
-    first: StreamTrackingRequest, rest: AsyncIterator[StreamTrackingRequest], deliver: Deliver, stopping: asyncio.Event
+    first: StreamTrackingRequest,
+    rest: AsyncIterator[StreamTrackingRequest],
+    deliver: Deliver,
+    watch: Callable[[bytes], None],
+    stopping: asyncio.Event,
 ) -> AsyncIterator[StreamTrackingResponse]:
     flush_s, stream, taken_bytes = first.flush_s or _FLUSH_S, TnfStream(), len(first.content)
     if not _SHORTEST_FLUSH_S <= flush_s <= 86400.0:
         raise InputError(f"flush_s must be from {_SHORTEST_FLUSH_S} to 86400.")
+    watch(first.content)
     await asyncio.to_thread(stream.add, first.content)
     flushed_s, is_over, coming = time.monotonic(), False, asyncio.ensure_future(anext(rest, None))
     try:
@@ -40,6 +45,7 @@ async def streamed(
                 if is_over := (request := coming.result()) is None:
                     stream.end()
                 elif request:
+                    watch(request.content)
                     await asyncio.to_thread(stream.add, request.content)
                     taken_bytes, coming = taken_bytes + len(request.content), asyncio.ensure_future(anext(rest, None))
             is_due = stream.waiting_bytes and time.monotonic() - flushed_s > flush_s

@@ -28,6 +28,7 @@ ACK_WAIT_S = 8.0  # after which the message of a worker that died goes to anothe
 DUPLICATE_WINDOW_S = 3600.0
 MOST_WAITING_FILES = 10_000  # on a spacecraft's subject
 RETRY_S = 0.5
+RESTORED = "Farfix-Restored"  # the header of an event that came from a backup
 _TIMEOUT_S, _HEARTBEAT_S, _PING_S = 5.0, 2.0, 10
 # JetStream's error codes.
 _NO_MESSAGE, _WRONG_SEQUENCE, _NO_ROOM = 10037, (10071, 10164), (10002, 10023, 10047, 10077)
@@ -120,10 +121,18 @@ class Bus:
         await self.write(f"{subjects.JOBS}.{queue}.{subject_token(job.spacecraft)}", job.SerializeToString(), headers)
 
     async def consume(
-        self, stream: str, name: str, subject: str, take: Callable[[Msg], Awaitable[None]], most_open: int = -1
+        self,
+        stream: str,
+        name: str,
+        subject: str,
+        take: Callable[[Msg], Awaitable[None]],
+        most_open: int = -1,
+        *,
+        from_now: bool = False,
     ) -> None:
         """Hand a durable consumer's messages to `take`, one at a time, for ever."""
-        config = api.ConsumerConfig(ack_wait=ACK_WAIT_S, max_ack_pending=most_open)
+        policy = api.DeliverPolicy.NEW if from_now else api.DeliverPolicy.ALL  # when it is first made
+        config = api.ConsumerConfig(ack_wait=ACK_WAIT_S, max_ack_pending=most_open, deliver_policy=policy)
         while True:
             try:
                 subscription = await self.jetstream.pull_subscribe(subject, name, stream, config)
@@ -154,12 +163,17 @@ async def _create_streams(jetstream: JetStreamContext, replicas: int) -> None:
         "discard": api.DiscardPolicy.NEW,
         "discard_new_per_subject": True,
     }
+    live: dict[str, Any] = {"max_age": 86400.0, "max_msgs_per_subject": 2000}
+    sign_ins: dict[str, Any] = {"max_age": 12 * 3600.0, "max_msgs_per_subject": 1, "max_msgs": 100_000}
     creators: dict[str, Callable[[], Awaitable[object]]] = {
         subjects.EVENT_STREAM: stream(subjects.EVENT_STREAM, f"{subjects.EVENTS}.>"),
         subjects.JOB_STREAM: stream(subjects.JOB_STREAM, f"{subjects.JOBS}.*.*", **queue),
         subjects.JOURNAL_STREAM: stream(subjects.JOURNAL_STREAM, f"{subjects.JOURNAL}.*"),
         subjects.INBOX_STREAM: stream(subjects.INBOX_STREAM, f"{subjects.INBOX}.*", **queue, **bounded),
         subjects.INDEX_STREAM: stream(subjects.INDEX_STREAM, f"{subjects.INDEX}.>", max_msgs_per_subject=1),
+        subjects.OUTBOX_STREAM: stream(subjects.OUTBOX_STREAM, f"{subjects.OUTBOX}.*", **queue),
+        subjects.LIVE_STREAM: stream(subjects.LIVE_STREAM, f"{subjects.LIVE}.*", **live),
+        subjects.SIGN_IN_STREAM: stream(subjects.SIGN_IN_STREAM, f"{subjects.SIGN_INS}.*", **sign_ins),
         subjects.OBJECT_STREAM: partial(jetstream.create_object_store, subjects.OBJECT_BUCKET, replicas=replicas),
         subjects.RECORD_STREAM: partial(jetstream.create_key_value, bucket=subjects.JOB_BUCKET, replicas=replicas),
     }
@@ -171,7 +185,7 @@ async def _create_streams(jetstream: JetStreamContext, replicas: int) -> None:
             await create()
 
 
-async def connect(settings: Settings, name: str, patience_s: float | None = None) -> Bus:
+async def connect(settings: Settings, name: str, patience_s: float | None = None, *, creating: bool = True) -> Bus:
     """Wait for the broker, now and after any outage, and create the streams if they are new."""
     trouble = ""
 
@@ -207,7 +221,8 @@ async def connect(settings: Settings, name: str, patience_s: float | None = None
             jetstream = client.jetstream(timeout=_TIMEOUT_S)
             while True:
                 try:
-                    await _create_streams(jetstream, settings.nats_replicas)
+                    if creating:
+                        await _create_streams(jetstream, settings.nats_replicas)
                     trouble = ""
                     return Bus(client, jetstream)
                 except BROKER_ERRORS as error:

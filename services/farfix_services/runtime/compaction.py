@@ -77,7 +77,7 @@ def _groups(body: Any) -> Ints:
         return np.zeros(0, dtype=np.int64)
     keys = [tuple(link.get(name) for name in _SMOOTH_WITHIN) for link in points["links"]]
     numbers = {key: number for number, key in enumerate(keys)}
-    return np.array([numbers[key] for key in keys], dtype=np.int64)[_array(points["link_numbers"])]
+    return np.array([numbers[key] for key in keys], dtype=np.int64).take(_array(points["link_numbers"]))
 
 
 def _size(node: Any) -> int:

@@ -5,6 +5,7 @@ import ipaddress
 import os
 import socket
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, cast
 
 from farfix.core.errors import InputError
@@ -14,7 +15,7 @@ DEFAULT_PORT_BASE = 8080
 PORT_COUNT = 50
 # New ones go last, so that ports never move.
 SERVICES = ("ingest", "ephemeris", "filter", "prediction", "smallforces", "maneuver")
-CONSOLE = "console"  # which has no gRPC and no broker of its own
+CONSOLE = "console"  # which has no gRPC
 PROCESSES = (*SERVICES, CONSOLE)
 MOST_FILTER_WORKERS = 10
 _LEAST_RETENTION_DAYS = 0.05  # longer than a step of a job, and than the hour in which the broker drops a repeat
@@ -79,6 +80,10 @@ class Settings:
     retention_days: float = 0.0
     grace_s: float = 20.0
     job_limit_s: float = 3600.0
+    products_dir: str = ""
+    webhooks_file: str = ""
+    storage_dir: str = ""
+    storage_limit_gb: float = 0.0
 
     @staticmethod
     def from_environment(**given: Any) -> "Settings":
@@ -109,6 +114,10 @@ class Settings:
             raise InputError("TLS needs both a certificate and its key: --tls-cert and --tls-key.")
         if 0.0 < self.retention_days < _LEAST_RETENTION_DAYS:
             raise InputError(f"Retention is at least {_LEAST_RETENTION_DAYS} days, or 0 to keep everything.")
+        if self.products_dir and self.watch_dir:
+            one, other = (Path(each).resolve() for each in (self.products_dir, self.watch_dir))
+            if one.is_relative_to(other) or other.is_relative_to(one):
+                raise InputError("--products and --watch cannot lie within each other. Choose another folder.")
 
     @property
     def ports(self) -> Ports:

@@ -90,6 +90,62 @@ class StreamTrackingResponse(_message.Message):
     skipped_bytes: int
     def __init__(self, taken_bytes: _Optional[int] = ..., resume: _Optional[bytes] = ..., receipt: _Optional[_Union[Receipt, _Mapping]] = ..., skipped_bytes: _Optional[int] = ...) -> None: ...
 
+class LivePoint(_message.Message):
+    __slots__ = ("time", "kind", "receiver", "band", "residual", "sigma", "unit", "delta_v_mm_s", "planned_mm_s")
+    TIME_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
+    RECEIVER_FIELD_NUMBER: _ClassVar[int]
+    BAND_FIELD_NUMBER: _ClassVar[int]
+    RESIDUAL_FIELD_NUMBER: _ClassVar[int]
+    SIGMA_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
+    DELTA_V_MM_S_FIELD_NUMBER: _ClassVar[int]
+    PLANNED_MM_S_FIELD_NUMBER: _ClassVar[int]
+    time: _common_pb2.Epoch
+    kind: str
+    receiver: str
+    band: str
+    residual: float
+    sigma: float
+    unit: str
+    delta_v_mm_s: float
+    planned_mm_s: float
+    def __init__(self, time: _Optional[_Union[_common_pb2.Epoch, _Mapping]] = ..., kind: _Optional[str] = ..., receiver: _Optional[str] = ..., band: _Optional[str] = ..., residual: _Optional[float] = ..., sigma: _Optional[float] = ..., unit: _Optional[str] = ..., delta_v_mm_s: _Optional[float] = ..., planned_mm_s: _Optional[float] = ...) -> None: ...
+
+class LiveUpdate(_message.Message):
+    __slots__ = ("format_version", "spacecraft", "solution_id", "points", "alarms", "unwatched")
+    FORMAT_VERSION_FIELD_NUMBER: _ClassVar[int]
+    SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
+    SOLUTION_ID_FIELD_NUMBER: _ClassVar[int]
+    POINTS_FIELD_NUMBER: _ClassVar[int]
+    ALARMS_FIELD_NUMBER: _ClassVar[int]
+    UNWATCHED_FIELD_NUMBER: _ClassVar[int]
+    format_version: int
+    spacecraft: str
+    solution_id: str
+    points: _containers.RepeatedCompositeFieldContainer[LivePoint]
+    alarms: _containers.RepeatedCompositeFieldContainer[_common_pb2.Alarm]
+    unwatched: str
+    def __init__(self, format_version: _Optional[int] = ..., spacecraft: _Optional[str] = ..., solution_id: _Optional[str] = ..., points: _Optional[_Iterable[_Union[LivePoint, _Mapping]]] = ..., alarms: _Optional[_Iterable[_Union[_common_pb2.Alarm, _Mapping]]] = ..., unwatched: _Optional[str] = ...) -> None: ...
+
+class WatchPassRequest(_message.Message):
+    __slots__ = ("spacecraft", "after_sequence", "until_now")
+    SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
+    AFTER_SEQUENCE_FIELD_NUMBER: _ClassVar[int]
+    UNTIL_NOW_FIELD_NUMBER: _ClassVar[int]
+    spacecraft: str
+    after_sequence: int
+    until_now: bool
+    def __init__(self, spacecraft: _Optional[str] = ..., after_sequence: _Optional[int] = ..., until_now: _Optional[bool] = ...) -> None: ...
+
+class WatchPassResponse(_message.Message):
+    __slots__ = ("sequence", "update")
+    SEQUENCE_FIELD_NUMBER: _ClassVar[int]
+    UPDATE_FIELD_NUMBER: _ClassVar[int]
+    sequence: int
+    update: LiveUpdate
+    def __init__(self, sequence: _Optional[int] = ..., update: _Optional[_Union[LiveUpdate, _Mapping]] = ...) -> None: ...
+
 class OperateRequest(_message.Message):
     __slots__ = ("spacecraft", "act", "note", "trace_id")
     SPACECRAFT_FIELD_NUMBER: _ClassVar[int]
@@ -155,7 +211,7 @@ class GetStatusRequest(_message.Message):
     def __init__(self, spacecraft: _Optional[str] = ...) -> None: ...
 
 class GetStatusResponse(_message.Message):
-    __slots__ = ("missions", "parked", "queue_depths", "stored_bytes")
+    __slots__ = ("missions", "parked", "queue_depths", "stored_bytes", "room_bytes", "storage_warning")
     class QueueDepthsEntry(_message.Message):
         __slots__ = ("key", "value")
         KEY_FIELD_NUMBER: _ClassVar[int]
@@ -167,11 +223,15 @@ class GetStatusResponse(_message.Message):
     PARKED_FIELD_NUMBER: _ClassVar[int]
     QUEUE_DEPTHS_FIELD_NUMBER: _ClassVar[int]
     STORED_BYTES_FIELD_NUMBER: _ClassVar[int]
+    ROOM_BYTES_FIELD_NUMBER: _ClassVar[int]
+    STORAGE_WARNING_FIELD_NUMBER: _ClassVar[int]
     missions: _containers.RepeatedCompositeFieldContainer[MissionStatus]
     parked: _containers.RepeatedCompositeFieldContainer[_job_pb2.Job]
     queue_depths: _containers.ScalarMap[str, int]
     stored_bytes: int
-    def __init__(self, missions: _Optional[_Iterable[_Union[MissionStatus, _Mapping]]] = ..., parked: _Optional[_Iterable[_Union[_job_pb2.Job, _Mapping]]] = ..., queue_depths: _Optional[_Mapping[str, int]] = ..., stored_bytes: _Optional[int] = ...) -> None: ...
+    room_bytes: int
+    storage_warning: str
+    def __init__(self, missions: _Optional[_Iterable[_Union[MissionStatus, _Mapping]]] = ..., parked: _Optional[_Iterable[_Union[_job_pb2.Job, _Mapping]]] = ..., queue_depths: _Optional[_Mapping[str, int]] = ..., stored_bytes: _Optional[int] = ..., room_bytes: _Optional[int] = ..., storage_warning: _Optional[str] = ...) -> None: ...
 
 class GetHistoryRequest(_message.Message):
     __slots__ = ("spacecraft", "after_number")

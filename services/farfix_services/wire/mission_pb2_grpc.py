@@ -50,6 +50,11 @@ class MissionServiceStub:
                 request_serializer=farfix_dot_v1_dot_mission__pb2.StreamTrackingRequest.SerializeToString,
                 response_deserializer=farfix_dot_v1_dot_mission__pb2.StreamTrackingResponse.FromString,
                 _registered_method=True)
+        self.WatchPass = channel.unary_stream(
+                '/farfix.v1.MissionService/WatchPass',
+                request_serializer=farfix_dot_v1_dot_mission__pb2.WatchPassRequest.SerializeToString,
+                response_deserializer=farfix_dot_v1_dot_mission__pb2.WatchPassResponse.FromString,
+                _registered_method=True)
         self.Operate = channel.unary_unary(
                 '/farfix.v1.MissionService/Operate',
                 request_serializer=farfix_dot_v1_dot_mission__pb2.OperateRequest.SerializeToString,
@@ -97,6 +102,13 @@ class MissionServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def WatchPass(self, request, context):
+        """What the tracking of StreamTracking shows as it comes. The last day's is kept, up to 2,000 updates.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Operate(self, request, context):
         """Missing associated documentation comment in .proto file."""
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
@@ -139,6 +151,11 @@ def add_MissionServiceServicer_to_server(servicer, server):
                     servicer.StreamTracking,
                     request_deserializer=farfix_dot_v1_dot_mission__pb2.StreamTrackingRequest.FromString,
                     response_serializer=farfix_dot_v1_dot_mission__pb2.StreamTrackingResponse.SerializeToString,
+            ),
+            'WatchPass': grpc.unary_stream_rpc_method_handler(
+                    servicer.WatchPass,
+                    request_deserializer=farfix_dot_v1_dot_mission__pb2.WatchPassRequest.FromString,
+                    response_serializer=farfix_dot_v1_dot_mission__pb2.WatchPassResponse.SerializeToString,
             ),
             'Operate': grpc.unary_unary_rpc_method_handler(
                     servicer.Operate,
@@ -243,6 +260,33 @@ class MissionService:
             '/farfix.v1.MissionService/StreamTracking',
             farfix_dot_v1_dot_mission__pb2.StreamTrackingRequest.SerializeToString,
             farfix_dot_v1_dot_mission__pb2.StreamTrackingResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def WatchPass(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/farfix.v1.MissionService/WatchPass',
+            farfix_dot_v1_dot_mission__pb2.WatchPassRequest.SerializeToString,
+            farfix_dot_v1_dot_mission__pb2.WatchPassResponse.FromString,
             options,
             channel_credentials,
             insecure,

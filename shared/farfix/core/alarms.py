@@ -22,6 +22,7 @@ AlarmKind: TypeAlias = Literal[
     "forecast_incomplete",
     "frame_assumed",
     "impact",
+    "live_delta_v",
     "many_rejected",
     "mass_loss_ignored",
     "media_missing",

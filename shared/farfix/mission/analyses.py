@@ -55,6 +55,7 @@ class StandingSettings(Table):
     quiet_s: Annotated[float, Field(ge=0.0, le=3600.0)] = 0.25
     confirm_after_days: Positive | None = None
     unconfirmed: Names = []
+    live_step_mm_s: Positive = 1.0
     flag_on: list[AlarmKind] = ["poor_fit", "many_rejected", "residual_signature", "apriori_inconsistent"]
 
     def flags(self, alarms: Iterable[Alarm]) -> list[str]:

@@ -13,7 +13,7 @@ _IDENTITIES = {
     )
 }
 _RAMP_TYPE_FROM_END, _RAMP_REPORTS = -10, (2, 3, 6)
-_MOST_CARRIED_BYTES = 2**20
+_MOST_CARRIED_BYTES, _MOST_RAMPS = 2**20, 5000
 _LONGEST_CATALOG_BYTES = 2**16
 
 
@@ -70,3 +70,24 @@ class TnfStream:
             del self._carried[next(iter(self._carried))]
         self._records, self.waiting_bytes = [], 0
         return content
+
+
+@dataclass
+class TnfWindow:
+    """Gives the records that are new as a file, with the ramps from before: the uplink left a round trip ago."""
+
+    _stream: TnfStream = field(default_factory=TnfStream)
+    _ramps: dict[bytes, None] = field(default_factory=dict)
+
+    def next_file(self, content: bytes) -> bytes:
+        """Return nothing until a record is whole."""
+        self._stream.add(content)
+        cut, offset, others = self._stream.cut(), 0, []
+        while offset < len(cut):
+            offset += len(record := cut[offset : offset + tnf.record_size(cut, offset)])
+            if record[31] == tnf.RAMP:
+                self._ramps[record] = None
+            else:
+                others.append(record)
+        ramps, self._ramps = list(self._ramps), dict.fromkeys(list(self._ramps)[-_MOST_RAMPS:])
+        return b"".join([*ramps, *others]) if others else b""
