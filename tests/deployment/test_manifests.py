@@ -119,6 +119,7 @@ def test_the_network_policies_let_through_what_is_needed_and_no_more():
         (client, "console", 8080),
         ("console", "ingest", 8090),
         ("console", "prediction", 8093),
+        ("console", "nats", 4222),
         (monitoring, "filter", 8112),
     ]
     barred = [({}, "ingest", 8090), ({}, "nats", 4222), (client, "nats", 8222), ("filter", "nats", 6222)]
@@ -170,7 +171,7 @@ def test_making_the_secrets_again_keeps_them(site):
 
     before = passwords()
     make_secrets(site / "secrets")
-    assert passwords() == before and len(set(before["data"].values())) == 9
+    assert passwords() == before and len(set(before["data"].values())) == 10
     assert {path.stat().st_mode & 0o077 for path in (site / "secrets").iterdir()} == {0}
 
 

@@ -290,6 +290,10 @@ def test_a_battery_follows_a_good_solution_and_holds_up_no_other_spacecraft(up, 
         for each in document["variants"]
     ]
     assert client.job(battery).verdict == Verdict.VERDICT_GOOD
+    variant = longest[1]["solution"]  # of which only this is kept, until more is asked for
+    assert not client.job(variant["id"]).solution_object
+    assert json.loads(client.download(variant["id"], names=["solution.json"])["solution.json"]) == variant
+    assert up.http("GET", f"/api/v1/solutions/{longest[2]['solution']['id']}")[0] == 200
 
 
 def test_a_slow_spacecraft_and_a_broken_one_hold_up_no_other(up, client, tmp_path):

@@ -205,6 +205,19 @@ def test_retention_spares_what_is_current_pinned_or_delivered(tmp_path):
         assert client.wait("OLD").last_run.outcome == RunOutcome.RUN_OUTCOME_GOOD
         assert up.run("backup", tmp_path / "backup").returncode == 0
 
+        ids = [client.wait("OLD").last_run.solution_id]
+        for path in probe.passes[8:10]:
+            client.deliver("OLD", path)
+            ids.append(client.wait("OLD").last_run.solution_id)
+        sweep(0.0)  # which now spares what no backup has
+        assert [bool(up.on_bus(lambda bus, each=each: Store(bus).find_job(each))) for each in ids] == [
+            False,
+            True,
+            True,
+        ]
+        assert "as the only copy of" in up.run("backup", tmp_path / "backup", "--keep", 1).stdout
+        assert farfix("replay", ids[0], "--backup", tmp_path / "backup").returncode == 0
+
 
 def begun(up, identity):
     return [

@@ -15,7 +15,7 @@ from farfix_services.archive.folder import BackupFolder, Block, Snapshot
 from farfix_services.runtime import subjects
 from farfix_services.runtime.bus import Bus
 from farfix_services.runtime.entries import entry_from
-from farfix_services.runtime.faults import Damaged
+from farfix_services.runtime.faults import Damaged, StorageFull
 from farfix_services.runtime.records import named_by, objects_of_entry
 from farfix_services.runtime.store import Store, job_from
 from farfix_services.wire.journal_pb2 import Entry
@@ -94,4 +94,7 @@ async def back_up(bus: Bus, folder: BackupFolder, progress: Progress, *, verify_
     blocks = {key: _blocks(folder, messages) for key, messages in streams.items()}
     label = folder.add_snapshot(Snapshot(**blocks, objects=tuple(sorted(kept))))
     lost = [f"object {name} is {faults.get(name, 'missing')}" for name in sorted(needed - kept)]
+    if not lost:
+        with contextlib.suppress(StorageFull):  # a full disk is a reason to back up
+            await store.mark_backed_up(max((each.seq or 0 for each in records), default=0))
     return Report(label, len(kept), len(copied), sum(copied), lost)

@@ -1,5 +1,7 @@
 """Removes what has outlived the retention setting. The journal and the delivered files are kept for ever.
 
+Where backups are made, a job also stays until one has it.
+
 A job's record goes first, then its objects' heads, and then their chunks, each in a sweep of its own. So whatever a
 reader or a backup has just seen named is still there.
 """
@@ -45,9 +47,9 @@ class Sweeper:
         jobs, named = [job_from(each.data) for each in records], set[str]()
         for job in jobs:
             named |= await self.store.objects_of(job)
-        spared, count = await self._spared_jobs(), 0
+        spared, count, backed_up = await self._spared_jobs(), 0, await self.store.backed_up()
         for job, record in zip(jobs, records, strict=True):
-            if job.state not in FINISHED or age_s(record) <= retention_s:
+            if job.state not in FINISHED or age_s(record) <= retention_s or (record.seq or 0) > backed_up:
                 spared.add(job.solution_id)
         for _ in ("a run's battery", "its members"):
             spared |= {member for job in jobs if job.solution_id in spared for member in job.member_ids}

@@ -10,6 +10,7 @@ import base64
 import contextlib
 import datetime
 import json
+import math
 import re
 import secrets
 import time
@@ -31,7 +32,7 @@ from farfix_services.wire.job_pb2 import FailureKind, Job, JobState
 FINISHED = (JobState.JOB_STATE_DONE, JobState.JOB_STATE_FAILED)
 _CHUNK_BYTES = 2**19  # which still fits a message as base64
 _LEAST_COMPACTED_BYTES = 2048
-_PARKED = f"{RECORDS}.parked"
+_PARKED, _BACKED_UP = f"{RECORDS}.parked", f"{RECORDS}.backup.last"
 
 
 def _progress(job: Job) -> tuple[int, bool, int]:
@@ -177,6 +178,17 @@ class Store(Records):
         """Return the submitted jobs that are parked."""
         ever = await self._bus.counts(RECORD_STREAM, f"{_PARKED}.*")
         return [job for each in sorted(ever) if (job := await self.find_job(each[-64:])) and is_parked(job)]
+
+    async def mark_backed_up(self, sequence: int) -> None:
+        """Record that a backup has every job's record up to a sequence."""
+        await self._bus.write(
+            _BACKED_UP, json.dumps({"format_version": FORMAT_VERSION, "sequence": sequence}).encode(), {}
+        )
+
+    async def backed_up(self) -> float:
+        """Return that sequence, or infinity if this broker has never been backed up."""
+        message = await self._bus.last(RECORD_STREAM, _BACKED_UP)
+        return float(json.loads(message.data)["sequence"]) if message and message.data else math.inf
 
     async def forget(self, message: api.RawStreamMsg, stream: str) -> None:
         """Remove an object's head or a job's record, unless it has been written again."""
