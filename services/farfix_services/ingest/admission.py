@@ -117,6 +117,8 @@ class Admission:
         shared = await self.compile(submission, request, like)
         environments = [shared if each is None else await self.compile(submission, each, like) for each in requests]
         ids = member_ids(arcs, shared.kernel_digests, first_guess_id)
+        for number in (number for number, each in enumerate(requests) if each):  # whose tables cover another span
+            ids[number] = solution_id(arcs[number], environments[number].kernel_digests, ids[0])
         identity = digest(pack(("battery", members, ids, limit)))
 
         async def new_job() -> Job:
