@@ -39,6 +39,7 @@ AlarmKind: TypeAlias = Literal[
     "no_solar_pressure",
     "not_converged",
     "opm_maneuvers_replaced",
+    "oscillator_assumed",
     "outside_corridor",
     "pass_rejected",
     "poor_fit",

@@ -85,7 +85,8 @@ def _doppler(fields: list[str], line: int) -> tuple[Link, float, float, float]:
         raise _malformed(_DOPPLER_FORM, line)
     whole_hz, fraction_hz = parse_split(fields[8], line)
     if not (band := band_of(-whole_hz)):
-        raise _malformed(_DOPPLER_FORM + ", with minus the received frequency as the value", line)
+        problem = f"the value is minus the received frequency, and {-whole_hz:g} Hz is in no band from 0.1 to 40 GHz."
+        raise InputError(f"{problem} Mend the line, or fetch a truncated file again.", place=f"line {line}")
     transmitter, receiver = _station(fields[3]), _station(fields[5])
     link = Link(
         "doppler_2way" if transmitter == receiver else "doppler_3way",

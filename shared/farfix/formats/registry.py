@@ -5,11 +5,23 @@ A new format is one module and one line in `_READERS`. A new kind of contents al
 
 import re
 from collections.abc import Callable
-from typing import TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar, cast
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, opening_text, unpacked
-from farfix.formats import gmd, gravity, gravity_cof, gravity_icgem, gravity_shadr, iers, space_weather
+from farfix.formats import (
+    gmd,
+    gravity,
+    gravity_cof,
+    gravity_icgem,
+    gravity_shadr,
+    horizons,
+    iers,
+    ifms,
+    mean_elements,
+    pride,
+    space_weather,
+)
 from farfix.formats.ccsds import aem, oem, opm, tdm
 from farfix.formats.dsn import eop, media_cards, odf, tnf
 from farfix.formats.roles import FILE_ROLES
@@ -22,6 +34,7 @@ Contents: TypeAlias = (
     | opm.Opm
     | opm.UndatedOpm
     | oem.Oem
+    | mean_elements.MeanElements
     | aem.Aem
     | sff.SmallForcesFile
     | timeline.Timeline
@@ -40,6 +53,9 @@ _READERS: tuple[tuple[str, Callable[[bytes], bool], Callable[[bytes], Contents]]
     ("CCSDS OPM", opm.recognises, opm.read_opm),
     ("CCSDS OEM", oem.recognises, oem.read_oem),
     ("CCSDS AEM", aem.recognises, aem.read_aem),
+    ("CCSDS OMM", mean_elements.recognises_omm, mean_elements.read_omm),
+    ("two-line elements", mean_elements.recognises_tle, mean_elements.read_tle),
+    ("Horizons vector table", horizons.recognises, horizons.read_horizons),
     ("TRK-2-23 media cards", media_cards.recognises, media_cards.read_cards),
     ("TRK-2-21 Earth orientation", eop.recognises, eop.read_eop),
     ("JPL's EOP2", eop.recognises_eop2, eop.read_eop2),
@@ -49,6 +65,8 @@ _READERS: tuple[tuple[str, Callable[[bytes], bool], Callable[[bytes], Contents]]
     ("COF gravity field", gravity_cof.recognises, gravity_cof.read_cof),
     ("PDS SHADR gravity field", gravity_shadr.recognises, gravity_shadr.read_shadr),
     ("CelesTrak space weather", space_weather.recognises, space_weather.read_space_weather),
+    ("ESA IFMS level 2 Doppler", ifms.recognises, ifms.read_ifms),
+    ("PRIDE Fdets", pride.recognises, pride.read_fdets),
     ("GMAT measurements", gmd.recognises_measurements, gmd.read_gmd),
     ("GMAT ramp table", gmd.recognises_ramps, gmd.read_ramp_table),
     ("small forces", sff.recognises, sff.read_sff),
@@ -59,13 +77,14 @@ _READERS: tuple[tuple[str, Callable[[bytes], bool], Callable[[bytes], Contents]]
 _PLACES: dict[type, tuple[str, str]] = {
     **{each.contents: (each.description, f"inputs.{each.key}") for each in FILE_ROLES if each.contents},
     opm.Opm: ("an OPM", "apriori.opm"),
-    oem.Oem: ("an OEM", "--trajectory of `farfix passthrough`"),
+    oem.Oem: ("an OEM", "apriori.ephemeris, or --trajectory of `farfix passthrough`"),
+    mean_elements.MeanElements: ("a TLE or an OMM", "apriori.tle"),
     thrust_table.ThrustTable: ("a thrust table", "the table of a burn"),
 }
 _STRANGERS = {
     r"\A\s*\Z": "is empty",
     r"\A(\x1f.\x08|PK\x03\x04|BZh|.7zXZ)": "is compressed other than once by gzip, and must be unpacked first",
-    r"\A\s*<": "looks like XML or HTML, but holds no TDM, OEM, OPM or AEM",
+    r"\A\s*<": "looks like XML or HTML, but holds no TDM, OEM, OPM, OMM or AEM",
     r"PDS_VERSION_ID": "looks like a PDS label, not the data file that it describes",
     r"\A(DAF/|NAIF/DAF|KPL/)": "looks like a SPICE kernel, which belongs in inputs.kernels",
 }
@@ -76,9 +95,10 @@ def read(file: InputFile) -> Contents:
     for _, recognises, reader in _READERS:
         if recognises(file.content):
             try:
-                return reader(file.content)
+                found = reader(file.content)
             except InputError as error:
                 raise error.within(file.name) from error
+            return ifms.at_its_station(cast(Tracking, found), file.name) if reader is ifms.read_ifms else found
     opening = opening_text(file.content)
     guess = next((what for mark, what in _STRANGERS.items() if re.search(mark, opening)), "is of no known format")
     raise InputError(f"{guess}. farfix reads: {', '.join(name for name, _, _ in _READERS)}.", file=file.name)

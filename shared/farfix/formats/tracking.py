@@ -10,7 +10,7 @@ from farfix.core.arrays import Flags, Floats, Ints
 from farfix.core.constants import YEAR_S
 from farfix.core.stored import stored
 from farfix.formats.summary import Summary
-from farfix.timekeeping.epochs import Epochs
+from farfix.timekeeping.epochs import Epoch, Epochs
 
 Kind: TypeAlias = Literal[
     "doppler_1way", "doppler_2way", "doppler_3way", "range", "ddor", "range_rate", "angle", "optical"
@@ -34,20 +34,24 @@ INSTANT_S = 0.02  # the count that stands for an instantaneous range rate
 UPLINK_NUMBER = {"S": 221, "X": 749, "Ka": 3599}
 DOWNLINK_NUMBER = {"S": 240, "X": 880, "Ka": 3344}
 RANGE_UNITS_PER_CYCLE = {"S": 1 / 2, "X": 221 / 1498, "Ka": 221 / 7198}  # by uplink band
-_BAND_EDGES_HZ = {"S": (2.0e9, 2.4e9), "X": (7.1e9, 8.6e9), "Ka": (31.0e9, 35.0e9)}
+# IEEE's letters, by where each ends. Only S, X and Ka have standard ratios.
+_BAND_TOPS_HZ = {"VHF": 3e8, "UHF": 1e9, "L": 2e9, "S": 4e9, "C": 7e9, "X": 12e9, "Ku": 18e9, "K": 27e9, "Ka": 40e9}
+_LOWEST_HZ = 1e8  # what is lower is likelier an offset from some base than a frequency on the sky
+BANDS = {band.upper(): band for band in _BAND_TOPS_HZ}
+UNNAMED = "UNKNOWN"  # a spacecraft or a transmitter that a file does not name
 _INDEFINITE_S = 30 * YEAR_S
 
 
 def band_of(frequency_hz: float) -> str:
-    """Return 'S', 'X' or 'Ka', or '' for a frequency in none of them."""
-    return next((band for band, (low, high) in _BAND_EDGES_HZ.items() if low <= frequency_hz <= high), "")
+    """Return the letters of a band, or '' for a frequency outside 100 MHz to 40 GHz."""
+    return next((band for band, top_hz in _BAND_TOPS_HZ.items() if _LOWEST_HZ <= frequency_hz < top_hz), "")
 
 
 @stored(
     "Link",
     "kind spacecraft receiver transmitter uplink_band downlink_band turnaround count_s modulus_ru uplink_delay_s",
     "downlink_delay_s transponder_delay_s receiver_ramp_ratio range_correction_ru second_receiver relay in_km",
-    "angle uncalibrated",
+    "angle uncalibrated tag_legs tag_offset_s zero_transponder",
 )
 @dataclass(frozen=True)
 class Link:
@@ -72,6 +76,9 @@ class Link:
     in_km: bool = False  # range with its modulus and correction, or range rate: of the round trip, or of half of it
     angle: str = ""  # one of ANGLES
     uncalibrated: bool = False  # raw range whose station or transponder delay the file lacks
+    tag_legs: int = 0  # from the tag to the reception: 1 if it is tagged at the spacecraft, and 2 at the transmitter
+    tag_offset_s: float = 0.0  # then, from the middle of a count to the instant whose transmission the file tagged
+    zero_transponder: bool = False  # raw range whose file states a transponder delay of exactly 0
 
     @property
     def is_radec(self) -> bool:
@@ -85,7 +92,7 @@ class Track:
 
     Doppler is the mean received frequency in Hz, tagged at the middle of its count. Range is the round trip in range
     units. Or else the link says that they are in km or km/s, or angles in degrees. Tags are reception times on
-    the station's clock, in TAI.
+    the station's clock, in TAI, unless the link has `tag_legs`.
     """
 
     link: Link
@@ -181,6 +188,12 @@ class Tracking:
     clocks: tuple[ClockRecords, ...] = ()
 
 
+def _vouched(ramps: Ramps, end: Epoch | None) -> Ramps:
+    """Let unclosed ramps run to the end of the file's observations or, in a file of ramps alone, indefinitely."""
+    more_s = np.ceil(np.maximum(-ramps.stops.since(end or ramps.starts.span()[1] + _INDEFINITE_S), 0.0))
+    return replace(ramps, stops=ramps.stops + np.where(ramps.unclosed, more_s, 0.0))
+
+
 @dataclass
 class TrackingBuilder:
     """Collects what a reader finds."""
@@ -192,6 +205,7 @@ class TrackingBuilder:
     counts: Counter[str] = field(default_factory=Counter)
     skipped: Counter[str] = field(default_factory=Counter)
     not_fitted: Counter[str] = field(default_factory=Counter)
+    beacons: set[str] = field(default_factory=set)  # the spacecraft whose own frequency is given
 
     def add_track(self, track: Track) -> None:
         self.tracks.append(track)
@@ -213,19 +227,13 @@ class TrackingBuilder:
         self.counts[kind] += count
         self.not_fitted[reason or f"{kind} data are not fitted"] += count
 
-    def _vouched(self, ramps: Ramps) -> Ramps:
-        """Let unclosed ramps run to the end of the file's observations or, in a file of ramps alone, indefinitely."""
-        ends = [track.times.span()[1] + track.link.count_s for track in self.tracks]
-        end = max(ends) if ends else ramps.starts.span()[1] + _INDEFINITE_S
-        more_s = np.ceil(np.maximum(-ramps.stops.since(end), 0.0))
-        return replace(ramps, stops=ramps.stops + np.where(ramps.unclosed, more_s, 0.0))
-
     def finish(self, format_name: str, records: int, tags: Epochs, segments: int | None = None) -> Tracking:
         links = [track.link for track in self.tracks]
         stations = {name for link in links for name in (link.receiver, link.transmitter)}
         stations |= {name for each in self.delays for name in (each.first, each.second)}
         spacecraft = {link.spacecraft for link in links} | {ramps.spacecraft for ramps in self.ramps}
         spacecraft |= {each.source for each in self.delays if not each.is_quasar}
+        spacecraft |= self.beacons
         start, stop = tags.span() if len(tags) else (None, None)
         summary = Summary(
             format_name,
@@ -236,8 +244,10 @@ class TrackingBuilder:
             counts=dict(+self.counts),
             skipped=dict(+self.skipped),
             not_fitted=dict(+self.not_fitted),
-            spacecraft=tuple(sorted(spacecraft - {""})),
-            stations=tuple(sorted((stations | {ramps.station for ramps in self.ramps}) - {""})),
+            spacecraft=tuple(sorted(spacecraft - {"", UNNAMED})),
+            stations=tuple(sorted((stations | {ramps.station for ramps in self.ramps}) - {"", UNNAMED})),
         )
-        ramps = tuple(self._vouched(each) for each in self.ramps)
+        ends = (track.times.span()[1] + track.link.count_s for track in self.tracks if self.ramps)
+        end = max(ends, default=None)
+        ramps = tuple(_vouched(each, end) for each in self.ramps)
         return Tracking(summary, tuple(self.tracks), ramps, tuple(self.delays), tuple(self.clocks))

@@ -16,6 +16,7 @@ from farfix.core.constants import C_KM_S
 from farfix.dynamics.trajectory import Trajectory
 from farfix.measurements.angles import NO_ANGLES, AngleRecords, angle_residuals
 from farfix.measurements.delta_dor import NO_DELAYS, DelayRecords, delta_dor
+from farfix.measurements.early_tags import travel_times_s
 from farfix.measurements.ground import Ground
 from farfix.measurements.light_time import Receptions, RoundTrips, round_trips
 from farfix.measurements.ramps import RampTable, Uplink, uplink_over
@@ -41,6 +42,8 @@ class Observations:
     delays: DelayRecords = NO_DELAYS
     angles: AngleRecords = NO_ANGLES
     ramps_late_s: Floats | float = 0.0  # by how much the times in each point's ramp table are late
+    tag_legs: Ints | int = 0  # from each point's tag to its reception. Points that have some share no reception
+    tag_offsets_s: Floats | float = 0.0  # then, from the start of a count to the instant that is tagged
 
     def retimed(self, tags_late_s: Floats, ramps_late_s: Floats | float = 0.0) -> "Observations":
         """Return the points at their true times, given how late each one's tag is, and the times of its ramps."""
@@ -122,10 +125,25 @@ def _range(observations: Observations, uplink: Uplink, round_trips_s: Floats) ->
     return residuals_ru, np.array([ru_per_s, 0.0 * ru_per_s]), 2e-3 * ru_per_s / C_KM_S
 
 
+def _as_received(
+    observations: Observations, ground: Ground, trajectory: Trajectory, relays: Sequence[tuple[Trajectory, Ints]]
+) -> Observations:
+    """Move tags of transmission to reception. The partials leave out that move's own, which are of order v/c."""
+    legs, offsets_s, firsts = np.broadcast_arrays(
+        observations.tag_legs, observations.tag_offsets_s, observations.firsts
+    )
+    if not np.any(own := legs > 0):
+        return observations
+    travel_s, receptions = np.zeros(len(own)), observations.receptions
+    travel_s[own] = travel_times_s(ground, trajectory, relays, receptions, firsts[own], offsets_s[own], legs[own])
+    return replace(observations.retimed(-travel_s), tag_legs=0)
+
+
 def compute(
     observations: Observations, ground: Ground, trajectory: Trajectory, relays: Sequence[tuple[Trajectory, Ints]] = ()
 ) -> Computed:
     """`relays` has each relay's trajectory, and the receptions that came through it."""
+    observations = _as_received(observations, ground, trajectory, relays)
     receptions, firsts, lasts = observations.receptions, observations.firsts, observations.lasts
     trips = round_trips(ground, trajectory, receptions)
     relayed = through_relays(ground, trajectory, receptions, relays, trips)

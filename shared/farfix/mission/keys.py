@@ -61,7 +61,7 @@ class Oscillator(Table):
     @model_validator(mode="after")
     def _in_a_band(self) -> Self:
         if not band_of(self.frequency_hz):
-            raise ValueError("frequency_hz is not in the S, X or Ka band: give the frequency of a downlink")
+            raise ValueError("frequency_hz is not from 100 MHz to 40 GHz: give the frequency of a downlink")
         return self
 
 
@@ -77,6 +77,17 @@ class Spacecraft(Table):
     oscillator: Oscillator | None = None
     drag_area_m2: Positive | None = None
     drag_cd: Positive | None = None
+    oscillators: list[Oscillator] = []  # further ones, each of another band
+
+    @model_validator(mode="after")
+    def _one_to_a_band(self) -> Self:
+        if len({band_of(each.frequency_hz) for each in self.all_oscillators}) < len(self.all_oscillators):
+            raise ValueError("two oscillators are in one band: keep one")
+        return self
+
+    @property
+    def all_oscillators(self) -> tuple[Oscillator, ...]:
+        return (*filter(None, [self.oscillator]), *self.oscillators)
 
     @property
     def has_surfaces(self) -> bool:
@@ -97,15 +108,18 @@ class Apriori(Table):
     maneuver_names: Names = []
     elements: OrbitalElements | None = None
     ephemeris: str = ""
+    tle: str = ""
 
     def _standing_in(self) -> tuple[str, ...]:
-        """Return the keys that elements or an ephemeris file stand in place of."""
-        sources = [key for key in ("opm", "elements", "ephemeris", "position_km") if getattr(self, key)]
-        if not (self.elements or self.ephemeris):
+        """Return the keys that elements or a file of states or of mean elements stand in place of."""
+        sources = [key for key in ("opm", "elements", "ephemeris", "tle", "position_km") if getattr(self, key)]
+        if not (self.elements or self.ephemeris or self.tle):
             return ()
         if len(sources := sources + ["velocity_km_s"] * bool(self.velocity_km_s)) > 1:
             raise ValueError(f"{sources[0]} and {sources[1]} both give the state: keep one or the other")
-        return ("position_km", "velocity_km_s", *["center"] * bool(self.ephemeris))
+        if self.tle and self.center not in (None, *EARTH_NAMES):
+            raise ValueError("the elements in tle are about Earth: take center out")
+        return ("position_km", "velocity_km_s", *["center"] * (not self.elements), *["epoch"] * bool(self.tle))
 
     @property
     def has_state(self) -> bool:
@@ -130,6 +144,10 @@ class Apriori(Table):
         return self
 
 
+class Uplink(Span):
+    station: StationName | None = None  # None for one-way data
+
+
 class Inputs(Table):
     tracking: Patterns = []
     kernels: Patterns = []
@@ -145,6 +163,7 @@ class Inputs(Table):
     two_way_range_rate: Literal["round_trip", "one_way"] | None = None
     transponder_delay: Literal["file", "mission"] = "file"
     radec: Literal["apparent", "astrometric"] = "apparent"
+    uplinks: list[Uplink] = []  # for Doppler whose file names no transmitter
 
 
 class ArcSettings(Span):

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 
-from farfix.core.constants import DAY_S
+import numpy as np
+
+from farfix.core.constants import C_KM_S, DAY_S
 from farfix.core.stored import stored
 from farfix.mission.apriori import state_prior
-from farfix.mission.keys import Mission
+from farfix.mission.keys import EARTH_NAMES, Mission
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch
 
 DEFAULT_PREDICTION_DAYS = 7.0
 PERIAPSIS_SEARCH_DAYS = 366.0
+_FARTHEST_CENTER_KM, _FARTHEST_MOON_KM, _SPEED_GAIN_KM_S = 7.6e9, 4.1e5, 60.0
 
 
 def prediction_limit(mission: Mission, data_end: Epoch) -> Epoch:
@@ -21,6 +24,14 @@ def prediction_limit(mission: Mission, data_end: Epoch) -> Epoch:
         return max(parse_epoch(settings.until).to("TDB"), base)
     default_days = PERIAPSIS_SEARCH_DAYS if settings.periapsis else DEFAULT_PREDICTION_DAYS
     return base + DAY_S * (default_days if settings.days is None else settings.days)
+
+
+def longest_light_time_s(mission: Mission, at: Epoch) -> float:
+    """Return a bound on the one-way light time that needs no ephemeris."""
+    prior = state_prior(mission.apriori)
+    distance_km, speed_km_s = np.linalg.norm(prior.state.reshape(2, 3), axis=1)
+    center_km = _FARTHEST_MOON_KM if prior.center in (*EARTH_NAMES, "MOON", "301") else _FARTHEST_CENTER_KM
+    return float(center_km + distance_km + (speed_km_s + _SPEED_GAIN_KM_S) * abs(at - prior.epoch)) / C_KM_S
 
 
 @stored("Spans", "epoch start data_start data_end limit is_open_ended")

@@ -16,7 +16,7 @@ from farfix.formats.roles import FILE_ROLES
 from farfix.formats.spacecraft.sff import SmallForcesFile
 from farfix.formats.spacecraft.thrust_table import ThrustTable
 from farfix.formats.spacecraft.timeline import Timeline
-from farfix.formats.tracking import Link, Tracking
+from farfix.formats.tracking import UNNAMED, Link, Tracking
 from farfix.mission.apriori import DEFAULT_SIGMA_POSITION_KM, DEFAULT_SIGMA_VELOCITY_KM_S
 from farfix.mission.keys import EARTH_NAMES, Weights
 from farfix.mission.names import plain_name
@@ -171,7 +171,7 @@ class Starter:
         if opm and opm.maneuvers:
             why = "the OPM's maneuvers are held at their design. To estimate them, set execution.by_default."
             yield self._asking(why, "[execution]", "by_default = true")
-        if self.found.of_kind(SmallForcesFile):
+        if any("time_scale" not in each.header.stated for each in self.found.of_kind(SmallForcesFile).values()):
             why = "give the small forces' time scale, and check their units and frame."
             yield ["[small_forces]", *self._asking(why, 'time_scale = "TDB"', 'units = "m/s"', 'frame = "J2000"')]
         if (opm and opm.center in EARTH_NAMES) or self.found.of_kind(GravityFile):
@@ -186,7 +186,7 @@ class Starter:
             why = f"place the quasar {name}, or its Delta-DOR is left out."
             yield self._asking(why, "[[quasars]]", f"name = {toml_value(name)}", "ra_deg = ...", "dec_deg = ...")
         stations = {name for each in links for name in (each.receiver, each.transmitter)}
-        for name in sorted(stations - {"", *(each.name for each in DSN_STATIONS)}):
+        for name in sorted(stations - {"", UNNAMED, *(each.name for each in DSN_STATIONS)}):
             why = f"place the station {name}, or its data are left out."
             yield self._asking(
                 why, "[[stations]]", f"name = {toml_value(name)}", "position_m = [..., ..., ...]   # ITRF"
@@ -204,7 +204,7 @@ class Starter:
             else:
                 self.found.left_out[name] = "is of another spacecraft"
         tracks = [each for tracking in own.values() for each in tracking.tracks]
-        tracks = [each for each in tracks if plain_name(each.link.spacecraft) == plain_name(tracked)]
+        tracks = [each for each in tracks if plain_name(each.link.spacecraft) in (plain_name(tracked), UNNAMED)]
         first, last = min(each.times.span()[0] for each in tracks), max(each.times.span()[1] for each in tracks)
         links, opm = [each.link for each in tracks], self._opm(tracked, first)
         for name in (each for each in self.found.of_kind(Opm) if opm and each != opm[0]):

@@ -13,7 +13,7 @@ from farfix.core.files import opening_text, read_file, unpacked
 from farfix.environment.kernel_files import is_kernel, loadable
 from farfix.formats.ccsds.opm import UndatedOpm
 from farfix.formats.registry import Contents, read
-from farfix.formats.tracking import Tracking
+from farfix.formats.tracking import UNNAMED, Tracking
 from farfix.mission.names import plain_name
 
 _Contents = TypeVar("_Contents", bound=Contents)
@@ -38,7 +38,7 @@ class Survey:
         for tracking in self.of_kind(Tracking).values():
             for track in tracking.tracks:
                 points[spellings.setdefault(plain_name(name := track.link.spacecraft), name)] += len(track.times)
-        return [name for name, _ in points.most_common()]
+        return [name for name, _ in points.most_common() if name != UNNAMED] or list(points)
 
 
 def _why_passed_over(folder: Path) -> str:

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from farfix.core.errors import InputError
 from farfix.environment.stations import station_name
 from farfix.estimation.covariance import independent_terms
-from farfix.formats.tracking import DOWNLINK_NUMBER, UPLINK_NUMBER
+from farfix.formats.tracking import BANDS
 from farfix.timekeeping.calendar import parse_epoch
 
 
@@ -30,9 +30,9 @@ def _checked_name(text: str) -> str:
 
 
 def _band_pair(text: str) -> str:
-    up, _, down = (part.strip().capitalize() for part in text.partition("/"))
-    if up not in UPLINK_NUMBER or down not in DOWNLINK_NUMBER:
-        raise ValueError('write the uplink and downlink bands (S, X or Ka) as in "X/Ka"')
+    up, _, down = (BANDS.get(part.strip().upper()) for part in text.partition("/"))
+    if not (up and down):
+        raise ValueError(f'write the uplink and downlink bands ({", ".join(BANDS.values())}) as in "X/Ka"')
     return f"{up}/{down}"
 
 

@@ -31,7 +31,14 @@ def cannot_start(error: PropagationError) -> ConvergenceError:
 
 def spans_of(mission: Mission, environment: Environment, observations: ArcObservations) -> Spans:
     first, last = (each.to("TDB") for each in observations.span())
-    trajectory = apriori_trajectory(mission, environment, first)
-    from_earth = trajectory.states(Epochs.of([first], "TDB"), environment.index(EARTH))
-    sent = max(first + -1.01 * float(np.linalg.norm(from_earth[0, :3])) / C_KM_S, environment.start)
+
+    def light_time_s(at: Epoch) -> float:
+        from_earth = apriori_trajectory(mission, environment, at).states(
+            Epochs.of([at], "TDB"), environment.index(EARTH)
+        )
+        return 1.01 * float(np.linalg.norm(from_earth[0, :3])) / C_KM_S
+
+    sent = max(first + -light_time_s(first), environment.start)
+    if np.any(observations.observables.tag_legs):
+        last = observations.received_by(mission, light_time_s(last)).to("TDB")
     return Spans.of(mission, Epoch(sent.whole_s, 0.0, "TDB"), first, last)

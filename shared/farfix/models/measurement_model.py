@@ -85,7 +85,10 @@ class MeasurementModel:
         self._targets[observables.firsts[targets >= 0]] = targets[targets >= 0]
         self.origins = np.where(self._targets < 0, self.ground.earth, self._targets)  # the body at each far end
         self._relays = [
-            (relay_trajectory(mission.relays[number], mission, environment, table.span()[1] + 1.0), rows)
+            (
+                relay_trajectory(mission.relays[number], mission, environment, observations.received_by(mission) + 1.0),
+                rows,
+            )
             for number, rows in observations.relayed.items()
         ]
 

@@ -32,7 +32,7 @@ class SignalPaths:
     ) -> None:
         self._ground, self.observations, self.computed = ground, observations, computed
         self.attitude = attitude
-        self.legs = tuple(LinesOfSight(ground, observations.observables, computed, leg) for leg in (0, 1))
+        self.legs = tuple(LinesOfSight(ground, computed.observations, computed, leg) for leg in (0, 1))
         self._paths_km = dict[PathError, list[Floats]]()
 
     @cached_property

@@ -61,26 +61,44 @@ def _rebuilt_n_s(file: SmallForcesFile, settings: SmallForcesSettings, times_s: 
     return total_n_s, fired
 
 
-def _turned(file: SmallForcesFile, first_column: int, vectors: Floats, which: Flags) -> Floats:
+def _quaternion_columns(file: SmallForcesFile, settings: SmallForcesSettings) -> tuple[int, ...]:
+    first = settings.quaternion_column
+    return file.header.quaternion_columns or (tuple(range(first, first + 4)) if first else ())
+
+
+def _turned(file: SmallForcesFile, columns: tuple[int, ...], vectors: Floats, which: Flags) -> Floats:
     """Return body vectors in J2000, by the records' own quaternions."""
-    quaternions = np.column_stack([file.numbers(first_column + offset, "R") for offset in range(4)])[which]
+    quaternions = np.column_stack([file.numbers_at(column - 1, "R") for column in columns])[which]
     if np.any(wrong := np.abs(np.linalg.norm(quaternions, axis=1) - 1.0) > 1e-3):
-        problem = f"columns {first_column} to {first_column + 3} are no unit quaternion. Check quaternion_column."
+        problem = f"columns {min(columns)} to {max(columns)} are no unit quaternion. Check quaternion_column."
         raise InputError(problem, place=f"line {file.lines[np.flatnonzero(which)[np.argmax(wrong)]]}")
-    return np.asarray(np.einsum("nij,nj->ni", matrices_of(quaternions), vectors[which]))
+    # A SPICE quaternion is the inverse of ours.
+    frame = file.header.quaternion_frame
+    turned = np.einsum("nji,nj->ni" if frame else "nij,nj->ni", matrices_of(quaternions), vectors[which])
+    return np.asarray(turned @ ECLIPTIC_AXES if frame == "ECLIPJ2000" else turned)
+
+
+def _as_stated(file: SmallForcesFile, settings: SmallForcesSettings) -> SmallForcesSettings:
+    """Return the settings with what the file's header says, which a key of the mission may not contradict."""
+    stated, defaults = file.header.stated, SmallForcesSettings()
+    contrary = [key for key, value in stated.items() if getattr(settings, key) not in (value, getattr(defaults, key))]
+    if file.header.is_own and (contrary or settings.form == "running_total"):
+        raise InputError(
+            f"farfix wrote this file as increments in m/s and J2000, on {stated.get('time_scale')}. "
+            "Make small_forces.units, frame, time_scale and form say so."
+        )
+    if contrary:
+        key = contrary[0]
+        problem = f"its header says {stated[key]}, and small_forces.{key} says {getattr(settings, key)}."
+        raise InputError(f"{problem} Take that key out, or mend the header.")
+    return settings.model_copy(update=stated)
 
 
 def _convert(file: SmallForcesFile, mission: Mission) -> Telemetry:
-    settings, kinds = mission.small_forces, np.array(file.kinds(), dtype=np.str_)
+    settings, kinds = _as_stated(file, mission.small_forces), np.array(file.kinds, dtype=np.str_)
     if settings.time_scale is None:
         raise InputError(
-            'a small forces file does not state its time scale. Set small_forces.time_scale, as "TDB" or "UTC".'
-        )
-    given = settings.time_scale, settings.units, settings.frame, settings.form == "running_total"
-    if file.own_time_system and given != (file.own_time_system, "m/s", "J2000", False):
-        raise InputError(
-            f"farfix wrote this file as increments in m/s and J2000, on {file.own_time_system}. "
-            "Make small_forces.units, frame, time_scale and form say so."
+            'this small forces file does not state its time scale. Set small_forces.time_scale, as "TDB" or "UTC".'
         )
     made_s, starts_s, stops_s = (file.times(column, settings.time_scale).seconds() for column in (3, 4, 5))
     if np.any(backwards := stops_s < starts_s):
@@ -90,7 +108,7 @@ def _convert(file: SmallForcesFile, mission: Mission) -> Telemetry:
     if settings.form == "running_total" and "A" in kinds:
         raise InputError(
             "an acceleration cannot be a running total. Check small_forces.form.",
-            place=f"line {file.lines[file.kinds().index('A')]}",
+            place=f"line {file.lines[file.kinds.index('A')]}",
         )
     reconstructed = kinds == "R"
     amounts = np.where(kinds == "A", stops_s - starts_s, 1.0)
@@ -108,9 +126,10 @@ def _convert(file: SmallForcesFile, mission: Mission) -> Telemetry:
         rebuilt_n_s, fired = _rebuilt_n_s(file, settings, stops_s)
         rebuilt_km_s = rebuilt_n_s * _km_s_per_newton_second(mission, stops_s)[:, None]
         vectors[reconstructed], in_body[reconstructed] = rebuilt_km_s[reconstructed], True
-    if settings.quaternion_column and settings.form != "running_total" and np.any(turning := in_body & reconstructed):
-        vectors[turning], in_body[turning] = _turned(file, settings.quaternion_column, vectors, turning), False
-    masses_kg = np.abs(amounts * file.numbers(7))
+    columns = _quaternion_columns(file, settings)
+    if columns and settings.form != "running_total" and np.any(turning := in_body & reconstructed):
+        vectors[turning], in_body[turning] = _turned(file, columns, vectors, turning), False
+    masses_kg = np.abs(amounts * file.numbers(7)) * file.header.kg_per_mass_unit
     return Telemetry.join(
         [Telemetry(starts_s, stops_s, made_s, ~reconstructed, vectors, in_body, masses_kg, fired * reconstructed)]
     )
@@ -119,7 +138,7 @@ def _convert(file: SmallForcesFile, mission: Mission) -> Telemetry:
 def read_telemetry(file: InputFile, mission: Mission) -> Telemetry:
     contents = read_as(SmallForcesFile, file)
     try:
-        require_own(mission.spacecraft, "the small forces", *contents.spacecraft[::-1])
+        require_own(mission.spacecraft, "the small forces", *contents.header.spacecraft[::-1])
         return _convert(contents, mission)
     except InputError as error:
         raise error.within(file.name) from error

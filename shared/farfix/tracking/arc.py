@@ -48,7 +48,7 @@ class Arc:
 
 
 def environment_request(arc: Arc) -> EnvironmentRequest:
-    return request_over(arc.mission, *arc.observations.span())
+    return request_over(arc.mission, arc.observations.span()[0], arc.observations.received_by(arc.mission))
 
 
 def _without_later_keys(mission: Mission, model_version: int) -> Mission:

@@ -11,7 +11,7 @@ from farfix.core.alarms import Alarm, listed
 from farfix.core.arrays import Floats
 from farfix.core.constants import DAY_S
 from farfix.environment.stations import Station
-from farfix.formats.tracking import ClockRecords, Tracking
+from farfix.formats.tracking import ClockRecords, Link, Tracking
 from farfix.measurements.troposphere import complex_of
 from farfix.timekeeping.epochs import Epochs
 from farfix.tracking.deliveries import Delivery
@@ -126,12 +126,15 @@ def on_true_time(delivery: Delivery, clocks: Mapping[str, StationClock]) -> Deli
     def true(times: Epochs, station: str) -> Epochs:
         return times + -clocks[station].at(times.seconds())[0] if station in clocks else times
 
+    def tagger(link: Link) -> str:
+        return (link.receiver, "", link.transmitter or link.receiver)[link.tag_legs]
+
     if not clocks:
         return delivery
     given = delivery.tracking
     tracking = replace(
         given,
-        tracks=tuple(replace(each, times=true(each.times, each.link.receiver)) for each in given.tracks),
+        tracks=tuple(replace(each, times=true(each.times, tagger(each.link))) for each in given.tracks),
         ramps=tuple(
             replace(each, starts=true(each.starts, each.station), stops=true(each.stops, each.station))
             for each in given.ramps

@@ -19,7 +19,7 @@ def _copies(starts_s: Floats) -> Ints:
 def compressed(track: Track, count_s: float) -> list[Track]:
     """Return a track's counts joined into runs of up to `count_s`. A gap ends a run early, and nothing is dropped."""
     own_s = track.link.count_s
-    if not own_s or (most := int(count_s / own_s + 1e-9)) < 2:
+    if not own_s or track.link.tag_legs or (most := int(count_s / own_s + 1e-9)) < 2:
         return [track]
     order = track.times.order()
     elapsed_s = track.times.since(track.times.at(order[0]))[order]

@@ -25,7 +25,7 @@ def _with_pictures(tracking: Tracking, spacecraft: Spacecraft) -> Tracking:
     """Right ascension and declination that the spacecraft itself receives are optical data."""
 
     def is_picture(link: Link) -> bool:
-        return link.is_radec and answers_to(spacecraft, link.receiver)
+        return link.is_radec and not link.tag_legs and answers_to(spacecraft, link.receiver)
 
     if not any(is_picture(each.link) for each in tracking.tracks):
         return tracking
@@ -40,9 +40,21 @@ def _with_pictures(tracking: Tracking, spacecraft: Spacecraft) -> Tracking:
     return replace(tracking, tracks=tracks, summary=replace(tracking.summary, spacecraft=tuple(sorted(names))))
 
 
+def _without_beacons(tracking: Tracking, spacecraft: Spacecraft) -> Tracking:
+    """A frequency that the spacecraft itself transmits is no ramp, and whoever receives it is no spacecraft."""
+    if not (beacons := [each for each in tracking.ramps if answers_to(spacecraft, each.station)]):
+        return tracking
+    ramps = tuple(each for each in tracking.ramps if not answers_to(spacecraft, each.station))
+    names = set(tracking.summary.spacecraft) - {each.spacecraft for each in beacons} | {beacons[0].station}
+    left_out = Counter(tracking.summary.not_fitted)
+    left_out["spacecraft_frequency data are not fitted"] += sum(len(each.starts) for each in beacons)
+    summary = replace(tracking.summary, spacecraft=tuple(sorted(names)), not_fitted=dict(left_out))
+    return replace(tracking, summary=summary, ramps=ramps)
+
+
 def own_tracking(tracking: Tracking, spacecraft: Spacecraft) -> Tracking:
     """Count out what belongs to other spacecraft. A file with nothing else is an error."""
-    tracking = _with_pictures(tracking, spacecraft)
+    tracking = _without_beacons(_with_pictures(tracking, spacecraft), spacecraft)
     summary = tracking.summary
     strangers = {name for name in summary.spacecraft if not answers_to(spacecraft, name)}
     tracks = tuple(track for track in tracking.tracks if track.link.spacecraft not in strangers)

@@ -18,6 +18,7 @@ from farfix.formats.tracking import (
     ANGLES,
     DOWNLINK_NUMBER,
     RANGE_UNITS_PER_CYCLE,
+    UNNAMED,
     UPLINK_NUMBER,
     Link,
     Ramps,
@@ -31,18 +32,25 @@ from farfix.measurements.observables import Observations
 from farfix.measurements.ramps import RampTable, merge_ramps, nearest_frequency_hz, uplink_over
 from farfix.mission.keys import Mission
 from farfix.mission.names import plain_name
+from farfix.mission.spans import longest_light_time_s
 from farfix.mission.stations import stations_of
 from farfix.timekeeping.calendar import format_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
+from farfix.tracking.carriers import Carrier, carrier_alarms, carriers_of
 from farfix.tracking.clocks import StationClock, on_true_time, station_clocks
 from farfix.tracking.deliveries import Delivery
 from farfix.tracking.points import SAME_TIME_S, PointTable, point_table, within
 from farfix.tracking.reasons import NO_RAMP, Reasons
 from farfix.tracking.sessions import Session, session_alarms, sessions_of, with_sessions
+from farfix.tracking.uplinks import with_transmitters
 
 _X_BAND_HZ = 8.42e9
-_USUAL_UPLINKS_HZ = {"S": 2.1e9, "X": 7.16e9, "Ka": 34.3e9}
+_USUAL_UPLINKS_HZ = {
+    **{"S": 2.1e9, "X": 7.16e9, "Ka": 34.3e9},
+    **{"VHF": 1.46e8, "UHF": 4.35e8, "L": 1.3e9, "C": 5.6e9, "Ku": 14e9, "K": 23e9},
+}
 _STAND_IN = "DSS-14"  # every reception has a site, though that of a picture is never used
+_NO_RATIO = "its bands are not S, X or Ka, and it has no ratio in spacecraft.turnaround_ratios"
 _ROUNDING = 1e-3  # Hz or RU
 COHERENT_DOPPLER, RANGE, DELTA_DOR, ONE_WAY_DOPPLER, ANGLE = range(5)  # the first is two- and three-way
 
@@ -63,6 +71,14 @@ class ArcObservations:
 
     def span(self) -> tuple[Epoch, Epoch]:
         return self.table.span()
+
+    def received_by(self, mission: Mission, one_way_s: float | None = None) -> Epoch:
+        """Return when the last signal has arrived, given a light time or else by a bound on it."""
+        last, observables = self.span()[1], self.observables
+        if not np.any(observables.tag_legs):
+            return last
+        one_way_s = longest_light_time_s(mission, last) if one_way_s is None else one_way_s
+        return (self.times + (0.5 * observables.counts_s + observables.tag_legs * one_way_s)).span()[1]
 
     @cached_property
     def times(self) -> Epochs:
@@ -123,7 +139,7 @@ def _factor(link: Link, uplink_hz: float, mission: Mission) -> float:
     """Return the turnaround ratio, or range units per cycle, or NaN if the bands are unknown."""
     uplink_band = link.uplink_band or band_of(uplink_hz)
     if not link.transmitter:
-        return 1.0 if link.downlink_band or link.kind in ("ddor", "angle", "optical") else math.nan
+        return 1.0
     if link.kind == "range":
         return RANGE_UNITS_PER_CYCLE.get(uplink_band, math.nan)
     standard = DOWNLINK_NUMBER.get(link.downlink_band, math.nan), UPLINK_NUMBER.get(uplink_band, math.nan)
@@ -131,14 +147,23 @@ def _factor(link: Link, uplink_hz: float, mission: Mission) -> float:
     return link.turnaround or numerator / denominator
 
 
+def _usual_downlink_hz(link: Link, uplink_hz: float) -> float:
+    """Return the one that goes with an uplink, well enough for plasma."""
+    up = link.uplink_band or band_of(uplink_hz)
+    down = link.downlink_band or up or "X"
+    is_standard = up in UPLINK_NUMBER and down in DOWNLINK_NUMBER
+    return uplink_hz * DOWNLINK_NUMBER[down] / UPLINK_NUMBER[up] if is_standard else _USUAL_UPLINKS_HZ[down]
+
+
 def _frequencies_hz(link: Link, uplink_hz: float, factor: float, mission: Mission) -> tuple[float, float]:
     """Return those of the downlink and the uplink. Where a file names no band, it is taken to be X."""
-    number = DOWNLINK_NUMBER[link.downlink_band or link.uplink_band or band_of(uplink_hz) or "X"]
     if link.transmitter:
-        ratio = number / UPLINK_NUMBER.get(link.uplink_band or band_of(uplink_hz), math.nan)
-        return uplink_hz * (ratio if link.kind == "range" else factor), uplink_hz
-    stated_hz = mission.spacecraft.oscillator.frequency_hz if mission.spacecraft.oscillator else _X_BAND_HZ
-    downlink_hz = stated_hz * number / DOWNLINK_NUMBER[band_of(stated_hz)]
+        return _usual_downlink_hz(link, uplink_hz) if link.kind == "range" else uplink_hz * factor, uplink_hz
+    if (band := link.downlink_band or "X") not in DOWNLINK_NUMBER:
+        return _USUAL_UPLINKS_HZ[band], _USUAL_UPLINKS_HZ[band]
+    stated = (each.frequency_hz for each in mission.spacecraft.all_oscillators)
+    stated_hz = next((each for each in stated if band_of(each) in DOWNLINK_NUMBER), _X_BAND_HZ)
+    downlink_hz = stated_hz * DOWNLINK_NUMBER[band] / DOWNLINK_NUMBER[band_of(stated_hz)]
     return downlink_hz, downlink_hz
 
 
@@ -219,6 +244,12 @@ def _data_alarms(table: PointTable, mission: Mission, sites: list[Station], unra
     if np.any(raw := table.column("uncalibrated", np.bool_) & table.reasons.clear):
         message = f"{raw.sum()} raw ranges lack a calibration of their delays, of which each microsecond is 150 m."
         alarms.append(Alarm("range_uncalibrated", f"{message} Ask for it, or widen filter.sigma_range_bias_m."))
+    is_unstated = mission.corrections.transponder_delay and not (
+        mission.spacecraft.transponder_delay_s or mission.simulated
+    )
+    if is_unstated and np.any(raw := table.column("zero_transponder", np.bool_) & table.reasons.clear):
+        message = f"{raw.sum()} raw ranges state a transponder delay of 0, which no transponder has. Each microsecond"
+        alarms.append(Alarm("range_uncalibrated", f"{message} is 150 m. Give it in spacecraft.transponder_delay_s."))
     if mission.inputs.range_correction is None and any(link.range_correction_ru for link in table.links):
         message = (
             "A CORRECTION_RANGE that a TDM leaves unapplied is added, as the standard says. The DSN means it to be "
@@ -254,6 +285,12 @@ def _conflict_alarms(mission: Mission, deliveries: Sequence[Delivery]) -> list[A
 def _located(table: PointTable, stations: tuple[Station, ...]) -> tuple[PointTable, Ints, list[Alarm]]:
     """Return the table without the points of unknown stations, and each point's three sites or -1, (3, points)."""
     reasons, sites, alarms = table.reasons, [], []
+    if np.any(unnamed := (table.column("transmitter", np.str_) == UNNAMED) & reasons.clear):
+        reasons = reasons.adding(unnamed, "its transmitter needs an entry in inputs.uplinks")
+        message = (
+            f"{unnamed.sum()} points are left out, since their file names no transmitter and the ramps do not tell"
+        )
+        alarms.append(Alarm("unknown_station", f"{message} which it is. Name it in inputs.uplinks."))
     for role in ("receiver", "transmitter", "second_receiver"):
         names, numbers = table.column(role, np.str_), _sites_of(stations, table, role)
         for name in np.unique(names[(numbers < 0) & reasons.clear & (names != "")]):
@@ -276,7 +313,9 @@ def _relayed(table: PointTable, mission: Mission) -> tuple[PointTable, Ints, lis
     return replace(table, reasons=reasons), relays, alarms
 
 
-def _radio(table: PointTable, ramp_tables: dict[str, RampTable], mission: Mission) -> tuple[Ints, Floats, Floats]:
+def _radio(
+    table: PointTable, ramp_tables: dict[str, RampTable], carriers: dict[str, Carrier], mission: Mission
+) -> tuple[Ints, Floats, Floats]:
     """Return each point's ramp table or -1, its factor, and its frequencies down and up, (2, points)."""
     count = len(table.times)
     tables, factors, frequencies_hz = np.full(count, -1), np.zeros(count), np.zeros((2, count))
@@ -285,12 +324,11 @@ def _radio(table: PointTable, ramp_tables: dict[str, RampTable], mission: Missio
         if link.in_km:
             uplink_hz = _USUAL_UPLINKS_HZ[link.uplink_band or link.downlink_band or "X"]
             factors[rows] = C_KM_S / uplink_hz if link.kind == "range" else 1.0
-            downlink_hz = (
-                uplink_hz
-                * DOWNLINK_NUMBER[link.downlink_band or band_of(uplink_hz)]
-                / UPLINK_NUMBER[band_of(uplink_hz)]
-            )
-            frequencies_hz[:, rows] = [[downlink_hz], [uplink_hz]]
+            frequencies_hz[:, rows] = [[_usual_downlink_hz(link, uplink_hz)], [uplink_hz]]
+            continue
+        if link.kind == "doppler_1way":
+            carrier = carriers.get(link.downlink_band)
+            factors[rows], frequencies_hz[:, rows] = (1.0, carrier.frequency_hz) if carrier else (math.nan, 0.0)
             continue
         if link.transmitter in ramp_tables:
             tables[rows] = list(ramp_tables).index(link.transmitter)
@@ -303,12 +341,13 @@ def _radio(table: PointTable, ramp_tables: dict[str, RampTable], mission: Missio
 
 def observations_of(mission: Mission, deliveries: Sequence[Delivery], media: tuple[MediaCards, ...]) -> ArcObservations:
     clocks, clock_alarms = station_clocks((each.tracking for each in deliveries), stations := stations_of(mission))
-    deliveries = [on_true_time(each, clocks) for each in deliveries]
+    deliveries = [on_true_time(each, clocks) for each in with_transmitters(deliveries, mission)]
     sessions = sessions_of(mission, deliveries)
     table, sites, alarms = _located(point_table(mission, deliveries, sessions), stations)
     table, relays, relay_alarms = _relayed(table, mission)
     ramp_tables, ramp_alarms = ramp_tables_of(each.tracking for each in deliveries)
-    tables, factors, frequencies_hz = _radio(table, ramp_tables, mission)
+    carriers = carriers_of(table, mission.spacecraft)
+    tables, factors, frequencies_hz = _radio(table, ramp_tables, carriers, mission)
     bases, values = _values(table, ramp_tables, mission)
     has_uplink, is_ddor = table.column("transmitter", np.str_) != "", table.of_kind("ddor")
     in_km, moduli = table.column("in_km", np.bool_), table.column("modulus_ru", np.float64)
@@ -321,16 +360,16 @@ def observations_of(mission: Mission, deliveries: Sequence[Delivery], media: tup
         [unramped, in_km, has_uplink], [table.uplinks_hz, frequencies_hz[1], np.nan], frequencies_hz[0]
     )
     reasons = table.reasons.adding((unramped & (table.uplinks_hz <= 0.0)) | np.isnan(values), NO_RAMP)
-    table = replace(table, reasons=reasons.adding(np.isnan(factors), "its bands are not S, X or Ka"))
+    table = replace(table, reasons=reasons.adding(np.isnan(factors), _NO_RATIO))
     table.require_some()
 
     rows = np.flatnonzero(table.reasons.clear)
     in_use = np.setdiff1d(sites[:, rows], [-1])
     sites = np.where(sites >= 0, np.searchsorted(in_use, sites), -1)
     ends = np.zeros((2, len(rows)), dtype=np.int64)
-    receptions, ends[:, ~is_ddor[rows]] = _receptions(
-        table, rows[~is_ddor[rows]], (sites[0], sites[1]), np.where(angles < 0, relays, table.link_numbers), mission
-    )
+    tag_legs = table.column("tag_legs", np.int64)
+    ways = np.select([tag_legs > 0, angles < 0], [-2 - np.arange(len(angles)), relays], table.link_numbers)
+    receptions, ends[:, ~is_ddor[rows]] = _receptions(table, rows[~is_ddor[rows]], (sites[0], sites[1]), ways, mission)
     observations = Observations(
         receptions,
         firsts=ends[0],
@@ -347,6 +386,8 @@ def observations_of(mission: Mission, deliveries: Sequence[Delivery], media: tup
         angles=AngleRecords(
             own := np.flatnonzero(angles[rows] >= 0), angles[rows][own], mission.inputs.radec == "astrometric"
         ),
+        tag_legs=tag_legs[rows],
+        tag_offsets_s=(table.column("tag_offset_s", np.float64) + 0.5 * table.column("count_s", np.float64))[rows],
     )
     kept: list[Session] = list(itertools.compress(sessions, table.reasons.clear[is_ddor]))
     points = np.flatnonzero(is_ddor[rows])
@@ -358,6 +399,7 @@ def observations_of(mission: Mission, deliveries: Sequence[Delivery], media: tup
         + ramp_alarms
         + clock_alarms
         + _data_alarms(table, mission, used_sites, unramped)
+        + carrier_alarms(table, carriers)
         + session_alarms(sessions, kept, mission)
     )
     relayed = {each: np.unique(ends[:, relays[rows] == each]) for each in np.setdiff1d(relays[rows], [-1]).tolist()}

@@ -45,8 +45,8 @@ def planned_links(kind: str, entry: PlannedTracking, receiver: str, mission: Mis
     if kind == "range_rate":
         return [(replace(link, kind="range_rate", in_km=True), 0.0)]
     if kind == "doppler_1way":
-        _require(spacecraft.oscillator, kind, "spacecraft.oscillator")
-        sent_hz = spacecraft.oscillator.frequency_hz if spacecraft.oscillator else 0.0
+        _require(spacecraft.all_oscillators, kind, "spacecraft.oscillator")
+        sent_hz = spacecraft.all_oscillators[0].frequency_hz
         link = replace(link, kind="doppler_1way", transmitter="", uplink_band="", downlink_band=band_of(sent_hz))
         return [(link, float(round(sent_hz)))]
     numerator, denominator = spacecraft.turnaround_ratios.get(entry.bands, (DOWNLINK_NUMBER[down], UPLINK_NUMBER[up]))

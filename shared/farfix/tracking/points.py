@@ -22,6 +22,7 @@ from farfix.tracking.sessions import Session
 
 REFERENCE_COUNT_S = 60.0  # Doppler weights are stated at this count time
 SAME_TIME_S = 1e-4
+_MOST_STRETCH = 1e-3  # by which the sending of a count's cycles may be shorter than the count
 _WEIGHT_KEYS = {
     "doppler": "doppler_mm_s",
     "range": "range_m",
@@ -120,11 +121,13 @@ def _passes(links: tuple[Link, ...], link_numbers: Ints, elapsed_s: Floats, gap_
 def _repeats(table: PointTable, elapsed_s: Floats) -> Flags:
     """Find points that a pass already has: deliveries that overlap, two receiver channels, or two count times."""
     half_s = 0.5 * table.column("count_s", np.float64)
+    stretches_s = _MOST_STRETCH * half_s * table.column("tag_legs", np.int64)
     repeated = np.zeros(len(half_s), dtype=np.bool_)
     for members in groups(np.where(table.reasons.clear, table.passes, -1)):
         starts_s, stops_s = (elapsed_s - half_s)[members], (elapsed_s + half_s)[members]
         # Counts may touch, and two ranges are distinct unless they coincide.
         slack_s = np.where(half_s[members] > 0.0, np.minimum(0.01, half_s[members]), -SAME_TIME_S)
+        slack_s += stretches_s[members]
         if np.any(starts_s[1:] + slack_s[1:] < stops_s[:-1]):
             covered_s = -np.inf
             for index in np.argsort(starts_s, kind="stable"):
@@ -172,7 +175,7 @@ def point_table(mission: Mission, deliveries: Sequence[Delivery], sessions: Sequ
     reasons = table.reasons.adding(~within(times, mission.arc), OUTSIDE_ARC)
     for entry in mission.editing.exclude:
         reasons = reasons.adding(excluded_by(table, entry), "named in editing.exclude")
-    if mission.spacecraft.oscillator is None:
+    if not mission.spacecraft.all_oscillators:
         reasons = reasons.adding(table.of_kind("doppler_1way"), "one-way Doppler needs spacecraft.oscillator")
     for kind in ("range", "range_rate"):
         if getattr(mission.inputs, f"two_way_{kind}") is None:

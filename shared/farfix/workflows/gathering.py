@@ -15,6 +15,7 @@ from farfix.mission.submission import Submission
 from farfix.models.catalogue import parse_mission
 from farfix.models.forces.burns import BurnKeys
 from farfix.workflows.kernel_lists import read_kernels
+from farfix.workflows.tle_apriori import with_tle_state
 
 
 def _matching(patterns: Sequence[str], folder: Path, unmatched: Callable[[str], None]) -> dict[Path, str]:
@@ -89,6 +90,8 @@ def gather_inputs(
 
     bare = Submission(file, (*overrides, *tables()), (), (), one(mission.apriori.opm, "apriori.opm"))
     submission = bare.with_files({role: files_of(role) for role in FILE_ROLES})
+    if tle := one(mission.apriori.tle or None, "apriori.tle"):
+        return with_tle_state(tle, mission, submission)
     if ephemeris := one(mission.apriori.ephemeris or None, "apriori.ephemeris"):
         from farfix.workflows.ephemeris_apriori import with_state_from  # here, since it alone needs SPICE
 

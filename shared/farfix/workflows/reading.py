@@ -102,9 +102,9 @@ def read_settings(submission: Submission) -> tuple[Mission, list[Alarm], Epoch |
         _with_opm(mission, submission.opm, submission) if submission.opm else (mission, [], None)
     )
     try:
-        if mission.apriori.ephemeris:
+        if mission.apriori.ephemeris or mission.apriori.tle:
             problem = "is read where the mission is submitted, by farfix. From another client, give the state itself."
-            raise InputError(problem, place="apriori.ephemeris")
+            raise InputError(problem, place="apriori.tle" if mission.apriori.tle else "apriori.ephemeris")
         check_settings(mission := with_center(with_elements_as_state(mission)))
         return mission, [*alarms, *(alarm for term in TERMS for alarm in term.check(mission))], data_end
     except InputError as error:

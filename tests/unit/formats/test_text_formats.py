@@ -122,7 +122,6 @@ def test_a_rate_record_alone_starts_a_ramp_where_the_last_one_had_got_to():
     [
         ("RANGE_MODE = COHERENT", "RANGE_MODE = CONSTANT", "in RU only if coherent"),
         ("INTEGRATION_REF = END\n", "", "needs INTEGRATION_INTERVAL and INTEGRATION_REF"),
-        ("RANGE_MODE", "TIMETAG_REF = TRANSMIT\nRANGE_MODE", "tagged at transmission"),
         ("PR_N0", "SNOW_DEPTH", "unknown keyword SNOW_DEPTH"),
     ],
 )

@@ -19,6 +19,7 @@ from farfix.formats.phase import add_phase
 from farfix.formats.tracking import (
     ANGLE_TYPES,
     ANGLES,
+    BANDS,
     INSTANT_S,
     Delays,
     Kind,
@@ -38,10 +39,8 @@ _UNFITTED_KINDS = {
     **dict.fromkeys(("PRESSURE", "TEMPERATURE", "RHUMIDITY"), "weather"),
 }
 _TAG_TO_MIDDLE = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
-_BANDS = {"S": "S", "X": "X", "KA": "Ka"}
 _LONGEST_S, _EARLIEST_S = 86400.0, 1e-3  # a delay is below zero if an antenna's geometry is all that it holds
 _RANGE_UNITS = {"KM": ("km", 1.0), "S": ("s", C_KM_S), "RU": ("RU", 1.0)}  # how each is written, and the factor to ours
-_AT_TRANSMISSION = "data tagged at transmission are not fitted"
 _UNCOUNTED = "Doppler needs INTEGRATION_INTERVAL and INTEGRATION_REF"
 _UNCLEAR_DOPPLER = "CORRECTION_DOPPLER is not applied to a frequency or a phase"
 
@@ -101,6 +100,7 @@ def _link(meta: kvn.Block, kind: Kind, path: list[int]) -> Link:
         uplink_band="",
         downlink_band=_band(meta, "RECEIVE_BAND"),
         downlink_delay_s=_duration_s(meta, f"RECEIVE_DELAY_{receiver}") + relay_delay_s,
+        tag_legs=min(len(path) - 1, 2) * _tagged_at_transmission(meta),
     )
     if kind in ("doppler_1way", "angle"):
         return link
@@ -120,6 +120,7 @@ def _link(meta: kvn.Block, kind: Kind, path: list[int]) -> Link:
         transponder_delay_s=_delay_at_s(meta, spacecraft),
         relay=_participant(meta, path[1]) if len(path) == 5 else "",
         uncalibrated="UNCALIBRATED" in _notes(meta),
+        zero_transponder="ZERO_TRANSPONDER" in _notes(meta),
     )
 
 
@@ -127,12 +128,13 @@ def _tagged_at_transmission(meta: kvn.Block) -> bool:
     return meta.choice("TIMETAG_REF", ("RECEIVE", "TRANSMIT"), "RECEIVE") == "TRANSMIT"
 
 
-def _counted(meta: kvn.Block, times: Epochs) -> tuple[float, Epochs] | None:
-    """Return the length of a count and the middle of each, if the metadata tell."""
+def _counted(meta: kvn.Block, link: Link, times: Epochs) -> tuple[Link, Epochs] | None:
+    """Return the link with the length of its counts, and the middle of each, if the metadata tell."""
     if "INTEGRATION_INTERVAL" not in meta or "INTEGRATION_REF" not in meta:
         return None
     count_s = _duration_s(meta, "INTEGRATION_INTERVAL", None)
-    return count_s, times + _TAG_TO_MIDDLE[meta.choice("INTEGRATION_REF", _TAG_TO_MIDDLE)] * count_s
+    to_middle_s = _TAG_TO_MIDDLE[meta.choice("INTEGRATION_REF", _TAG_TO_MIDDLE)] * count_s
+    return replace(link, count_s=count_s, tag_offset_s=0.0 - to_middle_s if link.tag_legs else 0.0), times + to_middle_s
 
 
 def _modulus(meta: kvn.Block, unit: str) -> float:
@@ -142,7 +144,7 @@ def _modulus(meta: kvn.Block, unit: str) -> float:
 
 
 def _band(meta: kvn.Block, key: str) -> str:
-    return _BANDS.get(meta.text(key, "").upper(), "")
+    return BANDS.get(meta.text(key, "").upper(), "")
 
 
 def _doppler_kind(meta: kvn.Block, path: list[int]) -> Kind:
@@ -157,18 +159,13 @@ def _read_doppler(meta: kvn.Block, index: int, times: Epochs, values_hz: Floats,
             "other_doppler", len(times), "differenced Doppler, or that by another path, is not fitted"
         )
     kind = _doppler_kind(meta, path)
-    if _tagged_at_transmission(meta):
-        return found.add_unfitted(kind, len(times), _AT_TRANSMISSION)
     if _unapplied(meta, "CORRECTION_DOPPLER", "km/s"):
         return found.add_unfitted(kind, len(times), _UNCLEAR_DOPPLER)
-    if not (counted := _counted(meta, times)):
+    if not (counted := _counted(meta, _link(meta, kind, path), times)):
         return found.add_unfitted(kind, len(times), _UNCOUNTED)
-    count_s, middles = counted
+    link, middles = counted
     offset_hz = meta.number("FREQ_OFFSET", 0.0, "Hz")
-    link = _link(meta, kind, path)
-    link = replace(
-        link, count_s=count_s, downlink_band=band_of(offset_hz + float(np.median(values_hz))) or link.downlink_band
-    )
+    link = replace(link, downlink_band=band_of(offset_hz + float(np.median(values_hz))) or link.downlink_band)
     values_hz = values_hz + _unapplied(meta, "CORRECTION_RECEIVE", "Hz")
     return found.add_track(replace(_plain_track(meta, link, middles, values_hz), bases=np.full(len(times), offset_hz)))
 
@@ -199,8 +196,6 @@ def _read_range(meta: kvn.Block, times: Epochs, values: Floats, found: TrackingB
     mode = meta.choice("RANGE_MODE", ("COHERENT", "CONSTANT", "ONE_WAY"), "COHERENT")
     if not _is_round_trip(path) or mode == "ONE_WAY" or (units, mode) == ("RU", "CONSTANT"):
         return found.add_unfitted("range", len(times), "only round-trip range is fitted, and in RU only if coherent")
-    if _tagged_at_transmission(meta):
-        return found.add_unfitted("range", len(times), _AT_TRANSMISSION)
     unit, factor = _RANGE_UNITS[units]
     link = replace(
         _link(meta, "range", path),
@@ -214,12 +209,10 @@ def _read_range(meta: kvn.Block, times: Epochs, values: Floats, found: TrackingB
 def _read_range_rate(meta: kvn.Block, is_mean: bool, times: Epochs, values: Floats, found: TrackingBuilder) -> None:
     if not _is_round_trip(path := _path(meta)):
         return found.add_unfitted("range_rate", len(times), "only round-trip range rate is fitted")
-    if _tagged_at_transmission(meta):
-        return found.add_unfitted("range_rate", len(times), _AT_TRANSMISSION)
-    if not (counted := _counted(meta, times) if is_mean else (INSTANT_S, times)):
+    link = replace(_link(meta, "range_rate", path), count_s=INSTANT_S, in_km=True)
+    if not (counted := _counted(meta, link, times) if is_mean else (link, times)):
         return found.add_unfitted("range_rate", len(times), _UNCOUNTED)
-    count_s, times = counted
-    link = replace(_link(meta, "range_rate", path), count_s=count_s, in_km=True)
+    link, times = counted
     return found.add_track(_plain_track(meta, link, times, values + _unapplied(meta, "CORRECTION_DOPPLER", "km/s")))
 
 
@@ -231,8 +224,6 @@ def _read_angle(meta: kvn.Block, index: int, times: Epochs, values_deg: Floats, 
         )
     if kind == "RADEC" and meta.text("REFERENCE_FRAME", "").upper() not in INERTIAL_FRAMES:
         return found.add_unfitted("angle", len(times), "RADEC is fitted only in ICRF or EME2000")
-    if _tagged_at_transmission(meta):
-        return found.add_unfitted("angle", len(times), _AT_TRANSMISSION)
     if any(_unapplied(meta, f"CORRECTION_ABERRATION_{each}", "deg") for each in ("YEARLY", "DIURNAL")):
         return found.add_unfitted(
             "angle", len(times), "a correction for aberration has no direction, and is not applied"
@@ -249,7 +240,7 @@ def _read_delays(meta: kvn.Block, keyword: str, times: Epochs, values_s: Floats,
     if len(first) != 2 or len(second) != 2 or first[0] != second[0] or first[1] == second[1]:
         return found.add_unfitted("ddor", len(times), "only one-way delays from one source to two antennas are fitted")
     if _tagged_at_transmission(meta):
-        return found.add_unfitted("ddor", len(times), _AT_TRANSMISSION)
+        return found.add_unfitted("ddor", len(times), "delays tagged at transmission are not fitted")
     if _unapplied(meta, "CORRECTION_RANGE", meta.text("RANGE_UNITS", "km")):
         return found.add_unfitted("ddor", len(times), "CORRECTION_RANGE is not applied to a delay")
     modulus = _modulus(meta, meta.text("RANGE_UNITS", "km"))
@@ -275,6 +266,16 @@ def _read_delays(meta: kvn.Block, keyword: str, times: Epochs, values_s: Floats,
     )
 
 
+def _is_beacon(meta: kvn.Block, index: int, columns: dict[str, AnyColumn]) -> bool:
+    """Tell whether a transmitted frequency is the spacecraft's own. The mission's name for it tells of any others."""
+    path = _path(meta)
+    if len(path) != 2:
+        return index in path[1:-1] or (not path and _path(meta, "PATH_1")[:-1] == [index])
+    sender, receiver = (meta.text(f"PARTICIPANT_{each}", "") for each in path)
+    is_downlink = station_name(receiver).startswith("DSS-") and not station_name(sender).startswith("DSS-")
+    return (is_downlink and index == path[0]) or any(key.startswith("RECEIVE_FREQ") for key in columns)
+
+
 def _read_ramps(
     meta: kvn.Block, index: int, columns: dict[str, AnyColumn], times: dict[str, Epochs], found: TrackingBuilder
 ) -> None:
@@ -282,8 +283,8 @@ def _read_ramps(
     frequency_key, rate_key = f"TRANSMIT_FREQ_{index}", f"TRANSMIT_FREQ_RATE_{index}"
     keys = [key for key in (frequency_key, rate_key) if key in columns]
     path = _path(meta)
-    is_beacon = len(path) == 2 and any(key.startswith("RECEIVE_FREQ") for key in columns)
-    if index in path[1:-1] or is_beacon or (_path(meta, "PATH_1")[:-1] == [index] and not path):
+    if _is_beacon(meta, index, columns):
+        found.beacons |= {_participant(meta, index)} if path[:1] == [index] else set()
         return found.add_unfitted("spacecraft_frequency", sum(len(times[key]) for key in keys))
     events: dict[tuple[int, float], dict[str, tuple[float, float]]] = defaultdict(dict)
     for key in keys:

@@ -15,7 +15,7 @@ from farfix.formats.ccsds import kvn, ndm_xml
 from farfix.formats.numbers import LARGEST, parse_number, parse_split
 from farfix.timekeeping.epochs import Epochs
 
-_OPENING = re.compile(r"\nDATA_START[ \t]*\n(?:COMMENT(?:[ \t].*)?\n|[ \t]*\n)*")
+_OPENING = re.compile(r"\nDATA_START[ \t]*\n(?:COMMENT(?:[ \t].*)?\n|[ \t]*\n)*+")
 _LEAST_BULK = 4096  # letters
 _KEY_BYTES, _STAMP_BYTES = 24, 40
 _RECORD = np.dtype([("key", f"S{_KEY_BYTES}"), ("sign", "S2"), ("stamp", f"S{_STAMP_BYTES}"), ("value", "f8")])
@@ -64,7 +64,7 @@ class BulkColumn:
 
 def _columns(block: str, first_line: int, count: int) -> dict[str, BulkColumn] | None:
     """Return None unless every line is 'KEYWORD = time number', with no doubt."""
-    if len(block) < _LEAST_BULK or not block.isascii() or "\0" in block:
+    if not block.isascii() or "\0" in block:
         return None
     spaced = block if " = " in block[:80] else block.replace("=", " = ")
     try:
@@ -91,10 +91,13 @@ def lines(content: bytes) -> Iterator[tuple[int, str, str | dict[str, BulkColumn
         return
     text, done, number, stop = decode_text(content), 0, 1, 0
     while (opening := _OPENING.search(text, stop)) and (stop := text.find("\nDATA_STOP", opening.end() - 1)) >= 0:
-        before, block = text[done : opening.end()], text[opening.end() : stop].rstrip()
+        if len(block := text[opening.end() : stop].rstrip()) < _LEAST_BULK:
+            continue
+        before = text[done : opening.end()]
         first_line, count = number + before.count("\n"), block.count("\n") + 1
+        yield from kvn.text_lines(before, number)
+        done, number = opening.end(), first_line
         if columns := _columns(block, first_line, count):
-            yield from kvn.text_lines(before, number)
             yield first_line + count - 1, "", columns
             done, number = opening.end() + len(block), first_line + count - 1
     yield from kvn.text_lines(text[done:], number)

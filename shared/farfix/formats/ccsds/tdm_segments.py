@@ -53,7 +53,7 @@ def segments(content: bytes) -> Iterator[tuple[kvn.Block, dict[str, AnyColumn]]]
         elif marker == "META_START" and split_index(key)[0] in _METADATA:
             meta.add(line, key, value)
         elif marker == "META_START" and value:
-            nearest = difflib.get_close_matches(key, sorted(_METADATA), 1, 0.0)[0]
+            nearest = difflib.get_close_matches(key[:40], sorted(_METADATA), 1, 0.0)[0]
             raise InputError(f"{key[:40]} is not a TDM metadata keyword. The nearest is {nearest}.", place=place)
         elif marker or not value or split_index(key)[0] in _METADATA or _is_record(value):
             expected = "'KEYWORD = time value' or " * (marker == "DATA_START") + _NEXT_MARKER[marker]
@@ -68,4 +68,4 @@ def segments(content: bytes) -> Iterator[tuple[kvn.Block, dict[str, AnyColumn]]]
 
 def _is_record(value: str) -> bool:
     """Tell a data record from a header line, since any header line is let through."""
-    return re.fullmatch(r"\d{4}-\S+T\S+\s+[-+.\d]\S*", value) is not None
+    return re.fullmatch(r"\d{4}-[^\sT]++T\S++\s++[-+.\d]\S*", value) is not None

@@ -57,7 +57,7 @@ def _ramp_segment(ramps: Ramps) -> list[str]:
 
 
 def _records(keyword: str, track: Track, offset: float = 0.0) -> list[str]:
-    stamps = format_stamps(track.times, "UTC", _DECIMALS)
+    stamps = format_stamps(track.times + track.link.tag_offset_s, "UTC", _DECIMALS)
     return [
         f"{keyword} = {stamp} {value!r}"
         for stamp, value in zip(stamps, ((track.bases - offset) + track.values).tolist(), strict=True)
@@ -67,7 +67,8 @@ def _records(keyword: str, track: Track, offset: float = 0.0) -> list[str]:
 def _angle_segment(track: Track) -> list[str]:
     pair, second = divmod(ANGLES.index(track.link.angle), 2)
     metadata: dict[str, object] = {
-        "PATH": "2,1",
+        "PATH": "1,2,1" if track.link.tag_legs == 2 else "2,1",
+        "TIMETAG_REF": track.link.tag_legs and "TRANSMIT",
         "RECEIVE_BAND": track.link.downlink_band,
         "ANGLE_TYPE": ANGLE_TYPES[pair],
     }
@@ -82,14 +83,15 @@ def _track_segment(track: Track) -> list[str]:
     if link.receiver_ramp_ratio:
         raise ValueError("only Doppler with a fixed reference can be written")
     offset_hz = float(np.round(np.median(track.bases + track.values))) * link.kind.startswith("doppler")
-    participants = list(
-        dict.fromkeys(filter(None, [link.transmitter or link.receiver, link.spacecraft, link.receiver, link.relay]))
-    )
-    receiver = participants.index(link.receiver) + 1
+    receiver = 3 if link.transmitter not in ("", link.receiver) else 1
+    participants = [link.transmitter or link.receiver, link.spacecraft, *[link.receiver] * (receiver == 3)]
+    participants += [link.relay] * bool(link.relay)
     turnaround = Fraction(link.turnaround).limit_denominator(10**7)
     metadata: dict[str, object] = {
         "TRACK_ID": _noted(
-            link.uncalibrated and "UNCALIBRATED", track.uplink_hz[0] and f"UPLINK_HZ:{float(track.uplink_hz[0])!r}"
+            link.uncalibrated and "UNCALIBRATED",
+            link.zero_transponder and "ZERO_TRANSPONDER",
+            track.uplink_hz[0] and f"UPLINK_HZ:{float(track.uplink_hz[0])!r}",
         ),
         "PATH": f"1,{len(participants)},2,{len(participants)},{receiver}"
         if link.relay
@@ -98,7 +100,7 @@ def _track_segment(track: Track) -> list[str]:
         "RECEIVE_BAND": link.downlink_band,
         "TURNAROUND_NUMERATOR": turnaround.numerator,
         "TURNAROUND_DENOMINATOR": turnaround and turnaround.denominator,
-        "TIMETAG_REF": "RECEIVE",
+        "TIMETAG_REF": "TRANSMIT" if link.tag_legs else "RECEIVE",
     }
     if link.kind == "range":
         keyword = "RANGE"
@@ -111,7 +113,8 @@ def _track_segment(track: Track) -> list[str]:
         keyword = "DOPPLER_INSTANTANEOUS"
     else:
         keyword = "DOPPLER_INTEGRATED" if link.in_km else f"RECEIVE_FREQ_{receiver}"
-        metadata |= {"INTEGRATION_INTERVAL": link.count_s, "INTEGRATION_REF": "MIDDLE", "FREQ_OFFSET": offset_hz}
+        tagged = ("START", "MIDDLE", "END")[1 + int(np.sign(link.tag_offset_s))]
+        metadata |= {"INTEGRATION_INTERVAL": link.count_s, "INTEGRATION_REF": tagged, "FREQ_OFFSET": offset_hz}
     metadata |= {
         "TRANSMIT_DELAY_1": link.uplink_delay_s,
         "TRANSMIT_DELAY_2": link.transponder_delay_s / 2,

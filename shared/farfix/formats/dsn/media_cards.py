@@ -10,6 +10,7 @@ import numpy as np
 from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
 from farfix.core.files import decode_text, opening_text
+from farfix.core.limits import require_at_most
 from farfix.core.stored import stored
 from farfix.environment.stations import dss_name
 from farfix.formats.numbers import parse_number
@@ -34,7 +35,8 @@ _DATA: dict[str, tuple[str, ...]] = {
 }
 _SERIES = {f"BY{double}{name}": name for name in ("CONST", "NRMPOW", "TRIG") for double in ("", "D")}
 _WORDS = {"ADJUST", "MODEL", "FROM", "TO", "DSN", "SCID", "QUASAR", *_SERIES}
-_ELEMENT = re.compile(r"([A-Z]+)\(([^()]*)\)")
+_ELEMENT = re.compile(r"(?<![A-Z])([A-Z]++)\(([^()]*+)\)")
+_MOST_TERMS = 200
 _TIME = re.compile(r"(\d\d)/(\d\d?)/(\d\d?),(\d\d?):(\d\d)(:\d\d(?:\.\d*)?)?")
 _MADE = re.compile(r"\b(\d\d)(\d{4}) +(\d\d):(\d\d)")
 
@@ -139,6 +141,7 @@ def _whole_number(elements: dict[str, str], word: str) -> int:
 def _series(elements: dict[str, str], line: int) -> tuple[str, tuple[float, ...]]:
     if len(words := [word for word in elements if word in _SERIES]) != 1:
         raise InputError("the card needs one of BY CONST, BY NRMPOW and BY TRIG. Mend it.")
+    require_at_most(elements[words[0]].count(",") + 1, _MOST_TERMS, "terms in the card", "Split its span.")
     name, numbers = _SERIES[words[0]], tuple(parse_number(text, line) for text in elements[words[0]].split(","))
     if (name == "CONST" and len(numbers) > 1) or (name == "TRIG" and (len(numbers) % 2 or numbers[0] <= 0.0)):
         raise InputError("CONST takes one number, and TRIG a period, a constant and pairs. Mend the card.")

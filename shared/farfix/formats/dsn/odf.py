@@ -97,9 +97,9 @@ def _groups(content: bytes) -> tuple[_Words, dict[int, Ints]]:
     restarts = np.flatnonzero(is_header & (words[:, 0] == _LABEL))
     if len(restarts) and restarts[-1] > ends[-1]:
         raise InputError("a second ODF begins here and is truncated. Fetch it again.", place=f"record {restarts[-1]}")
-    live = np.ones(count, dtype=np.bool_)
-    for end in ends:
-        live[end : next((start for start in restarts if start > end), count)] = False
+    marks = np.zeros(count, dtype=np.int64)
+    marks[ends], marks[restarts] = ends + 1, restarts + 1
+    live = ~np.isin(np.maximum.accumulate(marks), ends + 1)
     return words, {key: np.flatnonzero(live & ~is_header & (keys == key)) for key in _KEYS}
 
 
@@ -226,11 +226,12 @@ def _read_observations(words: _Words, numbers: Ints, reference_s: int, ramped: b
 
 def _read_ramps(words: Ints, numbers: Ints, reference_s: int, spacecraft: str, found: TrackingBuilder) -> None:
     gigahertz, stations = _bits(words, 128, 22), _bits(words, 150, 10)
+    uplinks = {(track.link.transmitter, track.link.uplink_band) for track in found.tracks}
     for rows in groups(stations):
         station, part = dss_name(int(stations[rows[0]])), words[rows]
         factor, offset_hz = np.ones(len(rows)), np.zeros(len(rows))
         if np.any(oscillator := (gigahertz[rows] == 0) & (part[:, 5] > 0)):
-            bands = {track.link.uplink_band for track in found.tracks if track.link.transmitter == station}
+            bands = {band for transmitter, band in uplinks if transmitter == station}
             if len(bands) != 1:
                 found.skipped["ramp at oscillator level, with no single uplink band"] += len(rows)
                 continue

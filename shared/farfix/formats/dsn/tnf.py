@@ -14,8 +14,18 @@ from farfix.formats.dsn import tnf_records as tnf
 from farfix.formats.dsn.tnf_records import BANDS, Records
 from farfix.formats.dsn.tnf_vlbi import read_vlbi
 from farfix.formats.phase import add_phase
-from farfix.formats.tracking import RANGE_UNITS_PER_CYCLE, Kind, Link, Ramps, Track, Tracking, TrackingBuilder, band_of
-from farfix.timekeeping.epochs import Epochs
+from farfix.formats.tracking import (
+    DOWNLINK_NUMBER,
+    RANGE_UNITS_PER_CYCLE,
+    Kind,
+    Link,
+    Ramps,
+    Track,
+    Tracking,
+    TrackingBuilder,
+    band_of,
+)
+from farfix.timekeeping.epochs import Epoch, Epochs
 
 _PATH = (
     "spacecraft",
@@ -52,6 +62,7 @@ _RANGE = (
 )
 _STARTS, _ENDS = (0, 1), (4, 5)  # of ramp types; the rest report the ramp that is running
 _SAME_HZ = 0.02
+_ZERO = Epoch(0, 0.0, "TAI")
 _LONGEST_DELAY_S = 0.1
 _INVALID, _IMPOSSIBLE = "flagged invalid", "record with an impossible value"
 
@@ -168,56 +179,62 @@ def _read_phase(parts: Sequence[Records], found: TrackingBuilder) -> None:
             )
 
 
-def _is_within(times: Epochs, tracks: Sequence[Track]) -> Any:
-    """Tell which times lie within a count of some tracks."""
-    middles_s = np.concatenate([np.zeros(0), *(each.times.since(times.at(0)) for each in tracks)])
-    halves_s = np.concatenate([np.zeros(0), *(np.full(len(each.times), 0.5 * each.link.count_s) for each in tracks)])
-    begun, ended = (
-        np.searchsorted(np.sort(middles_s + way * halves_s), times.since(times.at(0)), "right") for way in (-1, 1)
-    )
-    return begun > ended
+def _count_edges_s(tracks: Sequence[Track]) -> dict[Link, Floats]:
+    """Return the sorted starts and the sorted stops of the counts of each link, whatever their length."""
+    parts = defaultdict[Link, list[Floats]](list)
+    for track in tracks:
+        halves_s = np.array([[-0.5], [0.5]]) * track.link.count_s
+        parts[replace(track.link, count_s=0.0)].append(track.times.since(_ZERO) + halves_s)
+    return {link: np.sort(np.concatenate(each, axis=1)) for link, each in parts.items()}
 
 
-def _read_carrier(records: Records, from_phase: Sequence[Track], found: TrackingBuilder) -> None:
+def _read_carrier(records: Records, from_phase: dict[Link, Floats], found: TrackingBuilder) -> None:
     found.skipped["receiver out of lock"] += int(np.sum(~_is_locked(records)))
     for shared, own in records.only(_is_locked(records)).alike(*_DOPPLER, "count_s"):
         frequencies_hz, count_s = np.abs(own["minus_frequency_hz"]), float(own.counts_s()[0])
         band = band_of(float(np.median(frequencies_hz)))
-        if isinstance(link := _doppler_link(shared) if band and 0.0 < count_s <= 86400.0 else _IMPOSSIBLE, str):
+        is_possible = band in DOWNLINK_NUMBER and 0.0 < count_s <= 86400.0
+        if isinstance(link := _doppler_link(shared) if is_possible else _IMPOSSIBLE, str):
             found.skipped[link] += len(own)
             continue
         link, whole_hz = replace(link, count_s=count_s, downlink_band=band), np.floor(frequencies_hz)
         track = Track(link, own.tags(), whole_hz, frequencies_hz - whole_hz, np.zeros(len(own)))
-        same = [each for each in from_phase if replace(each.link, count_s=count_s) == link]
-        found.add_unfitted(
-            "carrier", int((doubled := _is_within(track.times, same)).sum()), "the phase gives the same Doppler"
-        )
+        edges_s = from_phase.get(replace(link, count_s=0.0), np.zeros((2, 0)))
+        begun, ended = (np.searchsorted(each, track.times.since(_ZERO), "right") for each in edges_s)
+        found.add_unfitted("carrier", int((doubled := begun > ended).sum()), "the phase gives the same Doppler")
         if not doubled.all():
             found.add_track(track.only(~doubled))
 
 
-def _uplink_hz(records: Records, transmitter: str, found: TrackingBuilder) -> float:
+def _ramp_starts(ramps: Sequence[Ramps]) -> dict[str, Floats]:
+    """Return each station's times in order, and its frequencies then."""
+    parts = defaultdict[str, list[Floats]](list)
+    for each in ramps:
+        parts[each.station].append(np.array([each.starts.since(_ZERO), each.whole_hz]))
+    joined = {station: np.concatenate(each, axis=1) for station, each in parts.items()}
+    return {station: each[:, np.argsort(each[0])] for station, each in joined.items()}
+
+
+def _uplink_hz(records: Records, ramp_starts: Floats | None) -> float:
     stated_hz: Floats = records["uplink_hz"] if records.data_type == tnf.RANGE else np.zeros(0)
     if np.any(stated_hz > 0.0):
         return float(np.median(stated_hz[stated_hz > 0.0]))
-    first = records.tags().at(0)
-    near = [
-        (abs(each_s), hz)
-        for ramps in found.ramps
-        if ramps.station == transmitter
-        for each_s, hz in zip(ramps.starts.since(first), ramps.whole_hz, strict=True)
-    ]
-    return float(min(near, default=(0.0, 0.0))[1])
+    if ramp_starts is None:
+        return 0.0
+    first_s = records.tags().at(0) - _ZERO
+    after = int(np.searchsorted(ramp_starts[0], first_s))
+    times_s, frequencies_hz = ramp_starts[:, max(after - 1, 0) : after + 1]
+    return float(frequencies_hz[np.argmin(np.abs(times_s - first_s))])
 
 
-def _range_track(shared: dict[str, Any], records: Records, found: TrackingBuilder) -> Track | str:
+def _range_track(shared: dict[str, Any], records: Records, ramp_starts: dict[str, Floats]) -> Track | str:
     """The raw range is fitted, with its calibrations as delays in the light time."""
     if isinstance(link := _link(shared, "range", 0.0, 0.0), str):
         return link
-    uplink_hz = _uplink_hz(records, link.transmitter, found)
+    uplink_hz = _uplink_hz(records, ramp_starts.get(link.transmitter))
     cals_ru = [max(shared[key], 0.0) for key in ("uplink_cal_ru", "downlink_cal_ru")]
     band = link.uplink_band or band_of(uplink_hz)
-    if not band or (any(cals_ru) and not uplink_hz):
+    if band not in RANGE_UNITS_PER_CYCLE or (any(cals_ru) and not uplink_hz):
         return "range whose uplink frequency is not in its file"
     own = (
         16.0 * shared["scale_numerator"] / shared["scale_denominator"]
@@ -238,17 +255,18 @@ def _range_track(shared: dict[str, Any], records: Records, found: TrackingBuilde
         uplink_delay_s=link.uplink_delay_s + up_s,
         downlink_delay_s=link.downlink_delay_s + down_s,
         uncalibrated=min(shared["uplink_cal_ru"], shared["downlink_cal_ru"], shared["transponder_delay_s"]) < 0.0,
+        zero_transponder=shared["transponder_delay_s"] == 0.0,
     )
     return Track(link, records.tags(), np.zeros(len(records)), factor * records["range_ru"], np.zeros(len(records)))
 
 
-def _read_range(records: Records, found: TrackingBuilder) -> None:
+def _read_range(records: Records, ramp_starts: dict[str, Floats], found: TrackingBuilder) -> None:
     is_valid = (records["is_valid"] == 1) & (records["range_ru"] >= 0.0)
     found.skipped[_INVALID] += int(np.sum(~is_valid))
     for shared, own in records.only(is_valid).alike(*_RANGE, *["last_component"] * (records.data_type == tnf.RANGE)):
         if shared["range_type"]:
             found.add_unfitted("other_range", len(own), "only round-trip range is fitted")
-        elif isinstance(track := _range_track(shared, own, found), str):
+        elif isinstance(track := _range_track(shared, own, ramp_starts), str):
             found.skipped[track] += len(own)
         else:
             found.add_track(track)
@@ -267,17 +285,16 @@ def read_tnf(content: bytes) -> Tracking:
             found.skipped[f"data type {records.data_type} cannot have {records.size} bytes"] += len(records)
     tags = Epochs.join([each.tags() for parts in by_type.values() for each in parts], "TAI")
     _read_phase(by_type[tnf.PHASE], found)
-    from_phase = list(found.tracks)
+    from_phase = _count_edges_s(found.tracks)
     for records in by_type[tnf.CARRIER]:
         _read_carrier(records, from_phase, found)
-    for data_type, read in (
-        (tnf.RAMP, _read_ramps),
-        (tnf.RANGE, _read_range),
-        (tnf.PN_RANGE, _read_range),
-        (tnf.VLBI, read_vlbi),
-    ):
-        for records in by_type[data_type]:
-            read(records, found)
+    for records in by_type[tnf.RAMP]:
+        _read_ramps(records, found)
+    ramp_starts = _ramp_starts(found.ramps)
+    for records in (*by_type[tnf.RANGE], *by_type[tnf.PN_RANGE]):
+        _read_range(records, ramp_starts, found)
+    for records in by_type[tnf.VLBI]:
+        read_vlbi(records, found)
     drvid_ru = np.concatenate([np.zeros(0), *(each["drvid_ru"] for each in by_type[tnf.DRVID])])
     found.add_unfitted("drvid", len(drvid_ru), "the station's DRVID is a check, and no observable")
     tracking = found.finish("tnf", found.counts.total() + found.skipped.total(), tags)

@@ -1,6 +1,8 @@
 """Grey pictures in FITS and PNG. The first row and column of the file are the array's."""
 
 import io
+import itertools
+import re
 import warnings
 from typing import Any
 
@@ -11,13 +13,18 @@ from farfix.core.errors import InputError
 from farfix.core.files import InputFile, unpacked
 
 _MOST_PIXELS = 2**26
+_MOST_PARTS = 1000  # a negative size would lead back to the same part for ever
+# FITS allows 999 axes and 999 columns, and astropy would loop over as many as a header states.
+_TOO_MANY = re.compile(rb"(?:NAXIS|TFIELDS) {0,70}= {0,70}\+?0{0,70}[1-9]\d{3}", re.IGNORECASE)
 
 
 def _fits(content: bytes) -> NDArray[Any]:
     from astropy.io import fits
 
+    if _TOO_MANY.search(content):
+        raise InputError("states more axes or columns than the limit of 999. Fetch it again.")
     with fits.open(io.BytesIO(content)) as parts:
-        for part in parts:
+        for part in itertools.islice(parts, _MOST_PARTS):
             if part.is_image and len(part.shape) >= 2:
                 _check_size(part.shape)
                 return np.squeeze(np.array(part.data))

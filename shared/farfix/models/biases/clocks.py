@@ -17,7 +17,9 @@ class StatedClocks(Bias):
     def value(self, _values: Floats, paths: SignalPaths) -> Floats:
         observations = paths.observations
         observables, received_s = observations.observables, observations.times.seconds()
-        sent_s, gained = received_s - np.nan_to_num(paths.computed.round_trips_s), np.zeros((2, len(received_s)))
+        round_trips_s = np.nan_to_num(paths.computed.round_trips_s)
+        received_s = received_s + 0.5 * observables.tag_legs * round_trips_s
+        sent_s, gained = received_s - round_trips_s, np.zeros((2, len(received_s)))
         for role, times_s, sign in (("receiver", received_s, 1.0), ("transmitter", sent_s, -1.0)):
             names = observations.table.column(role, np.str_)[observations.rows]
             for name in observations.clocks.keys() & set(names.tolist()):
