@@ -44,16 +44,7 @@ def predicts_messages(predicts: StationPredicts) -> Iterator[GetStationPredictsR
     def text(epoch: Epoch | None) -> str:
         return "" if epoch is None else format_epoch(epoch, "UTC")
 
-    columns = {
-        "azimuth_deg": predicts.azimuths_deg,
-        "elevation_deg": predicts.elevations_deg,
-        "right_ascension_deg": predicts.right_ascensions_deg,
-        "declination_deg": predicts.declinations_deg,
-        "light_time_s": predicts.light_times_s,
-        "round_trip_s": predicts.round_trips_s,
-        "two_way_shift": predicts.two_way_shifts,
-        "one_way_shift": predicts.one_way_shifts,
-    }
+    columns = predicts.columns()
     periods = [ViewPeriod(rise=text(rise), set=text(setting)) for rise, setting in predicts.passes]
     for first in range(0, len(predicts.times), _PAGE):
         rows = [

@@ -66,6 +66,13 @@ class Environment:
     def index(self, naif_id: int) -> int:
         return [body.naif_id for body in self.bodies].index(naif_id)
 
+    def find(self, name: str) -> int | None:
+        """Return the index of a body by any of its names or its number, or None if it is not here."""
+        known = {str(body.naif_id): index for index, body in enumerate(self.bodies)}
+        known |= {body.name: index for index, body in enumerate(self.bodies)} | self.named
+        name = " ".join(name.upper().split())
+        return known.get(name, known.get(f"{name} BARYCENTER") if name == "MARS" else None)
+
     def gms_km3_s2(self) -> Floats:
         return np.array([body.gm_km3_s2 for body in self.bodies])
 

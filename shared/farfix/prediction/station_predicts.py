@@ -3,28 +3,32 @@
 Times are of reception, at the antenna. There is no atmosphere, no electronics delay and no occultation.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from farfix.core.arrays import Flags, Floats
+from farfix.core.arrays import Floats
 from farfix.core.constants import C_KM_S, DAY_S
 from farfix.core.errors import InputError
+from farfix.core.series import evaluate, evaluate_many
 from farfix.dynamics.trajectory import Trajectory
-from farfix.environment.bodies import EARTH
+from farfix.environment.bodies import EARTH, SUN
 from farfix.environment.model import Environment, EnvironmentRequest
 from farfix.environment.stations import station_name
 from farfix.measurements.angles import seen_from
 from farfix.measurements.ground import Corrections, Ground, ground_segment
 from farfix.measurements.light_time import Receptions, RoundTrips, round_trips
+from farfix.mission.keys import Mission
 from farfix.mission.stations import stations_of
+from farfix.prediction.crossings import negative_spans_s
 from farfix.prediction.fitted_orbit import FittedOrbit
 from farfix.timekeeping.calendar import format_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 MOST_DAYS, MOST_POINTS = 100, 200_000
 _COUNT_S = 1.0
-_SEARCH_S, _BISECTIONS = 60.0, 16  # so to a millisecond; a shorter pass than this step may be missed
+_SEARCH_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,19 @@ class StationPredicts:
     one_way_shifts: Floats  # received over the oscillator's proper frequency, less 1
     passes: list[tuple[Epoch | None, Epoch | None]]  # rise and set; None where that lies outside the span
 
+    def columns(self) -> dict[str, Floats]:
+        """Return the numbers under the names that every output gives them."""
+        return {
+            "azimuth_deg": self.azimuths_deg,
+            "elevation_deg": self.elevations_deg,
+            "right_ascension_deg": self.right_ascensions_deg,
+            "declination_deg": self.declinations_deg,
+            "light_time_s": self.light_times_s,
+            "round_trip_s": self.round_trips_s,
+            "two_way_shift": self.two_way_shifts,
+            "one_way_shift": self.one_way_shifts,
+        }
+
 
 def earth_request(orbit: FittedOrbit, start: Epoch, stop: Epoch) -> EnvironmentRequest:
     """A solution has Earth's orientation only as far as its tracking goes, so predicts need their own."""
@@ -52,7 +69,8 @@ def earth_request(orbit: FittedOrbit, start: Epoch, stop: Epoch) -> EnvironmentR
 
 
 @dataclass(frozen=True)
-class _View:
+class StationView:
+    name: str
     ground: Ground
     trajectory: Trajectory
 
@@ -72,43 +90,58 @@ class _View:
         east, north, up = np.einsum("nij,nj->in", *seen_from(self.ground, sites, *times.to("TDB").parts(), directions))
         return np.degrees(np.arctan2(east, north)) % 360.0, np.degrees(np.arctan2(up, np.hypot(east, north)))
 
+    def sightings(self, times: Epochs) -> tuple[Epochs, Floats]:
+        """Return when the signals that are received at these times left the spacecraft, and the directions to it."""
+        down = self.trips(times, two_way=False)
+        return Epochs(times.to("TAI").whole_s, np.zeros(len(times)), "TDB") + down.bounce_rest_s, down.directions[:, 0]
+
+    def sun_angles_deg(self, times: Epochs) -> Floats:
+        """Return the angle between the Sun and the spacecraft at the antenna, each with its light time."""
+        environment, parts = self.trajectory.environment, times.to("TDB").parts()
+        sun, earth = (evaluate(environment.ephemeris, *parts, environment.index(each)) for each in (SUN, EARTH))
+        axes = evaluate_many(environment.earth_axes, *parts, np.arange(3))[:, :, :3]
+        to_sun_km, ways = sun[:, :3] - earth[:, :3] - self.ground.positions_km[0] @ axes, self.sightings(times)[1]
+        to_sun_km -= sun[:, 3:] * np.linalg.norm(to_sun_km, axis=1, keepdims=True) / C_KM_S
+        return np.asarray(
+            np.degrees(np.arctan2(np.linalg.norm(np.cross(to_sun_km, ways), axis=1), np.vecdot(to_sun_km, ways)))
+        )
+
     def passes(self, start: Epoch, stop: Epoch, mask_deg: float) -> list[tuple[Epoch | None, Epoch | None]]:
-        def is_up(elapsed_s: Floats) -> Flags:
-            return np.greater(self.pointing_deg(Epochs.after(start, elapsed_s))[1], mask_deg)
+        def under_mask_deg(elapsed_s: Floats) -> Floats:
+            return mask_deg - self.pointing_deg(Epochs.after(start, elapsed_s))[1]
 
-        grid_s = np.append(np.arange(0.0, stop - start, _SEARCH_S), stop - start)
-        edges = np.flatnonzero(np.diff(ups := is_up(grid_s)))
-        low_s, high_s = grid_s[edges], grid_s[edges + 1]
-        for _ in range(_BISECTIONS if len(edges) else 0):
-            middle_s = 0.5 * (low_s + high_s)
-            is_early = is_up(middle_s) == ups[edges]
-            low_s, high_s = np.where(is_early, middle_s, low_s), np.where(is_early, high_s, middle_s)
-        events = [*[None] * int(ups[0]), *(start + float(each) for each in high_s), *[None] * int(ups[-1])]
-        return list(zip(events[::2], events[1::2], strict=True))
+        grid_s = np.linspace(0.0, length_s := stop - start, 3 + int(length_s / _SEARCH_S))
+        return [
+            (start + rise_s if rise_s else None, start + set_s if set_s < length_s else None)
+            for rise_s, set_s in negative_spans_s(under_mask_deg, grid_s).tolist()
+        ]
 
 
-def _view(orbit: FittedOrbit, earth: Environment, name: str, start: Epoch, stop: Epoch) -> _View:
-    mission, trajectory = orbit.mission, orbit.trajectory
+def station_view(trajectory: Trajectory, mission: Mission, name: str, start: Epoch, stop: Epoch) -> StationView:
+    """The trajectory's environment must have Earth's orientation over that span of reception."""
     standing = {
         each.name: each for each in stations_of(mission) if each.from_s <= start.whole_s and stop.whole_s < each.until_s
     }
     if (station := standing.get(station_name(name))) is None:
         raise InputError(f"{name[:80]!r} has no position over that span. Give it in the mission's [[stations]].")
-    environment = replace(trajectory.environment, earth_axes=earth.earth_axes, tdb_minus_tt=earth.tdb_minus_tt)
-    return _View(ground_segment(environment, [station], Corrections(troposphere=False)), trajectory)
+    ground = ground_segment(trajectory.environment, [station], Corrections(troposphere=False))
+    return StationView(station.name, ground, trajectory)
 
 
-def station_predicts(
-    orbit: FittedOrbit, earth: Environment, station: str, start: Epoch, stop: Epoch, step_s: float, mask_deg: float
+def predicts_from(
+    view: StationView, start: Epoch, stop: Epoch, step_s: float, mask_deg: float, require: Callable[[Epochs], None]
 ) -> StationPredicts:
-    """`earth` answers `earth_request`."""
-    if not ((stop - start) / MOST_POINTS <= step_s < np.inf and abs(mask_deg) <= 90.0):
-        raise InputError(f"Predicts need a step that gives at most {MOST_POINTS} points, and a mask within 90 degrees.")
-    start, view = start.to("TAI"), _view(orbit, earth, station, start, stop)
+    """`require` raises unless the trajectory holds at some times at the spacecraft."""
+    if not (0.0 < (stop - start) / MOST_POINTS <= step_s < np.inf and abs(mask_deg) <= 90.0):
+        raise InputError(
+            f"Predicts need a stop after their start, a step that gives at most {MOST_POINTS} points, and a mask "
+            "within 90 degrees."
+        )
+    start = start.to("TAI")
     times = Epochs.after(start, np.arange(0.0, stop - start + 1e-6, step_s))
     down, both = (view.trips(times, two_way=each) for each in (False, True))
     light_times_s = (times.to("TDB").parts()[0] - times.parts()[0]) + times.to("TDB").parts()[1] - down.bounce_rest_s
-    orbit.require(times[:1] + -light_times_s[:1])
+    require(times + -light_times_s)
     if not both.solved.all():
         when = format_epoch(times[~both.solved].at(0), "UTC")
         raise InputError(f"The signal received at {when} leaves the solution's span. Narrow the span.")
@@ -124,3 +157,13 @@ def station_predicts(
         view.shifts(times, two_way=False),
         view.passes(start, stop, mask_deg),
     )
+
+
+def station_predicts(
+    orbit: FittedOrbit, earth: Environment, station: str, start: Epoch, stop: Epoch, step_s: float, mask_deg: float
+) -> StationPredicts:
+    """`earth` answers `earth_request`."""
+    trajectory = orbit.trajectory
+    environment = replace(trajectory.environment, earth_axes=earth.earth_axes, tdb_minus_tt=earth.tdb_minus_tt)
+    view = station_view(replace(trajectory, environment=environment), orbit.mission, station, start, stop)
+    return predicts_from(view, start, stop, step_s, mask_deg, orbit.require)

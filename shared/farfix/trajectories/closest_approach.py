@@ -10,6 +10,7 @@ from farfix.timekeeping.epochs import Epoch, Epochs
 from farfix.trajectories.b_plane import periapsis_radius_km
 
 _BISECTIONS = 45  # from a step of four days to 1e-8 s
+_FEW = 16
 
 
 def _receding(states: Floats) -> Floats:
@@ -26,9 +27,12 @@ def periapses(trajectory: Trajectory, body: int) -> Epochs:
     pieces = _pieces_with_periapsis(trajectory, body)
     lows = trajectory.breaks()[pieces]
     widths_s = np.diff(trajectory.series.breaks_s)[pieces]
-    for _ in range(_BISECTIONS):
-        widths_s = 0.5 * widths_s
-        lows = lows + widths_s * (_receding(trajectory.states(lows + widths_s, body)) < 0.0)
+    bits = 5 if len(pieces) < _FEW else 1  # halvings at once: with few periapses, a call costs more than its points
+    owners, steps = np.divmod(np.arange(len(pieces) * (2**bits - 1)), 2**bits - 1)
+    for _ in range(_BISECTIONS // bits if len(pieces) else 0):
+        widths_s = widths_s / 2**bits
+        is_early = _receding(trajectory.states(lows[owners] + widths_s[owners] * (steps + 1), body)) < 0.0
+        lows = lows + widths_s * np.cumprod(is_early.reshape(len(pieces), -1), axis=1).sum(axis=1)
     return lows
 
 
