@@ -1,7 +1,7 @@
 """Carries a solution and its covariance forward, to a time or to a periapsis."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -78,24 +78,31 @@ class Prediction:
     orbiter: Orbiter | None = None
 
 
-def _ephemeris(
-    reference: ReferenceTrajectory, solution: Solution, columns: Ints, center: int, stop: Epoch
-) -> tuple[Ephemeris, Uncertainty]:
-    """Return the tabulated trajectory, and the uncertainty of the state at its end."""
-    trajectory, settings, start = reference.trajectory, solution.mission.prediction, solution.spans.start
-    grid = Epochs.after(start, np.linspace(0.0, stop - start, _COVARIANCE_COUNT)[:-1].round())
-    epochs = Epochs.join([grid, Epochs.of([stop], "TDB")], "TDB")
-    uncertainty = solution.uncertainty(reference.state_partials(epochs, before=True), columns)
-    uncertainties = [uncertainty.only(slice(row, row + 6)) for row in range(0, 6 * len(epochs), 6)]
+def ephemeris_of(
+    reference: ReferenceTrajectory, center: int, start: Epoch, stop: Epoch, settings: PredictionSettings
+) -> Ephemeris:
+    """Return the tabulated trajectory, with no covariances."""
+    trajectory = reference.trajectory
     tolerance_m = settings.tolerance_m or (_TOLERANCE_WITH_SMALL_FORCES_M if reference.intervals else _TOLERANCE_M)
     segments = tabulate(
         trajectory, center, start, stop, reference.discontinuities(), settings.step_s, 1e-3 * tolerance_m
     )
-    body, covariances = (
-        trajectory.environment.bodies[center],
-        np.array([each.whole_covariance for each in uncertainties]),
-    )
-    return Ephemeris(body.name, body.naif_id, segments, epochs, covariances), uncertainties[-1]
+    body = trajectory.environment.bodies[center]
+    return Ephemeris(body.name, body.naif_id, segments, Epochs.of([], "TDB"), np.zeros((0, 6, 6)))
+
+
+def _ephemeris(
+    reference: ReferenceTrajectory, solution: Solution, columns: Ints, center: int, stop: Epoch
+) -> tuple[Ephemeris, Uncertainty]:
+    """Return the tabulated trajectory, and the uncertainty of the state at its end."""
+    settings, start = solution.mission.prediction, solution.spans.start
+    grid = Epochs.after(start, np.linspace(0.0, stop - start, _COVARIANCE_COUNT)[:-1].round())
+    epochs = Epochs.join([grid, Epochs.of([stop], "TDB")], "TDB")
+    uncertainty = solution.uncertainty(reference.state_partials(epochs, before=True), columns)
+    uncertainties = [uncertainty.only(slice(row, row + 6)) for row in range(0, 6 * len(epochs), 6)]
+    ephemeris = ephemeris_of(reference, center, start, stop, settings)
+    covariances = np.array([each.whole_covariance for each in uncertainties])
+    return replace(ephemeris, covariance_epochs=epochs, covariances=covariances), uncertainties[-1]
 
 
 def _plane_of_sky(reference: ReferenceTrajectory, solution: Solution, columns: Ints) -> PlaneOfSky:
@@ -116,7 +123,7 @@ def _passage(reference: ReferenceTrajectory, solution: Solution, columns: Ints, 
     )
 
 
-def _as_far_as_possible(
+def as_far_as_possible(
     forces: ForceModel, values: Floats, settings: PredictionSettings
 ) -> tuple[ReferenceTrajectory, Epoch, Epoch | None, list[Alarm]]:
     """As `propagate_to_end`, with alarms in place of errors, and ending at any impact."""
@@ -154,7 +161,11 @@ def _forecast_alarms(plan: Plan | None, stop: Epoch) -> Iterator[Alarm]:
 def _trust(solution: Solution, watched: Watched, alarms: list[Alarm]) -> Trust | None:
     if solution.trust is None:
         return None
-    trust = with_moves(solution.trust, watched).adding(missing_forces(solution.mission, watched))
+    mission = solution.mission
+    missing = missing_forces(mission, watched)
+    if mission.simulated and mission.simulation.forces_complete:  # they would matter in flight, so they stay as notes
+        missing = [replace(each, verdict="good") for each in missing]
+    trust = with_moves(solution.trust, watched).adding(missing)
     return with_alarms(trust, alarms, solution.mission)
 
 
@@ -162,7 +173,7 @@ def predict(forces: ForceModel, solution: Solution) -> Prediction:
     """`forces` are those that the solution was fitted with."""
     settings, corridor = solution.mission.prediction, solution.mission.corridor
     columns = solution.indices(forces.parameters.names)
-    reference, stop, periapsis, alarms = _as_far_as_possible(forces, solution.values[columns], settings)
+    reference, stop, periapsis, alarms = as_far_as_possible(forces, solution.values[columns], settings)
     end, encounter, passage = Epochs.of([stop], "TDB"), None, None
     state = reference.trajectory.states(end, forces.center, before=True)[0]
     if settings.periapsis and periapsis is not None:

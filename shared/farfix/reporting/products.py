@@ -7,6 +7,7 @@ from farfix.formats.ccsds.oem import write_oem
 from farfix.formats.ccsds.opm import Opm, OpmManeuver, write_opm
 from farfix.formats.spk import write_spk
 from farfix.mission.apriori import state_prior
+from farfix.mission.keys import Spacecraft
 from farfix.models.forces.burns import BurnKeys
 from farfix.prediction.predict import Prediction
 from farfix.reporting.documents.solution import FORMAT_VERSION, solution_document
@@ -43,7 +44,7 @@ def _opm(result: Result, prediction: Prediction, naif_id: int) -> Opm:
             for design, found in zip(mission.maneuvers, result.reconstructions, strict=False)
             if found.vector_m_s is not None
         ),
-        data_end=solution.spans.data_end,
+        data_end=solution.spans.data_end if len(solution.postfit) else None,
         drag_area_m2=mission.spacecraft.drag_area_m2,
         cd=mission.spacecraft.drag_cd,
     )
@@ -55,16 +56,26 @@ def _verdict_comments(result: Result) -> list[str]:
     return [f"Verdict: {verdict}. {MEANINGS[verdict]}", *(f"Cause: {kind}" for kind in fault_kinds(judged))]
 
 
+def naif_id_of(spacecraft: Spacecraft) -> int:
+    return spacecraft.naif_id or (-spacecraft.dsn_id if spacecraft.dsn_id else _UNNUMBERED_NAIF_ID)
+
+
+def _origin_comments(result: Result) -> list[str]:
+    solution = result.solution
+    if not len(solution.postfit):
+        return ["Propagated from the a priori, with no tracking."]
+    fitted = f"Fitted to data up to {format_epoch(solution.spans.data_end, 'UTC')}, and predicted from there."
+    return [*_verdict_comments(result), fitted]
+
+
 def trajectory_files(result: Result, prediction: Prediction) -> dict[str, bytes]:
     mission, solution = result.mission, result.solution
     spacecraft = mission.spacecraft
-    naif_id = spacecraft.naif_id or (-spacecraft.dsn_id if spacecraft.dsn_id else _UNNUMBERED_NAIF_ID)
-    created = now()
+    naif_id, created = naif_id_of(spacecraft), now()
     comments = [
         *(["From SIMULATED data."] if mission.simulated else []),
         f"farfix solution {solution.id}, format_version {FORMAT_VERSION}",
-        *_verdict_comments(result),
-        f"Fitted to data up to {format_epoch(solution.spans.data_end, 'UTC')}, and predicted from there.",
+        *_origin_comments(result),
         *(["Covariances include the considered parameters."] if solution.consider_sigmas is not None else []),
     ]
     lacking = ["The mission's finite burns are not in this message."] * bool(BurnKeys.of(mission).burns)
@@ -87,9 +98,14 @@ def products(result: Result) -> dict[str, bytes]:
     }
 
 
-def covariance_products(result: Result) -> dict[str, bytes]:
-    """Return the files of a covariance analysis. They are a solution's, less all that would pass for a measurement."""
+def planned_document(result: Result) -> dict[str, Any]:
+    """Return a solution's document, less all that would pass for a measurement."""
     document: dict[str, Any] = solution_document(result) | {"planned": True, "drvid": [], "weighted_rms": None}
     document["residuals"] = {kind: row | {"rms": None, "rms_hz": None} for kind, row in document["residuals"].items()}
     document["maneuvers"] = [each | {"reconstructed": False} for each in document["maneuvers"]]
+    return document
+
+
+def covariance_products(result: Result) -> dict[str, bytes]:
+    document = planned_document(result)
     return {"covariance.html": write_report(result, document, is_planned=True), "covariance.json": json_bytes(document)}

@@ -9,6 +9,7 @@ from farfix.core.arrays import groups
 from farfix.determination.solution import Solution
 from farfix.reporting.documents.changes import settings_of
 from farfix.reporting.figures.b_plane import arrival_figures
+from farfix.reporting.figures.common import Figure
 from farfix.reporting.figures.orbit import budget_figures, path_figures, priors_figures
 from farfix.reporting.figures.residuals import FAMILIES, families_of, family_figure, stages_of
 from farfix.reporting.figures.small_forces import small_forces_figures
@@ -40,23 +41,25 @@ def details(solution: Solution) -> dict[str, Any]:
     }
 
 
-def write_report(result: Result, document: dict[str, Any], *, is_planned: bool = False) -> bytes:
+def report_figures(result: Result, document: dict[str, Any], *, is_planned: bool = False) -> dict[str, list[Figure]]:
+    """Return the figures of each part of the report, under their names in its template."""
     solution, prediction, outlook = result.solution, result.prediction, []
     if prediction:
         outlook = [*arrival_figures(document), *budget_figures(document), *path_figures(prediction, solution)]
     stages = [] if is_planned else list(stages_of(solution).values())
-    return render(
-        "report.html",
-        solution=document,
-        is_planned=is_planned,
-        residual_figures=[
+    return {
+        "residual_figures": [
             family_figure(solution, family, *stage)
             for family in FAMILIES
             for stage in stages
             if family in families_of(solution, stage[1])
         ],
-        prediction_figures=outlook,
-        prior_figures=[] if is_planned else priors_figures(document),
-        small_forces_figures=[] if is_planned else small_forces_figures(result),
-        **details(solution),
-    )
+        "prediction_figures": outlook,
+        "prior_figures": [] if is_planned else priors_figures(document),
+        "small_forces_figures": [] if is_planned else small_forces_figures(result),
+    }
+
+
+def write_report(result: Result, document: dict[str, Any], *, is_planned: bool = False) -> bytes:
+    figures = report_figures(result, document, is_planned=is_planned)
+    return render("report.html", solution=document, is_planned=is_planned, **figures, **details(result.solution))

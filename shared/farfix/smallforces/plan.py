@@ -187,7 +187,9 @@ def make_plan(
 
 def plan_small_forces(arc: Arc, environment: Environment) -> Plan | None:
     """Return an arc's plan, or None if it has no small forces."""
-    if not arc.telemetry:
-        return None
-    spans = spans_of(arc.mission, environment, arc.observations)
-    return make_plan(arc.mission, environment, arc.telemetry, arc.timeline, spans)
+    return plan_over(arc, environment, spans_of(arc.mission, environment, arc.observations)) if arc.telemetry else None
+
+
+def plan_over(arc: Arc, environment: Environment, spans: Spans) -> Plan | None:
+    """Return the same over spans that do not come from the arc's tracking."""
+    return make_plan(arc.mission, environment, arc.telemetry, arc.timeline, spans) if arc.telemetry else None

@@ -13,6 +13,7 @@ from farfix.diagnosis.signatures import drvid_by_pass
 from farfix.estimation.covariance import Uncertainty
 from farfix.maneuvers.thrust_estimates import thruster_estimates
 from farfix.mission.apriori import state_prior
+from farfix.mission.keys import Mission
 from farfix.models.batch_plan import Plan
 from farfix.reporting.documents.arrival import (
     budget_document,
@@ -102,6 +103,12 @@ def tracking_document(arc: Arc) -> list[dict[str, Any]]:
     ]
 
 
+def ground_document(mission: Mission) -> dict[str, Any]:
+    """Return what `events` and `predicts` need to know of the stations, when they are given the output folder."""
+    stations = [each.model_dump(exclude_none=True) for each in mission.stations]
+    return {"stations": stations, "elevation_mask_deg": mission.editing.elevation_mask_deg}
+
+
 def solution_document(result: Result) -> dict[str, Any]:
     solution, prediction, plan, calibration = result.solution, result.prediction, result.plan, result.calibration
     mission, prior = solution.mission, state_prior(solution.mission.apriori)
@@ -139,11 +146,12 @@ def solution_document(result: Result) -> dict[str, Any]:
         and mission.design
         and design_document(result.design, mission.design, solution.spans.data_end),
         "suspects": suspects_document(solution.suspects, budget) if budget else [],
-        "drvid": [dataclasses.asdict(each) for each in drvid_by_pass(solution)],
+        "drvid": [dataclasses.asdict(each) for each in drvid_by_pass(solution)] if len(solution.postfit) else [],
         "small_forces": plan and calibration and _small_forces_document(result, plan, calibration),
         "automatic": automatic_document(solution, prediction),
         "alarms": alarms_document(result.alarms),
         "parameters": _parameters_document(solution),
+        **ground_document(mission),
         "inputs": {
             "tracking": tracking_document(result.arc),
             "kernels": [present(dataclasses.asdict(kernel)) for kernel in solution.kernels],

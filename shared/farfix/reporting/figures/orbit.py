@@ -19,13 +19,16 @@ def _by_name(count: int, x_title: str) -> dict[str, Any]:
     return frame | {"height": 110 + 22 * max(count, 5)}
 
 
-def _trajectory_figure(prediction: Prediction, data_end: Epoch) -> Figure:
+def _trajectory_figure(prediction: Prediction, data_end: Epoch, has_data: bool) -> Figure:
     ephemeris = prediction.ephemeris
     times = Epochs.join([each.epochs for each in ephemeris.segments], "TDB")
     rows = np.unique(np.linspace(0, len(times) - 1, _MOST_SAMPLES).astype(np.int64))
     times, positions_km = times[rows], np.concatenate([each.states[:, :3] for each in ephemeris.segments])[rows]
     last = max(0, int(np.sum(times.since(data_end) <= 0.0)) - 1)
-    parts = {"fitted": (slice(0, last + 1), "solid"), "predicted": (slice(last, None), "dash")}
+    parts = {
+        "fitted" if has_data else "backward": (slice(0, last + 1), "solid"),
+        "predicted": (slice(last, None), "dash"),
+    }
     traces = [
         {
             "name": name,
@@ -44,7 +47,7 @@ def _trajectory_figure(prediction: Prediction, data_end: Epoch) -> Figure:
     return Figure("Trajectory", "Seen from the north of the J2000 equator.", spec)
 
 
-def _uncertainty_figure(prediction: Prediction, data_end: Epoch) -> Figure:
+def _uncertainty_figure(prediction: Prediction, data_end: Epoch, has_data: bool) -> Figure:
     ephemeris = prediction.ephemeris
     axes_km = np.sqrt(np.maximum(np.linalg.eigvalsh(ephemeris.covariances[:, :3, :3]), 1e-18))
     traces = [
@@ -53,11 +56,13 @@ def _uncertainty_figure(prediction: Prediction, data_end: Epoch) -> Figure:
         for index, name, color, dash in zip((2, 1, 0), ("longest", "middle", "shortest"), COLORS, DASHES, strict=False)
     ]
     frame = layout("Time (UTC)", "Axis of the 1-sigma position ellipsoid (km)", type="log", dtick=1)
-    return Figure("Position uncertainty", "", {"data": traces, "layout": frame | time_mark(data_end, "end of data")})
+    frame |= time_mark(data_end, "end of data" if has_data else "epoch")
+    return Figure("Position uncertainty", "", {"data": traces, "layout": frame})
 
 
 def path_figures(prediction: Prediction, solution: Solution) -> list[Figure]:
-    return [each(prediction, solution.spans.data_end) for each in (_uncertainty_figure, _trajectory_figure)]
+    data_end, has_data = solution.spans.data_end, bool(len(solution.postfit))
+    return [each(prediction, data_end, has_data) for each in (_uncertainty_figure, _trajectory_figure)]
 
 
 def priors_figures(document: dict[str, Any]) -> list[Figure]:
