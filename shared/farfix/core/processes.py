@@ -20,11 +20,13 @@ def _do(number: int) -> Any:
     return _work[0](number)
 
 
-def in_processes(work: Callable[[int], _Answer], numbers: Sequence[int]) -> Generator[_Answer, None, None]:
+def in_processes(
+    work: Callable[[int], _Answer], numbers: Sequence[int], most: int = _MOST_PROCESSES
+) -> Generator[_Answer, None, None]:
     """As `map`. `work` is sent to each process once, and the caller's script needs no `__main__` guard."""
     import loky
 
-    if (count := min(_MOST_PROCESSES, loky.cpu_count(), len(numbers))) < 2:
+    if (count := min(most, loky.cpu_count(), len(numbers))) < 2:
         yield from map(work, numbers)
         return
     threads = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}

@@ -89,7 +89,7 @@ class _Targeter:
         self.settings, self._forces, self._solution, self._mission = settings, forces, solution, solution.mission
         self._body = forces.environment.named[self._mission.prediction.periapsis or ""]
 
-    def _maneuvers(self, vectors_m_s: Floats) -> list[Maneuver]:
+    def maneuvers(self, vectors_m_s: Floats) -> list[Maneuver]:
         mission, made = self._mission, list[Maneuver]()
         propulsion = propulsion_of(mission)
         exhaust_m_s = STANDARD_GRAVITY_M_S2 * (self.settings.specific_impulse_s or np.inf)
@@ -108,7 +108,7 @@ class _Targeter:
 
     def arrival(self, vectors_m_s: Floats) -> _Arrival:
         """Propagate the solution on, with the first few maneuvers."""
-        solution, made = self._solution, self._maneuvers(vectors_m_s)
+        solution, made = self._solution, self.maneuvers(vectors_m_s)
         mission = self._mission.model_copy(update={"maneuvers": [*self._mission.maneuvers, *made]})
         forces = self._forces.with_mission(mission)
         burns, fitted, columns = parameters_beside(forces, solution, made)
@@ -125,11 +125,13 @@ class _Targeter:
         )
         return _Arrival(reference, approach, by_burn.reshape(len(by_burn), -1, 3), made, fitted, columns)
 
+    def knowledge(self, arrival: _Arrival) -> Uncertainty:
+        partials = approach_partials(arrival.reference, self._body, arrival.approach)
+        return self._solution.uncertainty(partials[:, arrival.fitted], arrival.columns)
+
     def delivered(self, vectors_m_s: Floats, is_biased: bool) -> DesignedManeuver:
         """Return the last of the first few maneuvers, with the uncertainty of the orbit and of their execution."""
-        arrival, solution = self.arrival(vectors_m_s), self._solution
-        partials = approach_partials(arrival.reference, self._body, arrival.approach)
-        knowledge = solution.uncertainty(partials[:, arrival.fitted], arrival.columns)
+        knowledge = self.knowledge(arrival := self.arrival(vectors_m_s))
         roots = [execution_root_m_s(each, self._mission.execution) * each.any() for each in vectors_m_s]
         execution = np.hstack([arrival.by_burn[:, number] @ root for number, root in enumerate(roots)])
         delivery = arrival.approach.encounter(
@@ -175,6 +177,22 @@ def _meet(targeter: _Targeter, aims_km: dict[int, Floats], vectors_m_s: Floats) 
         f"After {_MOST_STEPS} steps the target is still missed by {np.abs(misses).max():.3g} km or s. "
         "Check it and the maneuvers' times."
     )
+
+
+def targeted(settings: DesignSettings, forces: ForceModel, solution: Solution) -> list[Maneuver]:
+    """Return the maneuvers that meet the target, without the work of their deliveries. Raises FarfixError."""
+    targeter, count = _Targeter(settings, forces, solution), len(settings.maneuvers)
+    aims_km = {count: np.array([settings.b_dot_r_km, settings.b_dot_t_km])}
+    return targeter.maneuvers(_meet(targeter, aims_km, np.zeros((count, 3))))
+
+
+def arrival_errors(
+    settings: DesignSettings, forces: ForceModel, solution: Solution, vector_m_s: Floats
+) -> tuple[Uncertainty, Floats]:
+    """Return how well the approach's values are known, if the first maneuver is perfect, and their partials by it."""
+    targeter = _Targeter(settings, forces, solution)
+    arrival = targeter.arrival(vector_m_s[None])
+    return targeter.knowledge(arrival), arrival.by_burn[:, 0]
 
 
 def _pushed_out_km(plane: BPlane, limit: float) -> Floats:

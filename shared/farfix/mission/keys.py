@@ -17,6 +17,7 @@ from farfix.mission.attitude import AttitudeSettings
 from farfix.mission.errors import Consider, Estimate
 from farfix.mission.near_bodies import GravitySettings, Relay
 from farfix.mission.orbital_elements import OrbitalElements
+from farfix.mission.rehearsals import MonteCarloSettings, SimulationSettings
 from farfix.mission.small_forces import SmallForcesSettings
 from farfix.mission.targets import Corridor, DesignSettings, Execution, PredictionSettings
 from farfix.mission.values import (
@@ -340,6 +341,8 @@ class Mission(Table):
     battery: BatterySettings = BatterySettings()
     schedule: list[PlannedTracking] = []
     standing: StandingSettings | None = None
+    simulation: SimulationSettings = SimulationSettings()
+    montecarlo: MonteCarloSettings = MonteCarloSettings()
     # Terms that a program wrote. They are no keys, so they are never stored or sent: see `models/own_terms.py`.
     _own_terms: tuple[Any, ...] = PrivateAttr(default=())
 

@@ -125,16 +125,22 @@ def _override(settings: dict[str, Any], override: str) -> None:
             target = target.setdefault(index, {}) if isinstance(target, dict) else target[index]
 
 
+def settings_in(text: str, overrides: Sequence[str] = ()) -> dict[str, Any]:
+    """Return a mission file's tables as they are written, and not yet checked."""
+    _check_size(text)
+    try:
+        settings = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not a TOML mission file: {error}. Mend that place.") from None
+    for override in overrides:
+        _override(settings, override)
+    return settings
+
+
 def read_mission(schema: type[Mission], file: InputFile, overrides: Sequence[str], *, is_standing: bool) -> Mission:
     """`schema` has the keys that the file may hold."""
     try:
-        _check_size(text := decode_text(file.content))
-        try:
-            settings = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"is not a TOML mission file: {error}. Mend that place.") from None
-        for override in overrides:
-            _override(settings, override)
+        settings = settings_in(text := decode_text(file.content), overrides)
         try:
             return schema.model_validate({"standing": {}} | settings if is_standing else settings)
         except ValidationError as error:

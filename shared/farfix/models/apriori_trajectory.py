@@ -29,16 +29,20 @@ def cannot_start(error: PropagationError) -> ConvergenceError:
     return ConvergenceError(f"The fit cannot start. {error} Check the a priori state, its centre and its units.")
 
 
+def _light_time_s(mission: Mission, environment: Environment, at: Epoch) -> float:
+    from_earth = apriori_trajectory(mission, environment, at).states(Epochs.of([at], "TDB"), environment.index(EARTH))
+    return 1.01 * float(np.linalg.norm(from_earth[0, :3])) / C_KM_S
+
+
 def spans_of(mission: Mission, environment: Environment, observations: ArcObservations) -> Spans:
-    first, last = (each.to("TDB") for each in observations.span())
-
-    def light_time_s(at: Epoch) -> float:
-        from_earth = apriori_trajectory(mission, environment, at).states(
-            Epochs.of([at], "TDB"), environment.index(EARTH)
-        )
-        return 1.01 * float(np.linalg.norm(from_earth[0, :3])) / C_KM_S
-
-    sent = max(first + -light_time_s(first), environment.start)
+    first, last = observations.span()
     if np.any(observations.observables.tag_legs):
-        last = observations.received_by(mission, light_time_s(last)).to("TDB")
+        last = observations.received_by(mission, _light_time_s(mission, environment, last.to("TDB")))
+    return spans_over(mission, environment, first, last)
+
+
+def spans_over(mission: Mission, environment: Environment, first: Epoch, last: Epoch) -> Spans:
+    """Take the first and last times of reception."""
+    first, last = first.to("TDB"), last.to("TDB")
+    sent = max(first + -_light_time_s(mission, environment, first), environment.start)
     return Spans.of(mission, Epoch(sent.whole_s, 0.0, "TDB"), first, last)

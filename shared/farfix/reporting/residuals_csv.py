@@ -16,7 +16,7 @@ COLUMNS = (
 )
 
 
-def _text(text: str) -> str:
+def inert_text(text: str) -> str:
     """Keep a spreadsheet from running a name as a formula."""
     return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
@@ -30,14 +30,14 @@ def write_residuals(residuals: Residuals) -> bytes:
     links = [
         (
             link.kind,
-            _text(link.receiver),
-            _text(link.transmitter),
+            inert_text(link.receiver),
+            inert_text(link.transmitter),
             link.downlink_band,
             f"{link.count_s:g}" if link.count_s else "",
         )
         for link in points.links
     ]
-    reasons = [_text(text) for text in points.reasons.texts]
+    reasons = [inert_text(text) for text in points.reasons.texts]
     columns = (
         points.link_numbers,
         points.passes,
@@ -69,8 +69,8 @@ def write_residuals(residuals: Residuals) -> bytes:
                 *verdict,
                 _number(sep_deg, 3),
                 _number(hertz, 7),
-                _text(points.links[link].second_receiver),
-                _text(points.links[link].relay),
+                inert_text(points.links[link].second_receiver),
+                inert_text(points.links[link].relay),
                 points.links[link].angle,
                 *((_number(observed, 6), "") if links[link][0] == "range" else ("", _number(observed, 10))),
             )

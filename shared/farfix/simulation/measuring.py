@@ -57,10 +57,10 @@ def _tracks(
     return by_day
 
 
-def _delays(
-    arc: Arc, computed: Computed, errors_ns: Floats, days: list[str], random: np.random.Generator
+def measured_delays(
+    arc: Arc, computed: Computed, errors_ns: Floats, days: list[str], random: np.random.Generator | None
 ) -> dict[str, list[Delays]]:
-    """A session's error goes into its spacecraft's records, and its clocks' into all."""
+    """A session's error goes into its spacecraft's records, and its clocks' into all, if there is a generator."""
     observations = arc.observations
     records, by_day = observations.observables.delays, defaultdict[str, list[Delays]](list)
     true_s = (
@@ -72,7 +72,7 @@ def _delays(
         session for session, is_kept in zip(sessions_of(arc.mission, arc.deliveries), kept, strict=True) if is_kept
     ]
     for session, own in zip(sessions, groups(records.points), strict=True):
-        offset_s, drift = random.normal(0.0, [_CLOCK_OFFSET_S, _CLOCK_DRIFT])
+        offset_s, drift = random.normal(0.0, [_CLOCK_OFFSET_S, _CLOCK_DRIFT]) if random else (0.0, 0.0)
         for record, delay_s in zip(session.records, true_s[own], strict=True):
             measured_s = delay_s + offset_s + drift * (record.time - session.records[0].time)
             run = replace(record.run, times=Epochs.of([record.time], "TAI"), delays_s=np.array([measured_s]))
@@ -97,7 +97,8 @@ def measured_days(
     biases_m = noise.range_bias_m * np.array([draw(seed, f"pass {number}") for number in passes])
     errors += observables.is_range * biases_m[places] + ground_effects(mission, measurements.paths(computed), seed)
     days = [stamp[:10] for stamp in format_stamps(times, "UTC", 0)]
-    tracks, delays = _tracks(observations, computed, errors, days), _delays(arc, computed, errors, days, random)
+    tracks = _tracks(observations, computed, errors, days)
+    delays = measured_delays(arc, computed, errors, days, random)
     files, name = {}, mission.spacecraft.name
     for day in sorted(set(days)):
         ramps = {each.link.receiver: steady_ramp(each.link.receiver, name, *each.times.span()) for each in tracks[day]}

@@ -67,7 +67,7 @@ SPIN_RADIUS = PathError("station_spin_radius_km", _spin_radius_km)
 _ITRF_AXES = [PathError(f"station_{name}_m", _shift(axis, 1e-3)) for axis, name in enumerate("xyz")]
 
 
-def _of_shifts(shifts_m: Floats, paths: SignalPaths) -> Floats:
+def of_shifts(shifts_m: Floats, paths: SignalPaths) -> Floats:
     """Take each site's move in ITRF."""
     return np.asarray(sum(paths.effect(error, own) for error, own in zip(_ITRF_AXES, shifts_m.T, strict=True)))
 
@@ -86,7 +86,7 @@ def _errors(mission: StationKeys, observations: ArcObservations) -> Iterator[Mea
         owns = np.array([[site.name == name for name in joint.names] for site in observations.sites])
         for number, term_m in enumerate(independent_terms(np.array(joint.covariance_m2)).T, start=1):
             if (shifts_m := owns @ term_m.reshape(-1, 3)).any():
-                effect = partial(_of_shifts, shifts_m)
+                effect = partial(of_shifts, shifts_m)
                 yield ground_error(f"stations/term_{number}", 1.0, effect, _SOURCE, estimate, observations)
 
 
