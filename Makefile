@@ -3,7 +3,7 @@ PEERS_PYTHON ?= $(shell for each in python3.12 python3.13 $$(pyenv root 2>/dev/n
 	$$each -c '' 2>/dev/null && echo $$each && break; done)
 BIN := .venv/bin
 
-.PHONY: install demo test test-long lint format proto reference bench bench-standing bench-year bench-console chaos mutations deliveries study wheel clean
+.PHONY: install demo test test-long lint format proto reference bench bench-standing bench-year bench-console bench-montecarlo chaos mutations deliveries study wheel clean
 
 install: .venv/installed
 
@@ -61,6 +61,9 @@ bench-year: install
 
 bench-console: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/console.py build/bench-console.json
+
+bench-montecarlo: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/montecarlo.py build/bench-montecarlo.json
 
 chaos: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/services/chaos.py

@@ -73,6 +73,7 @@ def _callable(name, thing):
     signature = inspect.signature(thing)
     arguments = [each.replace(annotation=each.empty) for each in signature.parameters.values() if each.name != "self"]
     text = re.sub(r"<[^>]*>", "...", str(signature.replace(parameters=arguments, return_annotation=signature.empty)))
+    text = "" if inspect.isclass(thing) and thing.__init__.__doc__ == "Private." else text
     words = (thing.__doc__ or "").strip().partition("\n\n")[0]
     yield f"- `{name}{text}`" + f". {' '.join(words.split())}" * (
         bool(words) and not words.startswith(f"{thing.__name__}(")

@@ -29,7 +29,8 @@ _LIMITS = ("minimum", "exclusiveMinimum", "maximum", "exclusiveMaximum", "minIte
 
 def _callable(name, thing):
     yield f"python {name}"
-    for place, each in enumerate(inspect.signature(thing).parameters.values()):
+    is_made_by_farfix = inspect.isclass(thing) and thing.__init__.__doc__ == "Private."
+    for place, each in enumerate(() if is_made_by_farfix else inspect.signature(thing).parameters.values()):
         default = "required" if each.default is each.empty else re.sub(r"<[^>]*>", "...", repr(each.default))
         yield f"python {name} takes {each.name}, {'by keyword' if each.kind is each.KEYWORD_ONLY else place}, {default}"
     if inspect.isclass(thing):

@@ -55,7 +55,7 @@ def test_the_sample_mission_files_are_valid():
         InputFile("docs", first_block("burns.md", "toml").encode()),
         *(read_file(each) for each in EXAMPLES.glob("*.toml") if each.stem != "stereo"),  # which is for fit-ephemeris
     ]
-    assert all(parse_mission(file).inputs.tracking for file in files)
+    assert all((mission := parse_mission(file)).inputs.tracking or mission.schedule for file in files)
 
 
 def test_the_targeting_examples_fit_into_a_mission_file():

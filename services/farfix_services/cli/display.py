@@ -1,6 +1,7 @@
 """What the commands show: results on standard output, progress on standard error."""
 
 import contextlib
+import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -105,18 +106,76 @@ def _maneuver_lines(solution: dict[str, Any]) -> list[tuple[str, object]]:
     return lines + [("suspect", each["sentence"]) for each in solution.get("suspects", ())]
 
 
+def _encounter_lines(solution: dict[str, Any]) -> list[tuple[str, object]]:
+    lines: list[tuple[str, object]] = []
+    if encounter := solution["encounter"]:
+        radius = _with_sigma(encounter, "periapsis_radius_km")
+        lines.append(("periapsis", f"{encounter['periapsis_time']}, {radius} from {encounter['body']}"))
+        if encounter["b_dot_r_km"] is not None:
+            lines += [("B.R", _with_sigma(encounter, "b_dot_r_km")), ("B.T", _with_sigma(encounter, "b_dot_t_km"))]
+    return lines
+
+
+def show_propagation(document: dict[str, Any], folder: Path | None) -> None:
+    end = document["prediction"]
+    covariance = end.get("consider_covariance", end["covariance"])
+    sigma_km = sum(covariance[axis][axis] for axis in range(3)) ** 0.5
+    lines: list[tuple[str, object]] = [
+        ("spacecraft", document["spacecraft"]),
+        ("propagated", f"{document['state']['epoch']} to {end['epoch']}, with no tracking"),
+        ("position", f"{', '.join(f'{x:.3f}' for x in end['position_km'])} km from {end['center']}, +- {sigma_km:.3g}"),
+        ("velocity", f"{', '.join(f'{x:.9f}' for x in end['velocity_km_s'])} km/s"),
+        *orbiter_lines(document.get("orbit")),
+        *_encounter_lines(document),
+        *_maneuver_lines(document),
+        *(("warning", f"{each['message']} {each['advice']}") for each in document["missing_forces"]),
+    ]
+    show_lines(lines + _closing_lines(document, folder and folder / "report.html"))
+
+
+def show_simulation(truth: dict[str, Any], folder: Path) -> None:
+    lines: list[tuple[str, object]] = [
+        ("spacecraft", f"{truth['spacecraft']} (simulated data, seed {truth['seed']})"),
+        ("truth", "drawn from the priors" if truth["draw_errors"] else "the a priori"),
+        *((kind, f"{count} points") for kind, count in truth["points"].items()),
+        *(("left out", f"{count}: {why}") for why, count in truth["left_out"].items()),
+        *(("fault", ", ".join(f"{key} = {value}" for key, value in each.items())) for each in truth["faults"]),
+    ]
+    then = shlex.join(["farfix", "solve", str(folder / "mission.toml")])
+    show_lines([*lines, *_closing_lines(truth, None), ("then", then)])
+
+
+def show_montecarlo(document: dict[str, Any], folder: Path | None) -> None:
+    def budget(each: dict[str, Any]) -> str:
+        ours, linear = (f"mean {x['mean']:.4f}, 99% {x['percentile_99']:.4f}" for x in (each, each["linear"]))
+        return f"{ours} m/s (linear: {linear})"
+
+    lines: list[tuple[str, object]] = [
+        ("spacecraft", f"{document['spacecraft']} (simulated, seed {document['seed']})"),
+        ("runs", f"{document['completed']} of {document['runs']} came to their end"),
+        *(("failed", f"{each['count']}: {each['message']}") for each in document["failures"]),
+        *((each["name"], budget(each["delta_v_m_s"])) for each in document["maneuvers"]),
+    ]
+    lines += [("delta-V", budget(total)) for total in filter(None, [document["total_delta_v_m_s"]])]
+    if (delivery := document["delivery"]) and delivery["b_dot_r_km"] is not None:
+        for label, key in (("B.R", "b_dot_r_km"), ("B.T", "b_dot_t_km")):
+            linear = f" (linear: {_with_sigma(delivery['linear'], key)})" if delivery["linear"] else ""
+            lines.append((label, _with_sigma(delivery, key) + linear))
+    for each in document["fits"]:
+        low, high = each["chi_square_limits"]
+        lines.append(
+            ("fit", f"to {each['cutoff']}: chi-square {each['mean_chi_square']:.2f}, of {low:.2f} to {high:.2f}")
+        )
+    show_lines(lines + _closing_lines(document, folder and folder / "montecarlo.html"))
+
+
 def show_solution(solution: dict[str, Any], folder: Path | None) -> None:
     name = solution["spacecraft"] + (" (simulated data)" if solution["simulated"] else "")
     is_planned = solution.get("planned", False)
     lines = [] if is_planned else verdict_lines(solution)
     lines += [("analysis" if is_planned else "solution", solution["id"]), ("spacecraft", name)]
     lines.append(("data", "none: the points are planned") if is_planned else ("iterations", solution["iterations"]))
-    lines += _residual_lines(solution) + orbiter_lines(solution.get("orbit"))
-    if encounter := solution["encounter"]:
-        radius = _with_sigma(encounter, "periapsis_radius_km")
-        lines.append(("periapsis", f"{encounter['periapsis_time']}, {radius} from {encounter['body']}"))
-        if encounter["b_dot_r_km"] is not None:
-            lines += [("B.R", _with_sigma(encounter, "b_dot_r_km")), ("B.T", _with_sigma(encounter, "b_dot_t_km"))]
+    lines += _residual_lines(solution) + orbiter_lines(solution.get("orbit")) + _encounter_lines(solution)
     for mode, row in (solution["small_forces"] or {"modes": {}})["modes"].items():
         lines.append(
             ("mean scale", f"{row['mean_scale']:.3f} +- {row.get('consider_sigma', row['sigma']):.3f} in {mode}")

@@ -22,6 +22,14 @@ from farfix_services.cli.options import (
     TlsCa,
     WaitStrictly,
 )
+from farfix_services.cli.planning import (
+    TRAJECTORY,
+    SpkObject,
+    StationsFrom,
+    load_trajectory,
+    names_a_trajectory,
+    print_predicts,
+)
 from farfix_services.cli.status_display import (
     print_json,
     show_act,
@@ -183,19 +191,27 @@ def fetch(
 
 @commands.command()
 def predicts(
-    solution: Solution,
+    solution: Annotated[str, typer.Argument(metavar="TRAJECTORY", help=f"{TRAJECTORY} Or an id, or a mission's name.")],
     station: Annotated[str, typer.Argument(help="Such as DSS-14.")],
     start: Start = "",
     stop: Stop = "",
     step: Annotated[float | None, typer.Option(metavar="SECONDS", help="Default: 60.")] = None,
     mask: Annotated[float | None, typer.Option(metavar="DEGREES", help="Default: the mission's.")] = None,
     view_periods: Annotated[bool, typer.Option("--view-periods", help="Print rise and set instead.")] = False,
+    mission: StationsFrom = None,
+    data: DataFolder = None,
+    overrides: Overrides = None,
+    naif_id: SpkObject = None,
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Print a station's pointing, light time and Doppler as CSV."""
+    """Print a station's pointing, light time and Doppler as CSV. A file or a folder needs no services."""
+    if names_a_trajectory(solution) or mission:
+        trajectory = load_trajectory(Path(solution), mission, data, overrides, naif_id)
+        print_predicts(trajectory, station, (start or None, stop or None), step, mask, view_periods=view_periods)
+        return
     with _client(server, port_base, tls_ca, patience) as client:
         answer = client.predicts(solution, station, start=start, stop=stop, step_s=step, mask_deg=mask)
     show_predicts(answer, view_periods=view_periods)

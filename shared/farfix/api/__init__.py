@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -22,10 +23,29 @@ from farfix.nucleus.tracker import NucleusTracker
 from farfix.reporting.documents.inspection import summary_document
 from farfix.timekeeping.calendar import now, parse_epoch
 
+# The objects are loaded when they are first asked for, so that `inspect` does not wait for the compiler and SPICE.
+_HOMES = {
+    **dict.fromkeys(("Bias", "BiasInputs", "Force", "ForceInputs", "Parameter"), "farfix.models.own_terms"),
+    **dict.fromkeys(("Mission", "Simulation"), "farfix.api.mission"),
+    **dict.fromkeys(("MonteCarlo", "Solution"), "farfix.api.results"),
+    "Table": "farfix.api.values",
+    "Trajectory": "farfix.api.trajectory",
+}
 __all__ = [
+    "Bias",
+    "BiasInputs",
     "Camera",
+    "Force",
+    "ForceInputs",
+    "Mission",
+    "MonteCarlo",
     "NucleusTracker",
+    "Parameter",
+    "Simulation",
+    "Solution",
+    "Table",
     "TrackerSettings",
+    "Trajectory",
     "battery",
     "compare",
     "convert",
@@ -46,9 +66,23 @@ _NO_TRACKING = (
 )
 
 if TYPE_CHECKING:
+    from farfix.api.mission import Mission, Simulation
+    from farfix.api.results import MonteCarlo, Solution
+    from farfix.api.trajectory import Trajectory
+    from farfix.api.values import Table
     from farfix.environment.model import Environment, EnvironmentRequest
     from farfix.mission.submission import Submission
+    from farfix.models.own_terms import Bias, BiasInputs, Force, ForceInputs, Parameter
     from farfix.tracking.arc import Arc
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return __all__
 
 
 def _read(
