@@ -226,6 +226,9 @@ def show_passthrough(document: dict[str, Any], folder: Path | None) -> None:
     show_lines(_residual_lines(document) + _closing_lines(document, folder and folder / "passthrough.html"))
 
 
+_MOST_FLAWS = 20
+
+
 def show_comparison(document: dict[str, Any], report: Path | None) -> None:
     lines: list[tuple[str, object]] = [
         (name, f"{row['value']:.13g}") for name, row in document.get("parameters", {}).items()
@@ -243,6 +246,9 @@ def show_comparison(document: dict[str, Any], report: Path | None) -> None:
                 (f"  {kind}, {unit}", "".join(f"{each:13.5g}" for each in row.values()))
                 for kind, row in span[key].items()
             ]
+    alarms = document["alarms"]
+    lines += [("alarm", f"{each['kind']}: {each['message']}") for each in alarms[:_MOST_FLAWS]]
+    lines += [("alarms", f"{len(alarms) - _MOST_FLAWS} more, which --out lists")] * (len(alarms) > _MOST_FLAWS)
     show_lines(lines + [("report", report)] * bool(report))
 
 

@@ -38,6 +38,9 @@ def compare(
     center: Annotated[str, typer.Option(metavar="BODY", help="Of the axes. Default: the reference's.")] = "",
     naif_id: Annotated[int | None, typer.Option("--object", metavar="N", help="In an SPK that holds several.")] = None,
     step: Annotated[float | None, typer.Option(metavar="SECONDS")] = None,
+    kernel: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="For a centre or a frame. Repeatable.")
+    ] = None,
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
@@ -66,6 +69,7 @@ def compare(
             center=center,
             naif_id=naif_id,
             step_s=step,
+            kernels=kernel or (),
         )
     show_comparison(document, out and out / "comparison.html")
 

@@ -206,6 +206,7 @@ def passthrough(
 
     Files are written only if `out` is given. Raises InputError.
     """
+    from farfix.mission.environment_inputs import frame_files
     from farfix.reporting.passthrough import passthrough_products
     from farfix.tracking.arc import environment_request
     from farfix.trajectories.files import read_trajectory
@@ -215,7 +216,7 @@ def passthrough(
     file = read_file(Path(trajectory))
     request = environment_request(arc)
     span_s = request.tracking_start.seconds() - _LONGEST_LIGHT_TIME_S, request.tracking_stop.seconds() + 1.0
-    segments = read_trajectory(file, arc.mission.spacecraft, span_s=span_s)
+    segments = read_trajectory(file, arc.mission.spacecraft, span_s=span_s, files=frame_files(submission))
     residuals, alarms = pass_through(
         arc,
         _environment(
@@ -254,6 +255,7 @@ def compare(
     center: str = "",
     naif_id: int | None = None,
     step_s: float | None = None,
+    kernels: Sequence[str | PathLike[str]] = (),
 ) -> dict[str, Any]:
     """Return one trajectory less another, as `farfix compare` does. Each is a solution's folder, an OEM or an SPK.
 
@@ -261,14 +263,15 @@ def compare(
     """
     from farfix.reporting.comparison import comparison_files
     from farfix.trajectories.compared_files import Compared, compare_files
+    from farfix.workflows.kernel_lists import read_kernels
 
     if step_s is not None and not 0.0 < step_s < math.inf:
         raise InputError("The step must be a positive number of seconds.")
     limits = parse_epoch(start) if start else None, parse_epoch(stop) if stop else None
     one, other = Compared.at(Path(trajectory)), Compared.at(Path(reference))
-    files = comparison_files(
-        (one.file.name, other.file.name), compare_files(one, other, limits, center, naif_id, step_s)
-    )
+    loaded = read_kernels({Path(each).resolve(): str(each) for each in kernels}, [Path.cwd()])
+    found = compare_files(one, other, limits, center, naif_id, step_s, loaded)
+    files = comparison_files((one.file.name, other.file.name), *found)
     return deliver_document(files, "comparison.json", _folder(out))
 
 
@@ -286,12 +289,13 @@ def fit_ephemeris(
     Raises InputError or ConvergenceError.
     """
     from farfix.determination import ephemeris_fit
+    from farfix.mission.environment_inputs import frame_files
     from farfix.reporting.comparison import ephemeris_fit_files
     from farfix.trajectories.files import read_trajectory
 
     submission, arc = _read(mission, out, data, (*overrides, *_NO_TRACKING), progress)
     file = read_file(Path(trajectory))
-    segments = read_trajectory(file, arc.mission.spacecraft)
+    segments = read_trajectory(file, arc.mission.spacecraft, files=frame_files(submission))
     environment = _environment(submission, ephemeris_fit.fit_request(arc.mission, segments), progress)
     progress("Fitting", 0.5)
     files = ephemeris_fit_files(file.name, ephemeris_fit.fit_ephemeris(arc, environment, segments))

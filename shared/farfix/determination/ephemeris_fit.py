@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
 from farfix.core.errors import ConvergenceError, InputError
 from farfix.dynamics.propagation import PropagationError
@@ -20,7 +21,9 @@ from farfix.smallforces.plan import make_plan
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 from farfix.tracking.arc import Arc
-from farfix.trajectories.comparison import Differences, differences, even_times, span_of
+from farfix.trajectories.comparison import Differences, differences, even_times
+from farfix.trajectories.flaws import alarms_of
+from farfix.trajectories.segments import span_of
 from farfix.trajectories.tabulated import is_covered, trajectory_of
 
 _SIGMA_KM = 1e-3  # of each position, against the priors
@@ -35,6 +38,7 @@ class EphemerisFit:
     parameters: tuple[Parameter, ...]  # the state first
     values: Floats
     differences: Differences  # the fit less the file
+    alarms: tuple[Alarm, ...] = ()  # of the file's flaws
 
 
 def _span(mission: Mission, segments: Sequence[OemSegment]) -> tuple[Epoch, Epoch]:
@@ -116,4 +120,6 @@ def fit_ephemeris(arc: Arc, environment: Environment, segments: Sequence[OemSegm
         raise ConvergenceError(
             f"No orbit fits the trajectory. {error} Shorten [arc], or add the maneuvers in it."
         ) from error
-    return EphemerisFit(mission, table.at(table.constant), values[:count], found)
+    return EphemerisFit(
+        mission, table.at(table.constant), values[:count], found, tuple(alarms_of(segments, (start, stop)))
+    )

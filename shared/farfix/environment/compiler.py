@@ -79,7 +79,7 @@ def _sample_or_explain(sample: Callable[[Floats], Floats], what: str, span_s: tu
     )
 
 
-def _naif_id(pool: spice.Pool, name: str, tdb_s: float) -> int:
+def body_id(pool: spice.Pool, name: str, tdb_s: float) -> int:
     naif_id = pool.naif_id(name)
     if naif_id is None:
         raise InputError(f"No body is called {name!r}. Give its NAIF name or number, such as 'VENUS' or '606'.")
@@ -214,7 +214,7 @@ def compile_environment(
         asked_s = _whole_span(request.start, request.stop)
         first_s = float(request.tracking_start.to("TDB").whole_s)
         names = request.center, *request.bodies, *request.gm_km3_s2, *(each.body for each in request.fields)
-        ids = {name: _naif_id(pool, name, first_s) for name in names}
+        ids = {name: body_id(pool, name, first_s) for name in names}
         bodies = _choose_bodies(pool, ids, {ids[name]: gm for name, gm in request.gm_km3_s2.items()})
         index = {body.naif_id: number for number, body in enumerate(bodies)}
 

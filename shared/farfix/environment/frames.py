@@ -16,19 +16,19 @@ from farfix.core.errors import InputError
 from farfix.core.files import InputFile
 from farfix.environment.attitude import ECLIPTIC_AXES
 from farfix.environment.earth_orientation import EopTable
+from farfix.environment.itrf import itrf_named
 from farfix.environment.poles import mean_pole
 from farfix.timekeeping.epochs import J2000_JD, Epoch, Epochs
 
-INERTIAL_FRAMES = ("ICRF", "ICRF1", "ICRF2", "ICRF3", "GCRF", "GCRF1", "GCRF2", "GCRF3", "J2000", "EME2000")
+_ICRF_NAMES = ("ICRF", "ICRF1", "ICRF2", "ICRF3", "GCRF", "GCRF1", "GCRF2", "GCRF3", "J2000", "EME2000")
 _OTHER_NAMES = {
-    "J2000": (*INERTIAL_FRAMES, "ICRS", "GCRS", "EMEJ2000", "EME2K", "MJ2000EQ"),
+    "J2000": (*_ICRF_NAMES, "ICRS", "GCRS", "EMEJ2000", "EME2K", "MJ2000EQ"),
     "ECLIPTIC": ("ECLIPJ2000", "J2000ECLIPTIC", "ECLIPTICJ2000", "MJ2000EC", "EMO2000"),
     "MOD": ("MODEARTH", "MEANOFDATE"),
     "TOD": ("TODEARTH", "TRUEOFDATE"),
     "TEME": ("TEMEOFDATE",),
     "CIRS": ("CIRF",),
     "ITRF": ("ITRS", "ECEF", "WGS84", "FIXEDEARTH"),
-    "ITRF93": ("ITRF1993",),
     "GTOD": ("TDR", "GRC", "PEF", "EFG", "TIRS"),
     "MCI": ("MME2000",),
 }
@@ -105,7 +105,7 @@ def is_celestial(frame: str) -> bool:
 
 
 def is_earth_fixed(frame: str) -> bool:
-    return usual_name(frame) in ("ITRF", "ITRF93", "GTOD")
+    return usual_name(frame) in ("ITRF", "GTOD")
 
 
 def _axes_and_rates(frame: str, epochs: Epochs, frame_epoch: Epoch | None, files: FrameFiles) -> tuple[Floats, Floats]:
@@ -120,7 +120,9 @@ def _axes_and_rates(frame: str, epochs: Epochs, frame_epoch: Epoch | None, files
 
     if not is_earth_fixed(name):
         return turning_frames.spice_axes(name, epochs, files.kernels)
-    axes, rates = turning_frames.earth_axes(epochs, name == "ITRF93", files.kernels, files.earth_orientation)
+    axes, rates = turning_frames.earth_axes(
+        epochs, itrf_named(frame) or "ITRF2020", files.kernels, files.earth_orientation
+    )
     if name != "GTOD":
         return axes, rates
     unwobbled = _about(erfa.c2i06a(J2000_JD, epochs.whole_s / DAY_S)[:, 2], axes[:, 0])

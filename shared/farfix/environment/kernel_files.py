@@ -2,16 +2,14 @@
 
 import re
 
-import numpy as np
-
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, decode_text, opening_text, unpacked
+from farfix.environment.daf import RECORD_BYTES, check_layout
 from farfix.timekeeping.leap_seconds import leap_seconds, parse_leap_seconds
 
 _BINARY_MARKS = (b"DAF/SPK", b"DAF/PCK", b"DAF/CK", b"NAIF/DAF")
 _TEXT_MARK = re.compile(r"^[ \t]*\\begindata[ \t]*$", re.MULTILINE)
 _ANYWHERE = re.compile("")
-_DAF_RECORD_BYTES = 1024
 _LONGEST_LINE = 132  # SPICE reads no further, and does not say so
 
 
@@ -25,7 +23,7 @@ def data_lines(content: bytes) -> list[str] | None:
 
     Comments may hold anything, in any encoding: NAIF's own show whole meta-kernels.
     """
-    if content.startswith(_BINARY_MARKS) or b"\0\0" in content[:_DAF_RECORD_BYTES]:
+    if content.startswith(_BINARY_MARKS) or b"\0\0" in content[:RECORD_BYTES]:
         return None
     if not _TEXT_MARK.search(text := decode_text(content, _ANYWHERE)):
         return None
@@ -46,10 +44,7 @@ def loadable(kernel: InputFile) -> bytes:
     """
     content = unpacked(kernel).content
     if content.startswith(_BINARY_MARKS):
-        order = ">" if content[88:96] == b"BIG-IEEE" else "<"
-        free = int(np.frombuffer(content, order + "i4", 1, 84)[0]) if len(content) >= _DAF_RECORD_BYTES else None
-        if free is None or len(content) < 8 * (free - 1):
-            raise InputError("the kernel is cut short. Fetch it again.")
+        check_layout(content)
         return content
     if (lines := data_lines(content)) is None:
         raise InputError("is not an SPK, a CK, a binary PCK or a text kernel. Take it out of inputs.kernels.")

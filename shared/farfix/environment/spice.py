@@ -101,7 +101,11 @@ class Pool:
 
     def constant(self, naif_id: int, item: str) -> float | None:
         """Return the first value of BODYnnn_<item>, if a text kernel gave one."""
-        return float(spiceypy.bodvcd(naif_id, item, 3)[1][0]) if spiceypy.bodfnd(naif_id, item) else None
+        try:
+            return float(spiceypy.bodvcd(naif_id, item, 3)[1][0]) if spiceypy.bodfnd(naif_id, item) else None
+        except SpiceyError as error:
+            problem = f"a text kernel's BODY{naif_id}_{item} is not one to three numbers. Mend it."
+            raise InputError(problem, place="inputs.kernels") from error
 
     def states(self, naif_id: int, tdb_s: Floats, center_id: int = 0) -> Floats:
         """Return J2000 states in km and km/s, by default from the barycentre."""

@@ -20,7 +20,7 @@ _MARGIN_S = 600.0  # a shorter series would have noise in its rates
 
 
 def earth_axes(
-    epochs: Epochs, is_itrf93: bool, kernels: Sequence[InputFile], tables: Sequence[tuple[str, EopTable]]
+    epochs: Epochs, frame: Itrf, kernels: Sequence[InputFile], tables: Sequence[tuple[str, EopTable]]
 ) -> tuple[Floats, Floats]:
     """Return the ITRF's axes in J2000 as rows, and their rates, from the very series that would move the stations."""
     epochs = epochs.to("TDB")
@@ -28,7 +28,6 @@ def earth_axes(
     request = EnvironmentRequest(start, stop, start, stop, "EARTH", 0.0, (), {})
     series = compile_environment(request, kernels, (), tables).earth_axes
     axes, rates = np.split(evaluate_many(series, *epochs.parts(), np.arange(3)), 2, axis=2)
-    frame: Itrf = "ITRF93" if is_itrf93 else "ITRF2020"
     return turned_axes(axes, epochs.seconds(), "ITRF93", frame), turned_axes(rates, epochs.seconds(), "ITRF93", frame)
 
 

@@ -1,12 +1,40 @@
 """A trajectory as tabulated states, which is what OEM and SPK files hold."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
 from farfix.core.stored import stored
-from farfix.timekeeping.epochs import Epochs
+from farfix.timekeeping.epochs import Epoch, Epochs
 
 HERMITE_POINTS = 4  # so the interpolating polynomial has degree 7
+
+
+class Interpolation(NamedTuple):
+    is_hermite: bool  # or else Lagrange's, of positions and of velocities each by themselves
+    points: int
+
+    @property
+    def degree(self) -> int:
+        return (1 + self.is_hermite) * self.points - 1
+
+    @property
+    def name(self) -> str:
+        return f"{'Hermite' if self.is_hermite else 'Lagrange'} interpolation of degree {self.degree}"
+
+
+HERMITE = Interpolation(is_hermite=True, points=HERMITE_POINTS)
+
+
+@dataclass(frozen=True)
+class Flaw:
+    """What is wrong with a file's states over some time."""
+
+    start: Epoch
+    stop: Epoch
+    size_km: float
+    alarm: Alarm
 
 
 @stored("EphemerisSegment", "epochs states")

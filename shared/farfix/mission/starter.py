@@ -7,10 +7,10 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from farfix.core.errors import InputError
+from farfix.environment.frames import is_celestial, to_j2000
 from farfix.environment.stations import DSN_STATIONS
 from farfix.formats.ccsds.oem import Oem
 from farfix.formats.ccsds.opm import Opm
-from farfix.formats.ccsds.tables import INERTIAL_FRAMES
 from farfix.formats.gravity import GravityFile
 from farfix.formats.roles import FILE_ROLES
 from farfix.formats.spacecraft.sff import SmallForcesFile
@@ -118,14 +118,16 @@ class Starter:
     def _state_from_oem(self, tracked: str, first: Epoch) -> list[str]:
         """Return the state that lies nearest before the data."""
         options, oems = [], self.found.of_kind(Oem)
-        for name in self._own(tracked, {name: each.segments[0].object_names for name, each in oems.items()}):
-            for segment in (each for each in oems[name].segments if each.frame in INERTIAL_FRAMES):
+        named = {name: each.segments[0].object_names for name, each in oems.items() if each.segments}
+        for name in self._own(tracked, named):
+            for segment in (each for each in oems[name].segments if is_celestial(each.frame)):
                 row = max(0, int(np.sum(segment.samples.epochs.since(first) <= 0.0)) - 1)
                 options.append((abs(segment.samples.epochs.at(row) - first), name, segment, row))
         if not options:
             return []
         _, name, segment, row = min(options, key=lambda each: each[0])
-        state = segment.samples.states[row].tolist()
+        states, epochs = segment.samples.states[row : row + 1], segment.samples.epochs[row : row + 1]
+        state = to_j2000(states, segment.frame, epochs, segment.frame_epoch)[0].tolist()
         return [
             f"# A state of {_plain(segment.object_names[0])} from {_plain(name)}.",
             f"epoch = {toml_value(format_epoch(segment.samples.epochs.at(row), 'TDB', None))}",

@@ -1,16 +1,17 @@
 """The files of `farfix compare` and `farfix fit-ephemeris`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from farfix.core.alarms import Alarm
 from farfix.core.outputs import json_bytes
 from farfix.determination.ephemeris_fit import EphemerisFit
-from farfix.reporting.documents.solution import FORMAT_VERSION
+from farfix.reporting.documents.solution import FORMAT_VERSION, alarms_document
 from farfix.reporting.figures.common import COLORS, DASHES, Figure, dates, layout, thinned
 from farfix.reporting.pages import render
-from farfix.timekeeping.calendar import format_epoch
+from farfix.timekeeping.calendar import format_epoch, split_system
 from farfix.trajectories.comparison import Differences
 
 _AXES = ("radial", "in_track", "cross_track", "total")
@@ -29,7 +30,7 @@ def statistics(found: Differences) -> dict[str, Any]:
 
 
 def difference_figures(found: Differences) -> list[Figure]:
-    figures = []
+    figures, system = [], split_system(format_epoch(found.times.at(0), "UTC"))[1]  # which is TDB before 1972
     for row, (label, unit, factor) in enumerate(_QUANTITIES.values()):
         traces = []
         for name, values, color, dash in zip(_AXES, factor * found.values[:, row].T, COLORS, DASHES, strict=False):
@@ -38,12 +39,12 @@ def difference_figures(found: Differences) -> list[Figure]:
                 {
                     "name": name.replace("_", "-"),
                     "mode": "lines",
-                    "x": dates(found.times[kept]),
+                    "x": dates(found.times[kept], system),
                     "y": values[kept].tolist(),
                     "line": {"color": color, "dash": dash},
                 }
             )
-        spec = {"data": traces, "layout": layout("Time (UTC)", f"Difference ({unit})")}
+        spec = {"data": traces, "layout": layout(f"Time ({system})", f"Difference ({unit})")}
         figures.append(Figure(label, f"Along the axes of the reference's orbit about {found.center}.", spec))
     return figures
 
@@ -56,9 +57,12 @@ def _files(name: str, document: dict[str, Any], found: Differences) -> dict[str,
     }
 
 
-def comparison_files(names: tuple[str, str], spans: Mapping[str, Differences]) -> dict[str, bytes]:
+def comparison_files(
+    names: tuple[str, str], spans: Mapping[str, Differences], alarms: Sequence[Alarm]
+) -> dict[str, bytes]:
     measured = {name: statistics(each) for name, each in spans.items()}
-    return _files("comparison", {"trajectory": names[0], "reference": names[1], "spans": measured}, spans["all"])
+    document = {"trajectory": names[0], "reference": names[1], "spans": measured}
+    return _files("comparison", document | {"alarms": alarms_document(tuple(alarms))}, spans["all"])
 
 
 def ephemeris_fit_files(reference: str, fit: EphemerisFit) -> dict[str, bytes]:
@@ -67,6 +71,7 @@ def ephemeris_fit_files(reference: str, fit: EphemerisFit) -> dict[str, bytes]:
         "trajectory": f"The fit of {fit.mission.spacecraft.name}" + " (simulated data)" * fit.mission.simulated,
         "reference": reference,
         "spans": {"all": statistics(fit.differences)},
+        "alarms": alarms_document(fit.alarms),
         "state": {
             "epoch": apriori.epoch,
             "center": apriori.center,

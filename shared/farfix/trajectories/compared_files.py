@@ -1,17 +1,23 @@
 """Any two of solution, OEM and SPK, read and compared."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from farfix.core.alarms import Alarm
 from farfix.core.errors import InputError
-from farfix.core.files import InputFile, read_file
-from farfix.environment.compiler import compile_environment
-from farfix.environment.model import EnvironmentRequest
+from farfix.core.files import InputFile, read_file, unpacked
+from farfix.environment.frames import FrameFiles
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch
-from farfix.trajectories.comparison import Differences, compare, span_of
+from farfix.trajectories.centers import center_states
+from farfix.trajectories.comparison import Differences, compare
 from farfix.trajectories.files import ALWAYS_S, read_trajectory
+from farfix.trajectories.flaws import alarms_of
+from farfix.trajectories.segments import span_of
+from farfix.trajectories.spk_samples import is_spk
 
 
 @dataclass(frozen=True)
@@ -43,31 +49,37 @@ def compare_files(
     center: str,
     naif_id: int | None,
     step_s: float | None,
-) -> dict[str, Differences]:
-    """Return the differences over all that both cover, and for two solutions over their overlap and prediction too."""
+    kernels: Sequence[InputFile] = (),
+) -> tuple[dict[str, Differences], list[Alarm]]:
+    """Return the differences over all that both cover, and for two solutions over their overlap and prediction too.
+
+    The alarms tell of the files' flaws within that time. Kernels are needed only for centres that differ, and frames.
+    """
     low_s, high_s = (
         each.seconds() + margin_s if each else end_s
         for each, margin_s, end_s in zip(limits, (-1.0, 1.0), ALWAYS_S, strict=True)
     )
-    own, other = (read_trajectory(each.file, None, naif_id, (low_s, high_s)) for each in (one, reference))
+    own, other = (
+        read_trajectory(each.file, None, naif_id, (low_s, high_s), FrameFiles(kernels)) for each in (one, reference)
+    )
     starts, stops = zip(span_of(own), span_of(other), limits, strict=True)
     start, stop = max(filter(None, starts)).to("TDB"), min(filter(None, stops)).to("TDB")
     covered = (" to ".join(format_epoch(end, "UTC", 0) for end in span_of(each)) for each in (own, other))
     both = f"{one.file.name} covers {next(covered)}, and {reference.file.name} covers {next(covered)}"
-    nowhere = InputError(f"There is no time to compare: {both}.")
     if not start < stop:
-        raise nowhere
+        raise InputError(f"There is no time to compare: {both}.")
     center = " ".join(center.upper().split()) or next(each.center for each in other if start < span_of([each])[1])
-    bodies = tuple(dict.fromkeys(each.center for each in (*own, *other)))
-    environment = compile_environment(EnvironmentRequest(start, stop, start, start, center, 0.0, bodies, {}))
+    spks = [file for each in (one, reference) if is_spk((file := unpacked(each.file)).content)]
+    offsets = partial(center_states, [*spks, *kernels])
     spans = {"all": (start, stop)}
     if one.data_span and reference.data_span:
         first, later = sorted([one.data_span, reference.data_span], key=lambda each: each[1])
         spans |= {"overlap": (max(first[0], later[0]), first[1]), "prediction": (max(first[1], later[0]), later[1])}
     found = {
-        name: compare(own, other, environment, (max(low, start), min(high, stop)), environment.named[center], step_s)
+        name: compare(own, other, offsets, (max(low, start), min(high, stop)), center, step_s)
         for name, (low, high) in spans.items()
     }
+    alarms = [*alarms_of(own, (start, stop), one.file.name), *alarms_of(other, (start, stop), reference.file.name)]
     if not found["all"]:
-        raise nowhere
-    return {name: each for name, each in found.items() if each}
+        raise InputError(" ".join(["There is no time to compare.", *(each.message for each in alarms[:3])]))
+    return {name: each for name, each in found.items() if each}, list(dict.fromkeys(alarms))

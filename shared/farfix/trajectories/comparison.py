@@ -1,17 +1,21 @@
 """Two trajectories against each other: radial, in-track and cross-track."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
-from farfix.core.arrays import Floats
+from farfix.core.arrays import Floats, Ints
 from farfix.environment.model import Environment
 from farfix.formats.ccsds.oem import OemSegment
 from farfix.formats.ephemeris import Ephemeris
 from farfix.timekeeping.epochs import Epoch, Epochs
-from farfix.trajectories.tabulated import center_of, is_covered, segments_of, trajectory_of
+from farfix.trajectories.segments import span_of, states_of
+from farfix.trajectories.tabulated import center_of, segments_of
 
+CenterStates: TypeAlias = Callable[[str, str, Epochs], Floats]  # of one body from another, by their names
 _FEWEST_STEPS, _MOST_STEPS, _LONGEST_STEP_S = 2000, 100_000, 300.0
 
 
@@ -51,34 +55,43 @@ def even_times(start: Epoch, stop: Epoch, step_s: float | None = None) -> Epochs
     return Epochs.after(start.to("TDB"), (np.arange(count) + 0.5) * (stop - start) / count)
 
 
-def span_of(segments: Sequence[OemSegment]) -> tuple[Epoch, Epoch]:
-    firsts = [(each.samples.epochs.at(0), each.usable_s) for each in segments]
-    return min(first + low_s for first, (low_s, _) in firsts), max(first + high_s for first, (_, high_s) in firsts)
+def _rows_by_segment(segments: Sequence[OemSegment], times: Epochs) -> list[Ints]:
+    """Return the rows of the times, which are in order, that each segment holds."""
+    times_s = times.since(zero := times.at(0))
+    spans_s = np.array([np.add(each.usable_s, each.samples.epochs.at(0) - zero) for each in segments])
+    return [np.arange(*each) for each in np.searchsorted(times_s, spans_s).tolist()]
+
+
+def _states(segments: Sequence[OemSegment], times: Epochs, center: str, center_states: CenterStates) -> Floats:
+    """Return states from a centre, and NaN where no segment holds."""
+    states, by_center = np.full((len(times), 6), np.nan), defaultdict[str, list[Ints]](list)
+    for segment, rows in zip(segments, _rows_by_segment(segments, times), strict=True):
+        if len(rows):
+            states[rows] = states_of(segment, times[rows])
+            by_center[segment.center].append(rows)
+    for name in sorted(set(by_center) - {center}):
+        rows = np.unique(np.concatenate(by_center[name]))
+        states[rows] += center_states(name, center, times[rows])
+    return states
 
 
 def compare(
     one: Sequence[OemSegment],
     reference: Sequence[OemSegment],
-    environment: Environment,
+    center_states: CenterStates,
     span: tuple[Epoch, Epoch],
-    center: int,
+    center: str,
     step_s: float | None = None,
 ) -> Differences | None:
     """Return the differences wherever both cover a span, or None if that is nowhere."""
     starts, stops = zip(span, span_of(one), span_of(reference), strict=True)
     if not max(starts) < min(stops):
         return None
-    times, tabulated = (
-        even_times(max(starts), min(stops), step_s),
-        [trajectory_of(each, environment) for each in (one, reference)],
-    )
-    if not len(
-        times := times[
-            np.logical_and(*(is_covered(covered_s, times.since(path.zero)) for path, covered_s in tabulated))
-        ]
-    ):
+    times = even_times(max(starts), min(stops), step_s)
+    own, other = (_states(each, times, center, center_states) for each in (one, reference))
+    if not np.any(both := ~np.isnan(own[:, 0] + other[:, 0])):
         return None
-    return differences(times, environment.bodies[center].name, *(path.states(times, center) for path, _ in tabulated))
+    return differences(times[both], center, own[both], other[both])
 
 
 def compare_ephemerides(
@@ -87,5 +100,9 @@ def compare_ephemerides(
     """The environment is the reference's. There is no answer if it lacks the other's centre."""
     if one.center not in [each.name for each in environment.bodies]:
         return None
-    segments, center = segments_of(reference), center_of(environment, reference.center)
-    return compare(segments_of(one), segments, environment, span or span_of(segments), center)
+
+    def center_states(name: str, center: str, times: Epochs) -> Floats:
+        return environment.states(times, center_of(environment, name), center_of(environment, center))
+
+    segments = segments_of(reference)
+    return compare(segments_of(one), segments, center_states, span or span_of(segments), reference.center)

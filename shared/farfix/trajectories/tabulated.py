@@ -13,14 +13,10 @@ from farfix.dynamics.starts import body_states, frame_of
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment
 from farfix.formats.ccsds.oem import OemSegment
-from farfix.formats.ephemeris import HERMITE_POINTS, Ephemeris
+from farfix.formats.ephemeris import Ephemeris
 from farfix.mission.keys import Mission
 from farfix.timekeeping.epochs import Epoch
-from farfix.trajectories.sampling import hermite
-
-_NODES = chebyshev.chebpts1(2 * HERMITE_POINTS)
-_TO_TERMS = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
-_JOINED_S = 1e-3
+from farfix.trajectories.segments import JOINED_S, in_order, interpolant_of
 
 
 def segments_of(ephemeris: Ephemeris) -> list[OemSegment]:
@@ -38,40 +34,37 @@ def is_covered(covered_s: Floats, times_s: Floats) -> Flags:
     return np.equal(np.searchsorted(covered_s, times_s) % 2, 1)
 
 
-def _pieces(segment: OemSegment, zero: Epoch, after_s: float) -> tuple[Floats, Floats, Floats]:
-    """Return the edges, origins and coefficients of what a segment adds after a time."""
-    times_s, states = segment.samples.epochs.since(zero), segment.samples.states
-    low_s = max(times_s[0] + segment.usable_s[0], after_s)
-    high_s = max(times_s[0] + segment.usable_s[1], after_s)
-    edges_s = np.unique(np.clip(times_s, low_s, high_s))
-    if len(edges_s) > 1 and low_s - after_s <= _JOINED_S:
+def _pieces(segment: OemSegment, zero: Epoch, after_s: float, terms: int) -> tuple[Floats, Floats, Floats]:
+    """Return the edges, origins and coefficients of a segment that follows a time."""
+    interpolant, first_s = interpolant_of(segment), segment.samples.epochs.at(0) - zero
+    edges_s = np.unique(np.maximum(after_s, first_s + np.clip(interpolant.times_s, *segment.usable_s)))
+    if len(edges_s) > 1 and edges_s[0] - after_s <= JOINED_S:
         edges_s[0] = after_s  # or the piece before would be stretched over the gap
-    intervals = np.maximum(np.searchsorted(times_s, 0.5 * (edges_s[:-1] + edges_s[1:])) - 1, 0)
-    origins_km = GRID_KM * np.round(states[intervals, :3] / GRID_KM)
-    values_km = [
-        hermite(times_s, states, intervals, edges_s[:-1] + 0.5 * (x + 1.0) * np.diff(edges_s), origins_km)
-        for x in _NODES
-    ]
-    return edges_s, origins_km, np.einsum("kn,npa->pka", _TO_TERMS, values_km)
+    starts_s, lengths_s = edges_s[:-1] - first_s, np.diff(edges_s)
+    intervals, nodes = interpolant.intervals(starts_s + 0.5 * lengths_s), chebyshev.chebpts1(terms)
+    origins = GRID_KM * np.round(interpolant.at(starts_s, intervals)[0] / GRID_KM)
+    values_km = [interpolant.at(starts_s + 0.5 * (x + 1.0) * lengths_s, intervals, origins)[0][:, :3] for x in nodes]
+    to_terms = np.linalg.inv(chebyshev.chebvander(nodes, terms - 1))
+    return edges_s, origins[:, :3], np.einsum("kn,npa->pka", to_terms, values_km)
 
 
 def trajectory_of(given: Sequence[OemSegment], environment: Environment) -> tuple[Trajectory, Floats]:
-    """Return the states joined by degree-7 Hermite polynomials, and the edges of the spans that it covers."""
-    segments = sorted(given, key=lambda segment: segment.samples.epochs.at(0))
+    """Return the positions joined as each segment asks, and the edges of the spans that they cover."""
+    segments = in_order(given)
     zero = Epoch(segments[0].samples.epochs.at(0).whole_s, 0.0, "TDB")
-    reached_s = -np.inf
+    reached_s, terms = -np.inf, 1 + max(each.interpolation.degree for each in segments)
     starts_s, origins, coefficients, centers, covered_s = [], [], [], [], list[float]()
     for segment in segments:
-        edges_s, own_origins, own_coefficients = _pieces(segment, zero, reached_s)
+        edges_s, own_origins, own_coefficients = _pieces(segment, zero, reached_s, terms)
         if len(edges_s) < 2:
             continue
-        if covered_s and edges_s[0] - reached_s > _JOINED_S:  # a gap gets a piece that stands still, and is never used
+        if covered_s and edges_s[0] - reached_s > JOINED_S:  # a gap gets a piece that stands still, and is never used
             edges_s = np.append(reached_s, edges_s)
             own_origins = np.vstack([own_origins[:1], own_origins])
             own_coefficients = np.concatenate([0.0 * own_coefficients[:1], own_coefficients])
             covered_s += [edges_s[1], edges_s[-1]]
         else:
-            covered_s = [*(covered_s[:-1] or [edges_s[0]]), edges_s[-1]]
+            covered_s[-1:] = [edges_s[-1]] if covered_s else [edges_s[0], edges_s[-1]]
         starts_s.append(edges_s[:-1])
         origins.append(own_origins)
         coefficients.append(own_coefficients)

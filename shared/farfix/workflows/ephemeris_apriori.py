@@ -6,14 +6,15 @@ from farfix.core.errors import InputError
 from farfix.core.files import InputFile
 from farfix.environment.compiler import compile_environment
 from farfix.environment.model import EnvironmentRequest
-from farfix.mission.environment_inputs import environment_inputs
+from farfix.mission.environment_inputs import environment_inputs, frame_files
 from farfix.mission.keys import Mission
 from farfix.mission.reading import toml_value
 from farfix.mission.submission import Submission
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epochs
-from farfix.trajectories.comparison import span_of
 from farfix.trajectories.files import read_trajectory
+from farfix.trajectories.flaws import alarms_of
+from farfix.trajectories.segments import span_of
 from farfix.trajectories.tabulated import trajectory_of
 
 _AROUND_S, _ROUNDING_S = 600.0, 1e-3
@@ -24,7 +25,7 @@ def with_state_from(file: InputFile, mission: Mission, submission: Submission) -
     assert mission.apriori.epoch
     epoch = parse_epoch(mission.apriori.epoch).to("TDB")
     span_s = epoch.seconds() - _AROUND_S, epoch.seconds() + _AROUND_S
-    segments = read_trajectory(file, mission.spacecraft, span_s=span_s)
+    segments = read_trajectory(file, mission.spacecraft, span_s=span_s, files=frame_files(submission))
     spans = [span_of([each]) for each in segments]
     own = [
         segment
@@ -33,7 +34,8 @@ def with_state_from(file: InputFile, mission: Mission, submission: Submission) -
     ]
     if not own:
         covered = " to ".join(format_epoch(each, "UTC") for each in span_of(segments))
-        problem = f"has no state at apriori.epoch. It runs from {covered}. Choose another epoch."
+        why = "".join(f" {each.message}" for each in alarms_of(segments, (epoch, epoch))[:1])
+        problem = f"has no state at apriori.epoch. It runs from {covered}.{why} Choose another epoch."
         raise InputError(problem, file=file.name)
     first = min(own, key=lambda each: span_of([each])[0])  # so the state is that before any maneuver at the epoch
     center = mission.apriori.center or first.center

@@ -13,6 +13,7 @@ from farfix.models.biases.antenna import AntennaKeys
 from farfix.models.measurement_model import MeasurementModel
 from farfix.tracking.arc import Arc, environment_request
 from farfix.tracking.residuals import Residuals
+from farfix.trajectories.flaws import alarms_of
 from farfix.trajectories.tabulated import in_frame_of, is_covered, trajectory_of
 
 OUTSIDE = "the trajectory does not cover it"
@@ -47,10 +48,13 @@ def pass_through(
     trajectory, covered_s = trajectory_of(segments, environment)
     trajectory = in_frame_of(arc.mission, trajectory)
     computed, table = measurements.compute(trajectory), observations.table
-    is_inside = computed.trips.solved & is_covered(covered_s, measurements.spacecraft_times_s(computed, trajectory))
-    inside = np.logical_and(*is_inside[computed.ends])
+    times_s = measurements.spacecraft_times_s(computed, trajectory)
+    is_inside, stretches = computed.trips.solved & is_covered(covered_s, times_s), np.searchsorted(covered_s, times_s)
+    inside = np.logical_and(*is_inside[computed.ends]) & np.equal(*stretches[computed.ends])  # no count spans a gap
     reasons = measurements.screened(computed, observations.excluding(table.reasons, ~inside, OUTSIDE))
     replace(table, reasons=reasons).require_some()
     values = np.where(inside, computed.residuals, np.nan)
     residuals = measurements.residuals(computed, values, values, measurements.sigmas(computed), reasons)
-    return residuals, (*environment.alarms, *observations.alarms, *measurements.alarms(computed, reasons))
+    solved_s = times_s[computed.trips.solved]
+    flaws = alarms_of(segments, (trajectory.zero + float(solved_s.min()), trajectory.zero + float(solved_s.max())))
+    return residuals, (*flaws, *environment.alarms, *observations.alarms, *measurements.alarms(computed, reasons))

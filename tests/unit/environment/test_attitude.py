@@ -105,7 +105,7 @@ def test_an_aem_as_people_save_it_reads_the_same(way):
         (("DATA_STOP\n", ""), "truncated"),
         ((" 0.707106781187", ""), "line 14: expected a time and 4 numbers"),
         (("= QUATERNION", "= SPIN"), "type SPIN is not used"),
-        (("= ICRF", "= ITRF-93"), "only attitude between ICRF"),
+        (("= ICRF", "= LVLH"), "only attitude between SC_BODY"),
     ],
 )
 def test_an_aem_that_cannot_serve_is_refused(change, complaint):

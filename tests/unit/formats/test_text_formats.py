@@ -152,7 +152,7 @@ def test_a_gmat_ramp_lasts_to_the_next_and_an_end_record_turns_the_uplink_off():
         ("tdm", "FREQ_OFFSET", "FREQ_OFSET", "line 15: .*nearest is FREQ_OFFSET"),
         ("tdm", "PATH = 2,1,3", "PATH = 2,4,3", "has no PARTICIPANT_4"),
         ("tdm", "TIME_SYSTEM = UTC\n", "", "has no TIME_SYSTEM"),
-        ("tdm", "TIME_SYSTEM = UTC", "TIME_SYSTEM = SCLK", "line 6: TIME_SYSTEM = SCLK is not supported"),
+        ("tdm", "TIME_SYSTEM = UTC", "TIME_SYSTEM = PST", "line 6: TIME_SYSTEM = PST is not supported"),
         ("tdm", "CORRECTIONS_APPLIED = YES\n", "", "has no CORRECTIONS_APPLIED"),
         ("tdm", "DATA_STOP\nMETA_START", "META_START", "line 26: expected"),
         ("tdm", "PR_N0", "DATA_STOP\nPR_N0", "line 26: expected META_START"),

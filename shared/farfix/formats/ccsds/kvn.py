@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from farfix.core.arrays import Ints
 from farfix.core.errors import InputError
 from farfix.core.files import decode_text, opening_text
+from farfix.environment.universal_time import from_ut1
 from farfix.formats.ccsds import ndm_xml
 from farfix.formats.numbers import parse_number
 from farfix.timekeeping.calendar import TIME_SYSTEMS, Stamps, TimeError, format_epoch, parse_stamps
@@ -14,7 +15,7 @@ from farfix.timekeeping.coordinate_times import COORDINATE_TIMES, from_coordinat
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 _COMMENT_WIDTH = 246  # the standard's lines have at most 254 characters
-_UNDATABLE_SYSTEMS = ("MRT", "MET", "SCLK", "GMST", "UT1")
+_UNDATABLE_SYSTEMS = ("MRT", "MET", "SCLK", "GMST")
 
 
 def opens_with(content: bytes, keyword: str) -> bool:
@@ -57,6 +58,8 @@ def created(content: bytes) -> Epoch | None:
 
 def parse_times(stamps: Stamps, numbers: Sequence[int] | Ints, system: str) -> Epochs:
     try:
+        if system == "UT1":
+            return from_ut1(parse_stamps(stamps, "TAI"))
         if system in COORDINATE_TIMES:
             return from_coordinate_time(parse_stamps(stamps, COORDINATE_TIMES[system][0]), system)
         return parse_stamps(stamps, system)
@@ -142,7 +145,7 @@ class Block:
         return f"times in {system} cannot be dated" if system in _UNDATABLE_SYSTEMS else ""
 
     def time_system(self) -> str:
-        return self.choice("TIME_SYSTEM", (*TIME_SYSTEMS, *COORDINATE_TIMES))
+        return self.choice("TIME_SYSTEM", (*TIME_SYSTEMS, *COORDINATE_TIMES, "UT1"))
 
     def times(self, key: str, system: str) -> Epochs:
         return parse_times([self.text(key)], [self.entries[key][0]], system)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from farfix.core.limits import require_at_most
 from farfix.formats.ccsds import kvn
-from farfix.formats.ccsds.tables import tables
-from farfix.formats.ephemeris import Ephemeris, EphemerisSegment
+from farfix.formats.ccsds.tables import MOST_SEGMENTS, Table, tables
+from farfix.formats.ephemeris import HERMITE, Ephemeris, EphemerisSegment, Flaw, Interpolation
 from farfix.formats.summary import Summary
 from farfix.timekeeping.calendar import format_stamps
 from farfix.timekeeping.epochs import Epoch, Epochs
@@ -24,6 +25,9 @@ class OemSegment:
     frame: str
     samples: EphemerisSegment
     usable_s: tuple[float, float]  # from the first sample
+    interpolation: Interpolation = HERMITE
+    frame_epoch: Epoch | None = None
+    flaws: tuple[Flaw, ...] = ()  # of its whole file, once that has been screened
 
 
 @dataclass(frozen=True)
@@ -36,19 +40,30 @@ def recognises(content: bytes) -> bool:
     return kvn.opens_with(content, "CCSDS_OEM_VERS")
 
 
+def _segment(table: Table) -> OemSegment:
+    meta, epochs, (method, degree) = table.meta, table.epochs(), table.interpolation("INTERPOLATION", "HERMITE")
+    is_hermite = method not in ("LAGRANGE", "LINEAR")
+    return OemSegment(
+        object_names=(meta.text("OBJECT_NAME").upper(), meta.text("OBJECT_ID", "").upper()),
+        center=" ".join(meta.text("CENTER_NAME").upper().split()),
+        frame=meta.text("REF_FRAME").upper(),
+        samples=EphemerisSegment(epochs, table.numbers(6, 3)),
+        usable_s=table.usable(epochs),
+        interpolation=Interpolation(is_hermite, max(2, degree // 2 + 1) if is_hermite else degree + 1),
+        frame_epoch=meta.frame_epoch(),
+    )
+
+
 def read_oem(content: bytes) -> Oem:
-    segments, undated, records, count = [], Counter[str](), 0, 0
+    segments, undated, records, count = list[OemSegment](), Counter[str](), 0, 0
     for table in tables(content, has_data_markers=False):
         records, count = records + table.records, count + 1
         if reason := table.meta.undatable():
             undated[reason] += table.records
             continue
-        meta, epochs = table.meta, table.epochs()
-        names = meta.text("OBJECT_NAME").upper(), meta.text("OBJECT_ID", "").upper()
-        center, frame = meta.text("CENTER_NAME").upper(), meta.text("REF_FRAME").upper()
-        segments.append(
-            OemSegment(names, center, frame, EphemerisSegment(epochs, table.numbers(6, 3)), table.usable(epochs))
-        )
+        parts = list(table.parts())
+        require_at_most(len(segments) + len(parts), MOST_SEGMENTS, "segments", "Remove the lines that repeat a time.")
+        segments += map(_segment, parts)
     epochs = Epochs.join([segment.samples.epochs for segment in segments], "TDB")
     spacecraft = tuple(sorted({segment.object_names[0] for segment in segments}))
     first, last = epochs.span() if segments else (None, None)

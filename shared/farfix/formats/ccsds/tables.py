@@ -1,5 +1,6 @@
 """What CCSDS attitude and orbit ephemerides share: segments of metadata, each with lines of a time and numbers."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -7,11 +8,14 @@ import numpy as np
 
 from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
+from farfix.core.limits import require_at_most
 from farfix.formats.ccsds import kvn
 from farfix.formats.numbers import parse_number
 from farfix.timekeeping.epochs import Epochs
 
-INERTIAL_FRAMES = ("ICRF", "ICRF2", "ICRF3", "GCRF", "J2000", "EME2000")
+MOST_SEGMENTS = 10_000
+_MOST_DEGREE, _USUAL_DEGREE = 27, 7  # the first is SPICE's too
+_METHODS = ("HERMITE", "LAGRANGE", "LINEAR", "PROPAGATE")
 
 
 @dataclass
@@ -31,6 +35,23 @@ class Table:
         else:
             self.lines.append(line)
             self.rows.append(row)
+
+    def parts(self) -> Iterator["Table"]:
+        """Yield it in parts, cut where two lines have one time: so some tools give both sides of a maneuver."""
+        cuts = [number for number in range(1, len(self.rows)) if self.rows[number][0] == self.rows[number - 1][0]]
+        for first, stop in itertools.pairwise([0, *cuts, len(self.rows)]):
+            yield Table(self.meta, self.lines[first:stop], self.rows[first:stop])
+
+    def interpolation(self, key: str, default: str) -> tuple[str, int]:
+        """Return the method that a keyword names, and the degree."""
+        method = self.meta.choice(key, _METHODS, default)
+        degree = self.meta.number("INTERPOLATION_DEGREE", _USUAL_DEGREE)
+        if method in ("LINEAR", "PROPAGATE") or not self.meta.text(key, ""):
+            return method, 1 if method == "LINEAR" else _USUAL_DEGREE
+        if degree not in range(1, _MOST_DEGREE + 1):
+            problem = f"the degree must be a whole number from 1 to the limit of {_MOST_DEGREE}. Correct it."
+            raise self.meta.error("INTERPOLATION_DEGREE", problem)
+        return method, int(degree)
 
     def epochs(self) -> Epochs:
         epochs = kvn.parse_times([row[0] for row in self.rows], self.lines, self.meta.time_system()).to("TDB")
@@ -72,10 +93,11 @@ def _checked(table: Table, line: int) -> Table:
 
 def tables(content: bytes, *, has_data_markers: bool) -> Iterator[Table]:
     """Yield each segment. Covariance sections are passed over."""
-    table, within, line = None, "", 0
+    table, within, line, count = None, "", 0, 0
     for line, key, value in kvn.lines(content):
         if key == "META_START" and not within:
             yield from [_checked(table, line)] if table else []
+            require_at_most(count := count + 1, MOST_SEGMENTS, "segments", "Split the file.", place=f"line {line}")
             table, within = Table(kvn.Block("segment's metadata", line)), "META"
         elif key == f"{within}_STOP":
             within = ""

@@ -9,10 +9,11 @@ import numpy as np
 from farfix.core.arrays import Floats
 from farfix.core.constants import C_KM_S
 from farfix.core.errors import InputError
+from farfix.environment.frames import usual_name
 from farfix.environment.stations import station_name
 from farfix.formats.ccsds import kvn
-from farfix.formats.ccsds.tables import INERTIAL_FRAMES
 from farfix.formats.ccsds.tdm_clocks import CLOCK_KEYWORDS, read_clock
+from farfix.formats.ccsds.tdm_frames import with_radec_in_j2000
 from farfix.formats.ccsds.tdm_segments import AnyColumn, segments, split_index
 from farfix.formats.ccsds.tdm_writer import NOTES_MARK
 from farfix.formats.phase import add_phase
@@ -175,8 +176,8 @@ def _read_phase(meta: kvn.Block, index: int, times: Epochs, column: AnyColumn, f
     path = _path(meta)
     if not (len(path) == 2 or _is_round_trip(path)) or index not in (0, path[-1]) or _tagged_at_transmission(meta):
         return found.add_unfitted("phase", len(times), "phase is fitted only at the end of a path, tagged at reception")
-    if meta.time_system() == "TDB":  # whose rate against a station's clock is lost in the rounding of the tags
-        return found.add_unfitted("phase", len(times), "phase tagged in TDB is not fitted")
+    if meta.time_system() in ("TDB", "TCB", "UT1"):  # whose rate against a station's clock the tags round away
+        return found.add_unfitted("phase", len(times), f"phase tagged in {meta.time_system()} is not fitted")
     if _unapplied(meta, "CORRECTION_DOPPLER", "km/s"):
         return found.add_unfitted("phase", len(times), _UNCLEAR_DOPPLER)
     order = times.order()
@@ -222,8 +223,8 @@ def _read_angle(meta: kvn.Block, index: int, times: Epochs, values_deg: Floats, 
         return found.add_unfitted(
             "angle", len(times), f"angles need a direct PATH, and one of {', '.join(ANGLE_TYPES)}"
         )
-    if kind == "RADEC" and meta.text("REFERENCE_FRAME", "").upper() not in INERTIAL_FRAMES:
-        return found.add_unfitted("angle", len(times), "RADEC is fitted only in ICRF or EME2000")
+    if kind == "RADEC" and usual_name(meta.text("REFERENCE_FRAME", "")) != "J2000":
+        return found.add_unfitted("angle", len(times), "RADEC needs a known frame and, outside ICRF, pairs")
     if any(_unapplied(meta, f"CORRECTION_ABERRATION_{each}", "deg") for each in ("YEARLY", "DIURNAL")):
         return found.add_unfitted(
             "angle", len(times), "a correction for aberration has no direction, and is not applied"
@@ -354,6 +355,11 @@ def _read_segment(meta: kvn.Block, columns: dict[str, AnyColumn], found: Trackin
 
 def read_tdm(content: bytes) -> Tracking:
     found = TrackingBuilder()
-    by_segment = [_read_segment(meta, columns, found) for meta, columns in segments(content)]
+    by_segment, undated = list[list[Epochs]](), 0
+    for meta, columns in segments(content):
+        if reason := meta.undatable():
+            undated += (count := sum(len(each.lines) for each in columns.values()))
+            found.skipped[reason] += count
+        by_segment.append([] if reason else _read_segment(*with_radec_in_j2000(meta, columns), found))
     tags = Epochs.join([times for segment in by_segment for times in segment], "TAI")
-    return found.finish("tdm", len(tags), tags, segments=len(by_segment))
+    return found.finish("tdm", len(tags) + undated, tags, segments=len(by_segment))

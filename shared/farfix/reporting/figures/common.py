@@ -39,9 +39,9 @@ def layout(x_title: str, y_title: str, **y_axis: Any) -> dict[str, Any]:
     }
 
 
-def dates(epochs: Epochs) -> list[str]:
-    """Return UTC stamps that a browser accepts, which second 60 is not."""
-    return [stamp.replace("T23:59:60", "T23:59:59") for stamp in format_stamps(epochs, "UTC")]
+def dates(epochs: Epochs, system: str = "UTC") -> list[str]:
+    """Return stamps that a browser accepts, which second 60 is not."""
+    return [stamp.replace("T23:59:60", "T23:59:59") for stamp in format_stamps(epochs, system)]
 
 
 def thinned(rows: Ints, values: Floats) -> Ints:
