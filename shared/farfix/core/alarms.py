@@ -59,6 +59,8 @@ AlarmKind: TypeAlias = Literal[
     "small_force_scale",
     "small_forces_conflict",
     "small_forces_missing",
+    "station_displaced",
+    "station_misfit",
     "station_position",
     "tracking_conflict",
     "unknown_quasar",

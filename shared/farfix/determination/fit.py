@@ -18,6 +18,7 @@ from farfix.determination.linearisation import Linearisation, undetermined
 from farfix.determination.runs import Run, is_lost, run_from
 from farfix.determination.search import best_run
 from farfix.determination.solution import Solution
+from farfix.determination.station_misfits import displaced_station, naming_stations
 from farfix.dynamics.propagation import PropagationError
 from farfix.estimation.srif import Unobservable
 from farfix.models.apriori_trajectory import cannot_start
@@ -132,6 +133,12 @@ def _refuse_a_fallen_apriori(model: ArcModel) -> None:
         raise ConvergenceError(f"The fit diverged. From the a priori, {problem}")
 
 
+def _naming_stations(model: ArcModel, fit: Fit, displaced: list[Alarm]) -> Fit:
+    """A displaced station stays named in every refit, since a rival that bends the orbit to it may hide it."""
+    solution = naming_stations(model, fit.solution, fit.linearisation, fit.stated_sigmas, displaced)
+    return replace(fit, solution=solution, refit=lambda other: _naming_stations(other, fit.refit(other), displaced))
+
+
 def determine(model: ArcModel, first_guess: Solution | None = None, progress: Progress = silently) -> Fit:
     """Return the fit, converged or not. Its residuals are those of its own trajectory, not a linear forecast.
 
@@ -146,7 +153,7 @@ def determine(model: ArcModel, first_guess: Solution | None = None, progress: Pr
     fit = _fit(model, run, first_guess, first_guess.id if first_guess else "", progress)
     if not fit.solution.converged and (not run.is_from_search or is_lost(model, run.last.iteration)):
         _refuse_a_fallen_apriori(model)
-    return fit
+    return _naming_stations(model, fit, displaced_station(model, fit.solution, fit.linearisation, fit.stated_sigmas))
 
 
 def analyse_covariance(model: ArcModel) -> Fit:

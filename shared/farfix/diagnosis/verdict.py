@@ -40,6 +40,11 @@ _MEANINGS: dict[AlarmKind, tuple[Verdict, str, str]] = {
         "Earth's orientation is only predicted for these data.",
         "Add a newer file to inputs.earth_orientation, or set consider.predicted_earth = true.",
     ),
+    "station_displaced": (
+        "doubtful",
+        "A station seems to be far from where it is taken to be.",
+        "Give its position in [[stations]], or exclude its data.",
+    ),
     "clock_unapplied": (
         "doubtful",
         "A stated clock error is not applied.",
@@ -51,8 +56,19 @@ _MEANINGS: dict[AlarmKind, tuple[Verdict, str, str]] = {
     "tracking_conflict": ("doubtful", "Two files disagree about the same points.", "Take the wrong one out."),
     "forces_unsettled": ("doubtful", "The trajectory did not settle.", "Shorten the arc or the prediction."),
 }
-_OF_INPUTS = {"radec_assumed", "earth_orientation", "clock_unapplied", "tracking_conflict", "field_frame"}
-_KINDS = {"small_force_scale": "small_forces", "earth_orientation_predicted": "earth_orientation"}
+_OF_INPUTS = {
+    "station_position",
+    "radec_assumed",
+    "earth_orientation",
+    "clock_unapplied",
+    "tracking_conflict",
+    "field_frame",
+}
+_KINDS = {
+    "station_displaced": "station_position",
+    "small_force_scale": "small_forces",
+    "earth_orientation_predicted": "earth_orientation",
+}
 
 
 def _causes_of(alarms: Iterable[Alarm], mission: Mission, known: Sequence[Cause]) -> Iterator[Cause]:

@@ -65,7 +65,7 @@ def _newest_pass(points: NormalPoints) -> Iterator[Rival]:
     longest = max((each for each in passes if points.lasts_s[each].max() >= points.firsts_s.max()), key=len)
     start_s = points.firsts_s[longest].min()
     newest = [each for each in passes if points.times_s[each].mean() >= start_s]
-    if len(passes) - len(newest) >= _FEWEST_EARLIER_PASSES * len(newest):
+    if newest and len(passes) - len(newest) >= _FEWEST_EARLIER_PASSES * len(newest):
         name = pass_name(observations.table, observations.rows[points.points[longest[0]]])
         subject = f"an offset of the newest pass, {name}, from what the passes before it predict"
         advice = "Wait for the next pass, which will tell a bad pass from a change of the orbit."
