@@ -48,6 +48,7 @@ def study(
         int | None,
         typer.Option(
             min=1,
+            max=100_000,
             help="How many seeds. Default: 20 for stardust, 40 for gtds, 100 for nucleus, 1,000 for trust, else 1.",
         ),
     ] = None,

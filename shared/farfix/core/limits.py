@@ -2,6 +2,9 @@
 
 from farfix.core.errors import InputError
 
+MOST_STATES = 2_000_000  # of one ephemeris, each of which takes 1 kB on its way to a file
+MOST_BATCHES = 600_000  # stochastic parameters of one kind, each of which takes 1 kB
+
 
 def require_at_most(count: float, most: float, what: str, way_out: str, *, place: str = "") -> None:
     """Refuse a count of `what`, a plural, that is over its limit or is no number.

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from farfix.core.arrays import Floats
+from farfix.core.limits import require_at_most
 from farfix.core.vectors import Vector
 from farfix.dynamics.forces.thrust import (
     ACCELERATION,
@@ -28,6 +29,7 @@ from farfix.timekeeping.epochs import Epoch
 
 _NODES = chebyshev.chebpts1(POWERS)
 _TO_POWERS = np.linalg.inv(polynomial.polyvander(_NODES, POWERS - 1))
+_MOST_TURNS = 300_000
 _LONGEST_TURN_S = 120.0  # of a stretch whose attitude is fitted by a polynomial
 
 
@@ -122,6 +124,8 @@ class Burn:
         ignition_s, starts_s = self.ignition_s(zero), self._pieces[0]
         edges = [(ignition_s + each, self.delay_s[1:]) for each in starts_s[starts_s < self.duration_s].tolist()]
         if isinstance(self.axes, Attitude):
+            way_out = "Shorten the burn, or point it by another direction than the attitude."
+            require_at_most(self.duration_s / _LONGEST_TURN_S, _MOST_TURNS, "stretches of a burn", way_out)
             turns_s = np.append(
                 self.axes.edges_s - zero.whole_s - ignition_s, np.arange(0.0, self.duration_s, _LONGEST_TURN_S)
             )

@@ -10,6 +10,7 @@ from numpy.polynomial import polynomial
 from farfix.core.arrays import Floats
 from farfix.core.constants import L_C
 from farfix.core.errors import FarfixError
+from farfix.core.limits import require_at_most
 from farfix.core.series import Series
 from farfix.dynamics.burns import Burn, Impulse, Propulsion
 from farfix.dynamics.collocation import TERMS, State, new_workspace
@@ -35,6 +36,7 @@ from farfix.timekeeping.epochs import Epoch, Epochs
 
 _PIECES_PER_CALL = 256
 _MOST_CALLS = 1000
+_MOST_PARAMETERS, _MOST_ROWS = 2_000, 3_000_000  # a row is a parameter in a step, and takes 0.5 kB
 _EVERYWHERE_KM = 1e300
 NO_DRAG, _NO_TIDES, _NO_RADIATION = Drag(), Tides(), BodyRadiation()
 
@@ -217,8 +219,11 @@ def _one_way(environment: Environment, dynamics: Dynamics, model: Forces, limit:
     zero, whole_s = propulsion.zero, float(propulsion.zero.whole_s)
     time_s = dynamics.epoch.to("TDB").fraction_s
     stops = _stops(propulsion, time_s, limit.to("TDB") - zero, way)
+    way_out = "Estimate fewer maneuvers and burns, or shorten the arc."
+    require_at_most(dynamics.parameter_count, _MOST_PARAMETERS, "integrated parameters", way_out)
+    require_at_most(len(stops) * len(state.position), _MOST_ROWS, "steps by integrated parameters", way_out)
     work = new_workspace(model, dynamics.parameter_count)
-    center, step_s, calls, crossed = dynamics.center, LONGEST_STEP_S, 0, list[Floats]()
+    center, step_s, calls, rows, crossed = dynamics.center, LONGEST_STEP_S, 0, 0, list[Floats]()
 
     def cross(lateness: Floats, sign: float) -> None:
         """An edge that comes later gives more of the thrust before it, and less of that after it."""
@@ -238,7 +243,8 @@ def _one_way(environment: Environment, dynamics: Dynamics, model: Forces, limit:
             if count:
                 time_s, center = float(room.ends_s[count - 1]), int(room.centers[count - 1])
                 yield Pieces._make(each[:count].copy() for each in room)
-            if step_s <= 0.0 or calls > _MOST_CALLS + len(stops):
+            rows += count * len(state.position)
+            if step_s <= 0.0 or calls > _MOST_CALLS + len(stops) or rows > _MOST_ROWS:
                 raise _stuck(model, step_s, environment.bodies[center].name, zero + time_s)
         if lateness is not None:
             cross(lateness, 1.0)

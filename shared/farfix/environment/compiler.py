@@ -229,8 +229,8 @@ def compile_environment(
         if span_s[1] - span_s[0] > _LONGEST_S:
             raise InputError(
                 f"{_spanning(span_s)}, more than "
-                f"{_LONGEST_S / YEAR_S:.0f} years. Check apriori.epoch and prediction.until, or set arc.start and "
-                "arc.stop."
+                f"{_LONGEST_S / YEAR_S:.0f} years, which is the limit. Check apriori.epoch and prediction.until, or "
+                "set arc.start and arc.stop."
             )
 
         states = functools.partial(_body_states, pool, bodies, span_s)

@@ -2,6 +2,7 @@
 
 from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
+from farfix.core.limits import require_at_most
 from farfix.environment.bodies import SUN, Body
 from farfix.environment.model import Environment
 from farfix.environment.poles import direction_of, mean_pole
@@ -10,6 +11,8 @@ from farfix.mission.keys import Mission
 from farfix.mission.names import require_distinct
 from farfix.mission.targets import PredictionSettings
 from farfix.timekeeping.epochs import Epoch
+
+_MOST_RELAYS, _MOST_BODIES, _MOST_MANEUVERS = 100, 500, 10_000  # each has a series, or restarts the integrator
 
 
 def require_state(mission: Mission, purpose: str) -> None:
@@ -21,6 +24,9 @@ def require_state(mission: Mission, purpose: str) -> None:
 
 
 def check_settings(mission: Mission) -> None:
+    require_at_most(len(mission.relays), _MOST_RELAYS, "relays", "Name fewer.", place="relays")
+    require_at_most(len(mission.named_bodies), _MOST_BODIES, "bodies", "Name fewer.", place="dynamics")
+    require_at_most(len(mission.maneuvers), _MOST_MANEUVERS, "maneuvers", "Use small forces.", place="maneuvers")
     try:
         state_prior(mission.apriori)
     except InputError as error:

@@ -24,7 +24,7 @@ from farfix.formats.space_weather import SpaceWeatherFile
 from farfix.mission.apriori import state_prior
 from farfix.mission.keys import EARTH_NAMES, Mission, Spacecraft
 from farfix.mission.names import require_own
-from farfix.mission.spans import prediction_limit
+from farfix.mission.spans import prediction_limit, require_few_states
 from farfix.mission.submission import Submission
 from farfix.timekeeping.calendar import parse_epoch
 from farfix.timekeeping.epochs import Epoch
@@ -51,6 +51,7 @@ def request_over(mission: Mission, first: Epoch, last: Epoch) -> EnvironmentRequ
     speed_km_s = np.linalg.norm(prior.state[3:]) + _SPEED_GAIN_KM_S
     reach_km = np.linalg.norm(prior.state[:3]) + speed_km_s * abs(first - prior.epoch) + _FIRST_GUESS_ERROR_KM
     reached = [*relay_epochs(mission), *(parse_epoch(each.epoch).to("TDB") for each in mission.local_maneuvers)]
+    require_few_states(mission, min(prior.epoch, first.to("TDB")), last)
     return EnvironmentRequest(
         start=min(prior.epoch, first.to("TDB"), *reached),
         stop=max([prediction_limit(mission, last), *reached]),

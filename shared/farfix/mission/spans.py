@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from farfix.core.constants import C_KM_S, DAY_S
+from farfix.core.limits import MOST_STATES, require_at_most
 from farfix.core.stored import stored
 from farfix.mission.apriori import state_prior
 from farfix.mission.keys import EARTH_NAMES, Mission
@@ -34,6 +35,14 @@ def longest_light_time_s(mission: Mission, at: Epoch) -> float:
     return float(center_km + distance_km + (speed_km_s + _SPEED_GAIN_KM_S) * abs(at - prior.epoch)) / C_KM_S
 
 
+def require_few_states(mission: Mission, start: Epoch, data_end: Epoch) -> None:
+    """Refuse an ephemeris that is too long for its step. One that ends at a periapsis is checked when that is found."""
+    settings = mission.prediction
+    stop = data_end if settings.is_open_ended else prediction_limit(mission, data_end)
+    way_out = "Lengthen prediction.step_s, or shorten the prediction."
+    require_at_most((stop - start) / settings.step_s, MOST_STATES, "states", way_out, place="prediction")
+
+
 @stored("Spans", "epoch start data_start data_end limit is_open_ended")
 @dataclass(frozen=True)
 class Spans:
@@ -49,8 +58,7 @@ class Spans:
     @staticmethod
     def of(mission: Mission, first_sent: Epoch, data_start: Epoch, data_end: Epoch) -> "Spans":
         """`first_sent` is no later than when the first signal left the spacecraft."""
-        epoch, settings = state_prior(mission.apriori).epoch, mission.prediction
-        is_open_ended = settings.periapsis is not None and settings.until is None and settings.days is None
+        epoch, is_open_ended = state_prior(mission.apriori).epoch, mission.prediction.is_open_ended
         limit = prediction_limit(mission, data_end)
         return Spans(epoch, min(epoch, first_sent), data_start, data_end, limit, is_open_ended)
 

@@ -39,6 +39,11 @@ class PredictionSettings(Table):
     radius_km: Positive | None = None
     impact_altitude_km: NotNegative = 0.0
 
+    @property
+    def is_open_ended(self) -> bool:
+        """Tell whether it ends at a periapsis."""
+        return self.periapsis is not None and self.until is None and self.days is None
+
     @model_validator(mode="after")
     def _one_end(self) -> Self:
         if self.until is not None and self.days is not None:

@@ -129,4 +129,5 @@ def build_model(arc: Arc, environment: Environment, plan: Plan | None = None) ->
     errors += tuple(error for term in TERMS for error in term.environment_errors(mission, environment))
     parameters = ParameterTable([*forces.parts, *measurements.biases, *errors])
     parameters.require_distinct_names()
+    parameters.require_few(len(observations.rows))
     return ArcModel(mission, spans, observations, forces, measurements, errors, parameters, arc, environment, plan)

@@ -9,6 +9,7 @@ import numpy as np
 
 from farfix.core.arrays import Floats
 from farfix.core.constants import AU_KM, C_KM_S
+from farfix.core.limits import require_at_most
 from farfix.core.series import pieces_at
 from farfix.dynamics.forces.total import EXTRA_ROWS, Forces, fill_lit_shares
 from farfix.dynamics.propagation import Dynamics, compiled_forces
@@ -19,9 +20,16 @@ from farfix.models.attitude import AttitudeHistory
 from farfix.timekeeping.epochs import Epoch
 
 _LONGEST_S = 900.0
+_MOST_INTERVALS = 5_000_000
 _PER_STEP_NEAR_A_BODY = 16
 _NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3.0)  # Gauss's
 _Value = TypeVar("_Value")
+
+
+def require_few_impulses(acting_s: float, place: str) -> None:
+    """`acting_s` is the time for which a small force acts, summed over its plates or components."""
+    way_out = "Shorten the prediction, or name fewer of these."
+    require_at_most(acting_s / _LONGEST_S, _MOST_INTERVALS, "intervals of small forces", way_out, place=place)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
+from itertools import chain
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from farfix.core.alarms import Alarm
 from farfix.core.arrays import Flags, Floats, Ints
 from farfix.core.constants import C_KM_S
 from farfix.core.errors import InputError
+from farfix.core.limits import MOST_BATCHES, require_at_most
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment
 from farfix.measurements.ground import Corrections, ground_segment
@@ -31,7 +33,6 @@ from farfix.tracking.residuals import Residuals
 
 _CLOSEST_DEG = 0.3  # the Sun's limb
 _FAR_S = 60.0  # a shorter round trip stays near Earth, whichever way it points
-_MOST_BATCHES = 200_000
 
 
 def conjunction_factors(elongations_deg: Floats, sep_deg: float, exponent: float) -> Floats:
@@ -60,11 +61,12 @@ def _named_errors(mission: Mission, observations: ArcObservations) -> Iterator[M
 
 
 def measurement_errors(mission: Mission, observations: ArcObservations) -> tuple[MeasurementError, ...]:
-    errors = tuple(error for term in TERMS for error in term.errors(mission, observations))
-    errors += tuple(_named_errors(mission, observations))
-    if (count := sum(each.role == "stochastic" for error in errors for each in error.parameters)) > _MOST_BATCHES:
-        raise InputError(f"there would be {count} batches. Lengthen each batch_s.", place="estimate")
-    return errors
+    errors, batches = [], 0
+    for error in chain(*(term.errors(mission, observations) for term in TERMS), _named_errors(mission, observations)):
+        errors.append(error)
+        batches += sum(each.role == "stochastic" for each in error.parameters)
+        require_at_most(batches, MOST_BATCHES, "batches", "Lengthen each batch_s.", place="estimate")
+    return tuple(errors)
 
 
 class MeasurementModel:

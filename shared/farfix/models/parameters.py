@@ -12,10 +12,12 @@ from scipy.linalg import block_diag
 
 from farfix.core.arrays import Floats, Ints
 from farfix.core.errors import InputError
+from farfix.core.limits import require_at_most
 from farfix.core.stored import stored
 
 Role: TypeAlias = Literal["constant", "stochastic", "considered"]
 _GROUPS, _BY_PASS = {"constant": 0, "stochastic": 1, "considered": 3}, 2
+_MOST_DENSE, _MOST_PARTIALS = 5_000, 200_000_000
 STATE_NAMES = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 
 
@@ -129,6 +131,13 @@ class ParameterTable:
         local = np.eye(len(sigmas))
         local[chained, predecessors[chained]] = -correlations[chained]
         return np.asarray(block_diag(self.prior_weights, local / np.outer(np.sqrt(1.0 - correlations**2), sigmas)))
+
+    def require_few(self, points: int) -> None:
+        """Those that are constant or considered fill dense matrices, with each other and with the points."""
+        count = len(self.constant) + len(self.considered)
+        way_out = "Estimate or consider fewer, shorten the arc, or compress its Doppler with arc.doppler_count_s."
+        require_at_most(count, _MOST_DENSE, "constant and considered parameters", way_out)
+        require_at_most(count * points, _MOST_PARTIALS, "partials of points by parameters", way_out)
 
     def require_distinct_names(self) -> None:
         if doubled := [name for name, count in Counter(self.names).items() if count > 1]:

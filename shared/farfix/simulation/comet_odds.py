@@ -10,10 +10,12 @@ import numpy as np
 from scipy.stats import binomtest
 
 from farfix.core.errors import InputError
+from farfix.core.limits import require_at_most
 from farfix.core.progress import Progress, silently
 from farfix.simulation.comet import CometFlyby, Runs, Surprise, on_modelled_centroids, on_pictures
 
 _AT_ONCE, _KEPT = 250, 20  # runs of a task, and how many of their histories are kept
+_MOST_RUNS, _MOST_RENDERED = 1_000_000, 20_000
 WIDEST = Surprise(size=(0.3, 2.5), coma=(0.0, 0.6), phase_deg=(20.0, 120.0))  # what the tracker is held to
 
 
@@ -25,6 +27,7 @@ class Case:
 
     def __post_init__(self) -> None:
         flyby = self.flyby
+        require_at_most(self.runs, _MOST_RENDERED if self.is_rendered else _MOST_RUNS, "runs", "Ask for fewer.")
         if not (
             0.0 < flyby.radius_km < flyby.distance_km[0] <= flyby.distance_km[1] < 1e7 and 0.0 < flyby.speed_km_s < 1e3
         ):

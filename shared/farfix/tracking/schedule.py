@@ -33,15 +33,30 @@ from farfix.tracking.planned_links import planned_links, uplink_hz, uplinks_of, 
 
 UPLINK_HZ = uplink_hz("X")
 TURNAROUND = DOWNLINK_NUMBER["X"] / UPLINK_NUMBER["X"]
-_MOST_TIMES = 2_000_000  # of one kind in one entry
+_MOST_TIMES, _MOST_SIGHTINGS = 2_000_000, 10_000_000  # in all; and times by stations, in one entry
 _SCAN_S = 900.0  # from the spacecraft to the quasar, and again back
 _NEAR_QUASAR_DEG, _ASSUMED_QUASAR_DEG = 10.0, 5.0
 RAMP_LEAD_S = 2.0 * DAY_S  # longer than any round trip
 
 
+def _steps_s(entry: PlannedTracking) -> dict[str, float]:
+    """Return the step between the times that are tried for each kind."""
+    own = {"range": entry.range_step_s, "angle": entry.angle_step_s, "optical": entry.angle_step_s, "ddor": _SCAN_S / 3}
+    return {"doppler_2way" if kind == "doppler" else kind: own.get(kind, entry.count_s) for kind in entry.kinds}
+
+
+def _require_few_times(entries: list[PlannedTracking]) -> None:
+    way_out, total = "Shorten the entries, or lengthen their count_s, range_step_s or angle_step_s.", 0.0
+    for entry in entries:
+        times = sum((parse_epoch(entry.stop) - parse_epoch(entry.start)) / each for each in _steps_s(entry).values())
+        require_at_most(total := total + times, _MOST_TIMES, "planned times", way_out, place="schedule")
+        require_at_most(times * len(entry.stations), _MOST_SIGHTINGS, "times by stations", way_out, place="schedule")
+
+
 def schedule_span(mission: Mission) -> tuple[Epoch, Epoch]:
     if not mission.schedule:
         raise InputError("This needs tracking that is planned. Add [[schedule]] to the mission file.")
+    _require_few_times(mission.schedule)
     return min(parse_epoch(each.start) for each in mission.schedule), max(
         parse_epoch(each.stop) for each in mission.schedule
     )
@@ -75,8 +90,6 @@ def _elevations_deg(entry: PlannedTracking, mission: Mission, trajectory: Trajec
 
 def _grid(entry: PlannedTracking, step_s: float, margin_s: float) -> Epochs:
     start = Epoch(parse_epoch(entry.start).to("TAI").whole_s + 1, 0.0, "TAI")
-    way_out = "Shorten the entry, or lengthen its count_s, range_step_s or angle_step_s."
-    require_at_most((parse_epoch(entry.stop) - start) / step_s, _MOST_TIMES, "planned times", way_out, place="schedule")
     if not len(elapsed_s := np.arange(margin_s, parse_epoch(entry.stop) - start - margin_s, step_s)):
         raise InputError("an entry is too short to hold a point. Lengthen it.", place="schedule")
     return Epochs.after(start, elapsed_s)
@@ -98,9 +111,8 @@ def _heights_deg(entry: PlannedTracking, mission: Mission, trajectory: Trajector
 
 def _tracks(entry: PlannedTracking, mission: Mission, trajectory: Trajectory) -> Iterator[Track]:
     """At each time the station that has the spacecraft highest tracks it."""
-    for kind in dict.fromkeys("doppler_2way" if each == "doppler" else each for each in entry.kinds if each != "ddor"):
-        step_s = {"range": entry.range_step_s, "angle": entry.angle_step_s, "optical": entry.angle_step_s}
-        times = _grid(entry, step_s.get(kind, entry.count_s), 0.5 * entry.count_s)
+    for kind, step_s in (each for each in _steps_s(entry).items() if each[0] != "ddor"):
+        times = _grid(entry, step_s, 0.5 * entry.count_s)
         elevations_deg, elapsed_s = _heights_deg(entry, mission, trajectory, times), times.since(times.at(0))
         wanted = np.zeros(len(times), dtype=np.bool_)
         for peak, day in _peaks(entry, times, elevations_deg.max(axis=0)):
@@ -126,7 +138,7 @@ def _quasar_near(direction: Floats, quasars: list[Quasar]) -> Quasar:
 def _delays(
     entry: PlannedTracking, mission: Mission, trajectory: Trajectory, quasars: list[Quasar]
 ) -> Iterator[Delays]:
-    times, band = _grid(entry, _SCAN_S / 3.0, _SCAN_S), entry.bands.partition("/")[2]
+    times, band = _grid(entry, _steps_s(entry)["ddor"], _SCAN_S), entry.bands.partition("/")[2]
     lower_deg = _elevations_deg(entry, mission, trajectory, times).min(axis=0)
     for peak, _ in _peaks(entry, times, lower_deg):
         if lower_deg[peak] > mission.editing.elevation_mask_deg:
@@ -148,6 +160,7 @@ def steady_ramp(station: str, spacecraft: str, first: Epoch, last: Epoch, freque
 def planned_tracking(mission: Mission, trajectory: Trajectory) -> tuple[Tracking, Mission]:
     """Return tracking whose values are all zero, and the mission with the quasars and conventions that it assumes."""
     found, quasars = TrackingBuilder(), list(mission.quasars)
+    first, last = schedule_span(mission)
     for number, entry in enumerate(mission.schedule, start=1):
         before = found.counts.total()
         for track in _tracks(entry, mission, trajectory):
@@ -159,7 +172,6 @@ def planned_tracking(mission: Mission, trajectory: Trajectory) -> tuple[Tracking
                 f"in entry {number} the spacecraft is never above editing.elevation_mask_deg. Choose other stations."
             )
             raise InputError(problem, place="schedule")
-    first, last = schedule_span(mission)
     for station, frequency_hz in uplinks_of(found.tracks).items():
         found.add_ramps(steady_ramp(station, mission.spacecraft.name, first, last, frequency_hz))
     ddor = DdorSettings(definition=mission.ddor.definition or "common_transmission")

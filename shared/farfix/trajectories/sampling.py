@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from farfix.core.arrays import Floats, Ints
+from farfix.core.limits import MOST_STATES, require_at_most
 from farfix.dynamics.trajectory import Trajectory
 from farfix.formats.ephemeris import HERMITE_POINTS, EphemerisSegment
 from farfix.timekeeping.epochs import Epoch, Epochs
@@ -33,6 +34,11 @@ def hermite(times_s: Floats, states: Floats, intervals: Ints, at_s: Floats, orig
     return np.asarray(total)
 
 
+def _require_few(states: float) -> None:
+    way_out = "Lengthen prediction.step_s, loosen prediction.tolerance_m, or shorten the prediction."
+    require_at_most(states, MOST_STATES, "states", way_out, place="prediction")
+
+
 def _first_grid(trajectory: Trajectory, zero: Epoch, start_s: float, stop_s: float, step_s: float) -> Floats:
     """Return whole seconds at most `step_s` apart, and closer where the integrator's steps were short."""
     breaks_s = trajectory.breaks().since(zero)
@@ -44,6 +50,7 @@ def _first_grid(trajectory: Trajectory, zero: Epoch, start_s: float, stop_s: flo
     )
     counts = np.append(0.0, np.cumsum(lengths_s / paces_s))
     first, last = np.interp([start_s, stop_s], breaks_s, counts)
+    _require_few(last - first)
     inner_s = np.interp(
         np.linspace(first, last, max(HERMITE_POINTS, int(np.ceil(last - first)) + 1))[1:-1], counts, breaks_s
     )
@@ -74,6 +81,7 @@ def _segment(
         coarse = errors_km > tolerance_km + 16 * np.spacing(np.abs(states[:, :3]).max())
         if not coarse.any():
             return EphemerisSegment(Epochs.after(zero, times_s), states)
+        _require_few(len(times_s) + coarse.sum())
         times_s = np.sort(np.append(times_s, middles_s[wide][coarse]))
 
 
@@ -89,4 +97,9 @@ def tabulate(
     """Return a segment from each impulse to the next, which Hermite interpolation follows to about the tolerance."""
     edges = [start, *sorted(epoch for epoch in impulses if start < epoch < stop), stop]
     spans = [(begin, end) for begin, end in itertools.pairwise(edges) if end - begin > _SHORTEST_SEGMENT_S]
-    return tuple(_segment(trajectory, center, begin, end, step_s, tolerance_km) for begin, end in spans)
+    _require_few((stop - start) / step_s)
+    segments, count = [], 0
+    for begin, end in spans:
+        segments.append(_segment(trajectory, center, begin, end, step_s, tolerance_km))
+        _require_few(count := count + len(segments[-1].states))
+    return tuple(segments)

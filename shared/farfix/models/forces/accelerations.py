@@ -11,18 +11,17 @@ from pydantic import Field, model_validator
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
-from farfix.core.errors import InputError
+from farfix.core.limits import MOST_BATCHES, require_at_most
 from farfix.dynamics.small_impulses import SmallImpulses
 from farfix.mission.keys import Mission
 from farfix.mission.names import require_distinct
 from farfix.mission.spans import Spans
 from farfix.mission.values import Name, NotNegative, NotNegativeTriple, Span, Triple
-from farfix.models.intervals import Intervals
+from farfix.models.intervals import Intervals, require_few_impulses
 from farfix.models.parameters import Parameter
 from farfix.models.terms import AttitudeNeed, ForceContext, SmallForce, Term
 from farfix.timekeeping.calendar import parse_seconds
 
-_MOST_BATCHES = 200_000
 # What the conventional strategy for small forces estimates, unless the mission has stochastic accelerations of its own.
 _CONVENTIONAL_KM_S2, _CONVENTIONAL_BATCH_S = 5e-11, 10800.0
 
@@ -62,20 +61,32 @@ def _latitude_waves(orbit_axes: Floats) -> Floats:
     return np.asarray(waves / np.hypot(*waves))[:, :, None]
 
 
+def _batches(settings: Acceleration, spans: Spans) -> tuple[float, float, int]:
+    """Return when an acceleration begins and ends, and its number of batches."""
+    start_s = parse_seconds(settings.start) if settings.start else spans.start.seconds()
+    start_s = round(max(start_s, spans.data_end.seconds()) if settings.after_data else start_s, 3)
+    stop_s = max(start_s, min(parse_seconds(settings.stop) if settings.stop else math.inf, spans.limit.seconds()))
+    count = max(1, math.ceil((stop_s - start_s) / settings.batch_s)) if settings.role == "stochastic" else 1
+    return start_s, stop_s, count
+
+
+def _require_few(entries: list[Acceleration], spans: Spans) -> None:
+    batches, acting_s = 0, 0.0
+    for each in entries:
+        start_s, stop_s, count = _batches(each, spans)
+        series = np.count_nonzero(each.sigma_km_s2) * (2 if each.shape == "once_an_orbit" else 1)
+        batches, acting_s = batches + count * max(series, 1), acting_s + (stop_s - start_s) * max(series, 1)
+    require_at_most(batches, MOST_BATCHES, "batches", "Lengthen each batch_s.", place="accelerations")
+    require_few_impulses(acting_s, "accelerations")
+
+
 class EmpiricalAcceleration(SmallForce):
     """One entry of the mission file. Its batches and its decay count from its start."""
 
     def __init__(self, settings: Acceleration, spans: Spans) -> None:
         self._settings, self._zero_s = settings, spans.epoch.whole_s
-        start_s = parse_seconds(settings.start) if settings.start else spans.start.seconds()
-        start_s = round(max(start_s, spans.data_end.seconds()) if settings.after_data else start_s, 3)
-        stop_s = max(start_s, min(parse_seconds(settings.stop) if settings.stop else math.inf, spans.limit.seconds()))
+        start_s, stop_s, count = _batches(settings, spans)
         stochastic = settings.role == "stochastic"
-        count = max(1, math.ceil((stop_s - start_s) / settings.batch_s)) if stochastic else 1
-        if count > _MOST_BATCHES:
-            raise InputError(
-                f"{settings.name} would have {count} batches. Lengthen its batch_s.", place="accelerations"
-            )
         edges_s = np.append(start_s + settings.batch_s * np.arange(count), stop_s)
         self.edges_s, self._axes = edges_s - self._zero_s, np.flatnonzero(settings.sigma_km_s2)
         parameters = []
@@ -135,6 +146,7 @@ def _check(mission: AccelerationKeys) -> Iterable[Alarm]:
 
 
 def _forces(mission: AccelerationKeys, context: ForceContext) -> Iterator[SmallForce]:
+    _require_few(mission.accelerations, context.spans)
     yield from (EmpiricalAcceleration(each, context.spans) for each in mission.accelerations)
     in_arc = any(each.role == "stochastic" and not each.after_data for each in mission.accelerations)
     if mission.small_forces.strategy == "conventional" and not in_arc:

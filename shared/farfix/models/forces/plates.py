@@ -16,7 +16,7 @@ from farfix.mission.names import require_distinct
 from farfix.mission.values import Angle, Direction, Name, Positive, Share, SigmaOrFixed, Table, Time
 from farfix.models.attitude import directions_to
 from farfix.models.forces.area import AREAS, AreaKeys
-from farfix.models.intervals import Intervals
+from farfix.models.intervals import Intervals, require_few_impulses
 from farfix.models.parameters import Parameter
 from farfix.models.terms import AttitudeNeed, ForceContext, SmallForce, Term
 from farfix.timekeeping.calendar import parse_seconds
@@ -183,6 +183,8 @@ def _check(mission: PlateKeys) -> Iterable[Alarm]:
 
 def _forces(mission: PlateKeys, context: ForceContext) -> Iterator[SmallForce]:
     if mission.spacecraft.plates and mission.dynamics.solar_pressure:
+        span_s = context.spans.limit - context.spans.start
+        require_few_impulses(len(mission.spacecraft.plates) * span_s, "spacecraft.plates")
         yield Plates(mission, context)
 
 

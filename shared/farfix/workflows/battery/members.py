@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from farfix.core.constants import DAY_S
 from farfix.core.errors import InputError
+from farfix.core.limits import require_at_most
 from farfix.core.stored import stored
 from farfix.environment.model import EnvironmentRequest
 from farfix.formats.roles import ROLE_KEYS
@@ -20,7 +21,7 @@ from farfix.tracking.arc import Arc, environment_request, solution_id
 from farfix.workflows.battery.variants import BASELINE, OTHERS, STANDARD
 from farfix.workflows.reading import read_arc
 
-_LONGEST_DAYS = 84.0
+_LONGEST_DAYS, _MOST_MEMBERS = 84.0, 500
 _ARC_SHARES = {"short": 1 / 3, "medium": 2 / 3, "long": 1.0}
 _CUTOFFS_IN_ARC = 12
 
@@ -69,11 +70,12 @@ def members_of(arc: Arc) -> list[Member]:
     settings, common = mission.battery, (*_common(mission, last), "filter.fit_causes=false")
     longest_days = min((last - first) / DAY_S, _LONGEST_DAYS)
     arcs_days = settings.arcs_days or {name: share * longest_days for name, share in _ARC_SHARES.items()}
-    members = []
+    strategies, members = list(_strategies(mission)), []
+    require_at_most(len(arcs_days) * len(strategies), _MOST_MEMBERS, "fits", "Name fewer variants.", place="battery")
     for label, days in sorted(arcs_days.items(), key=lambda each: (-each[1], each[0])):
         start = last + -days * DAY_S
         shared = (*common, *[f'arc.start="{format_epoch(start, "UTC", 0)}"'] * (start - first > 1.0))
-        members += [replace(each, arc=label, overrides=(*shared, *each.changes)) for each in _strategies(mission)]
+        members += [replace(each, arc=label, overrides=(*shared, *each.changes)) for each in strategies]
     anchor, length_s = members[0], min(last - first, DAY_S * max(arcs_days.values()))
     step_s = DAY_S * settings.cutoff_step_days if settings.cutoff_step_days else length_s / _CUTOFFS_IN_ARC
     for number in (each for each in range(settings.cutoffs, 0, -1) if each * step_s < length_s):
