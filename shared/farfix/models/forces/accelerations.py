@@ -74,8 +74,8 @@ def _require_few(entries: list[Acceleration], spans: Spans) -> None:
     batches, acting_s = 0, 0.0
     for each in entries:
         start_s, stop_s, count = _batches(each, spans)
-        series = np.count_nonzero(each.sigma_km_s2) * (2 if each.shape == "once_an_orbit" else 1)
-        batches, acting_s = batches + count * max(series, 1), acting_s + (stop_s - start_s) * max(series, 1)
+        series = max(1, sum(map(bool, each.sigma_km_s2))) * (2 if each.shape == "once_an_orbit" else 1)
+        batches, acting_s = batches + count * series, acting_s + (stop_s - start_s) * series
     require_at_most(batches, MOST_BATCHES, "batches", "Lengthen each batch_s.", place="accelerations")
     require_few_impulses(acting_s, "accelerations")
 
