@@ -129,7 +129,7 @@ class MeasurementError(Bias):
     is_by_pass: bool = False
 
     def value(self, values: Floats, paths: SignalPaths) -> Floats:
-        return np.asarray(self.partials(values, paths) @ values)
+        return np.asarray(self.effect(paths) * values[0 if self.owners is None else self.owners])
 
     def partials(self, _values: Floats, paths: SignalPaths) -> sparse.csc_array:
         effects = self.effect(paths)

@@ -15,7 +15,6 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.formats.tracking import Track, Tracking
 from farfix.measurements.delta_dor import delta_dor
 from farfix.mission.rehearsals import PlannedFault
-from farfix.models.arc_model import bias_partials
 from farfix.models.measurement_model import MeasurementModel, measurement_errors
 from farfix.models.parameters import ParameterTable
 from farfix.simulation.measuring import measured_delays
@@ -48,9 +47,8 @@ class _Measured:
         self.computed = self.model.compute(trajectory, [self.values[self.table.columns(x)] for x in self.model.biases])
 
     def drawn_errors(self) -> Floats:
-        table, columns = self.table, self.table.columns(*self._errors)
-        partials = bias_partials(self._errors, table, self.values, self.model.paths(self.computed), columns)
-        return np.asarray(partials @ self.values[columns])
+        paths, none = self.model.paths(self.computed), np.zeros(len(self.observations.rows))
+        return sum((each.value(self.values[self.table.columns(each)], paths) for each in self._errors), none)
 
     def _tracks(self, values: Floats, kept: Flags) -> tuple[Track, ...]:
         table, tracks = self.observations.table, []

@@ -46,7 +46,8 @@ def planned_links(kind: str, entry: PlannedTracking, receiver: str, mission: Mis
         return [(replace(link, kind="range_rate", in_km=True), 0.0)]
     if kind == "doppler_1way":
         _require(spacecraft.all_oscillators, kind, "spacecraft.oscillator")
-        sent_hz = spacecraft.all_oscillators[0].frequency_hz
+        stated_hz = [each.frequency_hz for each in spacecraft.all_oscillators]
+        sent_hz = next((each for each in stated_hz if band_of(each) == down), stated_hz[0])
         link = replace(link, kind="doppler_1way", transmitter="", uplink_band="", downlink_band=band_of(sent_hz))
         return [(link, float(round(sent_hz)))]
     numerator, denominator = spacecraft.turnaround_ratios.get(entry.bands, (DOWNLINK_NUMBER[down], UPLINK_NUMBER[up]))

@@ -12,12 +12,17 @@ J2000_POLE = np.array([0.0, 0.0, 1.0])
 _IMAGINARY_STEP = 1e-40
 
 
+def _cross(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
+    """numpy's takes ten times as long on one pair, and targeting asks for thousands."""
+    return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
+
+
 def _unit(vector: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(vector / np.sqrt(vector @ vector))
 
 
 def _eccentricity(r: NDArray[Any], v: NDArray[Any], gm: float) -> NDArray[Any]:
-    return np.asarray(np.cross(v, np.cross(r, v)) / gm - _unit(r))
+    return np.asarray(_cross(v, _cross(r, v)) / gm - _unit(r))
 
 
 def is_hyperbolic(state: Floats, gm_km3_s2: float) -> bool:
@@ -25,7 +30,7 @@ def is_hyperbolic(state: Floats, gm_km3_s2: float) -> bool:
 
 
 def periapsis_radius_km(state: Floats, gm_km3_s2: float) -> float:
-    momentum = np.cross(state[:3], state[3:])
+    momentum = _cross(state[:3], state[3:])
     return float(
         momentum @ momentum / gm_km3_s2 / (1.0 + np.linalg.norm(_eccentricity(state[:3], state[3:], gm_km3_s2)))
     )
@@ -34,12 +39,12 @@ def periapsis_radius_km(state: Floats, gm_km3_s2: float) -> float:
 def b_plane(state: NDArray[Any], gm_km3_s2: float, pole: Floats = J2000_POLE) -> NDArray[Any]:
     """Return B.R and B.T in km, and the speed at infinity in km/s. Undefined if S lies along the pole."""
     r, v, gm = state[:3], state[3:], gm_km3_s2
-    momentum, eccentricity = np.cross(r, v), _eccentricity(r, v, gm)
+    momentum, eccentricity = _cross(r, v), _eccentricity(r, v, gm)
     v_infinity = np.sqrt(v @ v - 2.0 * gm / np.sqrt(r @ r))
-    s = _unit(eccentricity + v_infinity / gm * np.cross(momentum, eccentricity))
-    b = np.cross(s, momentum) / v_infinity
-    t = _unit(np.cross(s, pole))
-    return np.array([b @ np.cross(s, t), b @ t, v_infinity])
+    s = _unit(eccentricity + v_infinity / gm * _cross(momentum, eccentricity))
+    b = _cross(s, momentum) / v_infinity
+    t = _unit(_cross(s, pole))
+    return np.array([b @ _cross(s, t), b @ t, v_infinity])
 
 
 def time_saved_s(state: NDArray[Any], gm_km3_s2: float) -> NDArray[Any]:
