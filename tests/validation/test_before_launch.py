@@ -75,7 +75,6 @@ def test_propagate_follows_orekits_truth(name):
     miss_m = 1e3 * np.linalg.norm(
         np.subtract(document["prediction"]["position_km"], truth["prediction"]["position_km"])
     )
-    print(name, miss_m)
     assert miss_m < OREKIT[name][0]
 
 
@@ -94,7 +93,6 @@ def test_tracking_simulated_without_noise_is_orekits(name, tmp_path):
             miss = ((miss + 180e3) % 360e3 - 180e3) * np.cos(np.radians(theirs["angle", "elevation", *key[2:]]))
         misses.setdefault(key[0], []).append(miss)
     rms = {kind: np.sqrt(np.mean(np.square(each))) for kind, each in misses.items()}
-    print(name, len(ours), len(theirs), rms, np.abs(misses["range"]).max())
     assert {kind: rms[kind] for kind, limit in OREKIT[name][1].items() if not rms[kind] <= limit} == {}
     assert OREKIT[name][1] or np.abs(misses["range"]).max() < 2.0
 
@@ -119,7 +117,6 @@ def oracle(name, scale, center, **tables):
     settings["dynamics"] = settings.get("dynamics", {"shadow": False}) | {"automatic_forces": False}
     propagation = api.Mission(settings, data=folder).propagate()
     misses = np.linalg.norm((propagation.trajectory.states(times) - table[:, 1:7]).reshape(-1, 2, 3), axis=2)
-    print(name, (misses * [1e3, 1e6]).max(axis=0))
     return case, propagation, misses * [1e3, 1e6]
 
 
@@ -166,6 +163,5 @@ def test_dsn_tracking_simulated_without_noise_is_gmats(tmp_path):
         np.array([value - theirs[key] for key, value in ours.items() if key[0] == kind])
         for kind in ("range", "doppler_2way")
     )
-    print(np.abs(range_ru).max(), np.sqrt(np.mean(doppler_hz**2)))
     assert len(ours) == len(theirs) and np.abs(range_ru).max() <= case["tolerances"]["noise_free_range_max_RU"]
     assert np.sqrt(np.mean(doppler_hz**2)) <= case["tolerances"]["noise_free_doppler_rms_Hz"]

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import spiceypy
 
-from farfix import api
 from farfix.environment.stations import DSN_STATIONS
 from farfix.timekeeping.calendar import parse_seconds
 from support import farfix
@@ -80,8 +79,8 @@ def spice_events(kind, span_s, step_s):
     return found_by(spiceypy.gfdist, "-77", "NONE", "499", extreme, 0.0, 0.0, step_s, span_s=span_s, room=[1000])
 
 
-def our_events(folder, station="DSS-43"):
-    done = farfix("events", folder / "craft.bsp", "--station", station, "--out", folder / "out")
+def our_events(folder):
+    done = farfix("events", folder / "craft.bsp", "--station", STATION.name, "--out", folder / "out")
     assert done.returncode == 0, done.stderr
     return json.loads((folder / "out" / "events.json").read_text())["events"]
 
@@ -103,7 +102,6 @@ def test_an_orbiters_events_are_spices(tmp_path):
         events = our_events(tmp_path)
         for kind in ("occultation", "eclipse", "umbra", "view", "periapsis", "apoapsis"):
             misses, _ = misses_s(events, kind, (START_S + 500.0, START_S + 149_000.0), 200.0)
-            print(kind, len(misses), np.abs(misses).max())
             assert np.abs(misses).max() < 0.1, kind
     assert {each["body"] for each in events if each["kind"] != "view"} == {"MARS"}
 
@@ -126,7 +124,6 @@ def test_grazing_events_are_spices(tmp_path, kind, source, tilt_deg):
     """Each tilt was chosen to make its event far shorter than the search's steps, which are 150 s."""
     with spice_flying(tmp_path, grazing_state(source, tilt_deg), 5000.0):
         misses, theirs_s = misses_s(our_events(tmp_path), kind, (START_S + 2400.0, START_S + 3300.0), 2.0)
-    print(kind, np.ptp(theirs_s), np.abs(misses).max())
     assert np.ptp(theirs_s) < 30.0 and np.abs(misses).max() < 1.0
 
 
@@ -143,10 +140,8 @@ def test_a_conjunction_and_the_suns_occultation_are_spices(tmp_path):
                 spiceypy.gfoclt, "ANY", *sun, "-77", "POINT", " ", "CN", "399043", 2e4, span_s=span_s
             ),
         }
-    table = api.Trajectory.load(tmp_path / "craft.bsp")._flight.events(["DSS-43"], None, None)
+    events = our_events(tmp_path)
     for kind, theirs_s in expected.items():
-        ours_s = [
-            [each.start.seconds(), each.stop.seconds()] for each in table if (each.kind, each.body) == (kind, "SUN")
-        ]
-        print(kind, ours_s - theirs_s)
+        own = [each for each in events if (each["kind"], each["body"]) == (kind, "SUN")]
+        ours_s = [[parse_seconds(each[key]) for key in ("start", "stop")] for each in own]
         assert len(theirs_s) == 1 and ours_s == pytest.approx(theirs_s, abs=1.0)

@@ -209,8 +209,9 @@ def predicts(
 ) -> None:
     """Print a station's pointing, light time and Doppler as CSV. A file or a folder needs no services."""
     if names_a_trajectory(solution) or mission:
-        trajectory = load_trajectory(Path(solution), mission, data, overrides, naif_id)
-        print_predicts(trajectory, station, (start or None, stop or None), step, mask, view_periods=view_periods)
+        span = start or None, stop or None
+        trajectory = load_trajectory(Path(solution), mission, data, overrides, naif_id, span)
+        print_predicts(trajectory, station, span, step, mask, view_periods=view_periods)
         return
     with _client(server, port_base, tls_ca, patience) as client:
         answer = client.predicts(solution, station, start=start, stop=stop, step_s=step, mask_deg=mask)

@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from farfix.core.errors import InputError
-from farfix_services.cli.display import progress_bar, show_lines, show_montecarlo, show_propagation, show_simulation
+from farfix_services.cli.display import (
+    printable,
+    progress_bar,
+    show_lines,
+    show_montecarlo,
+    show_propagation,
+    show_simulation,
+)
 from farfix_services.cli.options import OUT, DataFolder, MissionFile, Overrides
 
 if TYPE_CHECKING:
@@ -45,13 +52,18 @@ def names_a_trajectory(text: str) -> bool:
 
 
 def load_trajectory(
-    path: Path, mission: Path | None, data: Path | None, overrides: list[str] | None, naif_id: int | None
+    path: Path,
+    mission: Path | None,
+    data: Path | None,
+    overrides: list[str] | None,
+    naif_id: int | None,
+    span: tuple[str | None, str | None],
 ) -> "TabulatedFlight":
     from farfix.api.trajectory import flight_at
 
     if mission is None and (data or overrides):
         raise InputError("--data and --set are for a mission file. Name one with --mission.")
-    return flight_at(path, _mission(mission, None, data, overrides) if mission else None, naif_id)
+    return flight_at(path, _mission(mission, None, data, overrides) if mission else None, naif_id, *span)
 
 
 def print_predicts(
@@ -67,6 +79,8 @@ def print_predicts(
 
     start, stop = (parse_epoch(each) if each else None for each in span)
     found = flight.predicts(station, start, stop, 60.0 if step_s is None else step_s, mask_deg)
+    for alarm in flight.alarms:
+        print(printable(f"alarm  {alarm.kind}: {alarm.message}"), file=sys.stderr)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     if view_periods:
         writer.writerow(["rise", "set"])
@@ -151,8 +165,8 @@ def events(
             check_writable(out)
         first, last = (parse_epoch(each) if each else None for each in (start, stop))
         progress("Searching", 0.3)
-        flight = load_trajectory(trajectory, mission, data, overrides, naif_id)
-        document = events_document(flight.events(station or (), first, last, mask))
+        flight = load_trajectory(trajectory, mission, data, overrides, naif_id, (start or None, stop or None))
+        document = events_document(flight.events(station or (), first, last, mask), flight.alarms)
     found = document["events"]
     lines: list[tuple[str, object]] = [("events", len(found))]
     if out is None:
@@ -163,4 +177,4 @@ def events(
     else:
         write_folder(out, {"events.json": json_bytes(document)})
         lines += [*Counter(each["kind"] for each in found).items(), ("written", out / "events.json")]
-    show_lines(lines)
+    show_lines(lines + [("alarm", f"{each['kind']}: {each['message']}") for each in document["alarms"]])

@@ -12,7 +12,7 @@ from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
 from farfix.core.limits import require_at_most
 from farfix.environment.bodies import SUN, Body
-from farfix.environment.frames import PACKAGED, FrameFiles, covariances_from_j2000, from_j2000, j2000_from_frame
+from farfix.environment.frames import covariances_from_j2000, from_j2000, j2000_from_frame
 from farfix.environment.orbit_frames import j2000_from_orbit_frame, orbit_frame
 from farfix.prediction.fitted_orbit import FittedOrbit
 from farfix.simulation.warm_up import warm_up
@@ -31,9 +31,11 @@ def _if_any(time: Time | None) -> Epoch | None:
     return None if time is None else epoch_of(time)
 
 
-def flight_at(path: Path, mission: "Mission | None", naif_id: int | None) -> TabulatedFlight:
+def flight_at(
+    path: Path, mission: "Mission | None", naif_id: int | None, start: Time | None, stop: Time | None
+) -> TabulatedFlight:
     warm_up()
-    return read_flight(path, naif_id, *mission._surroundings() if mission else ())
+    return read_flight(path, naif_id, (_if_any(start), _if_any(stop)), *mission._surroundings() if mission else ())
 
 
 class Trajectory:
@@ -47,12 +49,27 @@ class Trajectory:
         self._flight, self._orbit_of = flight, orbit
 
     @staticmethod
-    def load(path: FilePath, mission: "Mission | None" = None, *, naif_id: int | None = None) -> "Trajectory":
-        """Read an OEM, an SPK or an output folder. A mission gives its stations, its mask and its kernels."""
-        return Trajectory(flight_at(Path(path), mission, naif_id))
+    def load(
+        path: FilePath,
+        mission: "Mission | None" = None,
+        *,
+        naif_id: int | None = None,
+        start: Time | None = None,
+        stop: Time | None = None,
+    ) -> "Trajectory":
+        """Read an OEM, an SPK or an output folder. A mission gives its stations, its mask and its kernels.
+
+        Of a long SPK, `start` and `stop` spare reading more than they need.
+        """
+        return Trajectory(flight_at(Path(path), mission, naif_id, start, stop))
 
     def __repr__(self) -> str:
-        return f"<Trajectory about {self.center}, {self.start} to {self.stop}>"
+        return "\n  ".join([f"<Trajectory about {self.center}, {self.start} to {self.stop}", *self.alarms]) + ">"
+
+    @property
+    def alarms(self) -> list[str]:
+        """What was amiss in its file, such as a hole or a jump."""
+        return [f"{each.kind}: {each.message}" for each in self._flight.alarms]
 
     @property
     def start(self) -> str:
@@ -70,11 +87,6 @@ class Trajectory:
     @cached_property
     def _orbit(self) -> FittedOrbit | None:
         return self._orbit_of() if self._orbit_of else None
-
-    @property
-    def _files(self) -> FrameFiles:
-        inputs = self._flight.inputs
-        return FrameFiles(inputs.kernels, inputs.earth_orientation) if inputs else PACKAGED
 
     def _epochs(self, times: Times) -> tuple[Epochs, tuple[int, ...]]:
         epochs, shape = epochs_of(times)
@@ -103,7 +115,9 @@ class Trajectory:
     def states(self, times: Times, center: str = "", frame: str = "J2000") -> Floats:
         """Return (..., 6), in km and km/s. In a frame that is fixed to a body, velocities are relative to that body."""
         epochs, shape = self._epochs(times)
-        return from_j2000(self._from(center, epochs)[0], frame, epochs, files=self._files).reshape(*shape, 6)
+        return from_j2000(self._from(center, epochs)[0], frame, epochs, files=self._flight.frame_files).reshape(
+            *shape, 6
+        )
 
     def elements(self, times: Times, center: str = "", frame: str = "J2000") -> Table:
         """Return osculating Keplerian elements. The frame gives their axes, and is held still at each time."""
@@ -111,7 +125,7 @@ class Trajectory:
         states, body, _ = self._from(center, epochs)
         if not body.gm_km3_s2:
             raise InputError(f"{body.name} has no mass here, so no orbit goes about it. Name another centre.")
-        axes = j2000_from_frame(frame, epochs, files=self._files)[:, :3, :3]
+        axes = j2000_from_frame(frame, epochs, files=self._flight.frame_files)[:, :3, :3]
         found = elements_of((states.reshape(-1, 2, 3) @ axes).reshape(-1, 6), body.gm_km3_s2)
         return Table(
             time=as_datetimes(epochs),
@@ -130,7 +144,7 @@ class Trajectory:
         uncertainties = self._orbit.states(epochs, origin)[1]
         found = np.array([each.whole_covariance if considered else each.covariance for each in uncertainties])
         if not orbit_frame(frame):
-            return covariances_from_j2000(found, frame, epochs, files=self._files).reshape(*shape, 6, 6)
+            return covariances_from_j2000(found, frame, epochs, files=self._flight.frame_files).reshape(*shape, 6, 6)
         turns = np.linalg.inv([j2000_from_orbit_frame(frame, each) for each in states])
         return np.asarray(turns @ found @ turns.mT).reshape(*shape, 6, 6)
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
+from farfix.core.alarms import Alarm
 from farfix.prediction.events import Event
-from farfix.reporting.documents.solution import FORMAT_VERSION
+from farfix.reporting.documents.solution import FORMAT_VERSION, alarms_document
 from farfix.timekeeping.calendar import format_epoch
 from farfix.timekeeping.epochs import Epoch
 
 
-def events_document(events: Iterable[Event]) -> dict[str, Any]:
+def events_document(events: Iterable[Event], alarms: Iterable[Alarm]) -> dict[str, Any]:
     def entry(event: Event) -> dict[str, Any]:
         values = {
             "kind": event.kind,
@@ -23,4 +24,8 @@ def events_document(events: Iterable[Event]) -> dict[str, Any]:
         }
         return {key: format_epoch(each, "UTC") if isinstance(each, Epoch) else each for key, each in values.items()}
 
-    return {"format_version": FORMAT_VERSION, "events": [entry(each) for each in events]}
+    return {
+        "format_version": FORMAT_VERSION,
+        "events": [entry(each) for each in events],
+        "alarms": alarms_document(tuple(alarms)),
+    }

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter
 
+from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
 from farfix.core.constants import DAY_S
 from farfix.core.errors import InputError
 from farfix.core.files import read_file
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.compiler import compile_environment
+from farfix.environment.frames import PACKAGED, FrameFiles
 from farfix.environment.model import Environment, EnvironmentRequest
 from farfix.formats.ccsds.oem import OemSegment
 from farfix.mission.environment_inputs import EnvironmentInputs, stated_gms_km3_s2
@@ -24,8 +26,9 @@ from farfix.prediction.events import Event, reception_times_s, search_grid_s, sp
 from farfix.prediction.station_predicts import MOST_DAYS, StationPredicts, predicts_from, station_view
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
-from farfix.trajectories.comparison import span_of
-from farfix.trajectories.files import read_trajectory
+from farfix.trajectories.files import ALWAYS_S, read_trajectory
+from farfix.trajectories.flaws import alarms_of
+from farfix.trajectories.segments import span_of
 from farfix.trajectories.tabulated import trajectory_of
 
 _DOCUMENTS = ("solution.json", "propagation.json", "truth.json")
@@ -47,6 +50,15 @@ class TabulatedFlight:
     @property
     def center(self) -> str:
         return self.segments[0].center
+
+    @property
+    def alarms(self) -> list[Alarm]:
+        """Return what the file's holes, jumps and frames mean for all that is found from it."""
+        return alarms_of(self.segments)
+
+    @property
+    def frame_files(self) -> FrameFiles:
+        return _frame_files(self.inputs)
 
     def compiled(self, request: EnvironmentRequest) -> Environment:
         return compile_environment(request, *self.inputs._replace(attitude=[], gravity=[]) if self.inputs else ())
@@ -154,10 +166,21 @@ def _settings_beside(folder: Path) -> tuple[Mission, Epoch | None]:
     return _bare_mission(stations=stations, editing=editing), data_end
 
 
+def _frame_files(inputs: EnvironmentInputs | None) -> FrameFiles:
+    return FrameFiles(inputs.kernels, inputs.earth_orientation) if inputs else PACKAGED
+
+
 def read_flight(
-    path: Path, naif_id: int | None, mission: Mission | None = None, inputs: EnvironmentInputs | None = None
+    path: Path,
+    naif_id: int | None,
+    limits: tuple[Epoch | None, Epoch | None],
+    mission: Mission | None = None,
+    inputs: EnvironmentInputs | None = None,
 ) -> TabulatedFlight:
-    """Take an OEM, an SPK or an output folder. A mission's stations win over those that the folder lists."""
+    """Take an OEM, an SPK or an output folder. A mission's stations win over those that the folder lists.
+
+    Of an SPK, only what a signal within the limits may need is read.
+    """
     if path.name in _DOCUMENTS:
         path = path.parent
     if not path.is_dir():
@@ -166,5 +189,8 @@ def read_flight(
         raise InputError("has no trajectory.oem. Name the folder of `solve` or `propagate`, or a file.", file=str(path))
     else:
         (own, data_end), file = _settings_beside(path), read_file(path / "trajectory.oem")
+    start, stop = limits
+    span_s = start.seconds() - DAY_S if start else ALWAYS_S[0], stop.seconds() + 60.0 if stop else ALWAYS_S[1]
     spacecraft = mission.spacecraft if mission and naif_id is None else None
-    return TabulatedFlight(read_trajectory(file, spacecraft, naif_id), mission or own, inputs, data_end)
+    segments = read_trajectory(file, spacecraft, naif_id, span_s, _frame_files(inputs))
+    return TabulatedFlight(segments, mission or own, inputs, data_end)

@@ -152,6 +152,20 @@ def test_predicts_of_a_folder_know_its_own_stations_and_need_no_services(tmp_pat
     assert unknown.returncode == 2 and "[[stations]]" in unknown.stderr
 
 
+def test_nothing_is_found_in_a_hole_of_a_file(tmp_path):
+    CRUISE.propagate("2025-01-13T00:00:00 TDB").write(tmp_path)
+    lines = (tmp_path / "trajectory.oem").read_text().split("\n")
+    (tmp_path / "holed.oem").write_text("\n".join(each for each in lines if not each.startswith("2025-01-11")))
+    trajectory = api.Trajectory.load(tmp_path / "holed.oem")
+    assert trajectory.alarms[0].startswith("ephemeris_gap")
+    with pytest.raises(InputError, match="no state at 2025-01-11T12"):
+        trajectory.states(NOON)
+    with pytest.raises(InputError, match="with gaps"):
+        trajectory.predicts("DSS-14")
+    views, noon = trajectory.events("DSS-14"), np.datetime64(NOON[:-4])
+    assert len(views["kind"]) > 1 and np.all((views["stop"] < noon - np.timedelta64(11, "h")) | (views["start"] > noon))
+
+
 def test_the_lunar_example_fits_its_truth(tmp_path):
     names = runpy.run_path(str(EXAMPLES / "lunar_mission.py"))
     names["plan"].propagate().write(tmp_path)

@@ -40,6 +40,17 @@ def test_the_first_maneuver_of_the_linear_analysis_takes_out_the_a_prioris_dispe
     assert np.hypot(linear["mean"], linear["sigma"]) == pytest.approx(miss_m / (17 * 86400.0), rel=0.03)
 
 
+def test_a_maneuver_before_any_tracking_is_its_nominal_design_in_every_run(monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    early = [{"name": "TCM", "epoch": "2025-01-31T06:00:00 UTC"}]
+    changes = {"design.maneuvers": early, "design.b_dot_t_km": 9000, "schedule.1": None, "schedule.0.every_days": 10}
+    document = api.Mission.load(EXAMPLES / "mars_approach.toml").with_settings(changes).montecarlo(2).document
+    (maneuver,) = document["maneuvers"]
+    for budget in (maneuver["delta_v_m_s"], maneuver["delta_v_m_s"]["linear"]):
+        assert (budget["mean"], budget["sigma"]) == pytest.approx((maneuver["nominal_delta_v_m_s"], 0.0), abs=1e-3)
+    assert document["delivery"]["linear"]["sigma_b_dot_t_km"] > 500.0
+
+
 def test_runs_that_fail_are_counted_and_kept(monkeypatch):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
 
