@@ -90,6 +90,7 @@ def _tables(design: Design, epoch: Epoch, state: Floats) -> dict[str, Any]:
         "gravity": [{"body": design.center}] * (design.center != "SUN"),
         "maneuvers": [maneuver | {"epoch": format_epoch(EPOCH + 0.55 * design.tracked_days * DAY_S, "TDB")}],
         "small_forces": {"time_scale": "TDB", "sigma": 0.1, "batch_s": 0.0, "max_silence_s": 3.0 * DAY_S},
+        "editing": {"occultation": False},
         "prediction": end | ({"periapsis": design.center} if design.is_approach else {}),
     }
 
