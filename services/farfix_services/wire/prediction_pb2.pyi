@@ -257,7 +257,7 @@ class GetStationPredictsRequest(_message.Message):
     def __init__(self, solution_id: _Optional[str] = ..., station: _Optional[str] = ..., start: _Optional[str] = ..., stop: _Optional[str] = ..., step_s: _Optional[float] = ..., mask_deg: _Optional[float] = ...) -> None: ...
 
 class StationPredict(_message.Message):
-    __slots__ = ("time", "azimuth_deg", "elevation_deg", "right_ascension_deg", "declination_deg", "light_time_s", "round_trip_s", "two_way_shift", "one_way_shift")
+    __slots__ = ("time", "azimuth_deg", "elevation_deg", "right_ascension_deg", "declination_deg", "light_time_s", "round_trip_s", "two_way_shift", "one_way_shift", "sep_deg", "one_way_loss", "two_way_loss")
     TIME_FIELD_NUMBER: _ClassVar[int]
     AZIMUTH_DEG_FIELD_NUMBER: _ClassVar[int]
     ELEVATION_DEG_FIELD_NUMBER: _ClassVar[int]
@@ -267,6 +267,9 @@ class StationPredict(_message.Message):
     ROUND_TRIP_S_FIELD_NUMBER: _ClassVar[int]
     TWO_WAY_SHIFT_FIELD_NUMBER: _ClassVar[int]
     ONE_WAY_SHIFT_FIELD_NUMBER: _ClassVar[int]
+    SEP_DEG_FIELD_NUMBER: _ClassVar[int]
+    ONE_WAY_LOSS_FIELD_NUMBER: _ClassVar[int]
+    TWO_WAY_LOSS_FIELD_NUMBER: _ClassVar[int]
     time: str
     azimuth_deg: float
     elevation_deg: float
@@ -276,7 +279,10 @@ class StationPredict(_message.Message):
     round_trip_s: float
     two_way_shift: float
     one_way_shift: float
-    def __init__(self, time: _Optional[str] = ..., azimuth_deg: _Optional[float] = ..., elevation_deg: _Optional[float] = ..., right_ascension_deg: _Optional[float] = ..., declination_deg: _Optional[float] = ..., light_time_s: _Optional[float] = ..., round_trip_s: _Optional[float] = ..., two_way_shift: _Optional[float] = ..., one_way_shift: _Optional[float] = ...) -> None: ...
+    sep_deg: float
+    one_way_loss: str
+    two_way_loss: str
+    def __init__(self, time: _Optional[str] = ..., azimuth_deg: _Optional[float] = ..., elevation_deg: _Optional[float] = ..., right_ascension_deg: _Optional[float] = ..., declination_deg: _Optional[float] = ..., light_time_s: _Optional[float] = ..., round_trip_s: _Optional[float] = ..., two_way_shift: _Optional[float] = ..., one_way_shift: _Optional[float] = ..., sep_deg: _Optional[float] = ..., one_way_loss: _Optional[str] = ..., two_way_loss: _Optional[str] = ...) -> None: ...
 
 class ViewPeriod(_message.Message):
     __slots__ = ("rise", "set")

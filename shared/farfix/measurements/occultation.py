@@ -1,4 +1,4 @@
-"""How far a signal passes from the bodies' limbs, and how near the Sun it comes in a station's sky.
+"""How far a signal passes from the bodies' limbs.
 
 A *clearance* is in km. It is negative where a body hides the spacecraft, and smooth through zero, so its roots are
 the times of occultation. Light goes straight: the bending by an atmosphere is left out. Bodies are given by index.
@@ -13,7 +13,7 @@ from farfix.core.arrays import Floats
 from farfix.core.constants import C_KM_S
 from farfix.core.series import evaluate
 from farfix.dynamics.trajectory import Trajectory
-from farfix.environment.bodies import EARTH, SUN
+from farfix.environment.bodies import EARTH
 from farfix.environment.model import Environment
 from farfix.environment.poles import mean_pole, polar_radius_km
 from farfix.timekeeping.epochs import Epochs
@@ -93,10 +93,3 @@ def clearances_km(environment: Environment, rays: Rays, bodies: Sequence[int]) -
     for column, body in enumerate(bodies):
         clearances[:, column] = _clearances_of_km(environment, rays, body)
     return clearances
-
-
-def sun_angles_deg(environment: Environment, receptions: Epochs, to_spacecraft: Floats) -> Floats:
-    """Return the Sun-Earth-probe angle, given the directions in which stations receive the spacecraft."""
-    to_sun_km = environment.states(receptions, environment.index(SUN), environment.index(EARTH))[:, :3]
-    across_km = np.linalg.norm(np.cross(to_sun_km, to_spacecraft), axis=1)
-    return np.asarray(np.degrees(np.arctan2(across_km, np.vecdot(to_sun_km, to_spacecraft))))

@@ -1,12 +1,14 @@
 """What an antenna needs to find a spacecraft: pointing, light time, Doppler, rise and set.
 
-Times are of reception, at the antenna. There is no atmosphere, no electronics delay and no occultation.
+Times are of reception, at the antenna. There is no atmosphere and no electronics delay.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farfix.core.arrays import Floats
 from farfix.core.constants import C_KM_S, DAY_S
@@ -19,10 +21,11 @@ from farfix.environment.stations import station_name
 from farfix.measurements.angles import seen_from
 from farfix.measurements.ground import Corrections, Ground, ground_segment
 from farfix.measurements.light_time import Receptions, RoundTrips, round_trips
-from farfix.mission.keys import Mission
+from farfix.mission.keys import Editing, Mission
 from farfix.mission.stations import stations_of
 from farfix.prediction.crossings import negative_spans_s
 from farfix.prediction.fitted_orbit import FittedOrbit
+from farfix.prediction.lost_signals import LostSignals, lost_signals
 from farfix.timekeeping.calendar import format_epoch
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -43,9 +46,10 @@ class StationPredicts:
     two_way_shifts: Floats  # received over turned-around frequency, less 1, for a constant uplink from this station
     one_way_shifts: Floats  # received over the oscillator's proper frequency, less 1
     passes: list[tuple[Epoch | None, Epoch | None]]  # rise and set; None where that lies outside the span
+    lost: LostSignals
 
-    def columns(self) -> dict[str, Floats]:
-        """Return the numbers under the names that every output gives them."""
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Return the values under the names that every output gives them."""
         return {
             "azimuth_deg": self.azimuths_deg,
             "elevation_deg": self.elevations_deg,
@@ -55,6 +59,7 @@ class StationPredicts:
             "round_trip_s": self.round_trips_s,
             "two_way_shift": self.two_way_shifts,
             "one_way_shift": self.one_way_shifts,
+            **self.lost._asdict(),
         }
 
 
@@ -73,6 +78,7 @@ class StationView:
     name: str
     ground: Ground
     trajectory: Trajectory
+    editing: Editing
 
     def trips(self, times: Epochs, *, two_way: bool) -> RoundTrips:
         site, none = np.zeros(len(times), dtype=np.int64), np.zeros(len(times))
@@ -125,7 +131,7 @@ def station_view(trajectory: Trajectory, mission: Mission, name: str, start: Epo
     if (station := standing.get(station_name(name))) is None:
         raise InputError(f"{name[:80]!r} has no position over that span. Give it in the mission's [[stations]].")
     ground = ground_segment(trajectory.environment, [station], Corrections(troposphere=False))
-    return StationView(station.name, ground, trajectory)
+    return StationView(station.name, ground, trajectory, mission.editing)
 
 
 def predicts_from(
@@ -156,6 +162,7 @@ def predicts_from(
         view.shifts(times, two_way=True),
         view.shifts(times, two_way=False),
         view.passes(start, stop, mask_deg),
+        lost_signals(view.trajectory, times, both, view.sun_angles_deg(times), view.editing),
     )
 
 

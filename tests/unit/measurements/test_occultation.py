@@ -4,9 +4,8 @@ import spiceypy
 
 from farfix.core.constants import C_KM_S
 from farfix.core.series import evaluate
-from farfix.environment.bodies import EARTH, MOON, SUN
-from farfix.measurements.occultation import Rays, clearances_km, limb_clearances_km, occulting_bodies, sun_angles_deg
-from farfix.timekeeping.epochs import Epochs
+from farfix.environment.bodies import EARTH, MOON
+from farfix.measurements.occultation import Rays, clearances_km, limb_clearances_km, occulting_bodies
 from support import environment_for, one_time
 
 START = "2025-01-10T00:00:00 TDB"
@@ -38,12 +37,3 @@ def test_a_body_counts_where_it_is_when_the_signal_passes_it(is_uplink):
     rays = Rays(np.array([tdb_s]), position_km, direction, np.array([2e8]), is_uplink)
     assert clearances_km(environment, rays, [moon])[0, 0] == pytest.approx(2000.0 - 1737.4, abs=1e-3)
     assert moon in occulting_bodies(environment) and environment.index(EARTH) not in occulting_bodies(environment)
-
-
-def test_the_sun_angle_of_mars_is_that_of_its_conjunction_of_2023():
-    environment = environment_for("2023-11-18T05:00:00 TDB", 1)
-    times = Epochs.after(environment.start, np.array([3600.0]))
-    mars_km = environment.states(times, environment.index(4), environment.index(EARTH))[:, :3]
-    sun_km = environment.states(times, environment.index(SUN), environment.index(EARTH))[0, :3]
-    angle_deg = sun_angles_deg(environment, times, mars_km / np.linalg.norm(mars_km))[0]
-    assert angle_deg == pytest.approx(np.degrees(spiceypy.vsep(mars_km[0], sun_km)), abs=1e-9) and angle_deg < 0.27

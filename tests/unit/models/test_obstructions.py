@@ -9,6 +9,7 @@ from farfix import api
 from farfix.core.errors import InputError
 from farfix.environment.compiler import compile_environment
 from farfix.models.obstructions import CORONA
+from farfix.prediction.station_predicts import predicts_from, station_view
 from farfix.simulation import contacts as contacts_module
 from farfix.simulation.contacts import Contact, exact_tracks
 from farfix.simulation.low_thrust import EAST, long_burn, relay_pass
@@ -142,3 +143,21 @@ def test_the_moon_hides_earth_from_a_camera():
     arc = read_arc(submission_of(tables, []))
     solution = analyse_schedule(arc, compile_environment(schedule_request(arc.mission))).solution
     assert solution.left_out_as(HIDDEN).sum() == pytest.approx(2 * 46, abs=3)  # two angles in each minute
+
+
+def test_predicts_say_when_the_moon_hides_the_spacecraft():  # from 00:36 to 01:22 UTC, by SPICE
+    scenario, start = Scenario.of(lunar_tables(), 15000.0), parse_epoch("2024-04-02T00:30:00 UTC")
+    view = station_view(scenario.truth, scenario.mission, "DSS-43", start, start + 3600.0)
+    columns = predicts_from(view, start, start + 3600.0, 2.0, 0.0, lambda _: None).columns()
+    one_way, two_way = (columns[f"{each}_way_loss"] for each in ("one", "two"))
+    hidden_minutes = 30.0 + np.flatnonzero(one_way == HIDDEN) / 30.0
+    assert set(one_way) == set(two_way) == {"", HIDDEN} and np.sum(one_way != two_way) < 3
+    assert hidden_minutes[[0, -1]] == pytest.approx([36.0, 82.0], abs=1.0)
+
+
+def test_predicts_say_when_the_corona_is_in_the_way():
+    simulated = cruise(days=1, truth={"state": np.array([0.0, 0.0, 4e6, 0.0, 0.0, 0.0]) - earth_after(0.0)})
+    mission, start = read_arc(cruise(days=1).submission()).mission, simulated.epoch + 7200.0
+    view = station_view(simulated.trajectory, mission, "DSS-43", start, start + 600.0)
+    columns = predicts_from(view, start, start + 600.0, 60.0, 0.0, lambda _: None).columns()
+    assert set(columns["two_way_loss"]) == {"corona"} and columns["sep_deg"] == pytest.approx(0.72, abs=0.05)
