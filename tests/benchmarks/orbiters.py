@@ -51,7 +51,11 @@ def carried(name, example, start, stop, epochs):
 
 
 def tracking_and_stop(name, stop):
-    files = {each.name: str(each) for kind in ("orbiters", "flight") for each in (DATA / kind / ORBITERS[name][0]).glob("*.odf")}
+    files = {
+        each.name: str(each)
+        for kind in ("orbiters", "flight")
+        for each in (DATA / kind / ORBITERS[name][0]).glob("*.odf")
+    }
     return f"inputs.tracking={json.dumps(sorted(files.values()))}", f'arc.stop="{format_epoch(stop, "UTC", 0)}"'
 
 
@@ -65,7 +69,12 @@ def fit_rows(label, solution, most_mm_s):
             yield row(f"{label}: {parameter.name}", value, 0.5 if parameter.name == "cr" else 0.0, at_least=True)
     causes = solution.trust.causes
     yield row(f"{label}: firings found", sum(each.kind == "unmodelled_delta_v" for each in causes))
-    print(f"      {label} is {solution.trust.verdict}:", *(each.message for each in causes), sep="\n        ", file=sys.stderr)
+    print(
+        f"      {label} is {solution.trust.verdict}:",
+        *(each.message for each in causes),
+        sep="\n        ",
+        file=sys.stderr,
+    )
 
 
 def overlap_rows(label, one, other):
@@ -74,11 +83,15 @@ def overlap_rows(label, one, other):
     (states, errors), (others, other_errors) = (each.states(times, each.center("")[1]) for each in (one, other))
     axes = orbit_axes(states)
     apart_km = np.einsum("nak,na->nk", axes, (states - others)[:, :3])
-    both = np.array([(a.whole_covariance + b.whole_covariance)[:3, :3] for a, b in zip(errors, other_errors, strict=True)])
+    both = np.array(
+        [(a.whole_covariance + b.whole_covariance)[:3, :3] for a, b in zip(errors, other_errors, strict=True)]
+    )
     sigmas_km = np.sqrt(np.einsum("nak,nab,nbk->nk", axes, both, axes))
     for axis, word in enumerate(("radial", "along-track", "normal")):
         yield row(f"{label}: {word} RMS, m", 1e3 * np.sqrt(np.mean(apart_km[:, axis] ** 2)))
-        yield row(f"{label}: {word} at worst, in sigmas of the difference", np.abs(apart_km / sigmas_km)[:, axis].max(), 3.0)
+        yield row(
+            f"{label}: {word} at worst, in sigmas of the difference", np.abs(apart_km / sigmas_km)[:, axis].max(), 3.0
+        )
 
 
 def rows_of(name, seed):

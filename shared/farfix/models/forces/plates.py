@@ -70,8 +70,8 @@ class _Spacecraft(Spacecraft):
 
     @property
     def plates_cross_section_m2(self) -> float:
-        """Return its mean over all directions. A plate is one face, and none hides another."""
-        return 0.25 * sum(each.area_m2 for each in self.plates)
+        """Return its mean over all directions. No plate hides another."""
+        return 0.5 * sum(each.area_m2 for each in self.plates)
 
 
 class PlateKeys(AreaKeys):
