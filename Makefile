@@ -3,7 +3,7 @@ PEERS_PYTHON ?= $(shell for each in python3.12 python3.13 $$(pyenv root 2>/dev/n
 	$$each -c '' 2>/dev/null && echo $$each && break; done)
 BIN := .venv/bin
 
-.PHONY: install demo test test-long lint format proto reference bench bench-standing bench-year bench-console bench-montecarlo chaos mutations deliveries study wheel clean
+.PHONY: install demo test test-long lint format proto reference bench bench-standing bench-year bench-console bench-montecarlo chaos mutations orbiters deliveries study wheel clean
 
 install: .venv/installed
 
@@ -70,6 +70,9 @@ chaos: install
 
 mutations: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/mutations/run.py
+
+orbiters: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/orbiters.py build/orbiters.json
 
 deliveries: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/delivery.py build/deliveries.json

@@ -1,7 +1,7 @@
 """`make orbiters`: the examples of GRAIL and MRO on every day of real tracking at hand, and how their arcs overlap.
 
-Only the tracking, the a priori and the arc are changed. Each first guess is the example's solution carried to the middle
-of the arc, and then put some km and m/s off.
+Only the tracking, the a priori and the arc are changed. Each first guess is the example's solution carried to the
+middle of the arc, and then put some km and m/s off.
 """
 
 import argparse

@@ -11,8 +11,9 @@ from farfix.core.compiled import cache_folder
 from farfix.core.constants import AU_KM
 from farfix.core.progress import Progress, silently
 from farfix.core.series import Series
+from farfix.dynamics.forces.drag import fill_drags
 from farfix.dynamics.forces.solar_pressure import fill_plate_terms
-from farfix.dynamics.forces.total import EXTRA_ROWS, fill_drags, fill_lit_shares
+from farfix.dynamics.forces.total import EXTRA_ROWS, fill_lit_shares
 from farfix.dynamics.impulse_response import ImpulseResponse, gain_integral
 from farfix.dynamics.propagation import Dynamics, compiled_forces, propagate
 from farfix.dynamics.small_impulses import SmallImpulses
@@ -48,7 +49,7 @@ def _compile_dynamics() -> None:
     scratch = np.empty((len(DEFAULT_BODIES) + EXTRA_ROWS, 3))
     forces = compiled_forces(environment, dynamics)
     fill_lit_shares(forces, _SITE, 0.0, one, np.ones((1, 3)), scratch, np.empty(1))
-    fill_drags(forces, _SITE, 0.0, one, np.ones((1, 6)), scratch, np.empty((0, 3)))
+    fill_drags(forces.drag, forces.near.fields, 0.0, one, np.ones((1, 6)), np.empty((0, 3)))
 
 
 def _compile_measurements() -> None:

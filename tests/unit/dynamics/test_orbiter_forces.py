@@ -40,7 +40,8 @@ def orbiter(body, r_km, v_km_s, length_s, dynamics=(), **tables):
         {
             "spacecraft": {"name": "X", "mass_kg": 1000},
             "apriori": apriori | {"sigma_position_km": 1, "sigma_velocity_km_s": 1e-3},
-            "inputs": {"tracking": ["x"]},
+            "inputs": {"tracking": ["x"], "two_way_range_rate": "one_way"},
+            "consider": {"automatic": False},
             "dynamics": {"automatic_forces": False, "solar_pressure": False, **dict(dynamics)},
             **tables,
         },
@@ -147,7 +148,7 @@ def test_a_gm_and_a_harmonic_that_are_wrong_are_found():
     harmonics = [{"body": "MARS", "degree": 3, "order": 0, "sigma": 1e-6}]
     tables = {"gravity": [{"body": "MARS"}], "editing": {"elevation_mask_deg": -90}, "harmonics": harmonics}
     stated = Scenario.of(orbiter("MARS", 3800.0, 3.6, 1.0, **tables).tables, 45000.0, lead_s=3000.0)
-    tables = stated.tables | {"consider": {"gm_km3_s2": {"MARS": 0.01}}, "estimate": {"gm": True}}
+    tables = stated.tables | {"consider": {"automatic": False, "gm_km3_s2": {"MARS": 0.01}}, "estimate": {"gm": True}}
     forces = forces_of(Scenario.of(tables, 45000.0, lead_s=3000.0))
     names, values = forces.parameters.names, forces.parameters.apriori.copy()
     values[6:] += 0.8 * forces.parameters.sigmas[6:]

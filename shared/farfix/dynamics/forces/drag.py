@@ -6,10 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from farfix.core.arrays import Floats
-from farfix.core.compiled import kernel
+from farfix.core.compiled import entry_kernel, kernel
 from farfix.core.constants import DAY_S, EARTH_SPIN_RAD_S
 from farfix.core.series import last_not_after
-from farfix.core.vectors import Axes, Vector, add, add_diagonal, add_outer, cross, dot, norm, onto_axes, scale, sub
+from farfix.core.vectors import (
+    Axes,
+    Vector,
+    add,
+    add_diagonal,
+    add_outer,
+    cross,
+    dot,
+    norm,
+    onto_axes,
+    row,
+    scale,
+    set_row,
+    sub,
+)
+from farfix.dynamics.forces.harmonics import Fields, axes_at
 from farfix.environment.atmosphere import DIRECTION_DEGREE, HEIGHT_ORIGIN_KM, HEIGHT_TERMS, HIGHEST_KM, LOWEST_KM
 
 _LOW, _HIGH = math.log(LOWEST_KM - HEIGHT_ORIGIN_KM), math.log(HIGHEST_KM - HEIGHT_ORIGIN_KM)
@@ -30,6 +45,13 @@ class Drag(NamedTuple):
     lowest_km: float = LOWEST_KM
     heights_km: Floats = np.zeros(0)  # with `cubics`, in place of the terms: see `profile_cubics`
     cubics: Floats = np.zeros((0, 4))
+
+
+@kernel
+def air_axes(drag: Drag, fields: Fields, whole_s: float, rest_s: float) -> Axes:
+    if drag.field < 0:
+        return (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
+    return axes_at(fields, drag.field, whole_s, rest_s)
 
 
 @kernel
@@ -80,6 +102,14 @@ def drag_kg_km_s2(drag: Drag, axes: Axes, time_s: float, r: Vector, v: Vector) -
     """Return the force for a coefficient of 1, from a state relative to the body."""
     wind = _wind_km_s(drag, axes, r, v)
     return scale(500.0 * drag.area_m2 * density_kg_m3(drag, axes, time_s, r) * norm(wind), wind)
+
+
+@entry_kernel
+def fill_drags(drag: Drag, fields: Fields, whole_s: float, times_s: Floats, states: Floats, out: Floats) -> None:
+    """As `drag_kg_km_s2`, for many states."""
+    for i in range(len(out)):
+        axes, v = air_axes(drag, fields, whole_s, times_s[i]), (states[i, 3], states[i, 4], states[i, 5])
+        set_row(out, i, drag_kg_km_s2(drag, axes, whole_s + times_s[i], row(states, i), v))
 
 
 @kernel

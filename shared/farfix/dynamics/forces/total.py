@@ -12,14 +12,13 @@ from farfix.core.arrays import Floats, Ints
 from farfix.core.compiled import entry_kernel, kernel
 from farfix.core.series import Series, locate, offset_at, origin_at, rate_at, second_rate_at
 from farfix.core.vectors import ZERO, Axes, Vector, add, row, scale, set_row, sub
-from farfix.dynamics.forces.drag import Drag, add_drag_partials, drag_kg_km_s2, height_km
+from farfix.dynamics.forces.drag import Drag, add_drag_partials, air_axes, drag_kg_km_s2, height_km
 from farfix.dynamics.forces.gravity import (
     add_point_mass_partials,
     add_schwarzschild_partials,
     point_mass_km_s2,
     schwarzschild_km_s2,
 )
-from farfix.dynamics.forces.harmonics import axes_at
 from farfix.dynamics.forces.near_body import RADIATION, NearBodies, fill_coefficient_partials, near_gravity_km_s2
 from farfix.dynamics.forces.shadow import shade
 from farfix.dynamics.forces.thrust import COAST, MASS, Engine, Situation, add_thrust_partials, quantity_at, thrust_km_s2
@@ -164,21 +163,8 @@ def _in_air(model: Forces, surroundings: Floats, r: Vector, v: Vector) -> tuple[
     """Return the axes of the body that has the air, and the state from it with its time past J2000."""
     whole_s, rest_s, _ = row(surroundings, _INSTANT)
     own = situation(model, surroundings, model.drag.body, r, v)
-    axes = (1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
-    if model.drag.field >= 0:
-        axes = axes_at(model.near.fields, model.drag.field, whole_s, rest_s)
+    axes = air_axes(model.drag, model.near.fields, whole_s, rest_s)
     return axes, Situation(whole_s + rest_s, own.r, own.v, own.to_sun)
-
-
-@entry_kernel
-def fill_drags(
-    model: Forces, centers: Ints, whole_s: float, times_s: Floats, states: Floats, surroundings: Floats, out: Floats
-) -> None:
-    """Write the drag in kg km/s^2 for a coefficient of 1, at states from their centres. `surroundings` is scratch."""
-    for i in range(len(out)):
-        fill_surroundings(model, centers[i], whole_s, times_s[i], surroundings)
-        axes, air = _in_air(model, surroundings, row(states, i), (states[i, 3], states[i, 4], states[i, 5]))
-        set_row(out, i, drag_kg_km_s2(model.drag, axes, air.time_s, air.r, air.v))
 
 
 @kernel

@@ -15,8 +15,7 @@ from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
 from farfix.core.errors import InputError
 from farfix.core.limits import require_at_most
-from farfix.dynamics.forces.drag import Drag
-from farfix.dynamics.forces.total import EXTRA_ROWS, fill_drags
+from farfix.dynamics.forces.drag import Drag, fill_drags
 from farfix.dynamics.propagation import Dynamics
 from farfix.dynamics.small_impulses import SmallImpulses
 from farfix.dynamics.trajectory import Trajectory
@@ -143,9 +142,8 @@ class OrbitScales(SmallForce):
     def _unit(self, intervals: Intervals) -> SmallImpulses:
         trajectory, times_s = intervals.trajectory, intervals.times_s
         states = trajectory.states(trajectory.epochs(times_s), self._drag.body)
-        scratch, drags = np.empty((len(trajectory.environment.bodies) + EXTRA_ROWS, 3)), np.empty((len(times_s), 3))
-        centers, forces = np.full(len(times_s), self._drag.body), intervals.compiled._replace(drag=self._drag)
-        fill_drags(forces, centers, trajectory.series.reference_s, times_s, states, scratch, drags)
+        drags = np.empty((len(times_s), 3))
+        fill_drags(self._drag, intervals.compiled.near.fields, trajectory.series.reference_s, times_s, states, drags)
         return intervals.impulses(drags / self._masses_kg(times_s)[:, None])
 
     def impulses(self, values: Floats, intervals: Intervals) -> SmallImpulses:
