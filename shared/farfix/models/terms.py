@@ -200,6 +200,6 @@ class Term(Generic[_Keys]):
     small_forces: Callable[[_Keys, ForceContext], Iterable[SmallForce]] = _nothing
     biases: Callable[[_Keys, ArcObservations], Iterable[Bias]] = _nothing
     errors: Callable[[_Keys, ArcObservations], Iterable[MeasurementError]] = _nothing
-    # Errors of the environment itself. A simulation takes that for the truth, so it draws none of them.
+    # Errors that go by the environment. A simulation takes that for the truth, so it draws none of them.
     environment_errors: Callable[[_Keys, Environment], Iterable[MeasurementError]] = _nothing
     candidates: Callable[[_Keys, ArcObservations], Iterable[Candidate]] = _nothing

@@ -1,7 +1,8 @@
 """Noise that is correlated in time. It is measured as a Gauss-Markov process, and the weights are loosened to match.
 
 The weights then give the mean of a whole pass its true variance. Slower noise cannot be told from a bias of the pass,
-and faster noise counts for less than they say.
+and faster noise counts for less than they say. Where the spacecraft goes round a body within a pass, it is not the mean
+that tells the orbit but the part that goes round with it, so that part is given its true variance.
 """
 
 from collections.abc import Iterator
@@ -100,9 +101,11 @@ def noise_rivals(points: NormalPoints) -> Iterator[Rival]:
         length_s = max(float(np.median([np.ptp(points.times_s[each]) for each in passes])), 1.0)
         sigma = float(np.median(linearisation.sigmas[points.points[own]]))
         loosened = float(np.median((linearisation.sigmas / stated)[points.points[own]]))
+        places_km = points.trajectory.local_states(times_s)[:, :3]
+        turning = information * places_km.T / np.linalg.norm(places_km, axis=1)
         for correlation_s in (length_s * each for each in _TIMES_IN_A_PASS):
             root = _root(times_s, owners, correlation_s)
-            gain = float(np.sum(np.square(information @ root)) / information.sum())
+            gain = float(np.sum(np.square(turning @ root)) / information.sum())
             subject = f"noise in the {_NAMES[kind]} that is correlated over about {correlation_s / 3600.0:.2g} hours"
             yield Rival(
                 Fault(

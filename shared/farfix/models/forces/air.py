@@ -63,18 +63,16 @@ class AirKeys(PlateKeys, DragKeys):
         return (*super().named_bodies, *([self.air.body] if self.air and self.air.body else []))
 
     @property
-    def cross_section_m2(self) -> float:
+    def air_area_m2(self) -> float:
         """Return the area that the air pushes on, or 0 if nothing says."""
-        spacecraft = self.spacecraft
-        surfaces_m2 = spacecraft.plates_cross_section_m2 + (spacecraft.sphere.area_m2 if spacecraft.sphere else 0.0)
-        return (self.air and self.air.area_m2) or spacecraft.drag_area_m2 or surfaces_m2
+        return (self.air and self.air.area_m2) or self.spacecraft.drag_area_m2 or self.spacecraft.cross_section_m2
 
 
 def air_of(mission: AirKeys, environment: Environment) -> tuple[int, AirSettings] | None:
     """Return the body whose air acts: the one in [air], or else one whose air the a priori orbit dips into."""
     if mission.air:
         return environment.named[str(mission.air.body or mission.apriori.center)], mission.air
-    if mission.dynamics.has("air") and mission.cross_section_m2 and mission.spacecraft.mass_kg and not mission.drag:
+    if mission.dynamics.has("air") and mission.air_area_m2 and mission.spacecraft.mass_kg and not mission.drag:
         for index, body in enumerate(environment.bodies):
             orbit = (known := AIRS.get(planet_id(body.naif_id))) and apriori_orbit(mission, environment, index)
             if known and orbit and orbit.periapsis_radius_km < body.radius_km + known.top_km:
@@ -96,7 +94,7 @@ def _drag(mission: AirKeys, environment: Environment, index: int, settings: AirS
     turns = index in fields
     return Drag(
         field=fields.index(index) if turns else -1,
-        area_m2=float(mission.cross_section_m2 * (settings.cd or mission.spacecraft.drag_cd or 2.2)),
+        area_m2=float(mission.air_area_m2 * (settings.cd or mission.spacecraft.drag_cd or 2.2)),
         cd=float(settings.scale),
         body=index,
         equator_km=float(body.radius_km),
@@ -111,7 +109,7 @@ def _drag(mission: AirKeys, environment: Environment, index: int, settings: AirS
 class ProfileDrag(IntegratedForce):
     def __init__(self, mission: AirKeys, environment: Environment, index: int, settings: AirSettings) -> None:
         self._stated, self._is_named = _drag(mission, environment, index, settings), mission.air is not None
-        self._area_m2 = mission.cross_section_m2
+        self._area_m2 = mission.air_area_m2
         if settings.sigma_scale:
             self.parameters = (Parameter("air_scale", settings.scale, settings.sigma_scale, source="drag"),)
 
@@ -158,7 +156,7 @@ class OrbitScales(SmallForce):
 def _check(mission: AirKeys) -> list[Alarm]:
     if mission.air and mission.drag:
         raise InputError("[drag] and [air] both give drag. Keep one.", place="air")
-    if mission.air and not (mission.spacecraft.mass_kg and mission.cross_section_m2):
+    if mission.air and not (mission.spacecraft.mass_kg and mission.air_area_m2):
         raise InputError("drag needs spacecraft.mass_kg and air.area_m2. Add them.", place="air")
     return []
 

@@ -73,6 +73,10 @@ class _Spacecraft(Spacecraft):
         """Return its mean over all directions. No plate hides another."""
         return 0.5 * sum(each.area_m2 for each in self.plates)
 
+    @property
+    def cross_section_m2(self) -> float:
+        return self.plates_cross_section_m2 + (self.sphere.area_m2 if self.sphere else 0.0)
+
 
 class PlateKeys(AreaKeys):
     spacecraft: _Spacecraft

@@ -1,21 +1,29 @@
-"""What a sphere or a few plates get wrong of the radiation pressure on an orbiter of another body than Earth.
+"""What a sphere or a few plates get wrong of an orbiter of another body than Earth, whose attitude follows its orbit.
 
-The attitude follows the orbit, so the error is nearly steady in the orbit's axes, or goes round once an orbit. Both are
-stochastic accelerations, with a batch for each orbit, whose sigma is a share of the solar pressure.
+The error of the radiation pressure is then nearly steady in the orbit's axes, or goes round once an orbit. Both are
+stochastic accelerations, with a batch for each orbit, whose sigma is a share of the solar pressure. An antenna whose
+place is not given is taken to be fixed in those axes, with a sigma of the spacecraft's mean radius.
 """
 
+import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
+from farfix.core.arrays import Floats
 from farfix.dynamics.forces.solar_pressure import sphere_strength_km3_s2
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import EARTH, SUN
+from farfix.environment.model import Environment
 from farfix.mission.spans import Spans
+from farfix.models.biases.antenna import AntennaKeys, per_metre
 from farfix.models.forces.accelerations import Acceleration, AccelerationKeys, EmpiricalAcceleration
 from farfix.models.forces.plates import PlateKeys
-from farfix.models.orbit_counting import apriori_orbit
-from farfix.models.terms import AutomaticForce, ForceContext, SmallForce, Term
+from farfix.models.orbit_counting import Orbit, apriori_orbit
+from farfix.models.parameters import Parameter
+from farfix.models.signal_paths import SignalPaths
+from farfix.models.terms import AutomaticForce, ForceContext, MeasurementError, SmallForce, Term
 from farfix.timekeeping.epochs import Epochs
 
 _OF_A_SPHERE, _OF_PLATES = 0.15, 0.05
@@ -38,6 +46,17 @@ class _Named(EmpiricalAcceleration):
         yield self._note
 
 
+def _orbited(mission: ShapeKeys, environment: Environment) -> tuple[int, Orbit] | None:
+    """Return the body and the orbit about it, if the mission is to have these errors."""
+    settings = mission.dynamics
+    for index in (each.body for each in environment.fields if settings.has("shape_errors")):
+        body, orbit = environment.bodies[index], apriori_orbit(mission, environment, index)
+        is_wanted = mission.spacecraft.has_surfaces and (body.naif_id != EARTH or settings.shape_errors)
+        if is_wanted and orbit and orbit.apoapsis_radius_km < _FARTHEST_RADII * body.radius_km:
+            return index, orbit
+    return None
+
+
 def _sigma_km_s2(mission: ShapeKeys, context: ForceContext, body: int) -> float:
     environment, spacecraft = context.environment, mission.spacecraft
     from_sun_km = environment.states(Epochs.of([context.spans.epoch], "TDB"), body, environment.index(SUN))[0, :3]
@@ -48,32 +67,42 @@ def _sigma_km_s2(mission: ShapeKeys, context: ForceContext, body: int) -> float:
 
 
 def _forces(mission: ShapeKeys, context: ForceContext) -> Iterator[SmallForce]:
-    environment, settings = context.environment, mission.dynamics
     has_its_own = any(each.role == "stochastic" and not each.after_data for each in mission.accelerations)
-    if not (settings.has("shape_errors") and settings.solar_pressure) or (has_its_own and not settings.shape_errors):
+    if not mission.dynamics.solar_pressure or (has_its_own and not mission.dynamics.shape_errors):
         return
-    for index in (each.body for each in environment.fields):
-        body, orbit = environment.bodies[index], apriori_orbit(mission, environment, index)
-        is_close = orbit and orbit.apoapsis_radius_km < _FARTHEST_RADII * body.radius_km
-        is_wanted = body.naif_id != EARTH or settings.shape_errors
-        if orbit and is_close and is_wanted and (sigma_km_s2 := _sigma_km_s2(mission, context, index)):
-            batch_s = float(f"{orbit.period_s:.2g}")
-            steady = Acceleration(
-                name="shape error",
-                frame="RTN",
-                sigma_km_s2=[sigma_km_s2] * 3,
-                batch_s=batch_s,
-                correlation_s=_CORRELATED_ORBITS * batch_s,
-            )
-            message = (
-                f"Accelerations of {sigma_km_s2:g} km/s^2, steady and once an orbit, are estimated for each orbit, "
-                "for what the spacecraft's stated shape gets wrong."
-            )
-            yield _Named(steady, context.spans, AutomaticForce("shape_errors", body.name, message))
-            yield EmpiricalAcceleration(steady.model_copy(update={"shape": "once_an_orbit"}), context.spans)
-            return
+    if (orbited := _orbited(mission, context.environment)) and (sigma := _sigma_km_s2(mission, context, orbited[0])):
+        batch_s = max(60.0, float(f"{orbited[1].period_s:.2g}"))
+        steady = Acceleration(
+            name="shape error",
+            frame="RTN",
+            sigma_km_s2=[sigma] * 3,
+            batch_s=batch_s,
+            correlation_s=_CORRELATED_ORBITS * batch_s,
+        )
+        message = (
+            f"Accelerations of {sigma:g} km/s^2, steady and once an orbit, are estimated for each orbit, for what the "
+            "spacecraft's stated shape gets wrong."
+        )
+        note = AutomaticForce("shape_errors", context.environment.bodies[orbited[0]].name, message)
+        yield _Named(steady, context.spans, note)
+        yield EmpiricalAcceleration(steady.model_copy(update={"shape": "once_an_orbit"}), context.spans)
+
+
+def _along(axis: int, paths: SignalPaths) -> Floats:
+    return per_metre(paths, "RTN")[:, axis]
+
+
+def _antenna(mission: ShapeKeys, environment: Environment) -> Iterator[MeasurementError]:
+    if AntennaKeys.of(mission).spacecraft.antenna is None and _orbited(mission, environment):
+        sigma_m = math.sqrt(mission.spacecraft.cross_section_m2 / math.pi)
+        for axis, name in enumerate(("radial", "along_track", "normal")):
+            parameter = Parameter(f"antenna/{name}_m", 0.0, sigma_m, source="antenna")
+            yield MeasurementError((parameter,), partial(_along, axis))
 
 
 TERM = Term(
-    keys=ShapeKeys, example=("dynamics.shape_errors=true", "spacecraft.sphere={area_m2=2000}"), small_forces=_forces
+    keys=ShapeKeys,
+    example=("dynamics.shape_errors=true", "spacecraft.sphere={area_m2=2000}"),
+    small_forces=_forces,
+    environment_errors=_antenna,
 )
