@@ -20,6 +20,8 @@ _CAUCHY_WIDTH = 2.385  # 95% efficient for Gaussian noise
 _FEWEST_FOR_NOISE = 6
 _HOPELESS = 30.0  # times the noise of the best pass of its kind
 _LOOSE_BIAS = 10.0  # times the noise
+_STEP_SIGMAS = (3.0, 10.0)  # a smaller step does no harm, and editing rejects one side of a larger one
+_STEP_OVER_SCATTER, _FEWEST_BESIDE_A_STEP = 10.0, 3
 _NARROWING = 3.0
 _MOST_NARROWINGS = 30
 _MOST_TESTS = 10
@@ -76,23 +78,33 @@ def _pass_noise(times_s: Floats, residuals: Floats) -> float:
     return min(robust_sigma(residuals - median(residuals)), robust_sigma(point_to_point(times_s, residuals)))
 
 
+def _step(normalised: Floats) -> float:
+    """Return the size of a pass's one step, or 0. A change of the orbit makes none in range or angles."""
+    jumps = np.abs(np.diff(normalised))
+    place, others = int(np.argmax(jumps)), np.sort(jumps)[:-1]
+    is_inside = _FEWEST_BESIDE_A_STEP <= place + 1 <= len(normalised) - _FEWEST_BESIDE_A_STEP
+    is_alone = jumps[place] > max(_STEP_OVER_SCATTER * median(others), 3.0 * others[-1])
+    return float(jumps[place]) if is_inside and is_alone and _STEP_SIGMAS[0] < jumps[place] < _STEP_SIGMAS[1] else 0.0
+
+
 def _judge_passes(points: Points, times_s: Floats, residuals: Floats) -> tuple[Floats, Flags]:
     """Return the factor by which each point's pass is clearly noisier than its sigma, and which are hopeless."""
     noise = np.full(len(residuals), np.nan)
     clear = np.zeros(len(residuals), dtype=np.bool_)
-    normalised = residuals / points.sigmas
+    normalised, steps = residuals / points.sigmas, np.zeros(len(residuals))
     for members in groups(points.passes):
         judged = members[points.candidates[members]]
         if len(judged) >= _FEWEST_FOR_NOISE:
             noise[members] = _pass_noise(times_s[judged], normalised[judged])
             clear[members] = noise[members] > max(1.25, 1.0 + 4.0 / np.sqrt(len(judged)))
+            steps[members] = _step(normalised[judged]) if points.kinds[judged[0]] else 0.0
     hopeless = noise * points.sigmas > points.noise_limits
     factors = np.where(clear, noise, 1.0)
     for kind in (points.kinds == number for number in np.unique(points.kinds)):
         if np.any(measured := kind & ~np.isnan(noise) & ~hopeless):
             hopeless |= kind & (noise > _HOPELESS * max(1.0, noise[measured].min()))
             factors[kind & np.isnan(noise)] = np.median(factors[measured])
-    return factors, hopeless & points.candidates
+    return np.maximum(factors, steps), hopeless & points.candidates
 
 
 def _larger(one: Floats, other: Floats) -> Floats:

@@ -282,7 +282,7 @@ class Editing(Table):
     threshold_sigma: Annotated[float, Field(ge=2.0, le=1e12)] = 4.0
     elevation_mask_deg: Annotated[float, Field(ge=-90.0, lt=90.0)] = 10.0
     occultation: bool = True
-    limb_km: Annotated[float, Field(ge=-1e5, le=1e5)] = 0.0
+    limb_km: Annotated[float, Field(ge=-1e5, le=1e5)] | None = None
     least_sep_deg: Annotated[float, Field(ge=0.0, le=25.0)] = 2.0
     drop_unusual_passes: bool = False
     # For weights that are loosened beyond the scatter: the share of a kind's sigma by which its points are judged.

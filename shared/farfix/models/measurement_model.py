@@ -74,7 +74,7 @@ class MeasurementModel:
 
     def __init__(self, arc: Arc, environment: Environment) -> None:
         mission, observations = arc.mission, arc.observations
-        self._weights, self._editing = mission.weights, mission.editing
+        self._mission, self._weights, self._editing = mission, mission.weights, mission.editing
         self._attitude = AttitudeHistory(mission.attitude, environment, arc.timeline)
         self.observations = observations
         self.ground = ground_segment(environment, observations.sites, Corrections(**dict(mission.corrections)))
@@ -156,7 +156,7 @@ class MeasurementModel:
         return reasons
 
     def obstructions(self, computed: Computed) -> Iterator[tuple[Flags, str]]:
-        return obstructions(self.paths(computed), self._targets, self.elongations_deg(computed), self._editing)
+        return obstructions(self.paths(computed), self._targets, self.elongations_deg(computed), self._mission)
 
     def _observed(self, computed: Computed) -> Floats:
         """Mesarch and others (2007), eqs. 4, 6 and 11 to 14, once their iteration has converged."""

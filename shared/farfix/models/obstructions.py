@@ -9,6 +9,7 @@ from farfix.core.constants import AU_KM
 from farfix.core.series import evaluate_many
 from farfix.environment.bodies import EARTH
 from farfix.environment.model import Environment
+from farfix.environment.poles import planet_id
 from farfix.measurements.lines_of_sight import LinesOfSight
 from farfix.measurements.occultation import (
     Rays,
@@ -19,11 +20,13 @@ from farfix.measurements.occultation import (
     station_rays,
 )
 from farfix.measurements.optical import lines_of_sight_km
-from farfix.mission.keys import Editing
+from farfix.mission.keys import Editing, Mission
 from farfix.models.signal_paths import SignalPaths
 from farfix.timekeeping.epochs import Epochs
 
 CORONA = "nearer the Sun than editing.least_sep_deg"
+# Under these heights, by NAIF id, the air bends a signal by enough to show in Doppler. Ionospheres reach higher.
+_REFRACTING_KM = {299: 110.0, 399: 60.0, 499: 80.0, 599: 400.0, 699: 700.0, 606: 350.0}
 _HOUR_S = 3600.0
 _STATION_KM, _ABERRATION_RAD = 6400.0, 1e-3  # from the geocentre; and more than any body's speed over that of light
 
@@ -90,15 +93,25 @@ def _legs(paths: SignalPaths, targets: Ints, limb_km: float) -> Iterator[tuple[I
         yield rows, rays_between(trajectory, taken, seen_km, is_uplink=True), [x for x in every if x != target]
 
 
+def _limbs_km(mission: Mission, environment: Environment) -> list[float]:
+    """Return how far above each body a signal must pass."""
+    if (stated_km := mission.editing.limb_km) is not None:
+        return [stated_km] * len(environment.bodies)
+    return [
+        mission.dynamics.has("air") * _REFRACTING_KM.get(planet_id(each.naif_id), 0.0) for each in environment.bodies
+    ]
+
+
 def obstructions(
-    paths: SignalPaths, targets: Ints, sun_angles_deg: Floats, editing: Editing
+    paths: SignalPaths, targets: Ints, sun_angles_deg: Floats, mission: Mission
 ) -> Iterator[tuple[Flags, str]]:
     """Yield points and why no signal reaches them. `targets` has the body in each reception's picture, or -1."""
     computed = paths.computed
     environment, hidden = computed.trajectory.environment, dict[int, Flags]()
-    for rows, rays, bodies in _legs(paths, targets, editing.limb_km) if editing.occultation else ():
+    editing, limbs_km = mission.editing, _limbs_km(mission, environment)
+    for rows, rays, bodies in _legs(paths, targets, max(limbs_km)) if editing.occultation else ():
         for body, heights_km in zip(bodies, clearances_km(environment, rays, bodies).T, strict=True):
-            hidden.setdefault(body, np.zeros(len(targets), dtype=np.bool_))[rows] |= heights_km < editing.limb_km
+            hidden.setdefault(body, np.zeros(len(targets), dtype=np.bool_))[rows] |= heights_km < limbs_km[body]
     for body in sorted(hidden):
         yield np.logical_or(*hidden[body][computed.ends]), hidden_by(environment, body)
     firsts = computed.ends[0]

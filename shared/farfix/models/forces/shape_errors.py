@@ -1,8 +1,10 @@
 """What a sphere or a few plates get wrong of an orbiter of another body than Earth, whose attitude follows its orbit.
 
 The error of the radiation pressure is then nearly steady in the orbit's axes, or goes round once an orbit. Both are
-stochastic accelerations, with a batch for each orbit, whose sigma is a share of the solar pressure. An antenna whose
-place is not given is taken to be fixed in those axes, with a sigma of the spacecraft's mean radius.
+stochastic accelerations, with a batch for each orbit, whose sigma is a share of the solar pressure. Errors of the
+field's low degrees and of its axes look the same, so a share of gravity is added.
+
+An antenna whose place is not given is taken to be fixed in those axes, with a sigma of the spacecraft's mean radius.
 """
 
 import math
@@ -27,6 +29,7 @@ from farfix.models.terms import AutomaticForce, ForceContext, MeasurementError, 
 from farfix.timekeeping.epochs import Epochs
 
 _OF_A_SPHERE, _OF_PLATES = 0.15, 0.05
+_OF_GRAVITY = 1e-8  # Mars's seasons change its low harmonics by a few 1e-9, and its pole is known to some 10 m
 _CORRELATED_ORBITS = 3.0
 _FARTHEST_RADII = 20.0
 
@@ -52,26 +55,32 @@ def _orbited(mission: ShapeKeys, environment: Environment) -> tuple[int, Orbit] 
     for index in (each.body for each in environment.fields if settings.has("shape_errors")):
         body, orbit = environment.bodies[index], apriori_orbit(mission, environment, index)
         is_wanted = mission.spacecraft.has_surfaces and (body.naif_id != EARTH or settings.shape_errors)
-        if is_wanted and orbit and orbit.apoapsis_radius_km < _FARTHEST_RADII * body.radius_km:
+        if (
+            is_wanted
+            and orbit
+            and orbit.periapsis_radius_km > 0.5 * body.radius_km
+            and orbit.apoapsis_radius_km < _FARTHEST_RADII * body.radius_km
+        ):
             return index, orbit
     return None
 
 
-def _sigma_km_s2(mission: ShapeKeys, context: ForceContext, body: int) -> float:
+def _sigma_km_s2(mission: ShapeKeys, context: ForceContext, body: int, orbit: Orbit) -> float:
     environment, spacecraft = context.environment, mission.spacecraft
     from_sun_km = environment.states(Epochs.of([context.spans.epoch], "TDB"), body, environment.index(SUN))[0, :3]
     sphere_m2 = spacecraft.sphere.area_m2 * spacecraft.sphere.cr if spacecraft.sphere else 0.0
     area_m2 = _OF_A_SPHERE * sphere_m2 + _OF_PLATES * spacecraft.plates_cross_section_m2
     strength_km3_s2 = sphere_strength_km3_s2(mission.dynamics.solar_flux_w_m2, area_m2) / (spacecraft.mass_kg or np.inf)
-    return float(f"{strength_km3_s2 / (from_sun_km @ from_sun_km):.2g}")
+    gravity_km_s2 = environment.bodies[body].gm_km3_s2 / (orbit.periapsis_radius_km * orbit.apoapsis_radius_km)
+    return float(f"{math.hypot(strength_km3_s2 / (from_sun_km @ from_sun_km), _OF_GRAVITY * gravity_km_s2):.2g}")
 
 
 def _forces(mission: ShapeKeys, context: ForceContext) -> Iterator[SmallForce]:
     has_its_own = any(each.role == "stochastic" and not each.after_data for each in mission.accelerations)
     if not mission.dynamics.solar_pressure or (has_its_own and not mission.dynamics.shape_errors):
         return
-    if (orbited := _orbited(mission, context.environment)) and (sigma := _sigma_km_s2(mission, context, orbited[0])):
-        batch_s = max(60.0, float(f"{orbited[1].period_s:.2g}"))
+    if orbited := _orbited(mission, context.environment):
+        sigma, batch_s = _sigma_km_s2(mission, context, *orbited), max(60.0, float(f"{orbited[1].period_s:.2g}"))
         steady = Acceleration(
             name="shape error",
             frame="RTN",
@@ -81,7 +90,7 @@ def _forces(mission: ShapeKeys, context: ForceContext) -> Iterator[SmallForce]:
         )
         message = (
             f"Accelerations of {sigma:g} km/s^2, steady and once an orbit, are estimated for each orbit, for what the "
-            "spacecraft's stated shape gets wrong."
+            "spacecraft's stated shape and the field get wrong."
         )
         note = AutomaticForce("shape_errors", context.environment.bodies[orbited[0]].name, message)
         yield _Named(steady, context.spans, note)
