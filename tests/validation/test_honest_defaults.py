@@ -74,10 +74,11 @@ def test_a_low_orbits_prediction_is_within_its_sigmas():  # Orekit, NRLMSISE-00 
     assert miss_km < 3.0 * np.sqrt(np.trace(prediction.uncertainty.whole_covariance[:3, :3])) < 305.0
 
 
-def test_stated_clock_biases_are_applied_and_a_low_orbit_with_no_area_lacks_drag():
+def test_stated_clock_biases_are_applied_and_a_drag_that_the_data_rule_out_is_only_an_exposure():
     result = solved("clock-bias-unused")
     assert result.solution.values[:3] == pytest.approx([-6530.8637, -2377.0400, 0.0], abs=0.006)
-    assert [each.place for each in missing(result)] == ["EARTH"] and not result.alarms
+    assert not missing(result) and not result.alarms
+    assert [each.size < 1e-12 for each in result.trust.exposures if each.subject == "a steady drag"] == [True]
     assert solved("clock-bias-unused", NO_FORCES).trust.verdict == "good"
 
 

@@ -9,6 +9,7 @@ from farfix.core.stored import stored
 
 Verdict: TypeAlias = Literal["good", "doubtful", "bad"]
 VERDICTS: tuple[Verdict, ...] = ("good", "doubtful", "bad")
+STEADY_DRAG = "a steady drag"  # the subject of an exposure
 
 
 @stored("Shift", "state names values axes acceleration_km_s2")

@@ -10,7 +10,7 @@ from farfix.determination.trust import Exposure
 from farfix.diagnosis.normal_points import NormalPoints, normal_points
 from farfix.diagnosis.rejections import without_spikes
 from farfix.diagnosis.rivals.firings import FiringSearch
-from farfix.diagnosis.rivals.forces import force_rivals
+from farfix.diagnosis.rivals.forces import force_rivals, unmodelled_drag
 from farfix.diagnosis.rivals.maneuvers import maneuver_rivals
 from farfix.diagnosis.rivals.measurements import bad_pass_rivals, measurement_rivals
 from farfix.diagnosis.rivals.noise import looks_correlated, noise_rivals
@@ -95,4 +95,5 @@ class Examination:
         return [near[each] for each in firsts_of_groups([each.rival for each in near])][:_MOST_NAMED] or [best]
 
     def exposures(self) -> tuple[Exposure, ...]:
-        return exposures_of(self.points, self._projected)
+        drag = unmodelled_drag(self.points)
+        return exposures_of(self.points, [*self._projected, *(project(self.points, drag) if drag else ())])

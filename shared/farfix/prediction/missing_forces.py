@@ -4,14 +4,14 @@ Each is taken at a size that is typical, to a factor of a few, and acts from the
 the data is for the residuals to show.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from farfix.core.arrays import Floats
 from farfix.core.constants import AU_KM, C_KM_S, EARTH_SPIN_RAD_S
-from farfix.determination.trust import Cause
+from farfix.determination.trust import STEADY_DRAG, Cause, Exposure
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.air_profiles import AIRS
 from farfix.environment.attitude import ECLIPTIC_POLE
@@ -25,6 +25,7 @@ from farfix.prediction.moves import Watched
 from farfix.timekeeping.epochs import Epochs
 
 _MOST_SIGMAS = 3.0
+_THINNEST_AIR, _SAME_ORBIT_KM = 30.0, 20.0  # times thinner than the table; of the lowest height
 _NEAR_RADII = 20.0
 _AREA_M2_KG, _CR, _CD = 0.015, 1.3, 2.2
 # Heights in km and densities in kg/m^3, at middling solar activity. Below the first, the flight is an entry.
@@ -46,6 +47,7 @@ class _Missing:
     advice: str
     accelerations_km_s2: list[Floats]  # at the nodes. Several are alike but for an unknown phase, and the worst counts
     place: str = ""
+    is_drag: bool = False
 
 
 def _near_bodies(trajectory: Trajectory, epochs: Epochs) -> Iterator[tuple[int, Body]]:
@@ -89,6 +91,7 @@ def _air(mission: Mission, body: Body, states: Floats, *, is_profiled: bool) -> 
         f"{advice} {_OR_OFF}",
         [-500.0 * _CD * area_m2_kg * (densities * np.linalg.norm(states[:, 3:], axis=1))[:, None] * states[:, 3:]],
         body.name,
+        is_drag=True,
     )
 
 
@@ -133,14 +136,28 @@ def _left_out(mission: Mission, trajectory: Trajectory, epochs: Epochs) -> Itera
             yield from _field(body, states[:, :3], epochs)
 
 
-def missing_forces(mission: Mission, watched: Watched) -> list[Cause]:
+def _is_ruled_out(force: _Missing, watched: Watched, exposures: Sequence[Exposure]) -> bool:
+    """Tell whether the data would have shown far less drag, on an orbit that goes no lower after them."""
+    bounds = [each.size for each in exposures if each.subject == STEADY_DRAG and not each.is_unseen]
+    if not (force.is_drag and bounds):
+        return False
+    trajectory = watched.trajectory
+    breaks_s, end_s = trajectory.series.breaks_s, watched.data_end - trajectory.zero
+    times_s = np.linspace(breaks_s[:-1], breaks_s[1:], 8).ravel()
+    radii_km = np.linalg.norm(trajectory.local_states(times_s)[:, :3], axis=1)
+    is_same_orbit = radii_km.min() > radii_km[times_s <= end_s].min() - _SAME_ORBIT_KM
+    mean_km_s2 = np.linalg.norm(force.accelerations_km_s2[0], axis=1).mean()
+    return bool(is_same_orbit and mean_km_s2 > _THINNEST_AIR * bounds[0])
+
+
+def missing_forces(mission: Mission, watched: Watched, exposures: Sequence[Exposure] = ()) -> list[Cause]:
     """Return the causes, the largest first."""
     if not (mission.dynamics.automatic_forces and watched.data_end < watched.epoch):
         return []
     trajectory, causes = watched.trajectory, []
     for force in _left_out(mission, trajectory, trajectory.epochs(watched.shifts.times_s)):
         worst = max(map(watched.move_by_force, force.accelerations_km_s2), key=lambda each: each.sigmas)
-        if worst.sigmas > _MOST_SIGMAS:
+        if worst.sigmas > _MOST_SIGMAS and not _is_ruled_out(force, watched, exposures):
             evidence = (
                 f"At a typical size, with {force.typical}, it would move the prediction by {worst.km:.3g} km, or "
                 f"{worst.sigmas:.3g} sigma."

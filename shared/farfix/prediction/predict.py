@@ -162,7 +162,7 @@ def _trust(solution: Solution, watched: Watched, alarms: list[Alarm]) -> Trust |
     if solution.trust is None:
         return None
     mission = solution.mission
-    missing = missing_forces(mission, watched)
+    missing = missing_forces(mission, watched, solution.trust.exposures)
     if mission.simulated and mission.simulation.forces_complete:  # they would matter in flight, so they stay as notes
         missing = [replace(each, verdict="good") for each in missing]
     trust = with_moves(solution.trust, watched).adding(missing)

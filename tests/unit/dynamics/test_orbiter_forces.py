@@ -145,10 +145,10 @@ def test_an_along_track_wave_changes_the_eccentricity_as_gausss_equations_say():
 
 
 def test_a_gm_and_a_harmonic_that_are_wrong_are_found():
-    harmonics = [{"body": "MARS", "degree": 3, "order": 0, "sigma": 1e-6}]
+    harmonics = [{"body": "MARS", "degree": 3, "order": 0, "sigma": 3e-6}]
     tables = {"gravity": [{"body": "MARS"}], "editing": {"elevation_mask_deg": -90}, "harmonics": harmonics}
     stated = Scenario.of(orbiter("MARS", 3800.0, 3.6, 1.0, **tables).tables, 45000.0, lead_s=3000.0)
-    tables = stated.tables | {"consider": {"automatic": False, "gm_km3_s2": {"MARS": 0.01}}, "estimate": {"gm": True}}
+    tables = stated.tables | {"consider": {"automatic": False, "gm_km3_s2": {"MARS": 3.0}}, "estimate": {"gm": True}}
     forces = forces_of(Scenario.of(tables, 45000.0, lead_s=3000.0))
     names, values = forces.parameters.names, forces.parameters.apriori.copy()
     values[6:] += 0.8 * forces.parameters.sigmas[6:]

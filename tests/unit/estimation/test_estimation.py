@@ -77,6 +77,15 @@ def test_errors_with_pass_biases_scatter_as_the_covariance_says():
     assert chi2.ppf(1e-4, 300) < bias_squares < chi2.isf(1e-4, 300)
 
 
+def test_a_pass_of_range_with_a_step_is_weighted_by_its_step():
+    errors, secondary = np.random.default_rng(1).normal(size=600), np.isin(PASSES, [3, 7])
+    errors[secondary] *= 0.02
+    errors[PASSES == 7] += np.repeat([2.5, -2.5], 15)
+    selection, _ = edited(line_problem(errors), secondary)
+    assert selection.sigmas[PASSES == 7] == pytest.approx(5.0, abs=0.1)
+    assert np.all(selection.sigmas[PASSES == 3] == 1.0) and selection.used[secondary].all()
+
+
 @given(st.integers(0, 2**32), st.floats(0.0, 0.2))
 def test_wild_points_of_any_size_are_found(seed, share):
     random = np.random.default_rng(seed)

@@ -7,15 +7,17 @@ from functools import partial
 import numpy as np
 
 from farfix.core.arrays import Floats
+from farfix.determination.trust import STEADY_DRAG
 from farfix.diagnosis.normal_points import NormalPoints, Signature
 from farfix.diagnosis.rivals.time_search import timing_of, zoomed
 from farfix.diagnosis.weighing import Finding, Rival
 from farfix.dynamics.epoch_shifts import AccelerationShifts
 from farfix.dynamics.forces.solar_pressure import sphere_strength_km3_s2
-from farfix.environment.bodies import SUN
+from farfix.environment.bodies import EARTH, SUN
 from farfix.estimation.hypotheses import weigh
 from farfix.mission.keys import Mission
 from farfix.models.forces.accelerations import Acceleration, AccelerationKeys
+from farfix.models.forces.air import AirKeys
 from farfix.models.forces.drag import DragKeys
 from farfix.models.forces.plates import PlateKeys, Plates
 from farfix.models.terms import Fault
@@ -148,6 +150,17 @@ def _wrong_apriori(points: NormalPoints) -> Iterator[Rival]:
         advice = "Correct the a priori, or loosen its sigmas."
         fault = Fault("apriori_inconsistent", "an error of the a priori state", "a priori sigmas", (1.0, 1e4), advice)
         yield Rival(fault, points.of_parameters(np.arange(6)).times(np.linalg.pinv(weights, rtol=0.0)), None)
+
+
+def unmodelled_drag(points: NormalPoints) -> list[Rival]:
+    """Return it for an orbit of Earth that has none. It is no rival of its own, but its exposure bounds the drag."""
+    trajectory, mission = points.trajectory, AirKeys.of(points.trial.mission)
+    if mission.drag_settings or mission.air or np.any(trajectory.centers != trajectory.environment.index(EARTH)):
+        return []
+    along_track = points.of_shifts(AccelerationShifts(trajectory, points.wanted_s).along("RTN")).times(
+        np.eye(3)[:, 1:2]
+    )
+    return [Rival(Fault("missing_force", STEADY_DRAG, "km/s^2", _SIZES_KM_S2, _ADVICE), along_track, None)]
 
 
 def force_rivals(points: NormalPoints, *, is_thorough: bool) -> Iterator[Rival]:
