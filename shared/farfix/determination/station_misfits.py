@@ -113,7 +113,7 @@ def displaced_station(model: ArcModel, solution: Solution, linearisation: Linear
         return []
     try:
         return list(_displaced(model, used, sigmas, squares))
-    except FarfixError:  # the a priori cannot be fitted even so, and the fit's own failure says why
+    except (FarfixError, np.linalg.LinAlgError):  # nothing fits from the a priori, and other alarms say so
         return []
 
 

@@ -39,7 +39,7 @@ class Row(NamedTuple):
 
 
 def _number(text: str) -> float:
-    if "_" in text or not math.isfinite(value := float(text)):
+    if "_" in text or not abs(value := float(text)) < 1e6:
         raise ValueError(text)
     return value
 
