@@ -25,7 +25,7 @@ _STEP_OVER_SCATTER, _FEWEST_BESIDE_A_STEP = 10.0, 3
 _NARROWING = 3.0
 _MOST_NARROWINGS = 30
 _MOST_TESTS = 10
-_TESTS_THAT_READMIT = 5  # afterwards points only leave, which ends any cycle
+_TESTS_THAT_READMIT, _WARY_TESTS_THAT_READMIT = 5, 7  # afterwards points only leave, which ends any cycle
 
 
 @dataclass(frozen=True)
@@ -143,6 +143,26 @@ def _passes_test(problem: Problem, step: Step, sigmas: Floats, used: Flags, limi
     return np.less_equal(np.abs(step.residuals), limit * np.sqrt(variances)) & (np.abs(bias) <= limit)
 
 
+def _tested(problem: Problem, sigmas: Floats, eligible: Flags, used: Flags, limit: float) -> tuple[Flags, Step]:
+    """Return the points that pass the test against the solution which they give, and that solution.
+
+    A point that only the fit's uncertainty excuses may bend the fit when it comes back, and take its pass out with it.
+    So once any has come and gone again, only those come back that fit as they are.
+    """
+    step, taken_back, is_wary = problem.solve(used / sigmas), np.zeros_like(used), False
+    for test in range(_MOST_TESTS):
+        passed = _passes_test(problem, step, sigmas, used, limit) & eligible
+        if is_wary:
+            passed &= used | ((np.abs(step.residuals) <= limit * sigmas) & (test < _WARY_TESTS_THAT_READMIT))
+        else:
+            passed &= used | (test < _TESTS_THAT_READMIT)
+        if np.array_equal(passed, used) or not passed.any():
+            break
+        is_wary, taken_back = is_wary or bool(np.any(taken_back & ~passed)), taken_back | (passed & ~used)
+        used, step = passed, problem.solve(passed / sigmas)
+    return used, step
+
+
 def edit(problem: Problem, points: Points, *, threshold: float, reweight: bool) -> tuple[Selection, Step]:
     """Return which points to use, and the step that they give. A threshold of infinity keeps every candidate."""
     residuals, distances, misfit = _consensus(problem, points.sigmas, points.candidates, points.secondary)
@@ -155,12 +175,6 @@ def edit(problem: Problem, points: Points, *, threshold: float, reweight: bool) 
     eligible = points.candidates & ~hopeless
     if hopeless.any() or np.any(sigmas != points.sigmas):
         _, distances, misfit = _consensus(problem, sigmas, eligible, points.secondary)
-    used = eligible & (np.abs(distances) <= threshold * misfit)
-    step = problem.solve(used / sigmas)
-    for test in range(_MOST_TESTS):
-        passed = _passes_test(problem, step, sigmas, used, threshold * misfit) & eligible
-        passed &= used | (test < _TESTS_THAT_READMIT)
-        if np.array_equal(passed, used) or not passed.any():
-            break
-        used, step = passed, problem.solve(passed / sigmas)
+    limit = threshold * misfit
+    used, step = _tested(problem, sigmas, eligible, eligible & (np.abs(distances) <= limit), limit)
     return Selection(used, hopeless, sigmas, misfit), step
