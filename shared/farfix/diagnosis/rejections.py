@@ -23,6 +23,7 @@ _NAMES = {
 }
 _NEARLY_ALL = 9  # rejected points for each that is used
 _SPIKE_SIGMAS = 6.0
+_GROSS = 30.0  # times the lower quartile of the runs' residuals
 _RUN, _LONG_RUN = 3, 10  # points. A pass often ends in a few wild ones, as the signal is lost
 _SMOOTH_SIGMAS, _SMOOTH_SHARE = 4.0, 0.05  # of the noise and of the residual, by which a point may leave its neighbours
 
@@ -81,6 +82,12 @@ class Rejections:
             at_ends |= self.in_runs & (oldest | self._newest(own))
         if at_ends.sum() < self.in_runs.sum():
             yield self.in_runs, True
+        if np.any(newest := at_ends & self._newest(np.full(len(kinds), True))):
+            # A receiver that has lost the signal drifts smoothly too, and would drown a small change of the orbit.
+            linearisation = self._trial.linearisation
+            sizes = np.abs(linearisation.residuals / linearisation.sigmas)
+            if np.any(gross := newest & (sizes > _GROSS * np.quantile(sizes[newest], 0.25))):
+                yield newest & ~gross, False
         if at_ends.any():
             yield at_ends, False
 

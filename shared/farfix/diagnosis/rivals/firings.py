@@ -97,6 +97,8 @@ class FiringSearch:
     def _several(self, first: _Firing) -> list[_Firing]:
         """Return more firings than one only if they leave nothing to explain, as they do not for a missing force."""
         firings, points = [first], self._points
+        if first.chi_square < acceptable_chi_square(points.freedom):  # any other has then to earn its place alone
+            return []
         for _ in range(points.trial.most_firings - len(points.trial.found_maneuvers) - 1):
             if (another := self._beside(firings)).timing.log_factor < _WORTH_ANOTHER:
                 break
