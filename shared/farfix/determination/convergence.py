@@ -27,6 +27,7 @@ _EDITS_WHEN_NEARLY_LINEAR = 5  # then the choice of points is frozen, so that on
 _AMBIGUITY_SIGMAS = 4.0  # of the predicted range, that must fit within half the modulus
 _NOISE_OF_MODULUS = 0.02  # range that scatters over this much of its modulus was never acquired
 _MOST_HALVINGS = 12
+_HARMLESS_MISFIT = 1e3  # sigmas, within which a step may lead anywhere
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,8 @@ def _take_step(
             trial = iteration_at(model, values, iteration)
         except PropagationError:
             continue
-        if _misfit(model, trial, selection) <= max(2.0 * worst_misfit, 1e3) and _is_in_view(model, trial):
+        misfit = _misfit(model, trial, selection)
+        if misfit <= _HARMLESS_MISFIT or (misfit <= 2.0 * worst_misfit and _is_in_view(model, trial)):
             return trial
     return None
 

@@ -35,9 +35,7 @@ class Fit:
     linearisation: Linearisation
     stated_sigmas: Floats  # at every row of the table, before editing loosened any
     is_settled: bool  # its steps became small, though it may have settled on nonsense
-    refit: Callable[
-        [ArcModel], "Fit"
-    ]  # fits another model from the same first guess, or from this fit if that was poor
+    refit: Callable[[ArcModel], "Fit"]  # fits another model from the same first guess or, if that was poor, from here
 
 
 def _judged(solution: Solution, is_far_off: bool) -> Solution:

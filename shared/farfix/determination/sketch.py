@@ -12,7 +12,7 @@ import numpy as np
 
 from farfix.core.arrays import Flags, Floats, Ints, groups
 from farfix.determination.curved_steps import stepped
-from farfix.dynamics.propagation import PropagationError, propagate
+from farfix.dynamics.propagation import NO_DRAG, PropagationError, Reentry, propagate
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment
 from farfix.estimation.editing import robust_sigma
@@ -35,7 +35,7 @@ _SETTLED = 0.01  # of the cost, that a step gains
 
 def floors_of(observations: ArcObservations, points: Ints, trajectory: Trajectory, sigmas: Floats | float) -> Floats:
     """Return for some points the residual that means an error of 1 in 10,000 of the orbit, or else mere noise."""
-    times_s = np.quantile(observations.times[points].to("TDB").since(trajectory.zero), np.linspace(0.0, 1.0, 9))
+    times_s = observations.times[points[np.arange(9) * (len(points) - 1) // 8]].to("TDB").since(trajectory.zero)
     states = trajectory.local_states(np.clip(times_s, *trajectory.series.breaks_s[[0, -1]]))
     radius_km, speed_km_s = np.median(np.linalg.norm(states.reshape(-1, 2, 3), axis=2), axis=0)
     kinds = observations.kinds[points]
@@ -153,7 +153,8 @@ class Sketch:
         light_s = min(spans.epoch, spans.data_start) - self.environment.start
         times_s, half_s = self.times_s[points], 0.5 * self.observations.observables.counts_s[points].max()
         start = max(self.epoch + float(times_s.min() - half_s - light_s), self.environment.start)
-        span = start, self.epoch + float(times_s.max() + half_s + 1.0)
+        late_s = light_s * np.max(self.observations.observables.tag_legs)  # for tags that are not of reception
+        span = start, min(self.epoch + float(times_s.max() + half_s + late_s), spans.data_end) + 1.0
         return Window(points, np.isin(points, new), self._model.measurements.bare(points), span)
 
     def trajectory(self, values: Floats, start: Epoch, stop: Epoch) -> Trajectory:
@@ -164,7 +165,10 @@ class Sketch:
             propulsion = dynamics.propulsion
             mass_kg = float(propulsion.masses_kg(np.array([self.epoch - propulsion.zero]))[0])
             dynamics = replace(dynamics, epoch=self.epoch, mass_kg=mass_kg)
-        return propagate(self.environment, dynamics, start, stop)
+        try:
+            return propagate(self.environment, dynamics, start, stop)
+        except Reentry:  # the orbit that was tracked did not fall, and this one can still show the way to it
+            return propagate(self.environment, replace(dynamics, drag=NO_DRAG), start, stop)
 
     def at_the_aprioris_epoch(self, values: Floats) -> Floats:
         epoch = self._model.spans.epoch

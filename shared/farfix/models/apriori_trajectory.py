@@ -8,6 +8,7 @@ from farfix.dynamics.propagation import PropagationError, propagate
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import EARTH
 from farfix.environment.model import Environment
+from farfix.mission.apriori import state_prior
 from farfix.mission.keys import Mission
 from farfix.mission.spans import Spans
 from farfix.models.aiming import aimed
@@ -30,8 +31,14 @@ def cannot_start(error: PropagationError) -> ConvergenceError:
 
 
 def _light_time_s(mission: Mission, environment: Environment, at: Epoch) -> float:
-    from_earth = apriori_trajectory(mission, environment, at).states(Epochs.of([at], "TDB"), environment.index(EARTH))
-    return 1.01 * float(np.linalg.norm(from_earth[0, :3])) / C_KM_S
+    times, earth = Epochs.of([at], "TDB"), environment.index(EARTH)
+    try:
+        distance_km = np.linalg.norm(apriori_trajectory(mission, environment, at).states(times, earth)[0, :3])
+    except ConvergenceError:  # a first guess that falls may still lead to the orbit, which is near its centre
+        prior = state_prior(mission.apriori)
+        center_km = environment.states(times, environment.named[prior.center], earth)[0, :3]
+        distance_km = np.linalg.norm(center_km) + 2.0 * np.linalg.norm(prior.state[:3])
+    return 1.01 * float(distance_km) / C_KM_S
 
 
 def spans_of(mission: Mission, environment: Environment, observations: ArcObservations) -> Spans:

@@ -23,6 +23,7 @@ from farfix.tracking.arc import Arc, environment_request, solution_id
 from farfix.tracking.deliveries import Delivery
 from farfix.tracking.schedule import planned_tracking
 from farfix.workflows.reading import read_arc, read_settings
+from support import sigmas_apart
 
 EPOCH = "2025-03-10T00:00:00 UTC"
 ELEMENTS = (
@@ -128,6 +129,19 @@ def test_a_state_whose_epoch_is_half_an_orbit_wrong_is_found_along_the_track(low
     solution, error_sigmas = fit_from(low_orbit, **opposite, sigma_position_km=1e4, sigma_velocity_km_s=10)
     assert solution.converged
     assert error_sigmas < 4.0
+
+
+def test_a_first_guess_that_falls_through_the_air_still_leads_to_the_orbit(low_orbit):
+    mission, given = low_orbit.mission, low_orbit.mission.apriori
+    spacecraft = mission.spacecraft.model_copy(update={"mass_kg": 1000.0, "drag_area_m2": 1e-3})
+    arc = replace(low_orbit, mission=mission.model_copy(update={"spacecraft": spacecraft}))
+    slow, right = (
+        fit_from(arc, position_km=given.position_km, velocity_km_s=each.tolist(), sigma_velocity_km_s=0.3)[0]
+        for each in np.outer([0.97, 1.0], given.velocity_km_s)
+    )
+    assert "cd" in [each.name for each in slow.parameters]
+    assert slow.converged
+    assert sigmas_apart(slow, right) < 0.05
 
 
 def test_a_useless_state_gives_way_to_the_angles():
