@@ -19,6 +19,7 @@ from farfix_services.wire.maneuver_pb2 import GetReconstructionsRequest
 from farfix_services.wire.maneuver_pb2_grpc import ManeuverServiceStub
 from services.stack import eventually
 from unit.dynamics.test_near_forces import GFC
+from unit.formats.test_space_weather import HEADER, days_of
 
 
 def delivered(client, folder, name, content):
@@ -70,6 +71,10 @@ def test_tau_is_published_during_the_burn_and_outlives_the_arc(up, tmp_path):
         true_kg = propulsion_of(truth.mission).mass_at(1e5)[0]
         assert float(re.search(r"\nMASS *= *(\S+)", opm)[1]) == pytest.approx(true_kg, abs=0.01)
         assert {each.angle for each in client.residuals("DEMO-ERBS")} == {"", "azimuth", "elevation"}
+
+        weather = HEADER + days_of("1984-10-01", [90] * 30).replace(",150,", ",90,")  # as the truth has it
+        informed = delivered(client, tmp_path, "SW-All.csv", weather.encode())
+        assert b"SW-All.csv" in client.download(informed.solution_id, names=["solution.json"])["solution.json"]
 
         (tmp_path / "field.gfc").write_text(GFC)
         client.deliver("DEMO-ERBS", tmp_path / "field.gfc")

@@ -30,7 +30,7 @@ _SAME_HZ = 1e-5
 
 
 def _cells(text: str) -> list[str]:
-    return text.partition("#")[0].replace(",", " ").split()
+    return text.partition("#")[0].replace(",", " ").replace('"', " ").split()
 
 
 def recognises(content: bytes) -> bool:

@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -137,7 +138,7 @@ def recognises_omm(content: bytes) -> bool:
 
 def _messages(content: bytes) -> Iterator[list[tuple[int, str, str]]]:
     """Yield the line, keyword and value of each message's entries. The line is 0 in XML and JSON."""
-    text = decode_text(content).lstrip(" \t")
+    text = unicodedata.normalize("NFC", decode_text(content))
     if (mark := text.lstrip()[:1]) == "<":
         if "<!DOCTYPE" in text.upper():
             raise InputError("a DOCTYPE, which could define entities, is refused. Remove it.")
@@ -157,7 +158,8 @@ def _messages(content: bytes) -> Iterator[list[tuple[int, str, str]]]:
             message.append(entry)
         yield message
     else:
-        reader = csv.reader(text.split("\n"), skipinitialspace=True)
+        delimiter = max(",;\t", key=text.lstrip().partition("\n")[0].count)
+        reader = csv.reader(text.split("\n"), delimiter=delimiter, skipinitialspace=True)
         rows = (row for row in reader if any(map(str.strip, row)))
         names = next(rows)
         yield from ([(reader.line_num, *each) for each in zip(names, row, strict=True)] for row in rows)

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 from pydantic import Field, model_validator
 
 from farfix.core.alarms import Alarm, AlarmKind
+from farfix.formats.tracking import UPLINK_NUMBER
 from farfix.mission.values import (
     BandPair,
     BodyName,
@@ -83,6 +84,8 @@ class PlannedTracking(Span):
     def _has_its_ends(self) -> Self:
         if ("optical" in self.kinds) != bool(self.target) or (self.target and (len(self.kinds) > 1 or self.stations)):
             raise ValueError('pictures take an entry of their own, with kinds = ["optical"], a target and no stations')
+        if not set(self.bands.split("/")) <= set(UPLINK_NUMBER):
+            raise ValueError("a schedule's bands are S, X or Ka: choose among those")
         if not (self.stations or self.target):
             raise ValueError("stations is missing: add it")
         if ("doppler_3way" in self.kinds) != bool(self.transmitter) or self.transmitter in self.stations:

@@ -152,6 +152,11 @@ def test_an_omm_in_any_form_gives_what_its_two_lines_give(form):
     assert one.name == other.name and one.state_at(later) == pytest.approx(other.state_at(later), abs=2e-5)
 
 
+@pytest.mark.parametrize("delimiter", ";\t")
+def test_an_omm_from_a_spreadsheet_reads_the_same(delimiter):
+    assert parsed(OMMS["csv"].replace(",", delimiter)).sets == parsed(OMMS["csv"]).sets
+
+
 def test_a_catalogue_gives_the_latest_elements_of_the_spacecraft(tmp_path):
     newer = TLE.replace("00179.", "00188.")
     catalogue = newer + TLE + TLE.replace("VANGUARD 1 (ALPHA)", "OTHER").replace("00179.", "00197.")
