@@ -10,9 +10,11 @@ from farfix.core.arrays import Floats
 from farfix.core.constants import AU_KM, DAY_S
 from farfix.core.errors import InputError
 from farfix.core.files import decode_text, opening_text
+from farfix.core.limits import require_at_most
 from farfix.environment.frames import to_j2000
 from farfix.formats.ccsds import kvn
 from farfix.formats.ccsds.oem import Oem, OemSegment
+from farfix.formats.ccsds.tables import MOST_SEGMENTS
 from farfix.formats.ephemeris import EphemerisSegment
 from farfix.formats.numbers import parse_number, parse_split
 from farfix.formats.summary import Summary
@@ -133,6 +135,7 @@ def _runs(epochs: Epochs, vectors: Floats) -> list[EphemerisSegment]:
     velocities_km_s, errors_km_s = velocities_of(epochs.since(epochs.at(0)), vectors)
     good = np.flatnonzero(errors_km_s <= _WORST_VELOCITY * np.linalg.norm(velocities_km_s, axis=1))
     states, runs = np.hstack([vectors, velocities_km_s]), np.split(good, 1 + np.flatnonzero(np.diff(good) > 1))
+    require_at_most(len(runs), MOST_SEGMENTS, "smooth runs of positions", "Ask for a table of states, of type 2.")
     if not (segments := [EphemerisSegment(epochs[each], states[each]) for each in runs if len(each) > 1]):
         raise InputError("has only positions, too far apart to give velocities. Ask for a table of states, of type 2.")
     return segments
