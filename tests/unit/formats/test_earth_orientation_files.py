@@ -99,7 +99,7 @@ def test_a_leap_second_that_old_predictions_lack_is_allowed_for_and_an_unknown_o
         (TEXTS["finals"].replace("25 1 3", "25 1 4"), "line 3: .*not its MJD"),
         (TEXTS["finals"].replace(" 0.0392000", " 0.3920000"), "line 3: .*jumps"),
         (finals_text(DAYS, 0), "no measured row"),
-        (TEXTS["c04"].replace("0.100000", "1e308"), "line 2"),
+        (TEXTS["c04"].replace("0.0392000", "1e308"), "line 4"),
         (TEXTS["c04"][:-100], "line 9: .*cut short"),
         (c04_text(DAYS, lambda mjd: np.multiply(made_up(mjd), [30, 30, 1, 1, 1])), "line 2: .*arcseconds"),
         (TEXTS["eop2"].replace("'UT1'", "'UT1R'"), "line 3"),
