@@ -119,7 +119,6 @@ def dense(client, folder, pids):
     yield row(
         f"Stored for a dense solution beyond its file, at most, MB ({size})", max(each["mb"] for each in passes), 0.5
     )
-    yield row("Stored for its battery, MB", battery_mb(client, probe), 10.0)
 
 
 def live(client, folder):

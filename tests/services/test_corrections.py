@@ -13,6 +13,8 @@ from farfix.core.errors import InputError
 from farfix.core.files import write_folder
 from farfix.dynamics.propagation import Impulse
 from farfix.timekeeping.calendar import parse_epoch
+from farfix_services.client import time_text
+from farfix_services.runtime.messages import epoch_from
 from farfix_services.wire.journal_pb2 import RunOutcome
 from services.fleet import craft, sigmas_from
 from services.stack import Up, eventually
@@ -162,6 +164,19 @@ def test_a_firing_goes_with_the_data_that_showed_it_and_settings_can_confirm_one
     client.deliver("ALONE", *probe.passes[9:13])
     eventually(lambda: client.wait("ALONE").last_run.outcome == GOOD)
     assert kinds(client, "ALONE", "operated")[-1].confirm.name == firing.name
+
+
+@pytest.mark.long
+def test_a_firing_that_nobody_decides_on_is_carried_until_the_arc_has_slid_past_it(client, tmp_path):
+    truth = {"impulses": (Impulse(FIRED, 1e-3 * FIRED_M_S),)}
+    probe = standing(client, tmp_path, "SLID", 5, days=11, doppler_step_s=1200.0, truth=truth)
+    names, outcomes = set(), []
+    for group in np.array_split(np.array(probe.passes[5:]), 8):
+        run = (status := after(client, "SLID", *group)).last_run
+        (state,) = client.states(run.solution_id, [time_text(run.data_end, "TDB")])
+        assert sigmas_from(state, probe.true_state(epoch_from(run.data_end))) < 5.0, run
+        names, outcomes = names | {each.name for each in status.firings}, [*outcomes, run.outcome]
+    assert (len(names), outcomes.count(FLAGGED) >= 3, outcomes[-1], list(status.firings)) == (1, True, GOOD, [])
 
 
 def test_no_backup_of_a_wiped_broker_takes_the_place_of_the_good_one(tmp_path):

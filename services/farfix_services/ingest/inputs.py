@@ -1,7 +1,7 @@
 """Which files and acts count, up to some entry of a journal."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -48,11 +48,12 @@ class Inputs:
     deliveries: list[Delivered] = field(default_factory=list)  # in order. A file that was put back comes twice
     edits: dict[int, Entry] = field(default_factory=dict)
     last_correction: int = 0
+    last: int = 0  # the number of the last entry
 
-    @staticmethod
-    def of(entries: Iterable[Entry]) -> "Inputs":
-        inputs = Inputs()
+    def after(self, entries: Iterable[Entry]) -> "Inputs":
+        inputs = replace(self, deliveries=list(self.deliveries), edits=dict(self.edits))
         for entry in entries:
+            inputs.last = entry.number
             inputs.deliveries += [Delivered(file, entry) for file in entry.delivered.files]
             inputs.last_correction = entry.number if is_correction(entry) else inputs.last_correction
             if entry.HasField("registered"):

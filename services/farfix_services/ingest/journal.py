@@ -38,6 +38,7 @@ class Journal:
         self._indexed: dict[str, int] = {}  # the entries that each checkpoint has
         self._distrusted = set[str]()  # whose index is to be made again
         self._inputs = Recent(_MOST_KEPT_FILES)
+        self._counts: dict[str, tuple[tuple[float, int], int]] = {}
         self.ledgers: dict[str, Ledger] = {}
         self.has_news = asyncio.Event()
 
@@ -59,15 +60,24 @@ class Journal:
 
     async def inputs(self, ledger: Ledger, until: int | None = None) -> Inputs:
         """Return them as they stood at an entry, or else at the last."""
-        last = ledger.state.last_input
-        if until is not None and until < last:
-            return Inputs.of([each async for each in self.backwards(ledger, "inputs") if each.number <= until][::-1])
-        version = ledger.state.first_unix_s, last
-        if (known := self._inputs.find(tuple, ledger.spacecraft)) is None or known[0] != version:
-            made = Inputs.of([each async for each in self.backwards(ledger, "inputs")][::-1])
-            known = self._inputs.keep(ledger.spacecraft, (version, made), len(made.deliveries))
-        inputs: Inputs = known[1]
-        return inputs
+        key, last = f"{ledger.state.first_unix_s} {ledger.spacecraft}", ledger.state.last_input
+        last, known = min(last, until or last), self._inputs.find(Inputs, key)
+        if known and known.last == last:
+            return known
+        before, newer = known if known and known.last < last else Inputs(), []
+        async for entry in self.backwards(ledger, "inputs"):
+            if entry.number <= before.last:
+                break
+            newer += [entry] * (entry.number <= last)
+        inputs = before.after(reversed(newer))
+        return inputs if known and known.last > last else self._inputs.keep(key, inputs, len(inputs.deliveries))
+
+    async def files_in_use(self, ledger: Ledger) -> int:
+        """The count is kept apart, since status is asked for often and the inputs may be too many to keep."""
+        version, name = (ledger.state.first_unix_s, ledger.state.last_input), ledger.spacecraft
+        if name not in self._counts or self._counts[name][0] != version:
+            self._counts[name] = version, len((await self.inputs(ledger)).in_use)
+        return self._counts[name][1]
 
     async def entries(self, ledger: Ledger, after: int) -> AsyncIterator[Entry]:
         """Yield those after a number. The first is found by bisection, since the stream has its own numbering."""

@@ -59,7 +59,7 @@ def _signed(caller: Caller, given_trace_id: str, note: str = "") -> Entry:
 
 
 async def _status(journal: Journal, ledger: Ledger) -> MissionStatus:
-    files, state = len((await journal.inputs(ledger)).in_use), ledger.state
+    files, state = await journal.files_in_use(ledger), ledger.state
     status = MissionStatus(
         spacecraft=ledger.spacecraft,
         retired=ledger.retired,
