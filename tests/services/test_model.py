@@ -98,7 +98,7 @@ def test_the_last_solution_is_that_of_the_files_that_should_count(tmp_path, seed
             for kind in chance.choices(list(STEPS), list(STEPS.values()), k=20):
                 step(kind, up, client, model, probe, versions, chance)
             done = up.run("backup", tmp_path / "backup", "--keep", 1)  # as likely as not in the middle of a run
-            assert done.returncode == 0, done.stderr
+            assert (done.returncode, "also kept" in done.stdout) == (0, False), done.stdout + done.stderr
             status, expected = client.wait(NAME), model.solved(probe).solution
             assert status.files == len(model.files())
             assert {kind: each.used for kind, each in status.last_run.residuals.items()} == {

@@ -14,7 +14,7 @@ from farfix.core.progress import Progress
 from farfix_services.archive.folder import BackupFolder, Block, Snapshot
 from farfix_services.runtime import subjects
 from farfix_services.runtime.bus import Bus
-from farfix_services.runtime.entries import entry_from
+from farfix_services.runtime.entries import entry_from, identity_of
 from farfix_services.runtime.faults import Damaged, StorageFull
 from farfix_services.runtime.records import named_by, objects_of_entry
 from farfix_services.runtime.store import Store, job_from
@@ -43,10 +43,11 @@ def _blocks(folder: BackupFolder, messages: Sequence[api.RawStreamMsg]) -> tuple
 
 async def _require_continued(folder: BackupFolder, journal: Sequence[api.RawStreamMsg]) -> None:
     """Refuse a broker that has lost entries, or its snapshot would be the newest, and the one that is restored."""
-    present = {each.data for each in journal}
+    present = {identity_of(each.data) for each in journal}
     with contextlib.suppress(Damaged):  # which a new snapshot mends
         for _, content in await folder.messages((await folder.snapshot()).journal) if folder.labels() else ():
-            if content not in present and (entry := Entry.FromString(content)).SerializeToString() not in present:
+            if identity_of(content) not in present:
+                entry = Entry.FromString(content)
                 raise FarfixError(
                     f"The backup has entry {entry.number} of the journal of {entry.spacecraft!r}, and the broker has "
                     f"lost it or has another history. No snapshot was made. {_WAY_OUT}"

@@ -7,6 +7,7 @@ from google.protobuf.message import DecodeError
 
 from farfix.core.packing import digest, pack
 from farfix_services.archive.folder import BackupFolder
+from farfix_services.runtime.entries import identity_of
 from farfix_services.runtime.records import StoredFile
 from farfix_services.wire.journal_pb2 import Entry
 from farfix_services.wire.mission_pb2 import DeliverRequest
@@ -28,8 +29,8 @@ async def _held(folder: BackupFolder, label: str, dealt_with: set[str]) -> set[_
     snapshot = await folder.snapshot(label)
     things = {("objects", name) for name in snapshot.objects}
     things |= {("jobs", subject) for subject, _ in await folder.messages(snapshot.jobs)}
-    for kind, blocks in (("journal entries", snapshot.journal), ("events", snapshot.events)):
-        things |= {(kind, digest(content)) for _, content in await folder.messages(blocks)}
+    things |= {("journal entries", identity_of(content)) for _, content in await folder.messages(snapshot.journal)}
+    things |= {("events", digest(content)) for _, content in await folder.messages(snapshot.events)}
     waiting = (content for _, content in await folder.messages(snapshot.inbox))
     return things | {(_WAITING, digest(each)) for each in waiting if not _waiting_file(each) & dealt_with}
 

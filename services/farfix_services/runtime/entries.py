@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from google.protobuf.message import DecodeError
 
+from farfix.core.packing import digest
 from farfix_services.runtime.bus import Bus
 from farfix_services.runtime.subjects import JOURNAL, subject_token
 from farfix_services.wire.journal_pb2 import Entry
@@ -24,3 +25,8 @@ def entry_from(content: bytes | None, headers: Mapping[str, str] | None) -> tupl
         return Entry.FromString(content or b""), int((headers or {})[_RESTORING])
     except (DecodeError, LookupError, ValueError):
         return None
+
+
+def identity_of(content: bytes | None) -> str:
+    """Return a hash of what an entry says. A restore may write its maps in another order, and so other bytes."""
+    return digest(Entry.FromString(content or b"").SerializeToString(deterministic=True))
