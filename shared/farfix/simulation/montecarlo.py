@@ -21,6 +21,7 @@ from farfix.prediction.encounter import ClosestApproach, approach_at
 from farfix.prediction.periapsis_search import propagate_to_end
 from farfix.simulation.campaign import Campaign, Stage, planned_knowledge, with_maneuvers
 from farfix.simulation.observing import holding, observed
+from farfix.simulation.point_faults import require_touching
 from farfix.simulation.truth import World
 from farfix.smallforces.plan import plan_small_forces
 from farfix.timekeeping.epochs import Epoch
@@ -101,6 +102,8 @@ def fly_campaign(campaign: Campaign, runs: int, seed: int, progress: Progress = 
     truth = campaign.truth
     first, last = schedule_span(truth.arc.mission)
     spans = spans_over(truth.arc.mission, truth.environment, first, max(first, min(last, campaign.stages[-1].cutoff)))
+    if tracking := campaign.stages[-1].tracking:
+        require_touching(campaign.mission.simulation.faults, holding(truth.arc, tracking).observations, spans)
     flown = []
     for run in in_processes(partial(_run, campaign, spans, seed), range(1, runs + 1), most=os.cpu_count() or 1):
         flown.append(run)

@@ -8,9 +8,11 @@ from farfix.core.arrays import Flags, Floats, groups
 from farfix.core.errors import InputError
 from farfix.mission.keys import Exclusion
 from farfix.mission.rehearsals import PlannedFault
+from farfix.mission.spans import Spans
 from farfix.models.biases.earth_orientation import UT1
 from farfix.models.biases.stations import of_shifts
 from farfix.models.signal_paths import SignalPaths
+from farfix.timekeeping.calendar import parse_epoch
 from farfix.tracking.observations import ArcObservations
 from farfix.tracking.points import excluded_by
 
@@ -28,10 +30,13 @@ def _touched(fault: PlannedFault, observations: ArcObservations) -> Flags:
     return points[observations.rows]
 
 
-def require_touching(faults: Sequence[PlannedFault], observations: ArcObservations) -> None:
+def require_touching(faults: Sequence[PlannedFault], observations: ArcObservations, spans: Spans) -> None:
     """A fault that does nothing would make a rehearsal pass for the wrong reason."""
     names = [None, *(site.name for site in observations.sites)]
     for number, fault in enumerate(faults, start=1):
+        first, last = fault.epoch or fault.start, fault.epoch or fault.stop
+        if (first and spans.limit < parse_epoch(first)) or (last and parse_epoch(last) < spans.start):
+            raise InputError(f"fault {number} lies outside the flight. Correct its time.", place="simulation.faults")
         if not fault.acceleration_km_s2 and (fault.station not in names or not _touched(fault, observations).any()):
             problem = f"fault {number} touches no point of the tracking. Check its station and its times."
             raise InputError(problem, place="simulation.faults")

@@ -13,14 +13,12 @@ from farfix.environment.model import EnvironmentRequest
 from farfix.formats.ephemeris import Ephemeris
 from farfix.formats.tracking import Tracking
 from farfix.mission.keys import Mission
-from farfix.mission.spans import Spans
 from farfix.models.apriori_trajectory import spans_of, spans_over
 from farfix.prediction.encounter import ClosestApproach, approach_at
 from farfix.prediction.predict import as_far_as_possible, ephemeris_of
 from farfix.simulation.observing import observed, visible
 from farfix.simulation.point_faults import require_touching
 from farfix.simulation.truth import World, as_planned
-from farfix.timekeeping.calendar import parse_epoch
 from farfix.tracking.arc import Arc, environment_request
 from farfix.tracking.conversion import plain_tracks
 from farfix.tracking.schedule import planned_tracking, schedule_request, schedule_span
@@ -62,14 +60,6 @@ def _cannot_fly(why: str, mission: Mission) -> InputError:
     return InputError(f"The true flight cannot be tracked. {why} Check the a priori{drawn}.")
 
 
-def _require_flown(mission: Mission, spans: Spans) -> None:
-    for number, fault in enumerate(mission.simulation.faults, start=1):
-        first, last = (parse_epoch(each) if each else None for each in (fault.start, fault.stop))
-        first, last = (parse_epoch(fault.epoch),) * 2 if fault.epoch else (first, last)
-        if (first and spans.limit < first) or (last and last < spans.start):
-            raise InputError(f"fault {number} lies outside the flight. Correct its time.", place="simulation.faults")
-
-
 def rehearse(stated: Mission, world: World, seed: int, progress: Progress = silently) -> Rehearsal:
     """`world` is the mission with the settings of `simulation.truth`."""
     progress("Flying the truth", 0.3)
@@ -79,7 +69,6 @@ def rehearse(stated: Mission, world: World, seed: int, progress: Progress = sile
         spans = spans_of(arc.mission, world.environment, arc.observations)
     else:
         spans = spans_over(arc.mission, world.environment, *schedule_span(arc.mission))
-    _require_flown(stated, spans)
     forces, values = world.flight(spans, seed if settings.draw_errors else None)
     forces.parameters.require_distinct_names()
     forces.require_attitude(spans.known_until if spans.is_open_ended else spans.limit)
@@ -102,7 +91,7 @@ def rehearse(stated: Mission, world: World, seed: int, progress: Progress = sile
     taken = observed(
         arc, exact, trajectory, seed, settings.faults, noise=settings.noise, draw_errors=settings.draw_errors
     )
-    require_touching(settings.faults, observations := taken.observations)
+    require_touching(settings.faults, observations := taken.observations, spans)
     kinds = observations.table.column("kind", np.str_)[observations.rows].tolist()
     body = world.environment.named.get(ending.periapsis or "", -1)
     return Rehearsal(
