@@ -68,12 +68,6 @@ def test_runs_that_fail_are_counted_and_kept(monkeypatch):
 def test_over_200_runs_the_errors_match_the_sigmas():
     flown = CRUISE.montecarlo(200, seed=1)
     (fit,), squares = flown.document["fits"], flown.runs["fit_1/chi_square"]
-    print(
-        fit,
-        kstest(squares, "chi2", args=[6]),
-        flown.runs["fit_1/weighted_rms"].min(),
-        flown.runs["fit_1/weighted_rms"].max(),
-    )
     assert flown.document["completed"] == 200 and 0.9 < fit["mean_weighted_rms"] < 1.1
     assert chi2.ppf(0.005, 1200) < squares.sum() < chi2.ppf(0.995, 1200)
     assert kstest(squares, "chi2", args=[6]).pvalue > 0.01
@@ -83,7 +77,6 @@ def test_over_200_runs_the_errors_match_the_sigmas():
 def test_on_all_cores_the_runs_are_the_same_and_agree_with_the_linear_analysis(example, tmp_path):
     done = farfix("montecarlo", EXAMPLES / "mars_approach.toml", "--runs", 200, "--seed", 1, "--out", tmp_path)
     assert done.returncode == 0, done.stderr
-    print(done.stdout)
     document, runs = json.loads((tmp_path / "montecarlo.json").read_text()), pd.read_csv(tmp_path / "runs.csv")
     assert runs["b_dot_t_km"][:6].tolist() == pytest.approx(example.runs["b_dot_t_km"], abs=1e-9)
     for budget in (each["delta_v_m_s"] for each in document["maneuvers"]):
