@@ -1,7 +1,5 @@
 """Completes an a priori that gives no state, since the orbit is to be found from the tracking."""
 
-from dataclasses import replace
-
 from farfix.core.errors import InputError
 from farfix.mission.checks import require_state
 from farfix.mission.keys import Mission
@@ -28,7 +26,11 @@ def with_center(mission: Mission) -> Mission:
 
 
 def with_epoch(mission: Mission, arc: Arc) -> Mission:
-    """Return the mission with an epoch, which is else the whole second of UTC at which an arc's tracking begins."""
+    """Return the mission with an epoch, which is else the whole second of UTC at which an arc's tracking begins.
+
+    A variant of an arc that has one already keeps that, so that it can start from the arc's solution.
+    """
     if mission.apriori.epoch:
         return mission
-    return _with(mission, epoch=format_epoch(replace(arc, mission=mission).observations.span()[0], "UTC", 0))
+    epoch = arc.mission.apriori.epoch or format_epoch(arc.observations.span()[0], "UTC", 0)
+    return _with(mission, epoch=epoch)

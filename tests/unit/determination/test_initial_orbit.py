@@ -181,6 +181,8 @@ def test_the_epoch_is_else_the_start_of_the_tracking_and_the_centre_the_body_wit
     arc = read_arc(plain_cruise.submission("apriori={}", 'gravity=[{body="MARS"}]'))
     assert arc.mission.apriori.center == "MARS"
     assert abs(parse_epoch(arc.mission.apriori.epoch) - arc.observations.span()[0]) <= 0.5
+    shorter = plain_cruise.submission("apriori={}", 'gravity=[{body="MARS"}]', 'arc.start="2025-01-12T00:00:00 UTC"')
+    assert read_arc(shorter, like=arc).mission.apriori == arc.mission.apriori
 
 
 def test_nothing_but_a_fit_goes_ahead_with_no_state(plain_cruise):
