@@ -87,6 +87,11 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
+def large_kernel(function: _Function) -> _Function:
+    """As `kernel`, for one that is called from many places, where its copies would take long to compile."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
 def fused_kernel(function: _Function) -> _Function:
     """As `kernel`, and a product and a sum may be rounded once, where the processor can."""
     return cast(_Function, register_jitable(forceinline=True, fastmath={"contract"}, **_OPTIONS)(function))

@@ -9,7 +9,7 @@ a field come in a node's rows: see `near_body.py`.
 from typing import NamedTuple
 
 from farfix.core.arrays import Floats, Ints
-from farfix.core.compiled import entry_kernel, kernel
+from farfix.core.compiled import entry_kernel, kernel, large_kernel
 from farfix.core.series import Series, locate, offset_at, origin_at, rate_at, second_rate_at
 from farfix.core.vectors import ZERO, Axes, Vector, add, row, scale, set_row, sub
 from farfix.dynamics.forces.drag import Drag, add_drag_partials, air_axes, drag_kg_km_s2, height_km
@@ -100,7 +100,7 @@ def _center_km_s2(model: Forces, center: int, piece: int, x: float, tdb_s: float
     return total
 
 
-@kernel
+@large_kernel
 def fill_surroundings(model: Forces, center: int, whole_s: float, rest_s: float, surroundings: Floats) -> None:
     ephemeris = model.ephemeris
     piece, x = locate(ephemeris, whole_s, rest_s)
