@@ -69,7 +69,7 @@ def _loosened(kind: str, gain: float, already: float, mission: Mission, finding:
     Editing has `already` loosened the stated weights by some factor, which it will not find again. It goes on judging
     points as before, or wild ones would come back.
     """
-    key, shares = _WEIGHT_KEYS[kind], mission.editing.scatter_shares
+    key, shares = _WEIGHT_KEYS[kind], mission.editing.model_dump()["scatter_shares"]
     factor, weights = already * float(np.sqrt(1.0 + _MARGIN * gain * finding.prior_sigma**2)), mission.weights
     passes = [
         each.model_copy(update={key: getattr(each, key) and factor * getattr(each, key)}) for each in weights.passes
