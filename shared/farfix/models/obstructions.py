@@ -93,13 +93,11 @@ def _legs(paths: SignalPaths, targets: Ints, limb_km: float) -> Iterator[tuple[I
         yield rows, rays_between(trajectory, taken, seen_km, is_uplink=True), [x for x in every if x != target]
 
 
-def _limbs_km(mission: Mission, environment: Environment) -> list[float]:
+def limbs_km(editing: Editing, environment: Environment, *, has_air: bool) -> list[float]:
     """Return how far above each body a signal must pass."""
-    if (stated_km := mission.editing.limb_km) is not None:
-        return [stated_km] * len(environment.bodies)
-    return [
-        mission.dynamics.has("air") * _REFRACTING_KM.get(planet_id(each.naif_id), 0.0) for each in environment.bodies
-    ]
+    if editing.limb_km is not None:
+        return [editing.limb_km] * len(environment.bodies)
+    return [has_air * _REFRACTING_KM.get(planet_id(each.naif_id), 0.0) for each in environment.bodies]
 
 
 def obstructions(
@@ -108,10 +106,10 @@ def obstructions(
     """Yield points and why no signal reaches them. `targets` has the body in each reception's picture, or -1."""
     computed = paths.computed
     environment, hidden = computed.trajectory.environment, dict[int, Flags]()
-    editing, limbs_km = mission.editing, _limbs_km(mission, environment)
-    for rows, rays, bodies in _legs(paths, targets, max(limbs_km)) if editing.occultation else ():
+    editing, least_km = mission.editing, limbs_km(mission.editing, environment, has_air=mission.dynamics.has("air"))
+    for rows, rays, bodies in _legs(paths, targets, max(least_km)) if editing.occultation else ():
         for body, heights_km in zip(bodies, clearances_km(environment, rays, bodies).T, strict=True):
-            hidden.setdefault(body, np.zeros(len(targets), dtype=np.bool_))[rows] |= heights_km < limbs_km[body]
+            hidden.setdefault(body, np.zeros(len(targets), dtype=np.bool_))[rows] |= heights_km < least_km[body]
     for body in sorted(hidden):
         yield np.logical_or(*hidden[body][computed.ends]), hidden_by(environment, body)
     firsts = computed.ends[0]

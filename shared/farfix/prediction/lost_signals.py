@@ -10,7 +10,7 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.measurements.light_time import RoundTrips
 from farfix.measurements.occultation import clearances_km, occulting_bodies, station_rays
 from farfix.mission.keys import Editing
-from farfix.models.obstructions import hidden_by, in_corona
+from farfix.models.obstructions import hidden_by, in_corona, limbs_km
 from farfix.timekeeping.epochs import Epochs
 
 
@@ -30,7 +30,8 @@ def lost_signals(
     bodies = occulting_bodies(environment) if editing.occultation else []
     bounces = Epochs(times.to("TAI").whole_s, np.zeros(len(times)), "TDB") + trips.bounce_rest_s
     down, up = (station_rays(trajectory, bounces, trips.directions[:, leg], is_uplink=bool(leg)) for leg in (0, 1))
-    one_way, uplink = (clearances_km(environment, rays, bodies) < editing.limb_km for rays in (down, up))
+    least_km = np.array(limbs_km(editing, environment, has_air=False))[bodies]  # a bent signal still arrives
+    one_way, uplink = (clearances_km(environment, rays, bodies) < least_km for rays in (down, up))
     rest = np.column_stack([in_corona(sep_deg, down.lengths_km, editing), np.full(len(times), True)])
     words = np.array([*(hidden_by(environment, each) for each in bodies), "corona", ""])
     return LostSignals(
