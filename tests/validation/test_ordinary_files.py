@@ -6,6 +6,7 @@ import ccsds_ndm
 import numpy as np
 import pytest
 
+from farfix import api
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, read_file
 from farfix.environment.frames import from_j2000
@@ -14,7 +15,7 @@ from farfix.mission.apriori import state_prior
 from farfix.reporting.products import trajectory_files
 from farfix.workflows.gathering import gather
 from farfix.workflows.reading import read_settings
-from support import DATA, alarm_kinds, fitted, needs_reference_data, one_time, prepared
+from support import DATA, NEAR, alarm_kinds, fitted, needs_reference_data, one_time, prepared
 
 pytestmark = needs_reference_data
 FAULTS = DATA / "faults"
@@ -38,6 +39,11 @@ def test_the_moons_field_turns_in_its_principal_axes():
         < 0.025
     )
     assert "field_frame" not in alarm_kinds(result)
+
+
+def test_converted_tracking_passes_an_independent_validator(tmp_path):
+    api.convert(sorted(NEAR.glob("*.dat"))[:1], tmp_path / "a.tdm")
+    ccsds_ndm.from_file(str(tmp_path / "a.tdm")).validate()
 
 
 def test_a_meta_kernel_stands_for_its_kernels():

@@ -25,7 +25,8 @@ _Sampler = Callable[[Floats], Floats]
 
 
 def _is_in_principal_axes(field: Harmonics) -> bool:
-    return min(field.cosines.shape[0] - 1, field.cosines.shape[1]) < 2 or abs(field.cosines[2, 1]) < _MEAN_EARTH_C21 / 2
+    """A field with no C21 is taken to be."""
+    return bool(np.all(np.abs(field.cosines[2:3, 1:2]) < _MEAN_EARTH_C21 / 2))
 
 
 def stated_frame_alarms(frame: str, field: Harmonics) -> list[Alarm]:

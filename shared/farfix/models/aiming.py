@@ -35,7 +35,7 @@ def _along(maneuver: Maneuver, trajectory: Trajectory, usual_center: str) -> Man
 
 
 def aimed_again(stated: Mission, last: Mission, environment: Environment, values: Floats | None = None) -> Mission:
-    """Return the stated mission, aimed along the orbit of its last aim: the a priori's, or that of fitted values.
+    """Return a mission with its stated impulses aimed along its last orbit: the a priori's, or that of fitted values.
 
     The axes are those just before each impulse. Small forces are left out of that orbit.
     """
@@ -47,7 +47,7 @@ def aimed_again(stated: Mission, last: Mission, environment: Environment, values
     except PropagationError as error:
         raise ConvergenceError(f"The orbit does not reach the maneuvers that go by its axes. {error}") from error
     maneuvers = [_along(each, trajectory, str(stated.apriori.center)) for each in stated.maneuvers]
-    return stated.model_copy(update={"maneuvers": maneuvers})
+    return last.model_copy(update={"maneuvers": maneuvers})
 
 
 def is_same_aim(one: Mission, other: Mission) -> bool:

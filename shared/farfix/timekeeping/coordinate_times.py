@@ -2,6 +2,7 @@
 
 import erfa
 
+from farfix.core.arrays import Floats
 from farfix.core.constants import DAY_S
 from farfix.timekeeping.epochs import J2000_JD, Epochs
 
@@ -13,4 +14,5 @@ _START_S = (erfa.DJM0 + erfa.DJM77 - J2000_JD) * DAY_S + erfa.TTMTAI  # 1977-01-
 def from_coordinate_time(readings: Epochs, system: str) -> Epochs:
     """Return the true epochs of stamps in TCG or TCB that were read as if they were on the scale that it is tied to."""
     _, rate, lead_s = COORDINATE_TIMES[system]
-    return readings + (lead_s - rate * ((readings.whole_s - _START_S) + readings.fraction_s))
+    behind_s: Floats = lead_s - rate * ((readings.whole_s - _START_S) + readings.fraction_s)
+    return readings + behind_s

@@ -73,7 +73,7 @@ def _has_velocities(segment: OemSegment) -> bool:
     if not states[:, 3:].any() or len(states) <= _LAGRANGE.points:
         return bool(states[:, 3:].any())
     with_km = float(np.median(_misses_km(segment, HERMITE)))
-    return with_km < _LEAST_KM or with_km < _WORSE_WITH_VELOCITIES * np.median(_misses_km(segment, _LAGRANGE))
+    return with_km < _LEAST_KM or with_km < _WORSE_WITH_VELOCITIES * float(np.median(_misses_km(segment, _LAGRANGE)))
 
 
 def _holes(segment: OemSegment, has_velocities: bool) -> Iterator[tuple[int, int, Flaw]]:

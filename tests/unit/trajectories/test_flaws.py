@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import BarycentricInterpolator, KroghInterpolator
 
 from farfix import api
+from farfix.core.constants import C_KM_S
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile
 from farfix.dynamics.kepler import kepler_states
@@ -113,6 +114,24 @@ def test_a_flaw_is_named_with_its_size_and_left_out_of_the_trajectory(change, wo
 def test_holes_are_left_out(missing):
     segments = read(segment(np.delete(MINUTES_S, missing), keys=stating("LAGRANGE", 7)))
     assert set(kinds(segments)) == {"gap"} and worst_m(segments) < 0.05
+
+
+def test_no_doppler_count_spans_a_jump(plain_cruise, tmp_path):
+    mission, track = plain_cruise.write(tmp_path), plain_cruise.passes[1].tracks[0]
+    trajectory, heard = plain_cruise.trajectory, track.times[5:6].to("TDB")
+    light_s = np.linalg.norm(trajectory.positions(heard, trajectory.environment.index(399))) / C_KM_S
+    at_s, used = round(heard.at(0) - START - light_s), []
+    for jump_km in (0.0, 0.05):
+        spans_s = np.linspace(0.0, at_s, 20), np.linspace(at_s, 259000.0, 20)
+        states = (trajectory.states(Epochs.after(START, each), trajectory.environment.index(10)) for each in spans_s)
+        parts = zip(spans_s, states, (0.0, jump_km), strict=True)
+        text = oem(*(segment(times_s, own + km * np.eye(6)[0], center="SUN") for times_s, own, km in parts))
+        (tmp_path / "a.oem").write_bytes(text.replace(b"= P\n", b"= PROBE\n"))
+        found = api.passthrough(mission, tmp_path / "a.oem")
+        assert found["residuals"]["doppler_2way"]["rms"] < 0.15  # the noise is 0.1 mm/s
+        assert ("ephemeris_jump" in [each["kind"] for each in found["alarms"]]) == bool(jump_km)
+        used.append(found["residuals"]["doppler_2way"]["used"])
+    assert used[1] < used[0] <= used[1] + 2
 
 
 def test_two_lines_that_nearly_coincide_put_no_spike_into_hermites_polynomials():
