@@ -28,6 +28,7 @@ def error_of_sum(path, true_m_s):
 def predicted_doppler_hz(folder):
     later = ['inputs.tracking="tracking_after_cutoff/*.tdm"']
     document = api.passthrough(MISSION, folder / "trajectory.oem", data=STARDUST, overrides=later)
+    assert not [each for each in document["alarms"] if each["kind"].startswith("ephemeris_")]  # for all its firings
     return document["residuals"]["doppler_2way"]["rms_hz"]
 
 

@@ -27,7 +27,7 @@ from farfix.trajectories.segments import (
 
 _LAGRANGE = Interpolation(is_hermite=False, points=9)  # for positions alone, where the file asks for no other
 _SEARCHING = {True: Interpolation(is_hermite=True, points=5), False: Interpolation(is_hermite=False, points=10)}
-_LEAST_KM = 1e-5  # nothing smaller is cut out or told of
+_LEAST_JOINT_KM = 1e-5
 _COARSE_KM = 1e-3
 _LONG_STEP, _HOLE_MISS = 1.5, 10.0  # times those around it
 _VELOCITY_POINTS = 7
@@ -73,7 +73,9 @@ def _has_velocities(segment: OemSegment) -> bool:
     if not states[:, 3:].any() or len(states) <= _LAGRANGE.points:
         return bool(states[:, 3:].any())
     with_km = float(np.median(_misses_km(segment, HERMITE)))
-    return with_km < _LEAST_KM or with_km < _WORSE_WITH_VELOCITIES * float(np.median(_misses_km(segment, _LAGRANGE)))
+    return with_km < segment.least_flaw_km or with_km < _WORSE_WITH_VELOCITIES * float(
+        np.median(_misses_km(segment, _LAGRANGE))
+    )
 
 
 def _holes(segment: OemSegment, has_velocities: bool) -> Iterator[tuple[int, int, Flaw]]:
@@ -85,7 +87,9 @@ def _holes(segment: OemSegment, has_velocities: bool) -> Iterator[tuple[int, int
     if not np.any(is_long := steps_s > _LONG_STEP * around_s[:, -4 if len(steps_s) > _NEIGHBOURS else 0]):
         return
     misses_km = _misses_km(segment if has_velocities else _still(segment))
-    is_hole = is_long & (misses_km > np.maximum(_LEAST_KM, _HOLE_MISS * _around(misses_km)[:, _NEIGHBOURS // 2]))
+    is_hole = is_long & (
+        misses_km > np.maximum(segment.least_flaw_km, _HOLE_MISS * _around(misses_km)[:, _NEIGHBOURS // 2])
+    )
     for line in np.flatnonzero(is_hole).tolist():
         what = f"it has no lines, and interpolation could be {_length(misses_km[line])} off. That time is left out"
         yield line, line + 1, _flaw("ephemeris_gap", epochs.at(line), epochs.at(line + 1), misses_km[line], what)
@@ -121,7 +125,7 @@ def _jump(segment: OemSegment, first: int, last: int, way: Interpolation, size_k
     return _flaw("ephemeris_jump", start, stop, size_km, f"{what} inside a segment. That time is left out")
 
 
-def _suddenly_rough(interpolant: Interpolant, km_per_unit: Floats | float) -> Floats:
+def _suddenly_rough(interpolant: Interpolant, km_per_unit: Floats | float, least_km: float) -> Floats:
     """Return the size of each interval's roughness in km, or zero where it is much like that around it.
 
     Every window over a jump is rough, while the interval next to it has a smooth one on its far side. A periapsis is
@@ -132,7 +136,7 @@ def _suddenly_rough(interpolant: Interpolant, km_per_unit: Floats | float) -> Fl
     # Either measure will do, since rounding makes the windows of short steps rough.
     both = np.pad([roughness, sizes / np.diff(interpolant.times_s) ** 2], ((0, 0), (1, 1)))
     rises, falls = (np.any(both[:, 1:-1] > _ROUGHER * beside, axis=0) for beside in (both[:, :-2], both[:, 2:]))
-    is_rough = sizes_km > np.maximum(_LEAST_KM, _LARGER * _around(sizes_km)[:, _NEIGHBOURS // 2])
+    is_rough = sizes_km > np.maximum(least_km, _LARGER * _around(sizes_km)[:, _NEIGHBOURS // 2])
     for first, last in _runs(is_rough & (roughness > _ROUGHER * _around(roughness)[:, _NEIGHBOURS // 2])):
         has_risen, will_fall = np.cumsum(rises[first:last]) > 0, np.cumsum(falls[first:last][::-1])[::-1] > 0
         found_km[first:last] = sizes_km[first:last] * (has_risen & will_fall)
@@ -147,10 +151,10 @@ def _jumps(segment: OemSegment, has_velocities: bool) -> Iterator[tuple[int, int
     )
     if len(times_s) <= way.points:
         return
-    sizes_km = _suddenly_rough(interpolant_of(own, way), 1.0)
+    sizes_km = _suddenly_rough(interpolant_of(own, way), 1.0, segment.least_flaw_km)
     if has_velocities and len(times_s) > _VELOCITY_POINTS:  # which by themselves show a smaller maneuver
         velocities = Interpolant(times_s, segment.samples.states[:, 3:], None, _VELOCITY_POINTS, 0.0)
-        sizes_km = np.maximum(sizes_km, _suddenly_rough(velocities, np.diff(times_s)))
+        sizes_km = np.maximum(sizes_km, _suddenly_rough(velocities, np.diff(times_s), segment.least_flaw_km))
     for first, last in _runs(sizes_km > 0.0):
         yield first, last, _jump(own, first, last, way, float(sizes_km[first:last].max()))
 
@@ -214,7 +218,7 @@ def _parted_at_jumps(ordered: list[OemSegment], flaws: list[Flaw]) -> list[OemSe
         stop, start = span_of([before])[1], span_of([after])[0]
         if start - stop <= JOINED_S and before.center == after.center:
             one, other = (states_of(each, Epochs.of([start], "TDB"))[0, :3] for each in (before, after))
-            if (size_km := float(np.linalg.norm(one - other))) > _LEAST_KM:
+            if (size_km := float(np.linalg.norm(one - other))) > _LEAST_JOINT_KM:
                 what = f"its position jumps by {_length(size_km)}, from one segment to the next"
                 flaws.append(_flaw("ephemeris_jump", start, start, size_km, what))
                 ordered[number] = replace(before, usable_s=(before.usable_s[0], before.usable_s[1] - 2.0 * JOINED_S))

@@ -14,7 +14,7 @@ from farfix.formats.ephemeris import EphemerisSegment, Interpolation
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 JOINED_S = 1e-3  # segments that are no further apart have no gap
-_NEGLIGIBLE_KM = 1e-6
+_NEGLIGIBLE_SHARE = 0.1  # of the least flaw
 _NO_TIME_S = 1e-6
 
 
@@ -32,7 +32,7 @@ def interpolant_of(segment: OemSegment, way: Interpolation | None = None) -> Int
     """Its first three values are the position. Lagrange's has the velocity as three more."""
     way, states = way or segment.interpolation, segment.samples.states
     values, rates = (states[:, :3], states[:, 3:]) if way.is_hermite else (states, None)
-    return Interpolant(line_times_s(segment), values, rates, way.points, _NEGLIGIBLE_KM)
+    return Interpolant(line_times_s(segment), values, rates, way.points, _NEGLIGIBLE_SHARE * segment.least_flaw_km)
 
 
 def states_of(segment: OemSegment, times: Epochs) -> Floats:

@@ -22,6 +22,7 @@ from farfix.trajectories.segments import uppermost
 _PACKAGED_CENTERS = (*range(1, 11), 199, 299, 301, 399, 499)
 _TOLERANCE_KM, _FIRST_STEP_S, _SHORTEST_S = 2e-7, 21600.0, 4.0
 _MOST_REFINED, _MOST_SAMPLES = 200_000, 2_000_000  # of a segment, and of the file
+_LEAST_FLAW_KM = 1e-4  # the steps are uneven by design, and short wherever the source is rough
 _INSIDE_S = 1e-6  # at a joint, SPICE may answer for either side
 _SHORTER = "Ask for a shorter span."
 
@@ -90,4 +91,5 @@ def spk_segments(
                 problem = f"SPICE cannot give its states from {format_seconds(start_s)} on."
                 raise InputError(f"{problem} Fetch it again, or add the kernels of its frame.") from error
             require_at_most(count := count + len(samples.epochs), _MOST_SAMPLES, "states", _SHORTER)
-            yield OemSegment((str(target), ""), pool.name(center), "ICRF", samples, (0.0, stop_s - start_s))
+            names, usable_s = (str(target), ""), (0.0, stop_s - start_s)
+            yield OemSegment(names, pool.name(center), "ICRF", samples, usable_s, least_flaw_km=_LEAST_FLAW_KM)

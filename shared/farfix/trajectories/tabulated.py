@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -12,7 +13,7 @@ from farfix.core.vectors import GRID_KM
 from farfix.dynamics.starts import body_states, frame_of
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment
-from farfix.formats.ccsds.oem import OemSegment
+from farfix.formats.ccsds.oem import LEAST_OWN_FLAW_KM, OemSegment
 from farfix.formats.ephemeris import Ephemeris
 from farfix.mission.keys import Mission
 from farfix.timekeeping.epochs import Epoch
@@ -20,10 +21,8 @@ from farfix.trajectories.segments import JOINED_S, in_order, interpolant_of
 
 
 def segments_of(ephemeris: Ephemeris) -> list[OemSegment]:
-    return [
-        OemSegment(("", ""), ephemeris.center, "ICRF", each, (0.0, each.epochs.at(-1) - each.epochs.at(0)))
-        for each in ephemeris.segments
-    ]
+    own = partial(OemSegment, ("", ""), ephemeris.center, "ICRF", least_flaw_km=LEAST_OWN_FLAW_KM)
+    return [own(each, (0.0, each.epochs.at(-1) - each.epochs.at(0))) for each in ephemeris.segments]
 
 
 def center_of(environment: Environment, name: str) -> int:

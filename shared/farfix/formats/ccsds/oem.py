@@ -1,11 +1,13 @@
 """CCSDS Orbit Ephemeris Messages (502.0-B-3 and earlier)."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from farfix.core.files import opening_text
 from farfix.core.limits import require_at_most
 from farfix.formats.ccsds import kvn
 from farfix.formats.ccsds.tables import MOST_SEGMENTS, Table, tables
@@ -14,6 +16,8 @@ from farfix.formats.summary import Summary
 from farfix.timekeeping.calendar import format_stamps
 from farfix.timekeeping.epochs import Epoch, Epochs
 
+_OURS = re.compile(r"ORIGINATOR\W{1,80}FARFIX\b", re.IGNORECASE)
+LEAST_OWN_FLAW_KM = 1e-3  # our steps are uneven, and pass over small forces, by design
 _DECIMALS = 9
 _STATE = "{} {:.9f} {:.9f} {:.9f} {:.14f} {:.14f} {:.14f}"
 
@@ -27,6 +31,7 @@ class OemSegment:
     usable_s: tuple[float, float]  # from the first sample
     interpolation: Interpolation = HERMITE
     frame_epoch: Epoch | None = None
+    least_flaw_km: float = 1e-5  # nothing smaller is cut out of it
     flaws: tuple[Flaw, ...] = ()  # of its whole file, once that has been screened
 
 
@@ -40,7 +45,7 @@ def recognises(content: bytes) -> bool:
     return kvn.opens_with(content, "CCSDS_OEM_VERS")
 
 
-def _segment(table: Table) -> OemSegment:
+def _segment(table: Table, is_ours: bool) -> OemSegment:
     meta, epochs, (method, degree) = table.meta, table.epochs(), table.interpolation("INTERPOLATION", "HERMITE")
     is_hermite = method not in ("LAGRANGE", "LINEAR")
     return OemSegment(
@@ -51,11 +56,13 @@ def _segment(table: Table) -> OemSegment:
         usable_s=table.usable(epochs),
         interpolation=Interpolation(is_hermite, max(2, degree // 2 + 1) if is_hermite else degree + 1),
         frame_epoch=meta.frame_epoch(),
+        least_flaw_km=LEAST_OWN_FLAW_KM if is_ours else OemSegment.least_flaw_km,
     )
 
 
 def read_oem(content: bytes) -> Oem:
     segments, undated, records, count = list[OemSegment](), Counter[str](), 0, 0
+    is_ours = bool(_OURS.search(opening_text(content)))
     for table in tables(content, has_data_markers=False):
         records, count = records + table.records, count + 1
         if reason := table.meta.undatable():
@@ -63,7 +70,7 @@ def read_oem(content: bytes) -> Oem:
             continue
         parts = list(table.parts())
         require_at_most(len(segments) + len(parts), MOST_SEGMENTS, "segments", "Remove the lines that repeat a time.")
-        segments += map(_segment, parts)
+        segments += (_segment(each, is_ours) for each in parts)
     epochs = Epochs.join([segment.samples.epochs for segment in segments], "TDB")
     spacecraft = tuple(sorted({segment.object_names[0] for segment in segments}))
     first, last = epochs.span() if segments else (None, None)
