@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from farfix.core.alarms import Alarm, AlarmKind
+from farfix.core.alarms import Alarm
 from farfix.core.arrays import Flags, Floats
 from farfix.core.interpolation import Interpolant
 from farfix.formats.ccsds.oem import OemSegment
@@ -27,9 +27,9 @@ from farfix.trajectories.segments import (
 
 _LAGRANGE = Interpolation(is_hermite=False, points=9)  # for positions alone, where the file asks for no other
 _SEARCHING = {True: Interpolation(is_hermite=True, points=5), False: Interpolation(is_hermite=False, points=10)}
-_LEAST_JOINT_KM = 1e-5
+_LEAST_KM = 1e-5  # of a jump between segments or of a very long step, in any file
 _COARSE_KM = 1e-3
-_LONG_STEP, _HOLE_MISS = 1.5, 10.0  # times those around it
+_LONG_STEP, _VERY_LONG_STEP, _HOLE_MISS = 1.5, 4.0, 10.0  # times those around it
 _VELOCITY_POINTS = 7
 _ROUGHER, _LARGER = 20.0, 2.0  # than the intervals around it
 _WORSE_WITH_VELOCITIES = 100.0
@@ -41,10 +41,11 @@ def _length(km: float) -> str:
     return f"{km:,.1f} km" if km >= 1.0 else f"{1e3 * km:.3g} m"
 
 
-def _flaw(kind: AlarmKind, start: Epoch, stop: Epoch, size_km: float, what: str) -> Flaw:
+def _flaw(alarm: Alarm, start: Epoch, stop: Epoch, size_km: float) -> Flaw:
+    """Make a sentence of the alarm's message, with its times."""
     first, last = (format_epoch(each, "UTC") for each in (start, stop))
     when = f"At {first}" if stop - start <= JOINED_S else f"From {first} to {last}"
-    return Flaw(start, stop, size_km, Alarm(kind, f"{when} {what}.", first))
+    return Flaw(start, stop, size_km, replace(alarm, message=f"{when} {alarm.message}.", time=first))
 
 
 def _around(values: Floats) -> Floats:
@@ -87,12 +88,11 @@ def _holes(segment: OemSegment, has_velocities: bool) -> Iterator[tuple[int, int
     if not np.any(is_long := steps_s > _LONG_STEP * around_s[:, -4 if len(steps_s) > _NEIGHBOURS else 0]):
         return
     misses_km = _misses_km(segment if has_velocities else _still(segment))
-    is_hole = is_long & (
-        misses_km > np.maximum(segment.least_flaw_km, _HOLE_MISS * _around(misses_km)[:, _NEIGHBOURS // 2])
-    )
+    least_km = np.where(steps_s > _VERY_LONG_STEP * around_s[:, -1], _LEAST_KM, segment.least_flaw_km)
+    is_hole = is_long & (misses_km > np.maximum(least_km, _HOLE_MISS * _around(misses_km)[:, _NEIGHBOURS // 2]))
     for line in np.flatnonzero(is_hole).tolist():
         what = f"it has no lines, and interpolation could be {_length(misses_km[line])} off. That time is left out"
-        yield line, line + 1, _flaw("ephemeris_gap", epochs.at(line), epochs.at(line + 1), misses_km[line], what)
+        yield line, line + 1, _flaw(Alarm("ephemeris_gap", what), epochs.at(line), epochs.at(line + 1), misses_km[line])
 
 
 def _still(segment: OemSegment) -> OemSegment:
@@ -122,7 +122,7 @@ def _jump(segment: OemSegment, first: int, last: int, way: Interpolation, size_k
             what = f"its position jumps by {_length(size_km)}"
         else:
             what, size_km = f"its velocity changes by {1e3 * speed_km_s:.3g} m/s", speed_km_s * (stop - start) / 8.0
-    return _flaw("ephemeris_jump", start, stop, size_km, f"{what} inside a segment. That time is left out")
+    return _flaw(Alarm("ephemeris_jump", f"{what} inside a segment. That time is left out"), start, stop, size_km)
 
 
 def _suddenly_rough(interpolant: Interpolant, km_per_unit: Floats | float, least_km: float) -> Floats:
@@ -186,14 +186,16 @@ def _coarseness(segment: OemSegment) -> Iterator[Flaw]:
             f"some of its lines are too far apart, or too rough, for {segment.interpolation.name}. That may be "
             f"{_length(misses_km.max())} off after {worst}"
         )
-        yield _flaw("ephemeris_coarse", epochs.at(lines[0]), epochs.at(lines[-1] + 1), float(misses_km.max()), what)
+        yield _flaw(
+            Alarm("ephemeris_coarse", what), epochs.at(lines[0]), epochs.at(lines[-1] + 1), float(misses_km.max())
+        )
 
 
 def _parts(segment: OemSegment, flaws: list[Flaw]) -> list[OemSegment]:
     if not (has_velocities := _has_velocities(segment)):
         segment = replace(segment, interpolation=_LAGRANGE) if segment.interpolation.is_hermite else segment
         what = f"its velocities do not match its positions. They are taken from those, by {segment.interpolation.name}"
-        flaws.append(_flaw("ephemeris_velocities", *span_of([segment]), np.inf, what))
+        flaws.append(_flaw(Alarm("ephemeris_velocities", what), *span_of([segment]), np.inf))
     unholed = _cut(segment, list(_holes(segment, has_velocities)), flaws)
     parts = [part for each in unholed for part in _cut(each, list(_jumps(each, has_velocities)), flaws)]
     return [_finished(each, has_velocities) for each in parts]
@@ -205,10 +207,13 @@ def _between_segments(segments: Sequence[OemSegment]) -> Iterator[Flaw]:
     reaches = itertools.accumulate((stop for _, stop in spans), max)
     for reach, (start, stop) in zip(reaches, spans[1:], strict=False):
         if start - reach > JOINED_S:
-            yield _flaw("ephemeris_gap", reach, start, 0.0, "no segment holds. That time is left out")
+            yield _flaw(Alarm("ephemeris_gap", "no segment holds. That time is left out"), reach, start, 0.0)
         elif reach - start > JOINED_S:
             yield _flaw(
-                "ephemeris_overlap", start, min(reach, stop), 0.0, "segments overlap. The later in the file holds"
+                Alarm("ephemeris_overlap", "segments overlap. The later in the file holds"),
+                start,
+                min(reach, stop),
+                0.0,
             )
 
 
@@ -218,9 +223,9 @@ def _parted_at_jumps(ordered: list[OemSegment], flaws: list[Flaw]) -> list[OemSe
         stop, start = span_of([before])[1], span_of([after])[0]
         if start - stop <= JOINED_S and before.center == after.center:
             one, other = (states_of(each, Epochs.of([start], "TDB"))[0, :3] for each in (before, after))
-            if (size_km := float(np.linalg.norm(one - other))) > _LEAST_JOINT_KM:
+            if (size_km := float(np.linalg.norm(one - other))) > _LEAST_KM:
                 what = f"its position jumps by {_length(size_km)}, from one segment to the next"
-                flaws.append(_flaw("ephemeris_jump", start, start, size_km, what))
+                flaws.append(_flaw(Alarm("ephemeris_jump", what), start, start, size_km))
                 ordered[number] = replace(before, usable_s=(before.usable_s[0], before.usable_s[1] - 2.0 * JOINED_S))
     return list(filter(covers_time, ordered))
 
