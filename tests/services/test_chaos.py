@@ -14,6 +14,7 @@ def test_killing_every_service_and_the_broker_in_mid_job_changes_no_solution(pea
     assert sigmas_apart(under_fire(tmp_path / "up", feeds, TARGETS, 1, clustered=False), expected) < ALIKE_SIGMAS
 
 
+@pytest.mark.long
 def test_nor_does_a_cluster_that_loses_its_leader(peace, tmp_path):
     feeds, expected = peace
     found = under_fire(tmp_path / "up", feeds, ["nats", "filter", "nats"], 1, clustered=True)

@@ -19,7 +19,7 @@ from farfix.tracking.deliveries import read_delivery
 from farfix.workflows.gathering import gather
 from farfix.workflows.reading import read_arc, read_settings
 from farfix.workflows.solve import solve_arc
-from support import DATA, EXAMPLES, MESSENGER, NEAR, ODYSSEY, STARDUST, fitted, needs_reference_data
+from support import DATA, EXAMPLES, MESSENGER, NEAR, ODYSSEY, STARDUST, fitted, naifs_earth, needs_reference_data
 
 pytestmark = needs_reference_data
 FAULTS = DATA / "faults"
@@ -28,7 +28,7 @@ MARS_B_KM = np.array([-9399.731, 5034.027])
 HERTZ_PER_MM_S = 0.0562  # two-way, at X band
 
 
-def solved(mission, *overrides, change=lambda track: track):
+def solved(mission, *overrides, change=lambda track: track, kernels=()):
     def read(file, spacecraft):
         delivery = read_delivery(file, spacecraft)
         return replace(
@@ -36,6 +36,7 @@ def solved(mission, *overrides, change=lambda track: track):
         )
 
     submission = gather(*mission, ["dynamics.automatic_forces=false", *overrides])
+    submission = replace(submission, kernels=(*submission.kernels, *kernels))
     arc = read_arc(submission, None, read)
     return solve_arc(arc, compile_environment(environment_request(arc), *environment_inputs(submission.by_role())))
 
@@ -119,14 +120,20 @@ def test_a_fault_in_the_tracking_of_the_mars_approach(change, kind):
 
 def test_all_tags_a_millisecond_late_cannot_be_seen_and_the_exposures_say_so():
     """It lowers chi-square by 4. Each of B.R and B.T is within 4.5 sigma, but the two together are not."""
-    result = solved(MARS, change=late(1e-3))
+    result = solved(MARS, change=late(1e-3), kernels=naifs_earth())  # which its data were made with
     along_an_axis, jointly = sigmas_off(result, MARS_B_KM)
     (exposure,) = (e for e in result.trust.exposures if e.kind == "time_tag_bias" and "all stations" in e.subject)
     assert along_an_axis < 4.5
     assert exposure.size > 1e-3 and exposure.move.sigmas > jointly
 
 
-@pytest.mark.parametrize("kind", ["unmodelled_delta_v", "doppler_bias", "correlated_noise"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "unmodelled_delta_v",
+        *(pytest.param(each, marks=pytest.mark.long) for each in ("doppler_bias", "correlated_noise")),
+    ],
+)
 def test_a_fault_in_odyssey(kind):
     mission, truth = (EXAMPLES / "odyssey.toml", ODYSSEY), json.loads((ODYSSEY / "truth" / "truth.json").read_text())
     if kind == "unmodelled_delta_v":

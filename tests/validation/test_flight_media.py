@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.interpolate import make_interp_spline
 
 from farfix import api
 from farfix.core.constants import C_KM_S
@@ -80,8 +81,11 @@ def test_messengers_quasar_delays_are_matched_to_2_ns_after_a_clock_offset_and_d
 def cassini_oem():
     rows = np.loadtxt(CASSINI / "cassini_20060225_20060302.xyzv")
     axes = np.array([[1.0, 0.0, 0.0], np.cross(ECLIPTIC_POLE, [1.0, 0.0, 0.0]), ECLIPTIC_POLE])
-    stamps = format_stamps(Epochs.after(J2000_TDB, ((rows[:, 0] - 2451545.0) * 86400.0).round()), "TDB")
-    states = (rows[:, 1:].reshape(-1, 2, 3) @ axes).reshape(-1, 6).tolist()
+    # Lines 30 minutes apart miss the flyby, which would be cut out as a maneuver. X minus Ka needs no true path.
+    times_s = ((rows[:, 0] - 2451545.0) * 86400.0).round()
+    path, times_s = make_interp_spline(times_s, rows[:, 1:4] @ axes, k=7), np.arange(times_s[0], times_s[-1], 120.0)
+    stamps = format_stamps(Epochs.after(J2000_TDB, times_s), "TDB")
+    states = np.hstack([path(times_s), path(times_s, 1)]).tolist()
     keys = (
         "OBJECT_NAME = CASSINI",
         "OBJECT_ID = 82",

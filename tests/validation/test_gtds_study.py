@@ -1,8 +1,11 @@
 import json
 
+import pytest
+
 from support import farfix
 
 
+@pytest.mark.long
 def test_every_check_of_the_study_holds(tmp_path):
     ran = farfix("study", "gtds", "--runs", 20, "--out", tmp_path)
     assert ran.returncode == 0, ran.stderr

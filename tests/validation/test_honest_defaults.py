@@ -64,7 +64,7 @@ def test_without_automatic_forces_jupiter_is_a_point_mass():
 def test_a_low_orbit_has_drag_from_its_opm_and_says_that_the_weather_is_assumed(fields):
     result = solved("low-orbit-no-drag", *fields)
     assert "weather_assumed" in alarm_kinds(result) and result.mission.is_geocentric == (not fields)
-    assert forces_of(result) == [("zonals", "EARTH")] * bool(fields) + [("drag", "EARTH")]
+    assert forces_of(result) == [("zonals", "EARTH")] * bool(fields) + [("drag", "EARTH"), ("tides", "EARTH")]
 
 
 def test_a_low_orbits_prediction_is_within_its_sigmas():  # Orekit, NRLMSISE-00 at an F10.7 of 150
@@ -78,7 +78,7 @@ def test_stated_clock_biases_are_applied_and_a_drag_that_the_data_rule_out_is_on
     result = solved("clock-bias-unused")
     assert result.solution.values[:3] == pytest.approx([-6530.8637, -2377.0400, 0.0], abs=0.006)
     assert not missing(result) and not result.alarms
-    assert [each.size < 1e-12 for each in result.trust.exposures if each.subject == "a steady drag"] == [True]
+    assert [each.is_unseen for each in result.trust.exposures if each.subject == "a steady drag"] == [False]
     assert solved("clock-bias-unused", NO_FORCES).trust.verdict == "good"
 
 

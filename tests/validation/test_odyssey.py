@@ -19,7 +19,7 @@ from farfix.timekeeping.calendar import format_stamps, parse_epoch
 from farfix.workflows.battery.run import run_battery
 from farfix.workflows.gathering import gather
 from farfix.workflows.solve import solve_arc
-from support import EXAMPLES, ODYSSEY, fitted, needs_reference_data, prepared
+from support import EXAMPLES, ODYSSEY, fitted, naifs_earth, needs_reference_data, prepared
 from validation.test_independent_simulation import truth_trajectory
 
 pytestmark = needs_reference_data
@@ -100,7 +100,8 @@ def test_its_tcm_4_listed_as_a_maneuver_meets_the_target_to_10_m(result):
 @pytest.mark.parametrize("case", ["with_delta_dor", "without_delta_dor"])
 def test_with_the_references_settings_its_sigmas_and_errors_are_found(case):
     kinds = ['editing.exclude=[{kind="ddor"}]'] * ("without" in case)
-    document = solution_document(fitted(submission(*REFERENCE, "weights={doppler_mm_s=0.05, range_m=1}", *kinds)))
+    own = submission(*REFERENCE, "weights={doppler_mm_s=0.05, range_m=1}", *kinds)
+    document = solution_document(fitted(replace(own, kernels=(*own.kernels, *naifs_earth()))))
     encounter, expected, true = (
         document["encounter"],
         truth("attainable.json")[case]["b_plane"],
@@ -131,6 +132,7 @@ def with_wet_error(whole, result, complex_digit, zenith_m):
     return replace(whole, tracking=tuple(files))
 
 
+@pytest.mark.long
 def test_the_battery_points_at_the_complex_whose_troposphere_is_wrong(result):
     one_arc = 'battery={variants=["doppler_range", "high_elevation"], arcs_days={long=84}, cutoffs=0}'
     spoilt = with_wet_error(submission(one_arc), result, "56", 0.1)

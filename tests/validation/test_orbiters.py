@@ -18,7 +18,9 @@ ORBITERS = DATA / "orbiters"
     ("mission", "folder", "most_mm_s"),
     [
         pytest.param(EXAMPLES / "grail.toml", "grail_2012", 0.10, marks=pytest.mark.long),
-        (EXAMPLES / "mro.toml", "mro_2017", 0.25),
+        pytest.param(ORBITERS / "grail_2012" / "mission.toml", "grail_2012", 0.10, marks=pytest.mark.long),
+        pytest.param(EXAMPLES / "mro.toml", "mro_2017", 0.25, marks=pytest.mark.long),
+        (ORBITERS / "mro_2017" / "mission.toml", "mro_2017", 0.25),
         (ORBITERS / "magellan_1993" / "mission.toml", "magellan_1993", 0.5),
     ],
 )

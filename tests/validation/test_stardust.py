@@ -113,6 +113,7 @@ def test_the_primex_equation_rebuilds_the_on_board_delta_v_and_modes_are_inferre
     assert np.mean(names[0] == names[1]) > 0.98
 
 
+@pytest.mark.long
 def test_the_study_sets_every_figure_beside_the_papers(tmp_path):
     run = farfix("study", "stardust", "--out", tmp_path, "--seed", 7, "--runs", 2)
     assert run.returncode == 0, run.stderr

@@ -20,6 +20,7 @@ from farfix.diagnosis.trial import OUTLIER_SQUARES, Trial
 from farfix.diagnosis.verdict import alarms_of, cause_of, with_alarms
 from farfix.estimation.srif import Unobservable
 from farfix.models.arc_model import ArcModel
+from farfix.models.forces.shape_errors import with_shape_errors
 from farfix.tracking.points import pass_name
 from farfix.tracking.selection import spanning
 
@@ -67,11 +68,20 @@ def _pursued(trial: Trial) -> tuple[Trial, Trust]:
     return trial, Trust(exposures=quick.exposures()).adding([*causes.values(), *Rejections(trial).causes()])
 
 
+def _with_shape_errors(trial: Trial) -> Trial:
+    """They come before any rival, since a real orbiter's misfit is most often theirs, and firings can mimic them."""
+    trajectory = trial.linearisation.trajectory
+    mission = trial.mission.filter.fit_causes and with_shape_errors(trial.mission, trajectory.environment)
+    if mission and Examination.of(trial, trial.linearisation.used, is_thorough=False).is_suspicious:
+        return trial.attempted(mission) or trial
+    return trial
+
+
 def _examined(trial: Trial) -> tuple[Trial, Trust]:
     if not trial.linearisation.used.any():
         return trial, Trust()
     try:
-        last, trust = _pursued(trial)
+        last, trust = _pursued(trial := _with_shape_errors(trial))
         # If a force is missing all the same, then the firings only stood in for it.
         is_mimicked = len(last.found_maneuvers) > 1 and any(each.kind == "missing_force" for each in trust.causes)
         return _pursued(replace(trial, most_firings=1)) if is_mimicked else (last, trust)

@@ -81,7 +81,7 @@ def warm_up(progress: Progress = silently) -> None:
     marker = cache_folder() / "compiled"
     if marker.exists():
         return
-    progress("Compiling the dynamics (first use only, under a minute)", 0.15)
+    progress("Compiling the dynamics (first use only, about a minute)", 0.15)
     with contextlib.ExitStack() as waiting:
         if len(os.sched_getaffinity(0)) > 1:
             with contextlib.suppress(OSError):  # whatever the other process leaves undone is done below

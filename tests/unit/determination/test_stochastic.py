@@ -294,7 +294,7 @@ def monte_carlo_squares(simulated, with_considered, runs):
     return squares, runs * len(watched)
 
 
-@pytest.mark.parametrize("with_considered", [False, True])
+@pytest.mark.parametrize("with_considered", [pytest.param(False, marks=pytest.mark.long), True])
 def test_errors_over_200_runs_match_the_covariance(with_considered):
     small = simulate_stardust(2, tracked_days=4, predicted_days=1, sigma_position_km=30.0)
     (formal, whole), freedom = monte_carlo_squares(small, with_considered, 200)

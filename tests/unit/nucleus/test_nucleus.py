@@ -152,6 +152,7 @@ def test_the_runner_renders_the_comet_that_is_asked_for():
         assert words in farfix(*arguments).stderr
 
 
+@pytest.mark.long
 def test_the_study_holds_on_one_run_of_each(monkeypatch):
     for module in (nucleus, figures):
         monkeypatch.setattr(module, "LEVELS", (1.0,))

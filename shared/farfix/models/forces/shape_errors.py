@@ -1,4 +1,4 @@
-"""What a sphere or a few plates get wrong of an orbiter of another body than Earth, whose attitude follows its orbit.
+"""What a sphere or a few plates get wrong of an orbiter, whose attitude follows its orbit.
 
 The error of the radiation pressure is then nearly steady in the orbit's axes, or goes round once an orbit. Both are
 stochastic accelerations, with a batch for each orbit, whose sigma is a share of the solar pressure. Errors of the
@@ -18,6 +18,7 @@ from farfix.dynamics.forces.solar_pressure import sphere_strength_km3_s2
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import EARTH, SUN
 from farfix.environment.model import Environment
+from farfix.mission.keys import Mission
 from farfix.mission.spans import Spans
 from farfix.models.biases.antenna import AntennaKeys, per_metre
 from farfix.models.forces.accelerations import Acceleration, AccelerationKeys, EmpiricalAcceleration
@@ -50,19 +51,24 @@ class _Named(EmpiricalAcceleration):
 
 
 def _orbited(mission: ShapeKeys, environment: Environment) -> tuple[int, Orbit] | None:
-    """Return the body and the orbit about it, if the mission is to have these errors."""
-    settings = mission.dynamics
-    for index in (each.body for each in environment.fields if settings.has("shape_errors")):
-        body, orbit = environment.bodies[index], apriori_orbit(mission, environment, index)
-        is_wanted = mission.spacecraft.has_surfaces and (body.naif_id != EARTH or settings.shape_errors)
-        if (
-            is_wanted
-            and orbit
-            and orbit.periapsis_radius_km > 0.5 * body.radius_km
-            and orbit.apoapsis_radius_km < _FARTHEST_RADII * body.radius_km
-        ):
+    """Return the body with a field that the a priori is in close orbit about, and the orbit."""
+    for index in (each.body for each in environment.fields if mission.spacecraft.has_surfaces):
+        radius_km, orbit = environment.bodies[index].radius_km, apriori_orbit(mission, environment, index)
+        is_above = orbit and orbit.periapsis_radius_km > 0.5 * radius_km
+        if orbit and is_above and orbit.apoapsis_radius_km < _FARTHEST_RADII * radius_km:
             return index, orbit
     return None
+
+
+def with_shape_errors(mission: Mission, environment: Environment) -> Mission | None:
+    """Return the mission with them, if it is a real orbiter's that leaves them to `automatic_forces`."""
+    mission, settings = ShapeKeys.of(mission), mission.dynamics
+    has_its_own = any(each.role == "stochastic" and not each.after_data for each in mission.accelerations)
+    if mission.simulated or has_its_own or settings.shape_errors is not None or not settings.automatic_forces:
+        return None
+    if not (orbited := _orbited(mission, environment)) or environment.bodies[orbited[0]].naif_id == EARTH:
+        return None
+    return mission.model_copy(update={"dynamics": settings.model_copy(update={"shape_errors": True})})
 
 
 def _sigma_km_s2(mission: ShapeKeys, context: ForceContext, body: int, orbit: Orbit) -> float:
@@ -76,10 +82,7 @@ def _sigma_km_s2(mission: ShapeKeys, context: ForceContext, body: int, orbit: Or
 
 
 def _forces(mission: ShapeKeys, context: ForceContext) -> Iterator[SmallForce]:
-    has_its_own = any(each.role == "stochastic" and not each.after_data for each in mission.accelerations)
-    if not mission.dynamics.solar_pressure or (has_its_own and not mission.dynamics.shape_errors):
-        return
-    if orbited := _orbited(mission, context.environment):
+    if mission.dynamics.shape_errors and (orbited := _orbited(mission, context.environment)):
         sigma, batch_s = _sigma_km_s2(mission, context, *orbited), max(60.0, float(f"{orbited[1].period_s:.2g}"))
         steady = Acceleration(
             name="shape error",
@@ -102,7 +105,8 @@ def _along(axis: int, paths: SignalPaths) -> Floats:
 
 
 def _antenna(mission: ShapeKeys, environment: Environment) -> Iterator[MeasurementError]:
-    if AntennaKeys.of(mission).spacecraft.antenna is None and _orbited(mission, environment):
+    is_unknown = AntennaKeys.of(mission).spacecraft.antenna is None
+    if mission.dynamics.shape_errors and is_unknown and _orbited(mission, environment):
         sigma_m = math.sqrt(mission.spacecraft.cross_section_m2 / math.pi)
         for axis, name in enumerate(("radial", "along_track", "normal")):
             parameter = Parameter(f"antenna/{name}_m", 0.0, sigma_m, source="antenna")
