@@ -1,8 +1,11 @@
 """How values and their uncertainties are written in documents, and read back for plots."""
 
-from typing import Any
+from __future__ import annotations
 
-from farfix.estimation.covariance import Uncertainty
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # the command line reads documents, and starts without numpy
+    from farfix.estimation.covariance import Uncertainty
 
 PLANES = {"J2000": "the J2000 equator", "ecliptic": "the J2000 ecliptic", "equator": "the body's mean equator of date"}
 
