@@ -57,16 +57,17 @@ def _as_new(file: DeliveredFile, inputs: Inputs, sent_unix_s: float) -> Delivere
     namesakes, known = inputs.by_name.get(file.name, []), inputs.last_of.get(file.file_object)
     objects = [each.file.file_object for each in namesakes]
     since = len(objects) - objects[::-1].index(file.file_object) if file.file_object in objects else len(objects)
+    own, held = holding_from(file), [holding_from(each.file) for each in namesakes]
+    undone = [place for place in range(since, len(held)) if not own.is_staler_than(held[place])]
     replaced = [
-        each.file.file_object
-        for place, each in enumerate(namesakes)
-        if each.file.file_object != file.file_object
-        and (place >= since or holding_from(file).supersedes(holding_from(each.file)))
+        each
+        for place, each in enumerate(objects)
+        if each != file.file_object and (place in undone or own.supersedes(held[place]))
     ]
     if known:
         replacing = (each for each in inputs.by_name[known.file.name] if file.file_object in each.file.supersedes)
         is_fresh = all(each.entry.unix_s < sent_unix_s for each in (*namesakes, *replacing))
-        displaces = since < len(objects) or (file.file_object not in objects and replaced)
+        displaces = undone or (file.file_object not in objects and replaced)
         is_idle = file.file_object in inputs.in_use and not displaces
         if is_idle or not is_fresh or file.file_object in inputs.withdrawn:
             return None

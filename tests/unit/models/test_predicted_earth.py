@@ -85,6 +85,8 @@ def test_a_standing_mission_takes_each_new_file_and_keeps_the_one_measured_last(
     old, new = (InputFile("finals", finals_text(DAYS, MJD_2025 + days, real).encode()) for days in (2, 20))
     held = [holding_of(each, mission, 0.0) for each in (old, new)]
     assert held[1].supersedes(held[0]) and not held[0].supersedes(held[1])
+    assert replace(held[1], stop_s=held[1].stop_s - 1e5).supersedes(held[1])  # a correction, measured as far
+    assert needed(held[::-1], ROLES_BY_KEY["earth_orientation"], plain_cruise.epoch) == [1, 0]
     assert needed(held, ROLES_BY_KEY["earth_orientation"], plain_cruise.epoch) == [0, 1]
     before, after = (replace(plain_cruise, others={"earth_orientation": each}).fit() for each in ((old,), (new, old)))
     assert before.solution.id != after.solution.id

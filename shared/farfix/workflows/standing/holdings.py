@@ -43,6 +43,10 @@ class Holding:
     days: tuple[int, ...] = ()  # that have observations; see `day_start`
     made_s: float = 0.0  # where it decides which file wins
 
+    def is_staler_than(self, other: "Holding") -> bool:
+        """Tell whether this is Earth orientation that was measured less far. Such a file never displaces the other."""
+        return self.role == other.role == "earth_orientation" and self.made_s < other.made_s
+
     def supersedes(self, earlier: "Holding") -> bool:
         """Tell whether this is a new version of a file of the same name, rather than the next of a series.
 
@@ -51,7 +55,7 @@ class Holding:
         shared_s = min(self.stop_s, earlier.stop_s) - max(self.start_s, earlier.start_s)
         shorter_s = min(self.stop_s - self.start_s, earlier.stop_s - earlier.start_s)
         is_version = self.start_s <= earlier.start_s if math.isinf(shorter_s) else shared_s >= 0.5 * shorter_s
-        return self.role == earlier.role and is_version
+        return self.role == earlier.role and is_version and not self.is_staler_than(earlier)
 
 
 def day_start(day: int) -> Epoch:
