@@ -145,8 +145,13 @@ BAD_INPUTS = {
     ),
     "beyond the kernels": (
         {},
-        ['prediction={until="2700-01-01T00:00:00 TDB"}'],
+        ['prediction={until="2700-01-01T00:00:00 TDB", step_s=86400}'],
         "kernels do not cover SUN after 2650-01-25",
+    ),
+    "too many states": (
+        {},
+        ['prediction={until="2700-01-01T00:00:00 TDB"}'],
+        r"there would be [\d,]+ states, and the limit is 2,000,000\. Lengthen prediction\.step_s",
     ),
     "an unknown body": ({}, ['apriori.center="VULCAN"'], "No body is called 'VULCAN'"),
 }
