@@ -43,6 +43,8 @@ addresses = {f"nats-{number}": f"127.0.1.{number + 1}" for number in range(3)}
 
 def environment(container, name):
     found = {"PATH": PATH, "FARFIX_CACHE_DIR": image_cache, "TMPDIR": str(folder)}  # which the image and the pod give
+    # The image's machine code serves only the copy of the source that it was compiled from.
+    found["PYTHONPATH"] = os.pathsep.join(str(ROOT / each) for each in ("shared", "services"))
     for source in container.get("envFrom", ()):
         found |= configs[source["configMapRef"]["name"]]
     for variable in container.get("env", ()):

@@ -25,6 +25,21 @@ def test_help_imports_nothing_heavy():
     assert not loaded & {"numpy", "numba", "grpc", "spiceypy", "pydantic"}
 
 
+def test_the_warm_up_reaches_every_kernel_that_python_calls():
+    """One that it missed would be compiled again in every pod."""
+    entries = [
+        (".".join(path.relative_to(ROOT / "shared").with_suffix("").parts), name)
+        for path in (ROOT / "shared").rglob("*.py")
+        for name in re.findall(r"@entry_kernel\ndef (\w+)", path.read_text())
+    ]
+    code = f"""
+from importlib import import_module
+from farfix.simulation.warm_up import load_kernels
+load_kernels()
+print([(module, name) for module, name in {entries} if not getattr(import_module(module), name).signatures])"""
+    assert entries and subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
 def test_every_dependency_is_pinned():
     pinned = plain(each for each in (ROOT / "constraints.txt").read_text().splitlines() if "==" in each)
     assert plain(PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dev"]) <= pinned

@@ -4,6 +4,7 @@ import contextlib
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from farfix.core.compiled import cache_folder
 from farfix.core.constants import AU_KM
 from farfix.core.progress import Progress, silently
 from farfix.core.series import Series
+from farfix.dynamics.collocation import State, new_workspace
 from farfix.dynamics.forces.drag import fill_drags
 from farfix.dynamics.forces.solar_pressure import fill_plate_terms
 from farfix.dynamics.forces.total import EXTRA_ROWS, fill_lit_shares
 from farfix.dynamics.impulse_response import ImpulseResponse, gain_integral
+from farfix.dynamics.integrator import thrust_now_km_s2
 from farfix.dynamics.propagation import Dynamics, compiled_forces, propagate
 from farfix.dynamics.small_impulses import SmallImpulses
 from farfix.dynamics.trajectory import Trajectory
@@ -50,6 +53,8 @@ def _compile_dynamics() -> None:
     forces = compiled_forces(environment, dynamics)
     fill_lit_shares(forces, _SITE, 0.0, one, np.ones((1, 3)), scratch, np.empty(1))
     fill_drags(forces.drag, forces.near.fields, 0.0, one, np.ones((1, 6)), np.empty((0, 3)))
+    state = State(np.zeros((1, 3)), np.ones((1, 3)), np.ones((1, 3)), dynamics.displacement)
+    thrust_now_km_s2(forces, state, new_workspace(forces, 0), 0, 0.0, 0.0)
 
 
 def _compile_measurements() -> None:
@@ -78,8 +83,9 @@ def load_kernels() -> None:
 
 def warm_up(progress: Progress = silently) -> None:
     """Compile now, saying so, if this version has not been compiled here before."""
-    marker = cache_folder() / "compiled"
-    if marker.exists():
+    # numba keeps machine code apart for each copy of the source, so the marker lists the copies.
+    marker, source = cache_folder() / "compiled", os.fsencode(Path(__file__).absolute().parents[1])
+    if marker.exists() and source in marker.read_bytes().splitlines():
         return
     progress("Compiling the dynamics (first use only, about a minute)", 0.15)
     with contextlib.ExitStack() as waiting:
@@ -91,7 +97,8 @@ def warm_up(progress: Progress = silently) -> None:
         _compile_dynamics()
         progress("Compiling the measurement models (first use only)", 0.3)
     _compile_measurements()
-    marker.touch()
+    with marker.open("ab") as file:
+        file.write(source + b"\n")
 
 
 if __name__ == "__main__":
