@@ -80,4 +80,6 @@ def test_tau_is_published_during_the_burn_and_outlives_the_arc(up, tmp_path):
         client.deliver("DEMO-ERBS", tmp_path / "field.gfc")
         coarser = client.wait("DEMO-ERBS").last_run
         assert coarser.outcome == RunOutcome.RUN_OUTCOME_FLAGGED  # the truth has J3 and J4
+        # Only a force that varies can stand in for those, and its fit settles only if its intervals are held.
+        assert any("which varies" in each.message and "allow for it" in each.message for each in coarser.causes)
         assert b"field.gfc" in client.download(coarser.solution_id, names=["solution.json"])["solution.json"]

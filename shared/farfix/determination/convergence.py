@@ -175,6 +175,9 @@ def iterate(
             failure = f"At filter.max_iterations the step is still {step.size:.3g} sigma."
             break
         worst_misfit = max(worst_misfit, _misfit(model, iteration, selection))
+        if not edits_left and step.size < _NEARLY_LINEAR:
+            # The small forces' intervals follow the integrator's steps. Laid afresh, they would be noise to chase.
+            iteration = replace(iteration, reference=replace(iteration.reference, holds_intervals=True))
         if (following := _take_step(model, iteration, step, selection, worst_misfit)) is None:
             failure = f"At iteration {len(summaries)} no step along the filter's correction gives a better orbit."
             break

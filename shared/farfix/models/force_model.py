@@ -126,6 +126,8 @@ class ForceModel:
 
         trajectory = near.trajectory if near else self._integrate(environment, dynamics, stop, None)
         intervals = covering(trajectory, [force.edges_s for force in self._small])
+        if near and near.intervals and near.holds_intervals:
+            intervals = replace(intervals, edges_s=near.intervals.edges_s)
         if near and near.intervals and np.array_equal(near.intervals.edges_s, intervals.edges_s):
             intervals = intervals.knowing(near.intervals)
         applied = None

@@ -43,6 +43,7 @@ class ReferenceTrajectory:
     trajectory: Trajectory
     intervals: Intervals | None  # None with no small force that has impulses
     alarms: tuple[Alarm, ...] = ()
+    holds_intervals: bool = False  # a trajectory that starts from this one takes its intervals as they are
 
     def discontinuities(self) -> list[Epoch]:
         """Return the times of the maneuvers, and of each burn's start and stop."""
