@@ -20,11 +20,12 @@ from farfix.models.batch_plan import Plan
 from farfix.prediction.predict import Prediction
 from farfix.smallforces.calibration import Calibration
 from farfix_services.archive.folder import Block, Snapshot
+from farfix_services.runtime.compaction import Compact, Part
 from farfix_services.runtime.records import Roster, StoredArc, StoredFile, StoredFiles, StoredMission
 
 STORED = (
     *(Environment, EopTable, MediaCards, Tracking, Design, Prediction, Calibration, Plan, Solution),
-    *(Roster, StoredArc, StoredFiles, StoredFile, StoredMission, Block, Snapshot),
+    *(Roster, StoredArc, StoredFiles, StoredFile, StoredMission, Block, Snapshot, Compact, Part),
 )
 
 
