@@ -31,7 +31,7 @@ from farfix.trajectories.flaws import alarms_of
 from farfix.trajectories.segments import span_of
 from farfix.trajectories.tabulated import trajectory_of
 
-_DOCUMENTS = ("solution.json", "propagation.json", "truth.json")
+_DOCUMENTS = ("solution.json", "propagation.json")
 _ROUNDING_S = 1e-3  # of a time that was copied from an output
 _HALF_COUNT_S = 0.5  # of predicted Doppler
 
