@@ -48,6 +48,11 @@ class Acceleration(Span):
 class AccelerationKeys(Mission):
     accelerations: list[Acceleration] = []
 
+    @property
+    def has_stochastic_accelerations(self) -> bool:
+        """Tell whether any acts within the arc."""
+        return any(each.role == "stochastic" and not each.after_data for each in self.accelerations)
+
 
 def _latitude_waves(orbit_axes: Floats) -> Floats:
     """Return the cosine and sine of the argument of latitude in J2000, (2, times, 1).
@@ -148,8 +153,7 @@ def _check(mission: AccelerationKeys) -> Iterable[Alarm]:
 def _forces(mission: AccelerationKeys, context: ForceContext) -> Iterator[SmallForce]:
     _require_few(mission.accelerations, context.spans)
     yield from (EmpiricalAcceleration(each, context.spans) for each in mission.accelerations)
-    in_arc = any(each.role == "stochastic" and not each.after_data for each in mission.accelerations)
-    if mission.small_forces.strategy == "conventional" and not in_arc:
+    if mission.small_forces.strategy == "conventional" and not mission.has_stochastic_accelerations:
         conventional = Acceleration(
             name="conventional",
             sigma_km_s2=[_CONVENTIONAL_KM_S2] * 3,

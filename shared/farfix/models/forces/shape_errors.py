@@ -63,7 +63,7 @@ def _orbited(mission: ShapeKeys, environment: Environment) -> tuple[int, Orbit] 
 def with_shape_errors(mission: Mission, environment: Environment) -> Mission | None:
     """Return the mission with them, if it is a real orbiter's that leaves them to `automatic_forces`."""
     mission, settings = ShapeKeys.of(mission), mission.dynamics
-    has_its_own = any(each.role == "stochastic" and not each.after_data for each in mission.accelerations)
+    has_its_own = mission.has_stochastic_accelerations
     if mission.simulated or has_its_own or settings.shape_errors is not None or not settings.automatic_forces:
         return None
     if not (orbited := _orbited(mission, environment)) or environment.bodies[orbited[0]].naif_id == EARTH:
