@@ -15,6 +15,7 @@ from farfix.environment.bodies import Body
 from farfix.environment.model import Environment
 from farfix.environment.poles import mean_pole
 from farfix.estimation.covariance import Uncertainty
+from farfix.mission.spans import Spans
 from farfix.mission.targets import PredictionSettings
 from farfix.models.reference_trajectory import ReferenceTrajectory
 from farfix.prediction.encounter import Encounter, approach_at, approach_partials
@@ -42,7 +43,7 @@ class Orbiter:
     periapsis: Encounter | None  # the first after the data, or else the last
 
 
-def _pole(environment: Environment, body: int, epoch: Epoch) -> Floats | None:
+def body_pole(environment: Environment, body: int, epoch: Epoch) -> Floats | None:
     for number, field in enumerate(environment.fields):
         if field.body == body and environment.field_axes:
             return evaluate(environment.field_axes, *Epochs.of([epoch], "TDB").parts(), 3 * number + 2)[0, :3]
@@ -73,10 +74,13 @@ def _periapsis(
     return approach.encounter(solution.uncertainty(approach_partials(reference, body, approach), columns))
 
 
+def reported_times(spans: Spans, stop: Epoch) -> tuple[tuple[str, ...], Epochs]:
+    return ("epoch", "data_end", "prediction"), Epochs.of([spans.epoch, spans.data_end, stop], "TDB")
+
+
 def orbiter_of(reference: ReferenceTrajectory, solution: Solution, columns: Ints, stop: Epoch) -> Orbiter | None:
     """Return None for a spacecraft that orbits only the Sun, both when the data end and at `stop`."""
-    trajectory, spans = reference.trajectory, solution.spans
-    names, times = ("epoch", "data_end", "prediction"), Epochs.of([spans.epoch, spans.data_end, stop], "TDB")
+    trajectory, (names, times) = reference.trajectory, reported_times(solution.spans, stop)
     if (found := _orbited(trajectory, times)) is None:
         return None
     (body, held), environment, states = found, trajectory.environment, []
@@ -84,5 +88,5 @@ def orbiter_of(reference: ReferenceTrajectory, solution: Solution, columns: Ints
         when, epoch = times[number : number + 1], times.at(number)
         partials = np.vstack([reference.state_partials(when, body, before=True), reference.gm_partials(epoch, body)])
         state, uncertainty = trajectory.states(when, body, before=True)[0], solution.uncertainty(partials, columns)
-        states.append(OrbitalState(names[number], epoch, state, uncertainty, _pole(environment, body, epoch)))
+        states.append(OrbitalState(names[number], epoch, state, uncertainty, body_pole(environment, body, epoch)))
     return Orbiter(environment.bodies[body], tuple(states), _periapsis(reference, solution, columns, body, stop))

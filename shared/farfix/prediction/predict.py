@@ -29,6 +29,7 @@ from farfix.prediction.missing_forces import missing_forces
 from farfix.prediction.moves import Watched, with_moves
 from farfix.prediction.orbiter import Orbiter, orbiter_of
 from farfix.prediction.periapsis_search import propagate_to_end
+from farfix.prediction.waypoints import Waypoint, waypoints_of
 from farfix.timekeeping.calendar import format_epoch, format_seconds
 from farfix.timekeeping.epochs import Epoch, Epochs
 from farfix.trajectories.closest_approach import first_impact
@@ -61,6 +62,7 @@ class Passage:
 @stored(
     "Prediction",
     "stop state spread=uncertainty ephemeris encounter alarms sky budget passage trust automatic_forces orbiter",
+    "waypoints",
 )
 @dataclass(frozen=True)
 class Prediction:
@@ -76,6 +78,7 @@ class Prediction:
     trust: Trust | None = None  # the solution's, with what only the prediction can tell
     automatic_forces: tuple[AutomaticForce, ...] = ()  # over the arc and the prediction
     orbiter: Orbiter | None = None
+    waypoints: tuple[Waypoint, ...] = ()
 
 
 def ephemeris_of(
@@ -201,6 +204,7 @@ def predict(forces: ForceModel, solution: Solution) -> Prediction:
         aim = orbit_axes(state) @ partials, uncertainty.whole_covariance[:3, :3], stop
     trust = _trust(solution, Watched(reference, forces.parameters.names, solution.spans.data_end, *aim), alarms)
     automatic, orbiter = forces.automatic(reference.trajectory), orbiter_of(reference, solution, columns, stop)
-    return Prediction(
+    found = Prediction(
         stop, state, uncertainty, ephemeris, encounter, tuple(alarms), sky, budget, passage, trust, automatic, orbiter
     )
+    return replace(found, waypoints=waypoints_of(reference, solution, columns, stop, orbiter))

@@ -8,19 +8,8 @@ import jinja2
 import numpy as np
 
 from farfix.reporting.documents.solution import FORMAT_VERSION
-from farfix.reporting.documents.values import PLANES, QUANTITIES
+from farfix.reporting.documents.values import KIND_LABELS, PLANES, QUANTITIES
 from farfix.reporting.trust_wording import MEANINGS, fault_kinds, particulars, verdict_of
-
-_KIND_LABELS = {
-    "doppler_2way": "Two-way Doppler",
-    "doppler_3way": "Three-way Doppler",
-    "doppler_1way": "One-way Doppler",
-    "range": "Range",
-    "ddor": "Delta-DOR",
-    "range_rate": "Range rate",
-    "angle": "Angles",
-    "optical": "Optical",
-}
 
 
 @functools.cache
@@ -64,8 +53,8 @@ def templates(*packages: str) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    found.filters.update(figures=_figures, to_sigma=_to_sigma, label=_KIND_LABELS.get, plane=PLANES.get, short=_short)
-    found.globals.update(asset=asset, format_version=FORMAT_VERSION, QUANTITIES=QUANTITIES, KINDS=list(_KIND_LABELS))
+    found.filters.update(figures=_figures, to_sigma=_to_sigma, label=KIND_LABELS.get, plane=PLANES.get, short=_short)
+    found.globals.update(asset=asset, format_version=FORMAT_VERSION, QUANTITIES=QUANTITIES, KINDS=list(KIND_LABELS))
     found.filters.update(verdict_of=verdict_of, fault_kinds=fault_kinds, particulars=particulars)
     found.globals.update(VERDICT_MEANINGS=MEANINGS)
     return found

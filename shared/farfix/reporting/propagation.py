@@ -11,7 +11,7 @@ from farfix.workflows.solve import Result
 
 _OF_A_FIT = (
     *("first_guess_id", "trust", "converged", "iterations", "data_start", "data_end", "residuals", "weighted_rms"),
-    *("plane_of_sky", "suspects", "drvid", "small_forces", "planned"),
+    *("plane_of_sky", "suspects", "drvid", "small_forces", "planned", "coverage"),
 )
 
 
@@ -20,6 +20,7 @@ def propagation_document(result: Result) -> dict[str, Any]:
     whole = planned_document(result)
     if whole["orbit"]:
         whole["orbit"]["states"].pop("data_end", None)
+    whole["waypoints"].pop("data_end", None)
     missing = [each for each in whole["trust"]["causes"] if each["kind"] == "missing_force"]
     return {key: value for key, value in whole.items() if key not in _OF_A_FIT} | {"missing_forces": missing}
 

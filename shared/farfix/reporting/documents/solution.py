@@ -28,13 +28,14 @@ from farfix.reporting.documents.arrival import (
 )
 from farfix.reporting.documents.automatic import automatic_document
 from farfix.reporting.documents.inspection import summary_document
-from farfix.reporting.documents.orbiter import orbiter_document
+from farfix.reporting.documents.orbiter import orbiter_document, waypoints_document
 from farfix.reporting.documents.trust import trust_document
 from farfix.reporting.documents.values import covariances, present, sigmas
 from farfix.smallforces.calibration import Calibration, PairCalibration, forecast_total
 from farfix.timekeeping.calendar import format_epoch, format_seconds, format_stamps
 from farfix.timekeeping.epochs import J2000_TDB, Epochs
 from farfix.tracking.arc import Arc
+from farfix.tracking.coverage import coverage_of
 from farfix.tracking.residuals import Residuals
 from farfix.workflows.solve import Result
 
@@ -93,6 +94,17 @@ def residuals_document(residuals: Residuals) -> dict[str, Any]:
     return {kind: dataclasses.asdict(summary) for kind, summary in residuals.summaries().items()}
 
 
+def _coverage_document(solution: Solution) -> dict[str, Any]:
+    """Only those passes count that have a point in the fit."""
+    coverage, used = coverage_of(solution.points, solution.mission.arc.pass_gap_s), solution.used
+    receivers = [receiver for receiver, rows in coverage.passes if used[rows].any()]
+    return {
+        "passes": len(receivers),
+        "stations": sorted(set(receivers) - {""}),
+        "longest_gap_s": float(np.diff(coverage.gaps_s).max()) if len(coverage.gaps_s) else None,
+    }
+
+
 def alarms_document(alarms: tuple[Alarm, ...]) -> list[dict[str, Any]]:
     return [present(dataclasses.asdict(alarm)) for alarm in alarms]
 
@@ -130,11 +142,13 @@ def solution_document(result: Result) -> dict[str, Any]:
         ),
         "residuals": residuals_document(solution),
         "weighted_rms": solution.weighted_rms,
+        "coverage": _coverage_document(solution),
         "prediction": prediction
         and _state_document(
             format_epoch(prediction.stop, "TDB", None), prior.center, prediction.state, prediction.uncertainty
         ),
         "orbit": prediction and prediction.orbiter and orbiter_document(prediction.orbiter),
+        "waypoints": waypoints_document(prediction) if prediction else {},
         "encounter": encounter
         and encounter_document(encounter, solution.spans.data_end) | passage_document(prediction),
         "go_no_go": encounter and mission.corridor and go_no_go_document(encounter, mission.corridor),

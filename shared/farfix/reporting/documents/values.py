@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # the command line reads documents, and starts without numpy
     from farfix.estimation.covariance import Uncertainty
 
 PLANES = {"J2000": "the J2000 equator", "ecliptic": "the J2000 ecliptic", "equator": "the body's mean equator of date"}
+
+KIND_LABELS = {
+    "doppler_2way": "Two-way Doppler",
+    "doppler_3way": "Three-way Doppler",
+    "doppler_1way": "One-way Doppler",
+    "range": "Range",
+    "ddor": "Delta-DOR",
+    "range_rate": "Range rate",
+    "angle": "Angles",
+    "optical": "Optical",
+}
 
 QUANTITIES = {
     "b_dot_r_km": "B\N{MIDDLE DOT}R (km)",
@@ -38,6 +50,6 @@ def covariances(name: str, uncertainty: Uncertainty | None) -> dict[str, Any]:
     }
 
 
-def whole(document: dict[str, Any], name: str) -> Any:
+def whole(document: Mapping[str, Any], name: str) -> Any:
     """Return an entry with the considered parameters in it, if there are any."""
     return document.get(f"consider_{name}", document[name])
