@@ -23,7 +23,8 @@ from farfix.simulation.stardust import SimulatedCruise, simulate_stardust
 from farfix.simulation.warm_up import warm_up
 from farfix.workflows.gathering import gather
 from farfix_services.cli.demo_fleet import burning_spacecraft, feed, register
-from farfix_services.cli.display import progress_bar, show_solution
+from farfix_services.cli.display import show_solution
+from farfix_services.cli.progress import progress_bar
 from farfix_services.cli.supervisor import Stack, busy_port, running
 from farfix_services.client import Client
 from farfix_services.client.connection import Connection
@@ -77,7 +78,7 @@ def run_demo(out: Path, seed: int, ports: Ports | None, *, keep: bool = False) -
     check_writable(out)
     folders = [out / name.lower() for name in (STARDUST, ODYSSEY, MARS_FLYBY.name)]
     with contextlib.ExitStack() as lasting:
-        with progress_bar() as progress:
+        with progress_bar(is_long=True) as progress:
             warm_up(progress)
             progress("Simulating", 0.2)
             cruise, flyby = simulate_stardust(seed), simulate_flyby(MARS_FLYBY, seed)

@@ -1,47 +1,18 @@
-"""What the commands show: results on standard output, progress on standard error."""
+"""What the commands show on standard output."""
 
-import contextlib
 import shlex
-import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from farfix.core.alarms import listed
-from farfix.core.progress import Progress
 from farfix.reporting.trust_wording import fault_kinds, verdict_of
 from farfix_services.cli.orbiter_display import orbiter_lines
 from farfix_services.cli.verdict_display import verdict_lines
-
-_WORTH_A_LINE = ("Compiling the dynamics", "Waiting")  # long silences that a log should explain
 
 
 def printable(text: str) -> str:
     """Keep control characters in a file's or a user's text from acting on the terminal."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
-
-
-@contextlib.contextmanager
-def progress_bar() -> Iterator[Progress]:
-    if not sys.stderr.isatty():
-        said: set[str] = set()
-
-        def say(text: str, _fraction: float) -> None:
-            if text.startswith(_WORTH_A_LINE) and text not in said:
-                said.add(text)
-                print(text, file=sys.stderr, flush=True)
-
-        yield say
-        return
-    from rich import console, progress
-
-    columns = progress.SpinnerColumn(), progress.BarColumn(24), progress.TimeElapsedColumn()
-    label = progress.TextColumn("{task.description}", markup=False)
-    with progress.Progress(
-        *columns, label, console=console.Console(stderr=True), transient=True, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task("Starting", total=1.0)
-        yield lambda text, fraction: bar.update(task, description=text, completed=fraction)
 
 
 def show_lines(lines: list[tuple[str, object]]) -> None:

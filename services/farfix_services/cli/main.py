@@ -11,13 +11,13 @@ import typer
 
 from farfix.core.errors import FarfixError
 from farfix_services.cli import missions, planning, serving, solving, trajectories, trials, upkeep
-from farfix_services.cli.display import (
-    printable,
-)
+from farfix_services.cli.display import printable
+from farfix_services.cli.help import CommandsByTask
 
 app = typer.Typer(
-    help="Orbit determination for deep-space missions. Exit status: 0 done, 2 bad input, 3 no convergence, "
-    "4 with --strict for a verdict that is not good, 1 other.",
+    cls=CommandsByTask,
+    help="Orbit determination, prediction and maneuver design for deep-space missions.",
+    context_settings={"help_option_names": ["--help", "-h"]},
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,

@@ -47,14 +47,16 @@ if TYPE_CHECKING:
     from farfix_services.client import Client
 
 commands = typer.Typer()
-Spacecraft = Annotated[str, typer.Argument(help="A standing mission's spacecraft.name.")]
-Solution = Annotated[str, typer.Argument(help="A solution's id, or a standing mission's name for its current one.")]
-Firing = Annotated[str, typer.Argument(help="Its name, as 'status' shows it.")]
-Note = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the journal.")]
-Wait = Annotated[bool, typer.Option("--wait", help="Wait for the run, and fail unless it is good.")]
-_TIME = 'Such as "2025-01-10T06:00:00 UTC".'
-Start = Annotated[str, typer.Option(metavar="TIME", help=_TIME)]
-Stop = Annotated[str, typer.Option(metavar="TIME")]
+Spacecraft = Annotated[str, typer.Argument(help="The spacecraft.name of a registered mission.")]
+Solution = Annotated[
+    str, typer.Argument(help="A solution's id, or a registered mission's name for its current solution.")
+]
+Firing = Annotated[str, typer.Argument(help="The firing's name, as 'farfix status' shows it.")]
+Note = Annotated[str, typer.Option(metavar="TEXT", help="Your reason, which the journal records.")]
+Wait = Annotated[bool, typer.Option("--wait", help="Wait for the fit, and fail unless it is good.")]
+_TIME = 'such as "2025-01-10T06:00:00 UTC".'
+Start = Annotated[str, typer.Option(metavar="TIME", help=f"The start of the span, {_TIME}")]
+Stop = Annotated[str, typer.Option(metavar="TIME", help="The end of the span.")]
 
 
 def _client(server: str | None, port_base: int, tls_ca: Path | None, patience_s: float) -> "Client":
@@ -76,7 +78,10 @@ def register(
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Make a mission stand, so that each new file leads to a new solution. Run it again to change the settings."""
+    """Register a mission, to be refitted as each file arrives.
+
+    A registered mission is also called a standing mission. Register it again to change its settings.
+    """
     with _client(server, port_base, tls_ca, patience) as client:
         answer = client.register(mission, data=data, overrides=overrides or (), note=note)
         show_receipts(answer.receipts, f"{answer.spacecraft} {'was' if answer.already_known else 'is'} registered")
@@ -87,7 +92,7 @@ def register(
 @commands.command()
 def deliver(
     spacecraft: Spacecraft,
-    files: Annotated[list[Path], typer.Argument(help="Of any kind that [inputs] takes.")],
+    files: Annotated[list[Path], typer.Argument(help="Files of any kind that a mission's [inputs] table takes.")],
     wait: Wait = False,
     strict: WaitStrictly = False,
     port_base: PortBase = DEFAULT_PORT_BASE,
@@ -95,7 +100,7 @@ def deliver(
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Send files to a standing mission."""
+    """Send new tracking or other files to a registered mission."""
     with _client(server, port_base, tls_ca, patience) as client:
         show_receipts(client.deliver(spacecraft, *files))
         if wait or strict:
@@ -105,13 +110,15 @@ def deliver(
 @commands.command()
 def stream(
     spacecraft: Spacecraft,
-    flush: Annotated[float, typer.Option(metavar="SECONDS", help="The longest that a record waits.")] = 60.0,
+    flush: Annotated[
+        float, typer.Option(metavar="SECONDS", help="The longest that a record waits before it is sent.")
+    ] = 60.0,
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 600.0,
 ) -> None:
-    """Send a live stream of TRK-2-34 records from standard input to a standing mission."""
+    """Send live TRK-2-34 records from standard input."""
     with _client(server, port_base, tls_ca, patience) as client:
         skipped_bytes = 0
         for answer in client.stream(spacecraft, iter(partial(os.read, 0, 2**16), b""), flush_s=flush):
@@ -127,27 +134,33 @@ def stream(
 @commands.command()
 def live(
     spacecraft: Spacecraft,
-    past: Annotated[bool, typer.Option("--past", help="Print what is kept of the last day, and end.")] = False,
+    past: Annotated[bool, typer.Option("--past", help="Print the last day's stored residuals, and exit.")] = False,
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Print a stream's residuals and velocity change as CSV while it comes in, and its alarms on standard error."""
+    """Print the residuals of a pass as it streams in.
+
+    The residuals and the velocity change are printed as CSV, and alarms go to standard error.
+    """
     with _client(server, port_base, tls_ca, patience) as client, contextlib.suppress(KeyboardInterrupt):
         show_live(each.update for each in client.live(spacecraft, 0 if past else None, until_now=past))
 
 
 @commands.command()
 def status(
-    spacecraft: Annotated[str, typer.Argument(help="Default: all.")] = "",
+    spacecraft: Annotated[str, typer.Argument(help="A registered mission's name. Default: all of them.")] = "",
     as_json: AsJson = False,
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 5.0,
 ) -> None:
-    """Show the standing missions, the queues and the parked jobs."""
+    """Show each mission's current solution, and the work queued.
+
+    Jobs that failed repeatedly and were set aside (parked) are listed too.
+    """
     with _client(server, port_base, tls_ca, patience) as client:
         (print_json if as_json else show_status)(client.status(spacecraft))
 
@@ -155,14 +168,16 @@ def status(
 @commands.command()
 def history(
     spacecraft: Spacecraft,
-    after: Annotated[int, typer.Option(metavar="N", min=0, max=2**63, help="Begin after this entry.")] = 0,
+    after: Annotated[
+        int, typer.Option(metavar="N", min=0, max=2**63, help="Begin after the entry with this number.")
+    ] = 0,
     as_json: AsJson = False,
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Show a standing mission's journal: every file, act and run."""
+    """List a mission's journal: files, operator actions and fits."""
     with _client(server, port_base, tls_ca, patience) as client:
         for entry in client.history(spacecraft, after):
             (print_json if as_json else show_history)(entry)
@@ -172,14 +187,17 @@ def history(
 def fetch(
     solution: Solution,
     out: Annotated[Path, OUT],
-    only: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Such as trajectory.bsp. Repeatable.")] = None,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Download only this file, such as trajectory.bsp. Repeatable."),
+    ] = None,
     strict: Strict = False,
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Download a solution's or a battery's output files."""
+    """Download the output files of a solution or a battery."""
     from farfix_services.runtime.verdicts import judgement
 
     with _client(server, port_base, tls_ca, patience) as client:
@@ -191,13 +209,18 @@ def fetch(
 
 @commands.command()
 def predicts(
-    solution: Annotated[str, typer.Argument(metavar="TRAJECTORY", help=f"{TRAJECTORY} Or an id, or a mission's name.")],
-    station: Annotated[str, typer.Argument(help="Such as DSS-14.")],
+    solution: Annotated[
+        str,
+        typer.Argument(metavar="TRAJECTORY", help=f"{TRAJECTORY} Or a solution's id, or a registered mission's name."),
+    ],
+    station: Annotated[str, typer.Argument(help="The station, such as DSS-14.")],
     start: Start = "",
     stop: Stop = "",
-    step: Annotated[float | None, typer.Option(metavar="SECONDS", help="Default: 60.")] = None,
-    mask: Annotated[float | None, typer.Option(metavar="DEGREES", help="Default: the mission's.")] = None,
-    view_periods: Annotated[bool, typer.Option("--view-periods", help="Print rise and set instead.")] = False,
+    step: Annotated[float | None, typer.Option(metavar="SECONDS", help="The time between rows. Default: 60.")] = None,
+    mask: Annotated[
+        float | None, typer.Option(metavar="DEGREES", help="The elevation mask. Default: the mission's.")
+    ] = None,
+    view_periods: Annotated[bool, typer.Option("--view-periods", help="Print rise and set times instead.")] = False,
     mission: StationsFrom = None,
     data: DataFolder = None,
     overrides: Overrides = None,
@@ -207,7 +230,10 @@ def predicts(
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Print a station's pointing, light time and Doppler as CSV. A file or a folder needs no services."""
+    """Print a station's pointing, light time and Doppler as CSV.
+
+    A file or a folder needs no services.
+    """
     if names_a_trajectory(solution) or mission:
         span = start or None, stop or None
         trajectory = load_trajectory(Path(solution), mission, data, overrides, naif_id, span)
@@ -221,8 +247,10 @@ def predicts(
 @commands.command()
 def exclude(
     spacecraft: Spacecraft,
-    station: Annotated[str, typer.Option(metavar="NAME")] = "",
-    kind: Annotated[str, typer.Option("--kind", metavar="KIND", help="Such as range or doppler_2way.")] = "",
+    station: Annotated[str, typer.Option(metavar="NAME", help="Only this station's tracking.")] = "",
+    kind: Annotated[
+        str, typer.Option("--kind", metavar="KIND", help="Only this data type, such as range or doppler_2way.")
+    ] = "",
     start: Start = "",
     stop: Stop = "",
     note: Note = "",
@@ -231,7 +259,7 @@ def exclude(
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Leave a pass, or any span of tracking, out of every later run."""
+    """Leave a pass, or any span of tracking, out of later fits."""
     with _client(server, port_base, tls_ca, patience) as client:
         show_act(client.exclude(spacecraft, station=station, kind=kind, start=start, stop=stop, note=note))
 
@@ -239,14 +267,14 @@ def exclude(
 @commands.command()
 def withdraw(
     spacecraft: Spacecraft,
-    file: Annotated[str, typer.Argument(help="Its name, as delivered.")],
+    file: Annotated[str, typer.Argument(help="The file's name, as it was delivered.")],
     note: Note = "",
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Leave a delivered file out of every later run."""
+    """Leave a delivered file out of later fits."""
     with _client(server, port_base, tls_ca, patience) as client:
         show_act(client.withdraw(spacecraft, file, note=note))
 
@@ -254,14 +282,17 @@ def withdraw(
 @commands.command()
 def undo(
     spacecraft: Spacecraft,
-    entry: Annotated[int, typer.Argument(min=1, max=2**63, help="Its number in the journal.")],
+    entry: Annotated[int, typer.Argument(min=1, max=2**63, help="The number of the journal entry to undo.")],
     note: Note = "",
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Take back an exclusion, a withdrawal or an act on a firing."""
+    """Undo an exclusion, a withdrawal or a decision on a firing.
+
+    'farfix history' gives the numbers of the journal's entries.
+    """
     with _client(server, port_base, tls_ca, patience) as client:
         show_act(client.undo(spacecraft, entry, note=note))
 
@@ -276,7 +307,7 @@ def confirm(
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Accept a firing that a run has found, as it is estimated."""
+    """Accept a thruster firing that a fit found, as estimated."""
     with _client(server, port_base, tls_ca, patience) as client:
         show_act(client.confirm(spacecraft, firing, note=note))
 
@@ -285,17 +316,24 @@ def confirm(
 def correct(
     spacecraft: Spacecraft,
     firing: Firing,
-    epoch: Start = "",
-    delta_v: Annotated[tuple[float, float, float] | None, typer.Option(metavar="X Y Z", help="J2000, in m/s.")] = None,
-    sigma: Annotated[float | None, typer.Option(metavar="M/S", help="Of each component. 0 holds it fixed.")] = None,
-    mass_loss: Annotated[float | None, typer.Option(metavar="KG")] = None,
+    epoch: Annotated[str, typer.Option(metavar="TIME", help=f"The time of the firing, {_TIME}")] = "",
+    delta_v: Annotated[
+        tuple[float, float, float] | None, typer.Option(metavar="X Y Z", help="The delta-V in J2000, in m/s.")
+    ] = None,
+    sigma: Annotated[
+        float | None, typer.Option(metavar="M/S", help="The sigma of each component. 0 holds the delta-V fixed.")
+    ] = None,
+    mass_loss: Annotated[float | None, typer.Option(metavar="KG", help="The propellant used.")] = None,
     note: Note = "",
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Accept a firing that a run has found, with what the spacecraft team knows of it."""
+    """Accept a firing that a fit found, with your own values.
+
+    Give what the spacecraft team knows of the firing.
+    """
     with _client(server, port_base, tls_ca, patience) as client:
         show_act(
             client.correct(
@@ -320,7 +358,7 @@ def dismiss(
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Say that a firing which a run has found never happened."""
+    """Declare that a firing which a fit found never happened."""
     with _client(server, port_base, tls_ca, patience) as client:
         show_act(client.dismiss(spacecraft, firing, note=note))
 
@@ -328,14 +366,14 @@ def dismiss(
 @commands.command()
 def pin(
     spacecraft: Spacecraft,
-    solution: Annotated[str, typer.Argument(help="Its id. Default: the current one.")] = "",
+    solution: Annotated[str, typer.Argument(help="The solution's id. Default: the current solution.")] = "",
     note: Note = "",
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Keep a solution current, whatever comes later."""
+    """Keep a solution as the current one, whatever comes later."""
     with _client(server, port_base, tls_ca, patience) as client:
         show_act(client.pin(spacecraft, solution, note=note))
 
@@ -349,7 +387,7 @@ def unpin(
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Let the last good solution be current again."""
+    """Make the latest good solution the current one again."""
     with _client(server, port_base, tls_ca, patience) as client:
         show_act(client.unpin(spacecraft, note=note))
 
@@ -357,14 +395,17 @@ def unpin(
 @commands.command()
 def promote(
     spacecraft: Spacecraft,
-    solution: Annotated[str, typer.Argument(help="Its id.")],
+    solution: Annotated[str, typer.Argument(help="The solution's id.")],
     note: Note = "",
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Make a solution current, even a flagged one, until the next good one."""
+    """Make a solution current, even if it failed its checks.
+
+    It stays current until the next good solution.
+    """
     with _client(server, port_base, tls_ca, patience) as client:
         show_act(client.promote(spacecraft, solution, note=note))
 
@@ -378,21 +419,21 @@ def retire(
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Stop a standing mission. All that it has stays."""
+    """Stop refitting a mission, and keep its data and solutions."""
     with _client(server, port_base, tls_ca, patience) as client:
         show_act(client.retire(spacecraft, note=note))
 
 
 @commands.command()
 def retry(
-    job: Annotated[str, typer.Argument(help="A parked job's id, or a standing mission's name.")],
+    job: Annotated[str, typer.Argument(help="The id of a failed (parked) job, or a registered mission's name.")],
     note: Note = "",
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Try a parked job again, or run a standing mission again."""
+    """Run a failed job again, or refit a registered mission."""
     with _client(server, port_base, tls_ca, patience) as client:
         client.retry(job, note=note)
     print("queued")

@@ -12,13 +12,13 @@ import typer
 from farfix.core.errors import InputError
 from farfix_services.cli.display import (
     printable,
-    progress_bar,
     show_lines,
     show_montecarlo,
     show_propagation,
     show_simulation,
 )
 from farfix_services.cli.options import OUT, DataFolder, MissionFile, Overrides
+from farfix_services.cli.progress import progress_bar
 
 if TYPE_CHECKING:
     from farfix.api import Mission
@@ -27,11 +27,14 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 TRAJECTORY = "An OEM, an SPK, or the output folder of solve or propagate."
-Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The same seed gives the same numbers.")]
+Seed = Annotated[int, typer.Option(metavar="N", min=0, help="The random seed. The same seed gives the same numbers.")]
 StationsFrom = Annotated[
-    Path | None, typer.Option(metavar="MISSION.toml", help="For its stations, elevation mask and kernels.")
+    Path | None,
+    typer.Option(metavar="MISSION.toml", help="Take the stations, elevation mask and kernels from this mission file."),
 ]
-SpkObject = Annotated[int | None, typer.Option("--object", metavar="N", help="In an SPK that holds several.")]
+SpkObject = Annotated[
+    int | None, typer.Option("--object", metavar="N", help="The NAIF id to use, if an SPK holds several objects.")
+]
 
 
 def _mission(path: Path, out: Path | None, data: Path | None, overrides: list[str] | None) -> "Mission":
@@ -94,7 +97,10 @@ def print_predicts(
 def propagate(
     mission: MissionFile, out: Annotated[Path | None, OUT] = None, data: DataFolder = None, overrides: Overrides = None
 ) -> None:
-    """Carry the a priori and its covariance forward or backward, with no tracking."""
+    """Propagate the a priori state and its covariance.
+
+    It needs no tracking, and goes forward or backward in time.
+    """
     with progress_bar() as progress:
         propagation = _mission(mission, out, data, overrides).propagate(progress=progress)
         if out is not None:
@@ -108,11 +114,17 @@ def simulate(
     out: Annotated[Path, OUT],
     seed: Seed = 0,
     no_noise: Annotated[bool, typer.Option("--no-noise", help="Add no noise to the points.")] = False,
-    draw_errors: Annotated[bool, typer.Option("--draw-errors", help="Draw the truth from the priors.")] = False,
+    draw_errors: Annotated[
+        bool, typer.Option("--draw-errors", help="Draw the true values at random from the a priori sigmas.")
+    ] = False,
     data: DataFolder = None,
     overrides: Overrides = None,
 ) -> None:
-    """Make tracking for the mission's [[schedule]], in a folder that can be solved as it stands."""
+    """Simulate the tracking that a mission's schedule plans.
+
+    The tracking is that of the mission's [[schedule]]. The output folder holds a mission file that is ready for
+    'farfix solve'.
+    """
     with progress_bar() as progress:
         from farfix.reporting.simulation import require_no_real_files
 
@@ -128,13 +140,18 @@ def simulate(
 def montecarlo(
     mission: MissionFile,
     out: Annotated[Path | None, OUT] = None,
-    runs: Annotated[int | None, typer.Option(metavar="N", help="Default: montecarlo.runs.")] = None,
+    runs: Annotated[
+        int | None, typer.Option(metavar="N", help="How many runs. Default: the mission's montecarlo.runs.")
+    ] = None,
     seed: Seed = 0,
     data: DataFolder = None,
     overrides: Overrides = None,
 ) -> None:
-    """Simulate, fit, design and fly the maneuvers many times, for the delta-V budget and the delivery."""
-    with progress_bar() as progress:
+    """Find the delta-V budget and delivery by Monte Carlo.
+
+    Each run simulates the tracking, fits it, designs the maneuvers and flies them with execution errors.
+    """
+    with progress_bar(is_long=True) as progress:
         flown = _mission(mission, out, data, overrides).montecarlo(runs, seed, progress=progress)
         if out is not None:
             flown.write(out)
@@ -144,17 +161,27 @@ def montecarlo(
 @commands.command()
 def events(
     trajectory: Annotated[Path, typer.Argument(help=TRAJECTORY)],
-    station: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Such as DSS-14. Repeatable.")] = None,
+    station: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A station, such as DSS-14. Repeatable.")
+    ] = None,
     out: Annotated[Path | None, OUT] = None,
-    start: Annotated[str | None, typer.Option(metavar="TIME", help="At the spacecraft. Default: all of it.")] = None,
-    stop: Annotated[str | None, typer.Option(metavar="TIME")] = None,
-    mask: Annotated[float | None, typer.Option(metavar="DEGREES", help="Default: the mission's, or 10.")] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="Search from this spacecraft time. Default: the trajectory's start."),
+    ] = None,
+    stop: Annotated[str | None, typer.Option(metavar="TIME", help="Search until this time. Default: its end.")] = None,
+    mask: Annotated[
+        float | None, typer.Option(metavar="DEGREES", help="The elevation mask. Default: the mission's, or 10.")
+    ] = None,
     mission: StationsFrom = None,
     data: DataFolder = None,
     overrides: Overrides = None,
     naif_id: SpkObject = None,
 ) -> None:
-    """Find view periods, occultations, eclipses, apsides and conjunctions. With no --out, list them."""
+    """List view periods, occultations, eclipses and apsides.
+
+    Solar conjunctions are listed too. With --out, the list goes to events.json instead.
+    """
     with progress_bar() as progress:
         from farfix.core.files import check_writable, write_folder
         from farfix.core.outputs import json_bytes
@@ -164,7 +191,7 @@ def events(
         if out is not None:
             check_writable(out)
         first, last = (parse_epoch(each) if each else None for each in (start, stop))
-        progress("Searching", 0.3)
+        progress("Searching for events", 0.3)
         flight = load_trajectory(trajectory, mission, data, overrides, naif_id, (start or None, stop or None))
         document = events_document(flight.events(station or (), first, last, mask), flight.alarms)
     found = document["events"]

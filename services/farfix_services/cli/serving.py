@@ -9,7 +9,6 @@ import typer
 
 from farfix.core.errors import FarfixError
 from farfix_services.cli.display import (
-    progress_bar,
     show_battery,
     show_solution,
 )
@@ -23,6 +22,7 @@ from farfix_services.cli.options import (
     TlsCa,
     WaitStrictly,
 )
+from farfix_services.cli.progress import progress_bar
 from farfix_services.cli.verdict_display import require_good
 from farfix_services.runtime.settings import DEFAULT_PORT_BASE, MOST_FILTER_WORKERS, SERVICES, Settings
 
@@ -31,42 +31,55 @@ commands = typer.Typer()
 
 @commands.command()
 def up(
-    state: Annotated[Path, typer.Option(metavar="DIR", help="The folder that keeps everything stored.")],
+    state: Annotated[Path, typer.Option(metavar="DIR", help="The folder in which the services store their data.")],
     port_base: PortBase = DEFAULT_PORT_BASE,
     nats_server: Annotated[
-        str | None, typer.Option(metavar="PROGRAM", help="Run this broker, not the packaged one.")
+        str | None, typer.Option(metavar="PROGRAM", help="Run this nats-server instead of the packaged one.")
     ] = None,
     nats_url: Annotated[
-        str | None, typer.Option(metavar="URL", help="Use a broker that is already running. Commas part several.")
+        str | None,
+        typer.Option(metavar="URL", help="Use a broker that is already running. Separate several URLs with commas."),
     ] = None,
     filter_workers: Annotated[
         int, typer.Option(metavar="N", min=1, max=MOST_FILTER_WORKERS, help="How many fits run at once.")
     ] = 1,
     nats_replicas: Annotated[
-        int | None, typer.Option(metavar="N", min=1, max=5, help="Of each new stream, on a cluster.")
+        int | None, typer.Option(metavar="N", min=1, max=5, help="How many replicas each new stream has, on a cluster.")
     ] = None,
     watch: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Deliver what appears in DIR/<spacecraft>/.")
+        Path | None, typer.Option(metavar="DIR", help="Deliver each file that appears in DIR/<spacecraft>/.")
     ] = None,
     products: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Keep the current products in DIR/<spacecraft>/.")
     ] = None,
-    webhooks: Annotated[Path | None, typer.Option(metavar="FILE", help="Send events to its addresses.")] = None,
+    webhooks: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Send events to the webhooks that this file lists.")
+    ] = None,
     retention_days: Annotated[
         float | None, typer.Option(metavar="DAYS", min=0, help="Remove older solutions and events. Default: never.")
     ] = None,
     host: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Listen here. Any but loopback needs --tokens.")
+        str | None, typer.Option(metavar="ADDRESS", help="The address to listen on. Any but loopback needs --tokens.")
     ] = None,
-    tokens: Annotated[Path | None, typer.Option(metavar="FILE", help="Demand a token of this file.")] = None,
-    tls_cert: Annotated[Path | None, typer.Option(metavar="PEM", help="Serve gRPC, HTTP and NATS over TLS.")] = None,
+    tokens: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Require callers to have one of this file's tokens.")
+    ] = None,
+    tls_cert: Annotated[
+        Path | None, typer.Option(metavar="PEM", help="Serve gRPC, HTTP and NATS over TLS with this certificate.")
+    ] = None,
     tls_key: Annotated[Path | None, typer.Option(metavar="PEM", help="The certificate's key.")] = None,
-    tls_ca: Annotated[Path | None, typer.Option(metavar="PEM", help="Its authority, if that is private.")] = None,
+    tls_ca: Annotated[
+        Path | None, typer.Option(metavar="PEM", help="The certificate's authority, if it is a private one.")
+    ] = None,
     tls_name: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A name in it, by which the services know each other.")
+        str | None,
+        typer.Option(metavar="NAME", help="The name in the certificate that the services check each other by."),
     ] = None,
 ) -> None:
-    """Run the broker, the services and the console until stopped. Prints their addresses, then 'ready'."""
+    """Start the broker, the services and the web console.
+
+    It prints their addresses and then 'ready', and runs until it is stopped.
+    """
     from farfix.simulation.warm_up import warm_up
     from farfix_services.cli.supervisor import check_settings, running
     from farfix_services.runtime.logs import start_logging
@@ -111,17 +124,24 @@ def submit(
     wait: Annotated[
         bool, typer.Option("--wait", help="Wait for the result. Without it, print the solution's id.")
     ] = False,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder for the results. Implies --wait.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the results to this folder. Implies --wait.")
+    ] = None,
     data: DataFolder = None,
     overrides: Overrides = None,
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
-    is_battery: Annotated[bool, typer.Option("--battery", help="Do the job of 'battery' instead.")] = False,
+    is_battery: Annotated[
+        bool, typer.Option("--battery", help="Run the battery of filter strategies instead.")
+    ] = False,
     strict: WaitStrictly = False,
 ) -> None:
-    """Do the job of 'solve' through the services that 'up' runs."""
+    """Solve a mission once, through the running services.
+
+    It does the job of 'farfix solve', and needs 'farfix up' to be running.
+    """
     from farfix.core.files import check_writable
     from farfix.core.outputs import deliver, deliver_document
     from farfix.workflows.gathering import gather
@@ -131,7 +151,7 @@ def submit(
         check_writable(out)
     submission = gather(mission, data, overrides or ())
     settings = Settings.from_environment(port_base=port_base, server=server, tls_ca=tls_ca)
-    with progress_bar() as progress, Connection(settings, patience, progress) as client:
+    with progress_bar(is_long=is_battery) as progress, Connection(settings, patience, progress) as client:
         job = client.submit(submission, battery=is_battery)
         files = client.outputs(job) if wait or out or strict else None
     if files is None:

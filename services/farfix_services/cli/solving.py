@@ -10,7 +10,6 @@ import typer
 
 from farfix.core.errors import InputError
 from farfix_services.cli.display import (
-    progress_bar,
     show_battery,
     show_lines,
     show_passthrough,
@@ -25,6 +24,7 @@ from farfix_services.cli.options import (
     Overrides,
     Strict,
 )
+from farfix_services.cli.progress import progress_bar
 from farfix_services.cli.verdict_display import require_good
 
 commands = typer.Typer()
@@ -33,19 +33,29 @@ commands = typer.Typer()
 @commands.command()
 def init(
     folder: Annotated[
-        Path, typer.Argument(help="Of data files, at any depth. Their kinds are told from their content.")
+        Path,
+        typer.Argument(
+            help="The folder of data files. Subfolders are read too, and formats are recognised by content."
+        ),
     ],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: mission.toml in that folder.")] = None,
-    spacecraft: Annotated[str, typer.Option(metavar="NAME", help="Or DSN number, if the tracking has several.")] = "",
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The file to write. Default: mission.toml in the data folder.")
+    ] = None,
+    spacecraft: Annotated[
+        str, typer.Option(metavar="NAME", help="The spacecraft's name or DSN number, if the tracking holds several.")
+    ] = "",
 ) -> None:
-    """Write a commented mission file for a folder of data files."""
+    """Write a mission file for a folder of your data files.
+
+    The file has comments, and those that begin TO DO mark what the data do not say.
+    """
     from farfix.core.files import write_folder
     from farfix.mission.starter import Starter
     from farfix.mission.survey import survey
 
     if os.path.lexists(out := out or folder / "mission.toml"):
         raise InputError(
-            "is there already, and is left as it is. Remove it, or name another with --out.", file=str(out)
+            "already exists, and was not changed. Remove it, or name another file with --out.", file=str(out)
         )
     prefix = PurePosixPath(os.path.relpath(folder.resolve(), out.parent.resolve()))
     starter = Starter(found := survey(folder), folder, prefix, spacecraft)
@@ -58,10 +68,10 @@ def init(
 
 @commands.command()
 def inspect(
-    file: Annotated[Path, typer.Argument(help="Its format is told from its content.")],
+    file: Annotated[Path, typer.Argument(help="The file. Its format is recognised by its content.")],
     as_json: AsJson = False,
 ) -> None:
-    """Say what an input file holds."""
+    """Say what a tracking file, or any other input file, holds."""
     from farfix import api
 
     summary = api.inspect(file)
@@ -79,7 +89,11 @@ def solve(
     overrides: Overrides = None,
     strict: Strict = False,
 ) -> None:
-    """Fit and predict, in one process."""
+    """Fit the tracking, predict, and say whether to trust it.
+
+    It prints a summary. With --out it also writes the report, the trajectory, the residuals and solution.json. It
+    designs the maneuvers that the mission's [design] table asks for.
+    """
     with progress_bar() as progress:
         from farfix import api
 
@@ -97,8 +111,11 @@ def battery(
     overrides: Overrides = None,
     strict: Strict = False,
 ) -> None:
-    """Fit many strategies over several arcs, on every core, and say what moves the answer."""
-    with progress_bar() as progress:
+    """Refit with many filter strategies, and compare the answers.
+
+    Each strategy is fitted over several data arcs, on every core. The summary says which choices move the answer.
+    """
+    with progress_bar(is_long=True) as progress:
         from farfix import api
 
         document = api.battery(mission, out, data=data, overrides=overrides or (), progress=progress)
@@ -111,7 +128,10 @@ def battery(
 def covariance(
     mission: MissionFile, out: Annotated[Path | None, OUT] = None, data: DataFolder = None, overrides: Overrides = None
 ) -> None:
-    """Find the uncertainty that the mission's [[schedule]] would leave, with no data."""
+    """Find the uncertainty that planned tracking would give.
+
+    This is a covariance analysis of the mission's [[schedule]]. It needs no data.
+    """
     with progress_bar() as progress:
         from farfix import api
 
@@ -122,12 +142,12 @@ def covariance(
 @commands.command()
 def passthrough(
     mission: MissionFile,
-    trajectory: Annotated[Path, typer.Option(metavar="FILE", help="An OEM or an SPK, such as an earlier solution's.")],
+    trajectory: Annotated[Path, typer.Option(metavar="FILE", help="The trajectory, as an OEM or an SPK.")],
     out: Annotated[Path | None, OUT] = None,
     data: DataFolder = None,
     overrides: Overrides = None,
 ) -> None:
-    """Compute the residuals of a mission's tracking against a trajectory, with no fit."""
+    """Compute residuals against a trajectory, without fitting."""
     with progress_bar() as progress:
         from farfix import api
         from farfix.simulation.warm_up import warm_up

@@ -7,8 +7,10 @@ from typing import Annotated
 
 import typer
 
-from farfix_services.cli.display import progress_bar, show_comparison, show_lines, show_summary
+from farfix_services.cli.display import show_comparison, show_lines, show_summary
 from farfix_services.cli.options import OUT, DataFolder, MissionFile, Overrides, Patience, PortBase, Server, TlsCa
+from farfix_services.cli.planning import SpkObject
+from farfix_services.cli.progress import progress_bar
 from farfix_services.runtime.settings import DEFAULT_PORT_BASE
 
 commands = typer.Typer()
@@ -20,7 +22,10 @@ def convert(
     files: Annotated[list[Path], typer.Argument(help="Tracking files and ramp tables, in any format.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The TDM to write.")],
 ) -> None:
-    """Write tracking as one CCSDS TDM, with all its digits."""
+    """Convert tracking files to one CCSDS TDM.
+
+    No digits are lost.
+    """
     from farfix import api
 
     show_summary(summary := api.convert(files, out))
@@ -31,22 +36,32 @@ def convert(
 @commands.command()
 def compare(
     trajectory: Annotated[Path, typer.Argument(help=_ANY)],
-    reference: Annotated[Path, typer.Argument(help="Of the same kinds. Its orbit gives the axes.")],
+    reference: Annotated[
+        Path, typer.Argument(help="The reference, in any of those forms. Its orbit defines the axes.")
+    ],
     out: Annotated[Path | None, OUT] = None,
-    start: Annotated[str | None, typer.Option(metavar="TIME", help="Default: all that both cover.")] = None,
-    stop: Annotated[str | None, typer.Option(metavar="TIME")] = None,
-    center: Annotated[str, typer.Option(metavar="BODY", help="Of the axes. Default: the reference's.")] = "",
-    naif_id: Annotated[int | None, typer.Option("--object", metavar="N", help="In an SPK that holds several.")] = None,
-    step: Annotated[float | None, typer.Option(metavar="SECONDS")] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Compare from this time. Default: the start of the overlap.")
+    ] = None,
+    stop: Annotated[str | None, typer.Option(metavar="TIME", help="Compare until this time. Default: its end.")] = None,
+    center: Annotated[
+        str, typer.Option(metavar="BODY", help="The central body of the axes. Default: the reference's.")
+    ] = "",
+    naif_id: SpkObject = None,
+    step: Annotated[float | None, typer.Option(metavar="SECONDS", help="The time between the points compared.")] = None,
     kernel: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="For a centre or a frame. Repeatable.")
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A SPICE kernel that a centre or a frame needs. Repeatable."),
     ] = None,
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 5.0,
 ) -> None:
-    """Find one trajectory less another: radial, in-track and cross-track."""
+    """Difference two trajectories: radial, in-track, cross-track.
+
+    The result is the first trajectory minus the reference.
+    """
     from farfix import api
     from farfix_services.client.client import Client, is_id
 
@@ -77,12 +92,15 @@ def compare(
 @commands.command("fit-ephemeris")
 def fit_ephemeris(
     mission: MissionFile,
-    trajectory: Annotated[Path, typer.Option(metavar="FILE", help="An OEM or an SPK.")],
+    trajectory: Annotated[Path, typer.Option(metavar="FILE", help="The ephemeris, as an OEM or an SPK.")],
     out: Annotated[Path | None, OUT] = None,
     data: DataFolder = None,
     overrides: Overrides = None,
 ) -> None:
-    """Fit a mission's state and force parameters to a trajectory, over its [arc]."""
+    """Fit a state and force parameters to an ephemeris.
+
+    The fit covers the mission's [arc].
+    """
     with progress_bar() as progress:
         from farfix import api
 

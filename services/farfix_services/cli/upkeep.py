@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from farfix.core.errors import FarfixError, InputError
-from farfix_services.cli.display import progress_bar, show_lines
+from farfix_services.cli.display import show_lines
 from farfix_services.cli.options import OUT, Patience, PortBase, Server, TlsCa
+from farfix_services.cli.progress import progress_bar
 from farfix_services.runtime.settings import DEFAULT_PORT_BASE, Settings
 
 if TYPE_CHECKING:
@@ -18,8 +19,12 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The backup's folder.")]
-NatsUrl = Annotated[str | None, typer.Option(metavar="URL", help="The broker, if it is not that of 'up'.")]
-Label = Annotated[str | None, typer.Option("--snapshot", metavar="NAME", help="Default: the newest.")]
+NatsUrl = Annotated[
+    str | None, typer.Option(metavar="URL", help="The broker, if it is not the one that 'farfix up' runs.")
+]
+Label = Annotated[
+    str | None, typer.Option("--snapshot", metavar="NAME", help="The snapshot to use. Default: the newest.")
+]
 Tokens = Annotated[Path, typer.Option(metavar="FILE", help="The tokens file.")]
 _Answer = TypeVar("_Answer")
 
@@ -48,10 +53,10 @@ def backup(
     keep: Annotated[
         int | None,
         typer.Option(
-            metavar="N", min=1, help="Remove all but N snapshots, and any that is the only copy of something."
+            metavar="N", min=1, help="Keep the newest N snapshots, and any other that holds the only copy of something."
         ),
     ] = None,
-    check: Annotated[bool, typer.Option("--check", help="Only verify a snapshot. It needs no broker.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Only verify a snapshot, which needs no broker.")] = False,
     label: Label = None,
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
@@ -59,7 +64,10 @@ def backup(
     nats_url: NatsUrl = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Copy what is new in the broker to a folder, and verify the whole."""
+    """Back up the services' data to a folder, and verify it.
+
+    Only what is new since the last backup is copied.
+    """
     from farfix_services.archive.backup import back_up
     from farfix_services.archive.folder import BackupFolder
     from farfix_services.archive.pruning import prune
@@ -93,7 +101,10 @@ def restore(
     nats_url: NatsUrl = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Put a backup into a running broker that is empty, or mend one that has lost objects."""
+    """Restore a backup into the running services.
+
+    The broker must be empty, or be one that has lost objects which the backup holds.
+    """
     from farfix_services.archive import restore as restoring
     from farfix_services.archive.folder import BackupFolder
 
@@ -109,13 +120,18 @@ def restore(
 def replay(
     solution: Annotated[str, typer.Argument(metavar="ID", help="The solution's id.")],
     out: Annotated[Path | None, OUT] = None,
-    folder: Annotated[Path | None, typer.Option("--backup", metavar="DIR", help="Read it from a backup.")] = None,
+    folder: Annotated[
+        Path | None, typer.Option("--backup", metavar="DIR", help="Read the solution from this backup.")
+    ] = None,
     port_base: PortBase = DEFAULT_PORT_BASE,
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
 ) -> None:
-    """Recompute a solution here from its recorded inputs, and fail unless it comes out alike."""
+    """Recompute a stored solution, and check that it agrees.
+
+    It runs in this process, from the solution's recorded inputs, and fails if the result differs.
+    """
     from farfix.core.files import check_writable, write_folder
     from farfix.core.outputs import OUTPUT_NAMES
     from farfix.reporting.products import products
@@ -148,14 +164,23 @@ def replay(
 
 @commands.command()
 def token(
-    name: Annotated[str, typer.Argument(help="Whose it is. The journal records acts under this name.")],
+    name: Annotated[str, typer.Argument(help="The token's holder. The journal records actions under this name.")],
     tokens: Tokens,
-    read: Annotated[list[str] | None, typer.Option(metavar="SPACECRAFT", help="Or * for all. Repeatable.")] = None,
-    operate: Annotated[list[str] | None, typer.Option(metavar="SPACECRAFT", help="It includes reading.")] = None,
-    may_back_up: Annotated[bool, typer.Option("--backup", help="It may back up and restore everything.")] = False,
+    read: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SPACECRAFT", help="Allow reading this spacecraft's data, or * for all. Repeatable."),
+    ] = None,
+    operate: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SPACECRAFT", help="Allow operating this spacecraft, which includes reading. Repeatable."),
+    ] = None,
+    may_back_up: Annotated[bool, typer.Option("--backup", help="Allow backing up and restoring everything.")] = False,
     revoke: Annotated[bool, typer.Option("--revoke", help="Remove the token instead.")] = False,
 ) -> None:
-    """Make a token and print it, this once. Running services follow the file."""
+    """Create or revoke an access token.
+
+    A new token is printed once and cannot be shown again. Running services pick up the change.
+    """
     from farfix_services.cli.credentials import add_token, revoke_token
 
     if revoke:
@@ -165,8 +190,14 @@ def token(
 
 
 @commands.command()
-def secrets(folder: Annotated[Path, typer.Argument(metavar="DIR", help="Secrets in it stay.")], tokens: Tokens) -> None:
-    """Make the services' passwords and the broker's users, for a deployment that does not use 'up'."""
+def secrets(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write. Secrets that it holds are kept.")],
+    tokens: Tokens,
+) -> None:
+    """Write the passwords for a deployment that does not use 'up'.
+
+    They are the services' passwords and the broker's list of users.
+    """
     from farfix_services.cli.broker_users import USERS_FILE, write_secrets
 
     print(*(folder / name for name in (*write_secrets(folder, tokens), USERS_FILE)), sep="\n")

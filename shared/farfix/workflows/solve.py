@@ -70,6 +70,7 @@ def fit_arc(
     """The filter service's stages. `first_guess` is a converged solution to start from, and no prior."""
     model = starting_model(arc, environment, plan, first_guess, progress)  # terms, parameters and priors
     model, fit = determine_aimed(model, environment, first_guess, progress)  # estimate, covariance and residuals
+    progress("Checking the fit for unmodelled errors", 0.78)
     solution = diagnose(model, fit)  # alarms, and a new fit where a rival explanation wins
     return doubting_unconfirmed(solution)
 
