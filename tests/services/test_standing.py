@@ -174,7 +174,7 @@ def test_a_solution_that_fails_its_checks_is_kept_and_an_operator_decides(up, cl
     assert doubtful not in [each.solution_id for each in up.events("DOUBT", "current")]
     verdict = Verdict.Name(trust.verdict).removeprefix("VERDICT_").lower()
     assert (delivered.returncode, f"{verdict.upper()}, of the last run" in delivered.stdout) == (4, True)
-    assert cause.evidence in delivered.stdout and cause.advice in delivered.stdout
+    assert all(each in " ".join(delivered.stdout.split()) for each in (cause.evidence, cause.advice))
     fetching = "--strict", "--out", tmp_path / "out", "--only", "state.opm"
     assert [up.run("fetch", each, *fetching).returncode for each in ("DOUBT", doubtful)] == [0, 4]
     assert f"Verdict: {verdict}" in (tmp_path / "out" / "state.opm").read_text()

@@ -198,7 +198,7 @@ def test_a_verdict_that_is_not_good_is_status_4_only_with_strict_and_the_files_a
     assert set(contents(tmp_path / "out")) == set(OUTPUT_NAMES[:6])
     trust = json.loads((tmp_path / "out" / "solution.json").read_text())["trust"]
     assert solved.stdout.split()[:2] == ["verdict", f"{trust['verdict'].upper()}."]
-    assert solved.stdout.startswith(submitted.stdout) and submitted.stdout == lenient.stdout
+    assert solved.stdout.startswith(submitted.stdout.partition("What next")[0]) and submitted.stdout == lenient.stdout
     assert solved.stderr == submitted.stderr and trust["causes"][0]["message"] in solved.stderr
 
 

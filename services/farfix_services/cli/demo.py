@@ -24,6 +24,7 @@ from farfix.simulation.warm_up import warm_up
 from farfix.workflows.gathering import gather
 from farfix_services.cli.demo_fleet import burning_spacecraft, feed, register
 from farfix_services.cli.display import show_solution
+from farfix_services.cli.layout import show_lines
 from farfix_services.cli.progress import progress_bar
 from farfix_services.cli.supervisor import Stack, busy_port, running
 from farfix_services.client import Client
@@ -104,7 +105,8 @@ def run_demo(out: Path, seed: int, ports: Ports | None, *, keep: bool = False) -
         )
         for solution, folder, (words, sigmas) in zip(solutions, folders, verdicts, strict=True):
             show_solution(solution, folder)
-            print(f"The simulated truth is {words}. The miss is {sigmas:.1f} sigma.\n")
+            show_lines([("truth", f"The simulated truth is {words}. The miss is {sigmas:.1f} sigma.")])
+            print("\n")
             if sigmas > _WORST_MISS_SIGMAS:
                 raise FarfixError(f"{solution['spacecraft']} missed its truth by far more than its covariance allows.")
         if keep:

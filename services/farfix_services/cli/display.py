@@ -1,23 +1,24 @@
 """What the commands show on standard output."""
 
-import shlex
 from pathlib import Path
 from typing import Any
 
 from farfix.core.alarms import listed
-from farfix.reporting.trust_wording import fault_kinds, verdict_of
-from farfix_services.cli.orbiter_display import orbiter_lines
-from farfix_services.cli.verdict_display import verdict_lines
+from farfix.reporting import answer
+from farfix.reporting.trust_wording import Document, fault_kinds, verdict_of
+from farfix_services.cli.layout import Command, Lines, Section, show_lines, show_sections
+from farfix_services.cli.next_steps import MissionArguments, report_step, solution_steps, step
+from farfix_services.cli.solution_sections import (
+    b_plane_text,
+    data_section,
+    destination_section,
+    knowledge_section,
+    maneuver_section,
+    residual_lines,
+)
+from farfix_services.cli.verdict_display import alarm_lines, cause_lines, exposure_section, trust_section
 
-
-def printable(text: str) -> str:
-    """Keep control characters in a file's or a user's text from acting on the terminal."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
-
-
-def show_lines(lines: list[tuple[str, object]]) -> None:
-    width = max(len(label) for label, _ in lines)
-    print("\n".join(printable(f"{label:<{width}}  {value}") for label, value in lines))
+_MOST_FLAWS = 20
 
 
 def show_summary(summary: dict[str, Any]) -> None:
@@ -36,176 +37,162 @@ def show_summary(summary: dict[str, Any]) -> None:
     show_lines(lines)
 
 
-def _residual_lines(document: dict[str, Any]) -> list[tuple[str, object]]:
-    lines: list[tuple[str, object]] = []
-    for kind, row in document["residuals"].items():
-        rms = f", RMS {row['rms']:.3g} {row['unit']}" if row["rms"] is not None else ""
-        hertz = f" ({row['rms_hz']:.3g} Hz)" if row["rms_hz"] else ""
-        lines.append((kind, f"{row['used']} used, {row['rejected']} left out{rms}{hertz}"))
-    return lines
+def show_solution(solution: Document, folder: Path | None, mission: MissionArguments | None = None) -> None:
+    show_sections(
+        trust_section(solution),
+        destination_section(solution),
+        knowledge_section(solution),
+        exposure_section(solution),
+        maneuver_section(solution),
+        data_section(solution),
+        solution_steps(solution, folder, mission),
+        Section("", [("solution", solution["id"])]),
+    )
 
 
-def _closing_lines(document: dict[str, Any], report: Path | None) -> list[tuple[str, object]]:
-    alarms: list[tuple[str, object]] = [("alarm", f"{each['kind']}: {each['message']}") for each in document["alarms"]]
-    return alarms + ([("report", report)] if report else [])
+def show_covariance(analysis: Document, folder: Path | None, mission: MissionArguments) -> None:
+    opening = "This is a covariance analysis of planned tracking. No data were fitted."
+    check = step("Check it with simulated tracking:", mission.command("simulate", "--out", "simulated"))
+    causes = (analysis["trust"] or {"causes": []})["causes"]
+    show_sections(
+        Section("", [("", opening), *cause_lines(causes), *alarm_lines(analysis)]),
+        destination_section(analysis),
+        knowledge_section(analysis),
+        maneuver_section(analysis),
+        data_section(analysis),
+        Section("What next", report_step(folder, "covariance.html", "covariance", mission) + check),
+        Section("", [("analysis", analysis["id"])]),
+    )
 
 
-def _with_sigma(values: dict[str, Any], key: str) -> str:
-    return f"{values[key]:.2f} +- {values.get('consider_sigma_' + key, values['sigma_' + key]):.2g} km"
-
-
-def _tau(values: dict[str, Any]) -> str:
-    return f"tau {values['tau']:+.6f} +- {values.get('consider_sigma_tau', values['sigma_tau']):.2g}"
-
-
-def _maneuver_lines(solution: dict[str, Any]) -> list[tuple[str, object]]:
-    def described(maneuver: dict[str, Any]) -> str:
-        way = "" if maneuver["ra_deg"] is None else f", RA {maneuver['ra_deg']:.2f}, Dec {maneuver['dec_deg']:.2f} deg"
-        if burn := maneuver.get("burn"):
-            way += f", {_tau(burn)}" + f", {burn['share_tracked']:.0%} tracked so far" * (burn["share_tracked"] < 1.0)
-        return f"{maneuver['name']} at {maneuver['epoch']}: {maneuver['delta_v_m_s']:.4f} m/s{way}"
-
-    lines: list[tuple[str, object]] = [
-        ("reconstructed", described(each)) for each in solution["maneuvers"] if each.get("reconstructed")
-    ]
-    lines += [("thruster", f"{each['name']}: {_tau(each)}") for each in solution.get("thrusters", ())]
-    if (verdict := solution.get("go_no_go")) and not verdict["maneuver_needed"]:
-        lines.append(("corridor", verdict["sentence"]))
-    for each in (solution.get("design") or {"maneuvers": []})["maneuvers"]:
-        delivery = ", ".join(_with_sigma(each["delivery"], key) for key in ("b_dot_r_km", "b_dot_t_km"))
-        lines += [("designed", described(each)), ("  B.R, B.T", delivery)]
-    return lines + [("suspect", each["sentence"]) for each in solution.get("suspects", ())]
-
-
-def _encounter_lines(solution: dict[str, Any]) -> list[tuple[str, object]]:
-    lines: list[tuple[str, object]] = []
-    if encounter := solution["encounter"]:
-        radius = _with_sigma(encounter, "periapsis_radius_km")
-        lines.append(("periapsis", f"{encounter['periapsis_time']}, {radius} from {encounter['body']}"))
-        if encounter["b_dot_r_km"] is not None:
-            lines += [("B.R", _with_sigma(encounter, "b_dot_r_km")), ("B.T", _with_sigma(encounter, "b_dot_t_km"))]
-    return lines
-
-
-def show_propagation(document: dict[str, Any], folder: Path | None) -> None:
+def show_propagation(document: Document, folder: Path | None, mission: MissionArguments) -> None:
     end = document["prediction"]
-    covariance = end.get("consider_covariance", end["covariance"])
-    sigma_km = sum(covariance[axis][axis] for axis in range(3)) ** 0.5
-    lines: list[tuple[str, object]] = [
-        ("spacecraft", document["spacecraft"]),
-        ("propagated", f"{document['state']['epoch']} to {end['epoch']}, with no tracking"),
-        ("position", f"{', '.join(f'{x:.3f}' for x in end['position_km'])} km from {end['center']}, +- {sigma_km:.3g}"),
+    span = " to ".join(answer.short_time(each["epoch"]) for each in (document["state"], end))
+    opening = f"The a priori was propagated from {span}, with no tracking."
+    state: Lines = [
+        ("position", f"{', '.join(f'{x:.3f}' for x in end['position_km'])} km"),
         ("velocity", f"{', '.join(f'{x:.9f}' for x in end['velocity_km_s'])} km/s"),
-        *orbiter_lines(document.get("orbit")),
-        *_encounter_lines(document),
-        *_maneuver_lines(document),
-        *(("warning", f"{each['message']} {each['advice']}") for each in document["missing_forces"]),
     ]
-    show_lines(lines + _closing_lines(document, folder and folder / "report.html"))
+    steps = report_step(folder, "report.html", "propagate", mission)
+    if folder:
+        steps += step("List eclipses, apsides and other events:", Command(["farfix", "events", folder]))
+    show_sections(
+        Section("", [("", opening), *cause_lines(document["missing_forces"]), *alarm_lines(document)]),
+        destination_section(document),
+        knowledge_section(document),
+        Section(f"The final state, in J2000, relative to {end['center']}", state),
+        maneuver_section(document),
+        Section("What next", steps),
+    )
 
 
-def show_simulation(truth: dict[str, Any], folder: Path) -> None:
-    lines: list[tuple[str, object]] = [
-        ("spacecraft", f"{truth['spacecraft']} (simulated data, seed {truth['seed']})"),
-        ("truth", "drawn from the priors" if truth["draw_errors"] else "the a priori"),
-        *((kind, f"{count} points") for kind, count in truth["points"].items()),
-        *(("left out", f"{count}: {why}") for why, count in truth["left_out"].items()),
+def show_simulation(truth: Document, folder: Path) -> None:
+    lines: Lines = [
+        ("truth", "drawn at random from the a priori sigmas" if truth["draw_errors"] else "the a priori values"),
+        *((kind, answer.counted(count, "point")) for kind, count in truth["points"].items()),
+        *(("left out", f"{count:,}: {why}") for why, count in truth["left_out"].items()),
         *(("fault", ", ".join(f"{key} = {value}" for key, value in each.items())) for each in truth["faults"]),
     ]
-    then = shlex.join(["farfix", "solve", str(folder / "mission.toml")])
-    show_lines([*lines, *_closing_lines(truth, None), ("then", then)])
+    solve = Command(["farfix", "solve", folder / "mission.toml", "--out", folder / "results"])
+    show_sections(
+        Section(f"Simulated tracking of {truth['spacecraft']}, with seed {truth['seed']}", lines + alarm_lines(truth)),
+        Section("What next", step(f"Fit it, and compare the answer with the truth in {folder / 'truth'}:", solve)),
+    )
 
 
-def show_montecarlo(document: dict[str, Any], folder: Path | None) -> None:
-    def budget(each: dict[str, Any]) -> str:
-        ours, linear = (f"mean {x['mean']:.4f}, 99% {x['percentile_99']:.4f}" for x in (each, each["linear"]))
-        return f"{ours} m/s (linear: {linear})"
+def _budget_lines(document: Document) -> Lines:
+    def row(budget: Document) -> str:
+        return "".join(f"{x[key]:13.4f}" for x in (budget, budget["linear"]) for key in ("mean", "percentile_99"))
 
-    lines: list[tuple[str, object]] = [
-        ("spacecraft", f"{document['spacecraft']} (simulated, seed {document['seed']})"),
-        ("runs", f"{document['completed']} of {document['runs']} came to their end"),
-        *(("failed", f"{each['count']}: {each['message']}") for each in document["failures"]),
-        *((each["name"], budget(each["delta_v_m_s"])) for each in document["maneuvers"]),
+    if not (total := document["total_delta_v_m_s"]):
+        return []
+    header = "".join(f"{each:>13}" for each in ("mean", "99%", "linear mean", "linear 99%"))
+    rows = [(each["name"], row(each["delta_v_m_s"])) for each in document["maneuvers"]]
+    return [("maneuver", header), *rows, ("total", row(total))]
+
+
+def _consistency_text(fit: Document) -> str:
+    (low, high), mean = fit["chi_square_limits"], fit["mean_chi_square"]
+    finding = "agrees with" if low <= mean <= high else "is TOO SMALL for" if mean > high else "is TOO LARGE for"
+    return (
+        f"The covariance at {answer.short_time(fit['cutoff'])} {finding} the true errors: their mean chi-square is "
+        f"{mean:.2f}, where {low:.2f} to {high:.2f} is expected."
+    )
+
+
+def show_montecarlo(document: Document, folder: Path | None, mission: MissionArguments) -> None:
+    runs = f"{document['completed']:,} of {document['runs']:,} simulated flights of {document['spacecraft']}"
+    trust: Lines = [
+        ("runs", f"{runs} were completed, with seed {document['seed']}."),
+        *(("failed", f"{answer.counted(x['count'], 'run')}: {x['message']}") for x in document["failures"]),
+        *(("fit", _consistency_text(each)) for each in document["fits"]),
     ]
-    lines += [("delta-V", budget(total)) for total in filter(None, [document["total_delta_v_m_s"]])]
+    flags = "--runs", document["runs"], "--seed", document["seed"]
+    arrival: Lines = []
     if (delivery := document["delivery"]) and delivery["b_dot_r_km"] is not None:
-        for label, key in (("B.R", "b_dot_r_km"), ("B.T", "b_dot_t_km")):
-            linear = f" (linear: {_with_sigma(delivery['linear'], key)})" if delivery["linear"] else ""
-            lines.append((label, _with_sigma(delivery, key) + linear))
-    for each in document["fits"]:
-        low, high = each["chi_square_limits"]
-        lines.append(
-            ("fit", f"to {each['cutoff']}: chi-square {each['mean_chi_square']:.2f}, of {low:.2f} to {high:.2f}")
-        )
-    show_lines(lines + _closing_lines(document, folder and folder / "montecarlo.html"))
+        arrival += [("Monte Carlo", b_plane_text(delivery))]
+        arrival += [("linear analysis", b_plane_text(each)) for each in filter(None, [delivery["linear"]])]
+    if delivery:
+        radius = answer.plus_minus(delivery["periapsis_radius_km"], delivery["sigma_periapsis_radius_km"])
+        arrival += [("periapsis radius", f"{radius} km"), ("impacts", answer.counted(delivery["impacts"], "run"))]
+    show_sections(
+        Section("", trust + alarm_lines(document)),
+        Section("The delta-V budget, in m/s", _budget_lines(document)),
+        Section("The delivery, as a mean and 1 sigma", arrival),
+        Section("What next", report_step(folder, "montecarlo.html", "montecarlo", mission, *flags)),
+    )
 
 
-def show_solution(solution: dict[str, Any], folder: Path | None) -> None:
-    name = solution["spacecraft"] + (" (simulated data)" if solution["simulated"] else "")
-    is_planned = solution.get("planned", False)
-    lines = [] if is_planned else verdict_lines(solution)
-    lines += [("analysis" if is_planned else "solution", solution["id"]), ("spacecraft", name)]
-    lines.append(("data", "none: the points are planned") if is_planned else ("iterations", solution["iterations"]))
-    lines += _residual_lines(solution) + orbiter_lines(solution.get("orbit")) + _encounter_lines(solution)
-    for mode, row in (solution["small_forces"] or {"modes": {}})["modes"].items():
-        lines.append(
-            ("mean scale", f"{row['mean_scale']:.3f} +- {row.get('consider_sigma', row['sigma']):.3f} in {mode}")
-        )
-    report = folder and folder / ("covariance.html" if is_planned else "report.html")
-    show_lines(lines + _maneuver_lines(solution) + _closing_lines(solution, report))
-
-
-def _variant_verdict_lines(variants: list[dict[str, Any]]) -> list[tuple[str, object]]:
+def _variant_verdict_lines(variants: list[dict[str, Any]]) -> Lines:
     """Name the variants whose verdict or causes are not the baseline's."""
     others = dict[tuple[str, str], list[str]]()
     for each in (each for each in variants if each["solution"]):
         key = verdict_of(each["solution"]), ", ".join(fault_kinds(each["solution"]))
         others.setdefault(key, []).append(f"{each['name']} ({each['arc']})")
     return [
-        (f"{verdict} variants", listed(names) + f": {kinds}" * bool(kinds))
+        ("-", f"These strategies are {verdict}{f', for {kinds}' * bool(kinds)}: {listed(names)}.")
         for (verdict, kinds), names in list(others.items())[1:]
     ]
 
 
-def show_battery(battery: dict[str, Any], folder: Path | None) -> None:
-    variants = battery["variants"]
-    lines: list[tuple[str, object]] = [
-        *verdict_lines(variants[0]["solution"], "the baseline"),
-        ("baseline", battery["baseline_id"]),
-        ("spacecraft", battery["spacecraft"] + " (simulated data)" * battery["simulated"]),
-        (
-            "converged",
-            f"{sum(1 for each in variants if each['solution'] and each['solution']['converged'])} of {len(variants)}",
-        ),
-        ("sigmas from baseline", "".join(f"{arc:>10}" for arc in dict.fromkeys(each["arc"] for each in variants))),
-    ]
+def _distance_lines(variants: list[dict[str, Any]]) -> Lines:
+    def cell(variant: Document) -> str:
+        if variant["error"] or variant["distance_sigma"] is None:
+            return "failed "
+        return f"{variant['distance_sigma']:.1f}{'*' if variant['outlier'] else ' '}"
+
+    arcs, cells = dict.fromkeys(each["arc"] for each in variants), {(x["name"], x["arc"]): cell(x) for x in variants}
+    lines: Lines = [("strategy", "".join(f"{arc:>11} " for arc in arcs))]
     for name in dict.fromkeys(each["name"] for each in variants):
-        cells = [
-            "none "
-            if each["error"] or each["distance_sigma"] is None
-            else f"{each['distance_sigma']:.1f}{'*' if each['outlier'] else ' '}"
-            for each in variants
-            if each["name"] == name
-        ]
-        lines.append((f"  {name}", " " + "".join(f"{cell:>10}" for cell in cells)))
-    lines += _variant_verdict_lines(variants)
-    lines += [("finding", each) for each in battery["findings"]]
-    show_lines(lines + _closing_lines(variants[0]["solution"], folder and folder / "battery.html"))
+        lines.append((name, "".join(f"{cells.get((name, arc), ''):>12}" for arc in arcs)))
+    return lines + [("", "A * marks a solution that stands apart.")] * any(each["outlier"] for each in variants)
 
 
-def show_passthrough(document: dict[str, Any], folder: Path | None) -> None:
-    show_lines(_residual_lines(document) + _closing_lines(document, folder and folder / "passthrough.html"))
+def show_battery(battery: Document, folder: Path | None, mission: MissionArguments | None = None) -> None:
+    variants, baseline = battery["variants"], battery["variants"][0]["solution"]
+    converged = sum(1 for each in variants if each["solution"] and each["solution"]["converged"])
+    findings: Lines = [
+        ("-", each) for each in (f"{converged} of {len(variants)} fits converged.", *battery["findings"])
+    ]
+    show_sections(
+        trust_section(baseline, "the baseline"),
+        Section("What the battery found", findings + _variant_verdict_lines(variants)),
+        destination_section(baseline),
+        Section("How far each strategy is from the baseline, in sigmas, by data arc", _distance_lines(variants)),
+        Section("What next", report_step(folder, "battery.html", "battery", mission)),
+        Section("", [("baseline", battery["baseline_id"])]),
+    )
 
 
-_MOST_FLAWS = 20
+def show_passthrough(document: Document, folder: Path | None) -> None:
+    report: Lines = [("report", folder / "passthrough.html")] if folder else []
+    show_lines(residual_lines(document) + alarm_lines(document) + report)
 
 
 def show_comparison(document: dict[str, Any], report: Path | None) -> None:
-    lines: list[tuple[str, object]] = [
-        (name, f"{row['value']:.13g}") for name, row in document.get("parameters", {}).items()
-    ]
+    lines: Lines = [(name, f"{row['value']:.13g}") for name, row in document.get("parameters", {}).items()]
     for name, span in document["spans"].items():
-        lines.append((name, f"{span['start']} to {span['stop']}"))
+        lines.append((name, f"from {answer.short_time(span['start'])} to {answer.short_time(span['stop'])}"))
         lines.append(
             (
                 f"  about {span['center']}",
@@ -217,15 +204,14 @@ def show_comparison(document: dict[str, Any], report: Path | None) -> None:
                 (f"  {kind}, {unit}", "".join(f"{each:13.5g}" for each in row.values()))
                 for kind, row in span[key].items()
             ]
-    alarms = document["alarms"]
-    lines += [("alarm", f"{each['kind']}: {each['message']}") for each in alarms[:_MOST_FLAWS]]
+    lines += (alarms := alarm_lines(document))[:_MOST_FLAWS]
     lines += [("alarms", f"{len(alarms) - _MOST_FLAWS} more, which --out lists")] * (len(alarms) > _MOST_FLAWS)
     show_lines(lines + [("report", report)] * bool(report))
 
 
 def show_study(rows: list[dict[str, Any]], folder: Path) -> None:
     verdicts = {True: "holds", False: "FAILS", None: ""}
-    lines: list[tuple[str, object]] = [
+    lines: Lines = [
         (
             verdicts[row["holds"]],
             f"{row['claim']}: {row['ours']}" + ("" if row["paper"] is None else f" (the paper: {row['paper']})"),

@@ -11,8 +11,8 @@ import typer
 
 from farfix.core.errors import FarfixError
 from farfix_services.cli import missions, planning, serving, solving, trajectories, trials, upkeep
-from farfix_services.cli.display import printable
 from farfix_services.cli.help import CommandsByTask
+from farfix_services.cli.layout import columns_of, printable, wrapped
 
 app = typer.Typer(
     cls=CommandsByTask,
@@ -55,7 +55,12 @@ def main() -> None:
     try:
         app(prog_name="farfix")
     except FarfixError as error:
-        print(f"farfix: {printable(str(error))}", file=sys.stderr)
+        text = f"farfix: {error}"  # which stays one line in a log
+        print(
+            *(wrapped(text, columns_of(sys.stderr)) if sys.stderr.isatty() else [printable(text)]),
+            sep="\n",
+            file=sys.stderr,
+        )
         sys.exit(error.exit_status)
     finally:
         gc.freeze()  # nor need it go over them on the way out

@@ -65,6 +65,12 @@ def _client(server: str | None, port_base: int, tls_ca: Path | None, patience_s:
     return Client(server, port_base, tls_ca=tls_ca, patience_s=patience_s)
 
 
+def _connection_flags(server: str | None, port_base: int, tls_ca: Path | None) -> list[object]:
+    """Return those that a suggested command needs to reach the same services."""
+    flags = {"--server": server, "--port-base": port_base != DEFAULT_PORT_BASE and port_base, "--tls-ca": tls_ca}
+    return [word for flag, value in flags.items() if value for word in (flag, value)]
+
+
 @commands.command()
 def register(
     mission: MissionFile,
@@ -86,7 +92,7 @@ def register(
         answer = client.register(mission, data=data, overrides=overrides or (), note=note)
         show_receipts(answer.receipts, f"{answer.spacecraft} {'was' if answer.already_known else 'is'} registered")
         if wait or strict:
-            show_outcome(client.wait(answer.spacecraft), strict=strict)
+            show_outcome(client.wait(answer.spacecraft), _connection_flags(server, port_base, tls_ca), strict=strict)
 
 
 @commands.command()
@@ -104,7 +110,7 @@ def deliver(
     with _client(server, port_base, tls_ca, patience) as client:
         show_receipts(client.deliver(spacecraft, *files))
         if wait or strict:
-            show_outcome(client.wait(spacecraft), strict=strict)
+            show_outcome(client.wait(spacecraft), _connection_flags(server, port_base, tls_ca), strict=strict)
 
 
 @commands.command()
@@ -125,9 +131,8 @@ def stream(
             if answer.HasField("receipt"):
                 show_receipts([answer.receipt])
             if answer.skipped_bytes not in (0, skipped_bytes):
-                print(
-                    f"{(skipped_bytes := answer.skipped_bytes)} bytes so far were no TRK-2-34 record", file=sys.stderr
-                )
+                skipped_bytes = answer.skipped_bytes
+                print(f"{skipped_bytes} bytes so far were skipped, as they are not TRK-2-34 records", file=sys.stderr)
             sys.stdout.flush()
 
 
@@ -162,7 +167,11 @@ def status(
     Jobs that failed repeatedly and were set aside (parked) are listed too.
     """
     with _client(server, port_base, tls_ca, patience) as client:
-        (print_json if as_json else show_status)(client.status(spacecraft))
+        found = client.status(spacecraft)
+    if as_json:
+        print_json(found)
+    else:
+        show_status(found, _connection_flags(server, port_base, tls_ca))
 
 
 @commands.command()

@@ -10,15 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from farfix.core.errors import InputError
-from farfix_services.cli.display import (
-    printable,
-    show_lines,
-    show_montecarlo,
-    show_propagation,
-    show_simulation,
-)
+from farfix_services.cli.display import show_montecarlo, show_propagation, show_simulation
+from farfix_services.cli.layout import printable, show_lines
+from farfix_services.cli.next_steps import MissionArguments
 from farfix_services.cli.options import OUT, DataFolder, MissionFile, Overrides
 from farfix_services.cli.progress import progress_bar
+from farfix_services.cli.verdict_display import alarm_lines
 
 if TYPE_CHECKING:
     from farfix.api import Mission
@@ -105,7 +102,7 @@ def propagate(
         propagation = _mission(mission, out, data, overrides).propagate(progress=progress)
         if out is not None:
             propagation.write(out)
-    show_propagation(propagation.document, out)
+    show_propagation(propagation.document, out, MissionArguments(mission, data, overrides))
 
 
 @commands.command()
@@ -155,7 +152,7 @@ def montecarlo(
         flown = _mission(mission, out, data, overrides).montecarlo(runs, seed, progress=progress)
         if out is not None:
             flown.write(out)
-    show_montecarlo(flown.document, out)
+    show_montecarlo(flown.document, out, MissionArguments(mission, data, overrides))
 
 
 @commands.command()
@@ -204,4 +201,4 @@ def events(
     else:
         write_folder(out, {"events.json": json_bytes(document)})
         lines += [*Counter(each["kind"] for each in found).items(), ("written", out / "events.json")]
-    show_lines(lines + [("alarm", f"{each['kind']}: {each['message']}") for each in document["alarms"]])
+    show_lines(lines + alarm_lines(document))

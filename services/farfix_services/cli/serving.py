@@ -8,10 +8,8 @@ from typing import Annotated
 import typer
 
 from farfix.core.errors import FarfixError
-from farfix_services.cli.display import (
-    show_battery,
-    show_solution,
-)
+from farfix_services.cli.display import show_battery, show_solution
+from farfix_services.cli.next_steps import MissionArguments
 from farfix_services.cli.options import (
     DataFolder,
     MissionFile,
@@ -157,10 +155,11 @@ def submit(
     if files is None:
         print(job.solution_id)
         return
+    arguments = MissionArguments(mission, data, overrides)
     if is_battery:
-        show_battery(document := deliver_document(files, "battery.json", out), out)
+        show_battery(document := deliver_document(files, "battery.json", out), out, arguments)
         solution = document["variants"][0]["solution"]
     else:
-        show_solution(solution := deliver(files, out), out)
+        show_solution(solution := deliver(files, out), out, arguments)
     if strict:
         require_good(solution)

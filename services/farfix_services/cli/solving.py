@@ -2,20 +2,15 @@
 
 import json
 import os
-import shlex
 from pathlib import Path, PurePosixPath
 from typing import Annotated
 
 import typer
 
 from farfix.core.errors import InputError
-from farfix_services.cli.display import (
-    show_battery,
-    show_lines,
-    show_passthrough,
-    show_solution,
-    show_summary,
-)
+from farfix_services.cli.display import show_battery, show_covariance, show_passthrough, show_solution, show_summary
+from farfix_services.cli.layout import show_lines
+from farfix_services.cli.next_steps import MissionArguments
 from farfix_services.cli.options import (
     OUT,
     AsJson,
@@ -55,15 +50,14 @@ def init(
 
     if os.path.lexists(out := out or folder / "mission.toml"):
         raise InputError(
-            "already exists, and was not changed. Remove it, or name another file with --out.", file=str(out)
+            "is there already, and was not changed. Remove it, or name another file with --out.", file=str(out)
         )
     prefix = PurePosixPath(os.path.relpath(folder.resolve(), out.parent.resolve()))
     starter = Starter(found := survey(folder), folder, prefix, spacecraft)
     write_folder(out.parent, {out.name: starter.text().encode()})
     lines = [("written", str(out)), *(("not used", f"{name}: {why}") for name, why in found.left_out.items())]
-    show_lines(
-        [*lines, *(("to do", each) for each in starter.to_do), ("then", shlex.join(["farfix", "solve", str(out)]))]
-    )
+    solve = MissionArguments(out).command("solve", "--out", "results")
+    show_lines([*lines, *(("to do", each) for each in starter.to_do), ("next", solve)])
 
 
 @commands.command()
@@ -98,7 +92,7 @@ def solve(
         from farfix import api
 
         solution = api.solve(mission, out, data=data, overrides=overrides or (), progress=progress)
-    show_solution(solution, out)
+    show_solution(solution, out, MissionArguments(mission, data, overrides))
     if strict:
         require_good(solution)
 
@@ -119,7 +113,7 @@ def battery(
         from farfix import api
 
         document = api.battery(mission, out, data=data, overrides=overrides or (), progress=progress)
-    show_battery(document, out)
+    show_battery(document, out, MissionArguments(mission, data, overrides))
     if strict:
         require_good(document["variants"][0]["solution"])
 
@@ -136,7 +130,7 @@ def covariance(
         from farfix import api
 
         document = api.covariance(mission, out, data=data, overrides=overrides or (), progress=progress)
-    show_solution(document, out)
+    show_covariance(document, out, MissionArguments(mission, data, overrides))
 
 
 @commands.command()

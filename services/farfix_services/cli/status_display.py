@@ -5,11 +5,13 @@ import datetime
 import json
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from farfix.core.errors import ConvergenceError, FarfixError, InputError
-from farfix_services.cli.display import printable, show_lines
+from farfix.reporting.answer import length, rounded
+from farfix_services.cli.layout import Command, Lines, Section, printable, show_sections
+from farfix_services.cli.next_steps import step
 from farfix_services.cli.verdict_display import require_good, verdict_lines
 
 if TYPE_CHECKING:
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from farfix_services.wire.journal_pb2 import Entry, Run
     from farfix_services.wire.mission_pb2 import GetStatusResponse, LiveUpdate, MissionStatus, OperateResponse, Receipt
     from farfix_services.wire.prediction_pb2 import GetStationPredictsResponse
+
+_MOST_RECEIPTS = 10
 
 
 def print_json(message: "Message") -> None:
@@ -51,83 +55,120 @@ def show_act(answer: "OperateResponse") -> None:
 
 
 def show_receipts(receipts: Iterable["Receipt"], heading: str = "") -> None:
-    lines = [heading] if heading else []
+    """A long run of files that fared alike gets one line."""
+    names = dict[str, list[str]]()
     for each in receipts:
         known = ", a new version" * each.is_new_version + ", already known" * each.already_known
         known += ", withdrawn or superseded" * (not each.in_use)
-        lines.append(f"{each.name}: {each.role}, entry {each.entry_number}, trace {each.trace_id}{known}")
+        names.setdefault(f"{each.role}, entry {each.entry_number}, trace {each.trace_id}{known}", []).append(each.name)
+    lines = [heading] if heading else []
+    for fate, own in names.items():
+        shown = own if len(own) <= _MOST_RECEIPTS else [f"{len(own)} files, {own[0]} to {own[-1]}"]
+        lines += [f"{name}: {fate}" for name in shown]
     print("\n".join(map(printable, lines)))
 
 
-def _verdict_lines(run: "Run", of: str) -> list[tuple[str, object]]:
+def _verdict_lines(run: "Run", of: str) -> Lines:
     from farfix_services.runtime.verdicts import has_solution, judgement
 
     return verdict_lines(judgement(run), of) if has_solution(run) else []
 
 
-def _show_mission(mission: "MissionStatus") -> None:
+def _current_lines(mission: "MissionStatus") -> Lines:
     from farfix.tracking.reasons import OUTSIDE_ARC
     from farfix_services.client import time_text
+
+    if not (current := mission.current).solution_id:
+        return [("", "There is none yet.")]
+    marks = ", pinned" * mission.pinned + f", though flagged: {', '.join(current.flags)}" * bool(current.flags)
+    lines: Lines = [("made", f"{_ago(current.ended_unix_s)}{marks}"), ("data until", time_text(current.data_end))]
+    for kind, row in sorted(current.residuals.items()):
+        rms = f", RMS {rounded(row.rms, 3)} {row.unit}" if row.HasField("rms") else ""
+        lines.append((kind, f"{row.used:,} of {row.used + row.rejected - row.reasons.get(OUTSIDE_ARC, 0):,} used{rms}"))
+    for each in current.comparisons:
+        sizes = f"{length(each.rms_km.total)} RMS and {length(each.max_km.total)} at most"
+        lines.append((each.kind, "MISSES the requirement: " * each.missed + f"{sizes} from {each.earlier_id[:12]}"))
+    return lines
+
+
+def _activity_lines(mission: "MissionStatus") -> Lines:
     from farfix_services.runtime.wording import firing_in_words, run_in_words
 
-    current, lines = mission.current, list[tuple[str, object]]()
-    lines.append(("spacecraft", mission.spacecraft + " (retired)" * mission.retired))
-    lines += [("fault", mission.fault)] * bool(mission.fault)
-    if mission.last_run.number != current.number:
-        lines += _verdict_lines(mission.last_run, "the last run")
-    lines += _verdict_lines(current, "the current solution")
-    if current.solution_id:
-        marks = ", pinned" * mission.pinned + f", though flagged: {', '.join(current.flags)}" * bool(current.flags)
-        lines.append(("current", f"{current.solution_id}, made {_ago(current.ended_unix_s)}{marks}"))
-        lines.append(("data until", time_text(current.data_end)))
-        for each in current.comparisons:
-            sizes = f"RMS {each.rms_km.total:.3g} km, at most {each.max_km.total:.3g} km"
-            lines.append((each.kind, f"{sizes}, of {each.earlier_id[:12]}" + ": MISSES the requirement" * each.missed))
-    else:
-        lines.append(("current", "none" if mission.busy or mission.last_run.number else "none: deliver some tracking"))
-    for kind, row in sorted(current.residuals.items()):
-        rms = f", RMS {row.rms:.3g} {row.unit}" * row.HasField("rms")
-        lines.append((kind, f"{row.used} used, {row.rejected - row.reasons.get(OUTSIDE_ARC, 0)} left out{rms}"))
-    for label, run in (("last run", mission.last_run), ("last battery", mission.last_battery)):
-        lines += [(label, f"{run_in_words(run)}, {_ago(run.ended_unix_s)}")] * (run.number not in (0, current.number))
-    lines += [("busy", f"with inputs from {_ago(mission.waiting_since_unix_s)}")] * mission.busy
-    lines += [("busy", "with a battery")] * mission.battery_busy
-    lines.append(
+    lines: Lines = [
         ("files", f"{mission.files} in use" + f", {mission.refused_files} refused" * bool(mission.refused_files))
-    )
+    ]
+    for label, run in (("last run", mission.last_run), ("last battery", mission.last_battery)):
+        is_news = run.number not in (0, mission.current.number)
+        lines += [(label, f"{run_in_words(run)}, {_ago(run.ended_unix_s)}")] * is_news
+    lines += [("busy", f"fitting inputs that arrived {_ago(mission.waiting_since_unix_s)}")] * mission.busy
+    lines += [("busy", "running a battery")] * mission.battery_busy
     lines += [("unconfirmed", firing_in_words(each)) for each in mission.firings]
-    show_lines(lines + [("in force", _line(each)) for each in mission.edits])
+    return lines + [("in force", _line(each)) for each in mission.edits]
 
 
-def show_status(status: "GetStatusResponse") -> None:
+def _steps(mission: "MissionStatus", connection: Sequence[object]) -> Lines:
+    def command(name: str, *words: object) -> Command:
+        return Command(["farfix", name, *words, *connection])
+
+    lines, name, last = Lines(), mission.spacecraft, mission.last_run
+    if last.flags and last.solution_id and last.number != mission.current.number:
+        fetch = command("fetch", last.solution_id, "--out", "flagged")
+        lines += step("Read the report of the run that failed its checks:", fetch)
+    for firing in mission.firings[:1]:
+        confirm = command("confirm", name, firing.name)
+        lines += step("Confirm the firing if it was real, or else correct or dismiss it:", confirm)
+    if mission.current.solution_id:
+        fetch = command("fetch", name, "--out", "current")
+        lines += step("Get the current report, which gives the orbit and its uncertainty:", fetch)
+    elif not (mission.busy or last.number):
+        lines += step("Send it some tracking with `farfix deliver`.")
+    return lines
+
+
+def _show_mission(mission: "MissionStatus", connection: Sequence[object]) -> None:
+    trust: Lines = [("spacecraft", mission.spacecraft + " (retired)" * mission.retired)]
+    trust += [("fault", mission.fault)] * bool(mission.fault)
+    if mission.last_run.number != mission.current.number:
+        trust += _verdict_lines(mission.last_run, "the last run")
+    show_sections(
+        Section("", trust + _verdict_lines(mission.current, "the current solution")),
+        Section("The current solution", _current_lines(mission)),
+        Section("Files, runs and operator actions", _activity_lines(mission)),
+        Section("What next", _steps(mission, connection)),
+        Section("", [("current", each) for each in filter(None, [mission.current.solution_id])]),
+    )
+
+
+def show_status(status: "GetStatusResponse", connection: Sequence[object]) -> None:
     for mission in status.missions:
-        _show_mission(mission)
+        _show_mission(mission, connection)
         print()
-    lines: list[tuple[str, object]] = [("missions", len(status.missions) or "none: add one with `farfix register`")]
+    lines: Lines = [("missions", len(status.missions) or "none: add one with `farfix register`")]
     if status.queue_depths:
         waiting = [f"{queue} {depth}" for queue, depth in sorted(status.queue_depths.items()) if depth]
-        room = f", with room for {status.room_bytes / 1e6:.0f} more" * status.HasField("room_bytes")
+        room = f", with room for {status.room_bytes / 1e6:,.0f} MB more" * status.HasField("room_bytes")
         lines += [("queues", ", ".join(waiting) or "empty"), ("stored", f"{status.stored_bytes / 1e6:.1f} MB{room}")]
         lines += [("WARNING", status.storage_warning)] * bool(status.storage_warning)
-    show_lines(lines + [("parked", f"{job.spacecraft}: {job.failure.message}") for job in status.parked])
+    lines += [("parked", f"{job.spacecraft}: {job.failure.message}") for job in status.parked]
+    show_sections(Section("The services", lines))
 
 
-def show_outcome(mission: "MissionStatus", *, strict: bool) -> None:
+def show_outcome(mission: "MissionStatus", connection: Sequence[object], *, strict: bool) -> None:
     """Show a mission, and raise unless its last run was good."""
     from farfix_services.runtime.verdicts import has_solution, judgement
     from farfix_services.runtime.wording import run_in_words
     from farfix_services.wire.job_pb2 import FailureKind
 
-    _show_mission(mission)
+    _show_mission(mission, connection)
     run = mission.last_run
     if run.failure.kind == FailureKind.FAILURE_KIND_BAD_INPUT:
         raise InputError(run.failure.message)
     if run.failure.kind == FailureKind.FAILURE_KIND_NO_CONVERGENCE or "not_converged" in run.flags:
-        raise ConvergenceError(f"The run ended {run_in_words(run)}.")
+        raise ConvergenceError(f"The last run did not converge: {run_in_words(run)}.")
     if strict and has_solution(run):
         require_good(judgement(run))
     if run.failure.kind or run.flags:
-        raise FarfixError(f"The run ended {run_in_words(run)}.")
+        raise FarfixError(f"The last run failed its checks or did not finish: {run_in_words(run)}.")
 
 
 def show_predicts(answer: "GetStationPredictsResponse", *, view_periods: bool) -> None:

@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from farfix_services.cli.display import show_comparison, show_lines, show_summary
+from farfix_services.cli.display import show_comparison, show_summary
+from farfix_services.cli.layout import show_lines
 from farfix_services.cli.options import OUT, DataFolder, MissionFile, Overrides, Patience, PortBase, Server, TlsCa
 from farfix_services.cli.planning import SpkObject
 from farfix_services.cli.progress import progress_bar

@@ -2,7 +2,6 @@
 
 import importlib
 import json
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
@@ -10,10 +9,8 @@ from typing import Annotated, Literal
 import typer
 
 from farfix.core.errors import InputError
-from farfix_services.cli.display import (
-    show_lines,
-    show_study,
-)
+from farfix_services.cli.display import show_study
+from farfix_services.cli.layout import Command, show_lines
 from farfix_services.cli.options import (
     OUT,
     PORT_BASE,
@@ -46,7 +43,7 @@ def example(
             ("  apriori.opm", "the a priori state and the planned maneuver"),
             ("  mission.toml", "the mission file that fits those passes"),
             ("  planning.toml", "a mission file that plans tracking and has none yet"),
-            ("next", shlex.join(["farfix", "solve", str(folder / "mission.toml"), "--out", "results"])),
+            ("next", Command(["farfix", "solve", folder / "mission.toml", "--out", "results"])),
         ]
     )
 

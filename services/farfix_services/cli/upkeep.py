@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 import typer
 
 from farfix.core.errors import FarfixError, InputError
-from farfix_services.cli.display import show_lines
+from farfix_services.cli.layout import show_lines
 from farfix_services.cli.options import OUT, Patience, PortBase, Server, TlsCa
 from farfix_services.cli.progress import progress_bar
 from farfix_services.runtime.settings import DEFAULT_PORT_BASE, Settings

@@ -230,7 +230,7 @@ def test_the_command_reports_a_burn_that_is_still_going(tables, tmp_path):
     }
     mission = written(tmp_path, tables | plan, tracked(scenario, minutes=8, seed=1))
     ran = farfix("solve", mission, "--out", tmp_path / "out")
-    assert ran.returncode == 0 and "52% tracked so far" in ran.stdout, ran.stderr + ran.stdout
+    assert ran.returncode == 0 and "52% tracked so far" in " ".join(ran.stdout.split()), ran.stderr + ran.stdout
     solution = json.loads((tmp_path / "out" / "solution.json").read_text())
     (maneuver,), (thruster,) = solution["maneuvers"], solution["thrusters"]
     assert abs(maneuver["thrust_scale"] - 0.9) < 4 * maneuver["sigma_thrust_scale"] < 0.01

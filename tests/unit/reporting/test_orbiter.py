@@ -86,7 +86,7 @@ def test_every_output_shows_the_orbit_of_an_orbiter_and_not_that_of_a_cruise(res
         summary, page = capsys.readouterr().out, files["report.html"].decode()
         shown = [
             "periapsis height" in summary,
-            "along-track" in summary,
+            "orbits the Moon" in summary,
             "Periapsis height (km)" in page,
             "Along-track (m)" in page,
         ]

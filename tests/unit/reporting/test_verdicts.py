@@ -10,6 +10,7 @@ from farfix.core.outputs import TRAJECTORY_NAMES, deliver
 from farfix.determination.trust import Cause, Exposure, Move, Trust
 from farfix.reporting.documents.trust import trust_document
 from farfix.reporting.products import products
+from farfix.reporting.trust_wording import MEANINGS
 from farfix_services.cli.display import show_solution
 from farfix_services.cli.verdict_display import require_good
 from farfix_services.runtime.jobs import judged
@@ -54,23 +55,23 @@ def files_with(result, trust):
 
 def summary(files, capsys):
     show_solution(json.loads(files["solution.json"]), None)
-    return [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    return [" ".join(block.split()) for block in capsys.readouterr().out.split("\n\n")]
 
 
-def test_the_summary_opens_with_the_verdict_each_cause_and_the_two_largest_exposures(result, capsys):
-    assert summary(files_with(result, DOUBTFUL), capsys)[:11] == [
-        "verdict DOUBTFUL. It may be wrong by more than its sigmas. Settle the causes before you use it.",
-        "cause A firing that the inputs lack came between two passes. [unmodelled_delta_v]",
-        "evidence Fitting it lowers chi-square by 412.",
+def test_the_summary_opens_with_the_verdict_and_each_cause_and_gives_the_two_largest_exposures(result, capsys):
+    verdict, _, _, exposures, *_ = summary(files_with(result, DOUBTFUL), capsys)
+    assert verdict == (
+        f"verdict DOUBTFUL. {MEANINGS['doubtful']} "
+        "cause A firing that the inputs lack came between two passes. [unmodelled_delta_v] "
+        "evidence Fitting it lowers chi-square by 412. "
         f"estimate 5.213 +- 0.31 mm/s, {MARKUP}, 2025-01-11T09:00:00 UTC. It is 80% likely, among the causes that the "
-        "data cannot tell apart. The solution and its sigmas allow for it.",
-        "effect It moves the prediction by 1,470 km, or 23 sigma.",
-        "to do List it under [[maneuvers]].",
-        "note The Doppler noise is correlated in time. [correlated_noise]",
-        "evidence It lasts 600 s.",
-        *(f"exposure {each.message}" for each in EXPOSURES[:2]),
-        f"solution {result.solution.id}",
-    ]
+        "data cannot tell apart. The solution and its sigmas allow for it. "
+        "effect It moves the prediction by 1,470 km, or 23 sigma. "
+        "to do List it under [[maneuvers]]. "
+        "note The Doppler noise is correlated in time. [correlated_noise] "
+        "evidence It lasts 600 s."
+    )
+    assert [each.message in exposures for each in EXPOSURES] == [True, True, False]
 
 
 def test_the_report_and_the_trajectory_files_say_the_verdict_and_names_stay_text(result):
