@@ -19,6 +19,7 @@ from farfix.core.stored import stored_form
 
 FORMAT_VERSION = 1
 ARRAY_CODE = 1
+_SCALARS = (float, int, str, bool)  # most values by far, and stored as they are
 _Record = TypeVar("_Record")
 
 
@@ -31,6 +32,8 @@ def _is_record(kind: Any) -> bool:
 
 
 def _plain(value: Any) -> Any:
+    if type(value) in _SCALARS:
+        return value
     if isinstance(value, np.ndarray):
         stored = value.astype(value.dtype.newbyteorder("<"), copy=False)
         return msgpack.ExtType(ARRAY_CODE, msgpack.packb([stored.dtype.str, stored.shape, stored.tobytes()]))
@@ -56,9 +59,9 @@ _field_types = functools.cache(functools.partial(typing.get_type_hints, include_
 
 
 def _rebuild(kind: Any, plain: Any) -> Any:
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
-    if plain is None or isinstance(plain, np.ndarray):
+    if plain is None or kind in _SCALARS or isinstance(plain, np.ndarray):
         return plain
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin is typing.Annotated:  # a record may name a wider class than its field's, to be read as
         return _rebuild(next((each for each in arguments[1:] if isinstance(each, type)), arguments[0]), plain)
     if origin in (types.UnionType, typing.Union):

@@ -110,14 +110,13 @@ class ArcObservations:
 
 def _sites_of(stations: tuple[Station, ...], table: PointTable, role: str) -> Ints:
     """Return each point's station as an index, or -1. Of two with one name and date, the later in the list wins."""
-    names, sites = table.column(role, np.str_), np.full(len(table.times), -1)
-    in_use = {getattr(link, role) for link in table.links}
+    names, sites = [getattr(link, role) for link in table.links], np.full(len(table.times), -1)
     for index, station in enumerate(stations):
         if station.name == _STAND_IN and role == "receiver":
             sites[table.of_kind("optical")] = index
-        if station.name in in_use:
+        if station.name in names:
             standing = (station.from_s <= table.times.whole_s) & (table.times.whole_s < station.until_s)
-            sites[standing & (names == station.name)] = index
+            sites[standing & np.array([each == station.name for each in names])[table.link_numbers]] = index
     return sites
 
 
@@ -222,10 +221,11 @@ def _receptions(
     )
     columns = np.array([*ends.parts(), *(np.tile(column[rows], 2) for column in (*sites, *delays_s, ways))])
     order = np.lexsort(columns[::-1])
-    is_new = np.any(np.diff(columns[:, order], prepend=np.nan) != 0.0, axis=0)
+    columns, is_new = columns.take(order, axis=1), np.ones(len(order), dtype=np.bool_)
+    is_new[1:] = np.any(columns[:, 1:] != columns[:, :-1], axis=0)
     numbers = np.empty(len(order), dtype=np.int64)
     numbers[order] = np.cumsum(is_new) - 1
-    whole_s, rest_s, receivers, transmitters, *delays, _ = np.ascontiguousarray(columns[:, order[is_new]])
+    whole_s, rest_s, receivers, transmitters, *delays, _ = columns.compress(is_new, axis=1)
     return Receptions(
         whole_s, rest_s, receivers.astype(np.int64), transmitters.astype(np.int64), *delays
     ), numbers.reshape(2, -1)
@@ -364,7 +364,7 @@ def observations_of(mission: Mission, deliveries: Sequence[Delivery], media: tup
     table.require_some()
 
     rows = np.flatnonzero(table.reasons.clear)
-    in_use = np.setdiff1d(sites[:, rows], [-1])
+    in_use = np.flatnonzero(np.bincount(sites.take(rows, axis=1).ravel() + 1)[1:])
     sites = np.where(sites >= 0, np.searchsorted(in_use, sites), -1)
     ends = np.zeros((2, len(rows)), dtype=np.int64)
     tag_legs = table.column("tag_legs", np.int64)

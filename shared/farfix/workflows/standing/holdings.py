@@ -75,14 +75,15 @@ def _tracking(tracking: Tracking, mission: Mission, now_s: float) -> Holding:
     if not observed and not ramps:
         why = "; ".join(sorted({*tracking.summary.skipped, *tracking.summary.not_fitted})) or "it is empty"
         raise InputError(f"holds no Doppler, range, Delta-DOR or ramps that can be used ({why}). Send another file.")
-    observed_s, all_s = (Epochs.join(each, "TAI").seconds() for each in (observed, observed + ramps))
+    times, (first, last) = Epochs.join(observed, "TT"), Epochs.join(observed + ramps, "TAI").span()
+    observed_s = times.whole_s + times.fraction_s  # within 2 ms of TDB, which takes longer than reading the file
     if not mission.simulated and (last_s := observed_s.max(initial=now_s)) > now_s + DAY_S:
         raise InputError(
             f"has tracking dated {format_seconds(last_s)}, which is still to come. Mend the time tags or, for a "
             "rehearsal, set simulated = true."
         )
     days = np.unique((observed_s + DAY_S // 2) // DAY_S).astype(int).tolist()
-    return Holding("tracking", float(all_s.min()), float(all_s.max()), tuple(days))
+    return Holding("tracking", first.seconds(), last.seconds(), tuple(days))
 
 
 def _spanning(contents: Contents, made_s: float = 0.0) -> Holding:
