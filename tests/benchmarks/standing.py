@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
@@ -18,7 +19,8 @@ from farfix_services.wire.events_pb2 import Event
 from services.fleet import craft
 from services.stack import Up
 
-ARC_DAYS, PERIOD_S = 30, 5.0
+SPACECRAFT, ARC_DAYS, PERIOD_S = 50, 30, 5.0
+LATENCY_S, SHORT_MINUTES = 1.0, 4.0
 
 
 def resident_mb(pid):
@@ -50,7 +52,14 @@ async def flow(bus, up, client, passes):
     return waits_s, memory_mb
 
 
-def rows(folder, count, minutes):
+class Measured(NamedTuple):
+    size: str
+    waits_s: dict
+    memory_mb: list
+    stored_mb: float  # for each solution
+
+
+def measured(folder, count, minutes):
     total = round(60.0 * minutes / PERIOD_S)
     days = ARC_DAYS + 2 + (rounds := -(-total // count))
     tracking = {"stations": ("DSS-14",), "doppler_step_s": 60.0, "range_step_s": 300.0}
@@ -64,12 +73,25 @@ def rows(folder, count, minutes):
         waits_s, memory_mb = up.on_bus(lambda bus: flow(bus, up, client, passes))
         stored_mb = client.status().stored_bytes / 1e6
     size = f"{count} spacecraft, {total} passes, {np.mean(points):.0f} points in an arc"
+    return Measured(size, waits_s, memory_mb, stored_mb / (total + count))
+
+
+def latency_rows(found):
+    size, waits_s = found.size, found.waits_s
     yield row(
-        f"From pass to published prediction, p95, s ({size})", np.percentile(waits_s["prediction"], 95).item(), 5.0
+        f"From pass to published prediction, p95, s ({size})",
+        np.percentile(waits_s["prediction"], 95).item(),
+        LATENCY_S,
     )
     yield row("Its median, s", np.median(waits_s["prediction"]).item())
     yield row("Its longest, s", max(waits_s["prediction"]))
     yield row("From pass to the event that makes it current, p95, s", np.percentile(waits_s["current"], 95).item(), 5.0)
+
+
+def rows(folder, count, minutes):
+    found = measured(folder, count, minutes)
+    yield from latency_rows(found)
+    memory_mb = found.memory_mb
     for name in ("all", *memory_mb[0]):
         thirds = [
             np.mean(part).item()
@@ -77,13 +99,20 @@ def rows(folder, count, minutes):
         ]
         claim = f"Memory of {name}, last third over middle third ({', '.join(f'{each:.0f}' for each in thirds)} MB)"
         yield row(claim, thirds[2] / thirds[1], 1.05 if name == "all" else None)
-    yield row("Stored for each solution, MB", stored_mb / (total + count))
+    yield row("Stored for each solution, MB", found.stored_mb)
+
+
+def short_rows(folder):
+    """Return the latencies of the same fleet at the same rate, over a span too short to judge its memory."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder) as work:
+        return list(latency_rows(measured(Path(work), SPACECRAFT, SHORT_MINUTES)))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path)
-    parser.add_argument("--spacecraft", type=int, default=50)
+    parser.add_argument("--spacecraft", type=int, default=SPACECRAFT)
     parser.add_argument("--minutes", type=float, default=30.0)
     given = parser.parse_args()
     given.out.parent.mkdir(parents=True, exist_ok=True)
