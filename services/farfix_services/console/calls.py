@@ -8,7 +8,7 @@ from typing import Any
 
 import grpc
 
-from farfix_services.runtime.records import Recent
+from farfix.core.recent import Recent
 from farfix_services.runtime.settings import Settings
 from farfix_services.runtime.transfer import CHUNK_BYTES, Assembler
 from farfix_services.runtime.transport import RETRY_KEY, async_channel, bearing

@@ -6,6 +6,9 @@ from collections.abc import AsyncIterator, Iterator
 import numpy as np
 
 from farfix.core.outputs import json_bytes
+from farfix.core.packing import pack
+from farfix.core.recent import Recent
+from farfix.determination.first_guess import as_first_guess
 from farfix.determination.solution import Solution
 from farfix.determination.trust import Trust
 from farfix.environment.model import Environment
@@ -108,6 +111,12 @@ def _firing(maneuver: Maneuver, stated: Mission) -> Firing:
 @dataclasses.dataclass(frozen=True)
 class FilterService:
     host: Host
+    # A standing mission's last solution, by its object, which is nearly always what its next run starts from.
+    first_guesses: Recent = dataclasses.field(default_factory=Recent)
+
+    async def _first_guess(self, job: Job) -> Solution | None:
+        kept = self.first_guesses.find(Solution, job.first_guess_object) if job.standing else None
+        return kept or await self.host.store.get_if_any(Solution, job.first_guess_object)
 
     async def _variant(self, job: Job, result: Result) -> Job:
         """A battery needs only solution.json of a variant, so all its steps are taken here and nothing else is kept."""
@@ -128,7 +137,7 @@ class FilterService:
         arc = await store.get_arc(job.arc_object)
         environment = await store.get(Environment, job.environment_object)
         plan = await store.get_if_any(Plan, job.plan_object)
-        first_guess = await store.get_if_any(Solution, job.first_guess_object)
+        first_guess = await self._first_guess(job)
         if job.variant:
             return await self._variant(
                 job, await asyncio.to_thread(solve_arc, arc, environment, first_guess=first_guess)
@@ -136,6 +145,8 @@ class FilterService:
         solution = await asyncio.to_thread(fit_arc, arc, environment, plan, first_guess=first_guess)
         solution = dataclasses.replace(solution.rounded(), id=job.solution_id)  # an earlier version may have queued it
         name, _ = await store.put(solution)
+        if job.standing:
+            self.first_guesses.keep(name, guess := as_first_guess(solution), len(pack(guess)))
         summary = _summary(solution, solution.trust)
         job = changed(judged(job, solution.mission, solution.alarms, summary.trust), residuals=summary.residuals)
         job.data_end.CopyFrom(summary.data_end)

@@ -21,7 +21,7 @@ from farfix_services.runtime.bus import FORMAT_VERSION
 from farfix_services.runtime.host import Host
 from farfix_services.runtime.jobs import changed, is_settled, start
 from farfix_services.runtime.messages import epoch_message, spec_message
-from farfix_services.runtime.records import Roster, StoredArc
+from farfix_services.runtime.records import Roster, StoredArc, for_each
 from farfix_services.runtime.transfer import chunks, wire_role
 from farfix_services.runtime.transport import bearing
 from farfix_services.wire.ephemeris_pb2 import CompileEnvironmentRequest, CompileEnvironmentResponse, EnvironmentSpec
@@ -81,8 +81,8 @@ class Admission:
         """Store an arc whose tracking is stored, and return its job."""
         names = tuple(each.name for each in arc.deliveries)
         objects = tuple(each.digest for each in arc.deliveries)
-        telemetry = tuple([(await self.host.store.put(each))[0] for each in arc.telemetry])
-        media = tuple([(await self.host.store.put(each))[0] for each in arc.media])
+        telemetry = tuple(name for name, _ in await for_each(self.host.store.put, arc.telemetry))
+        media = tuple(name for name, _ in await for_each(self.host.store.put, arc.media))
         stored = StoredArc(arc.mission, names, objects, arc.alarms, telemetry, arc.timeline, arc.sources, media)
         return changed(
             like,
@@ -93,20 +93,35 @@ class Admission:
             environment_object=compiled.environment_object,
         )
 
+    async def _store_tracking(self, like: Job, arc: Arc) -> None:
+        are_stored = await for_each(self.host.store.keep, [each.digest for each in arc.deliveries])
+        for delivery, is_stored in zip(arc.deliveries, are_stored, strict=True):
+            if not is_stored:
+                await self.host.store.put(delivery.tracking)
+                await self.host.bus.publish(_tracking_event(like, delivery))
+
     async def _admit(self, like: Job, identity: str, arc: Arc, new_job: Callable[[], Awaitable[Job]]) -> SubmitResponse:
         bus, store = self.host.bus, self.host.store
         async with self.storing.setdefault(identity, asyncio.Lock()):
             if is_settled(known := await store.find_job(identity)):
                 return SubmitResponse(job=known, already_known=True)
-            for delivery in arc.deliveries:
-                if not await store.keep(delivery.digest):
-                    await store.put(delivery.tracking)
-                    await bus.publish(_tracking_event(like, delivery))
+            await self._store_tracking(like, arc)
             return SubmitResponse(job=await start(bus, store, await new_job()))
 
-    async def solution(self, submission: Submission, arc: Arc, like: Job, first_guess_id: str = "") -> SubmitResponse:
+    async def _named(
+        self, submission: Submission, arc: Arc, like: Job, first_guess_id: str
+    ) -> tuple[str, CompileEnvironmentResponse]:
         compiled = await self.compile(submission, await asyncio.to_thread(environment_request, arc), like)
-        identity = solution_id(arc, compiled.kernel_digests, first_guess_id)
+        return solution_id(arc, compiled.kernel_digests, first_guess_id), compiled
+
+    async def prepared(self, submission: Submission, arc: Arc, like: Job, first_guess_id: str) -> Job:
+        """Store all that a solution needs, and return its job, which is still to be started."""
+        identity, compiled = await self._named(submission, arc, like, first_guess_id)
+        await self._store_tracking(like, arc)
+        return await self._new_job(like, identity, arc, compiled)
+
+    async def solution(self, submission: Submission, arc: Arc, like: Job) -> SubmitResponse:
+        identity, compiled = await self._named(submission, arc, like, "")
         return await self._admit(like, identity, arc, partial(self._new_job, like, identity, arc, compiled))
 
     async def battery(self, submission: Submission, arc: Arc, like: Job, first_guess_id: str = "") -> SubmitResponse:

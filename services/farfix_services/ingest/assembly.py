@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from google.protobuf.json_format import MessageToDict
@@ -21,6 +22,7 @@ from farfix.smallforces.telemetry import read_telemetry
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epoch
 from farfix.tracking.arc import Arc
+from farfix.tracking.deliveries import Delivery
 from farfix.workflows.reading import read_arc
 from farfix.workflows.standing.holdings import arc_start, between_breaks, needed
 from farfix.workflows.standing.sliding import (
@@ -40,15 +42,16 @@ from farfix_services.ingest.journal import Journal
 from farfix_services.ingest.ledger import Ledger, is_good
 from farfix_services.runtime.faults import Damaged, NotStored
 from farfix_services.runtime.jobs import changed
-from farfix_services.runtime.messages import epoch_from, epoch_message
-from farfix_services.runtime.records import StoredFile
+from farfix_services.runtime.messages import epoch_from
+from farfix_services.runtime.records import StoredFile, for_each
 from farfix_services.runtime.store import Store
 from farfix_services.runtime.verdicts import has_solution
 from farfix_services.runtime.wording import exclusions_of
 from farfix_services.wire import journal_pb2
-from farfix_services.wire.job_pb2 import Comparison, Job, JobState
+from farfix_services.wire.job_pb2 import Comparison, Job
 from farfix_services.wire.journal_pb2 import DeliveredFile, Run
 
+_TRACKING = ROLES_BY_KEY["tracking"]
 _log = logging.getLogger(__name__)
 
 
@@ -56,12 +59,19 @@ def exclusion_from(message: journal_pb2.Exclusion) -> Exclusion:
     return Exclusion.model_validate(MessageToDict(message))
 
 
+def _needed(files: list[DeliveredFile], role: FileRole, since: Epoch | None) -> list[DeliveredFile]:
+    return [files[index] for index in needed([holding_from(each) for each in files], role, since)]
+
+
 async def files_for(
     store: Store, files: list[DeliveredFile], role: FileRole, since: Epoch | None
 ) -> tuple[InputFile, ...]:
     """Return those of a role that matter from a time on."""
-    chosen = (files[index] for index in needed([holding_from(each) for each in files], role, since))
-    return tuple([InputFile(each.name, (await store.get(StoredFile, each.file_object)).content) for each in chosen])
+
+    async def fetched(file: DeliveredFile) -> InputFile:
+        return InputFile(file.name, (await store.get(StoredFile, file.file_object)).content)
+
+    return tuple(await for_each(fetched, _needed(files, role, since)))
 
 
 @dataclass(frozen=True)
@@ -70,7 +80,7 @@ class _Earlier:
 
     run: Run
     job: Job
-    solution: Solution
+    solution: Solution  # without its points
     files: list[DeliveredFile]  # that were in use for it
 
 
@@ -95,7 +105,8 @@ async def _earlier(store: Store, journal: Journal, ledger: Ledger, run: Run | No
     files = list((await journal.inputs(ledger, run.number)).in_use.values()) if has_some else []
     try:
         job = await store.job(run.solution_id)
-        return _Earlier(run, job, await store.get(Solution, job.solution_object), files)
+        await store.require_whole(job.solution_object)  # or the filter could not start from it
+        return _Earlier(run, job, await store.without_points(job.solution_object), files)
     except (NotStored, Damaged) as error:
         _log.error("starting from the a priori, since the last good solution is lost: %s", error)
         return None
@@ -113,6 +124,7 @@ class _Assembly:
     mission: Mission  # as registered, and with the firings that it carries
     earlier: _Earlier | None
     like: Job
+    tracking: list[Delivery]  # which no submission here holds as files
 
     async def with_data(
         self, submission: Submission, start: Epoch | None, stop: Epoch | None, exclusions: list[Exclusion]
@@ -122,7 +134,8 @@ class _Assembly:
         }
         excluding = {"editing.exclude": [*self.mission.editing.exclude, *exclusions]} if exclusions else {}
         overrides = (f"{key}={toml_value(value)}" for key, value in (changes | excluding).items())
-        files = {role: await files_for(self.admission.host.store, self.files, role, start) for role in FILE_ROLES}
+        roles = (each for each in FILE_ROLES if each is not _TRACKING)
+        files = {role: await files_for(self.admission.host.store, self.files, role, start) for role in roles}
         return replace(submission, overrides=(*submission.overrides, *overrides)).with_files(files)
 
     async def _first_guess(self, submission: Submission, first: Epoch) -> Trajectory:
@@ -160,7 +173,7 @@ class _Assembly:
 
     async def slid(self, submission: Submission, broken: Epoch | None) -> tuple[Submission, Arc, float]:
         """Return the submission and its arc from a new epoch, and the mass used up to that beyond the plan."""
-        arc = await self.admission.reader.arc(replace(submission, small_forces=()))
+        arc = await self.admission.reader.arc(replace(submission, small_forces=()), self.tracking)
         first, _ = await asyncio.to_thread(lambda: arc.observations.span())
         trajectory = await self._first_guess(submission, first)
         if broken and first < (received := broken + light_time_s(trajectory, first)):
@@ -191,14 +204,25 @@ async def _comparisons(journal: Journal, ledger: Ledger, before: int, arc: Arc) 
     return found
 
 
-async def assemble(admission: Admission, journal: Journal, job: Job) -> Job:
-    store, ledger = admission.host.store, await journal.ledger(job.spacecraft)
-    battery_of = (await journal.entry(ledger, job.run_number)).begun.battery_of
-    inputs = await journal.inputs(ledger, battery_of or job.run_number)
-    best, solved = await _last_runs(journal, ledger, job.run_number)
+@dataclass(frozen=True)
+class Assembled:
+    job: Job  # with all its inputs stored
+    epoch: Epoch
+    spent_kg: float
+
+
+async def assembled(
+    admission: Admission, journal: Journal, ledger: Ledger, number: int, trace_ids: Sequence[str], battery_of: int = 0
+) -> Assembled:
+    """Prepare the run that has a number in the journal. Only the entries before that count.
+
+    A battery is started here, and a solution is not.
+    """
+    store, inputs = admission.host.store, await journal.inputs(ledger, battery_of or number)
+    best, solved = await _last_runs(journal, ledger, number)
     submission, mission = await Deliveries(store, journal).registered(inputs.registration)
     assert mission.standing
-    like = Job(spacecraft=job.spacecraft, trace_ids=job.trace_ids, standing=not battery_of, silent=bool(battery_of))
+    like = Job(spacecraft=ledger.spacecraft, trace_ids=trace_ids, standing=not battery_of, silent=bool(battery_of))
     files, earlier = list(inputs.in_use.values()), await _earlier(store, journal, ledger, best, inputs)
 
     holdings = [holding_from(each) for each in files]
@@ -208,24 +232,23 @@ async def assemble(admission: Admission, journal: Journal, job: Job) -> Job:
         broken = None
     start = max(filter(None, (arc_start(holdings, limits, mission.standing), broken)), default=None)
     submission, mission = with_firings(submission, mission, inputs, best if battery_of else solved, start)
-    assembly = _Assembly(admission, files, mission, earlier, like)
+    needs = _needed(files, _TRACKING, start)
+    tracking = [await admission.reader.delivered(store, each, mission.spacecraft) for each in needs]
+    assembly = _Assembly(admission, files, mission, earlier, like, tracking)
     acts = [each.operated for each in inputs.edits.values()]
     exclusions = [exclusion_from(each) for act in acts for each in exclusions_of(act)]
     submission = await assembly.with_data(submission, start, stop, exclusions)
     if start and state_prior(mission.apriori).epoch < start:
         submission, arc, used_kg = await assembly.slid(submission, broken)
     else:
-        arc, used_kg = await admission.reader.arc(submission), 0.0
+        arc, used_kg = await admission.reader.arc(submission, tracking), 0.0
 
     like = changed(like, first_guess_object=earlier.job.solution_object if earlier else "")
-    like.comparisons.extend(() if battery_of else await _comparisons(journal, ledger, job.run_number, arc))
-    admit = admission.battery if battery_of else admission.solution
-    answer = await admit(submission, arc, like, earlier.solution.id if earlier else "")
-    _log.info("the arc has %d tracking files, and is job %s", len(arc.deliveries), answer.job.solution_id)
-    return changed(
-        job,
-        state=JobState.JOB_STATE_DONE,
-        member_ids=[answer.job.solution_id],
-        epoch=epoch_message(state_prior(arc.mission.apriori).epoch),
-        spent_kg=used_kg,
-    )
+    like.comparisons.extend(() if battery_of else await _comparisons(journal, ledger, number, arc))
+    first_guess_id = earlier.solution.id if earlier else ""
+    if battery_of:
+        job = (await admission.battery(submission, arc, like, first_guess_id)).job
+    else:
+        job = await admission.prepared(submission, arc, like, first_guess_id)
+    _log.info("the arc has %d tracking files, and is job %s", len(arc.deliveries), job.solution_id)
+    return Assembled(job, state_prior(arc.mission.apriori).epoch, used_kg)

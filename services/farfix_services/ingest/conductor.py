@@ -7,6 +7,7 @@ come, first served, take the missions in turn.
 import asyncio
 import contextlib
 import logging
+import math
 import time
 from functools import partial
 from typing import Any
@@ -15,6 +16,7 @@ from prometheus_client import Histogram
 
 from farfix.core.errors import FarfixError
 from farfix.core.packing import digest, pack
+from farfix_services.ingest.assembler import HEAD_START_S, RunAssembler
 from farfix_services.ingest.firings import borne_out, name_firings
 from farfix_services.ingest.journal import Journal
 from farfix_services.ingest.ledger import Ledger, is_good
@@ -45,15 +47,21 @@ def _begun(ledger: Ledger, **fields: Any) -> Entry:
     return Entry(actor=ACTOR, begun=begun)
 
 
+def _until_quiet_s(ledger: Ledger) -> float:
+    """Return how much longer the next run waits for more files, which is for ever if it has none or cannot begin."""
+    if ledger.open_run or not (first_s := ledger.waiting_since_unix_s):
+        return math.inf
+    now_s, quiet_s = time.time(), ledger.registration.quiet_s
+    return min(quiet_s - abs(now_s - ledger.state.waiting_last_unix_s), first_s + _MOST_QUIET_PERIODS * quiet_s - now_s)
+
+
 async def _due(ledger: Ledger) -> Entry | None:
-    now_s, quiet_s, state = time.time(), ledger.registration.quiet_s, ledger.state
+    state = ledger.state
     if not ledger.open_run and (firing := borne_out(ledger)):
         note = "by standing.confirm_after_days"
         return Entry(actor=ACTOR, note=note, trace_id=trace_id(), operated=Act(confirm=firing))
-    first_s, last_s = ledger.waiting_since_unix_s, state.waiting_last_unix_s
-    is_quiet = abs(now_s - last_s) >= quiet_s or now_s - first_s >= _MOST_QUIET_PERIODS * quiet_s
-    if first_s and is_quiet and not ledger.open_run:
-        return _begun(ledger, trace_ids=state.waiting_trace_ids, waiting_since_unix_s=first_s)
+    if _until_quiet_s(ledger) <= 0.0:
+        return _begun(ledger, trace_ids=state.waiting_trace_ids, waiting_since_unix_s=ledger.waiting_since_unix_s)
     wants_battery = ledger.registration.battery and not (ledger.retired or ledger.open_battery)
     if wants_battery and state.best.number not in (0, state.battery_of):
         return _begun(ledger, battery_of=state.best.number, trace_ids=state.best.trace_ids)
@@ -125,7 +133,7 @@ async def _closing(opening: Entry, run: Run, ledger: Ledger) -> Entry | None:
     return entry
 
 
-async def _tend(host: Host, journal: Journal, ledger: Ledger) -> None:
+async def _tend(host: Host, journal: Journal, assembler: RunAssembler, ledger: Ledger) -> None:
     for opening in filter(None, (ledger.open_run, ledger.open_battery)):
         run = await _ended(host, opening)
         if run and await journal.record(ledger.spacecraft, partial(_closing, opening, run)):
@@ -135,9 +143,11 @@ async def _tend(host: Host, journal: Journal, ledger: Ledger) -> None:
                 _log.info("run %d ended as %s", run.number, outcome_word(run))
     if await _due(ledger):
         await journal.record(ledger.spacecraft, _due)
+    elif _until_quiet_s(ledger) < HEAD_START_S:
+        assembler.get_ahead(ledger)
 
 
-async def conduct(host: Host, journal: Journal) -> None:
+async def conduct(host: Host, journal: Journal, assembler: RunAssembler) -> None:
     while True:
         journal.has_news.clear()
         try:
@@ -146,13 +156,14 @@ async def conduct(host: Host, journal: Journal) -> None:
             for ledger in [each for each in journal.ledgers.values() if not each.fault]:
                 with about(spacecraft=ledger.spacecraft):
                     try:
-                        await _tend(host, journal, ledger)
+                        await _tend(host, journal, assembler, ledger)
                     except FarfixError as error:
                         _log.error("the mission cannot go on for now: %s", error)
                         await asyncio.sleep(RETRY_S)
         except BROKER_ERRORS:
             await asyncio.sleep(RETRY_S)
         is_busy = any(each.waiting_since_unix_s for each in journal.ledgers.values())
+        waits_s = (_until_quiet_s(each) for each in journal.ledgers.values() if not each.fault)
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_BUSY_TICK_S if is_busy else _IDLE_TICK_S):
+            async with asyncio.timeout(min([_BUSY_TICK_S if is_busy else _IDLE_TICK_S, *waits_s])):
                 await journal.has_news.wait()

@@ -21,6 +21,7 @@ from farfix.workflows.standing.holdings import Holding, holding_of
 from farfix_services.ingest.inputs import Delivered, Inputs
 from farfix_services.ingest.journal import Journal
 from farfix_services.ingest.ledger import Ledger
+from farfix_services.ingest.reading import object_of
 from farfix_services.runtime.logs import about
 from farfix_services.runtime.records import StoredFile, StoredMission
 from farfix_services.runtime.store import Store
@@ -36,10 +37,6 @@ _log = logging.getLogger(__name__)
 
 def holding_from(file: DeliveredFile) -> Holding:
     return Holding(file.role, file.start_s, file.stop_s, tuple(file.days), file.made_s)
-
-
-def _object_of(file: InputFile) -> str:
-    return digest(pack(StoredFile(file.content)))
 
 
 def standing_submission(submission: Submission) -> Submission:
@@ -110,7 +107,7 @@ class Deliveries:
     async def _stored(self, ledger: Ledger, mission: Mission, files: Sequence[InputFile]) -> list[DeliveredFile]:
         """Check every file and then store the new ones. Return a description of each, in order."""
         known, found = (await self.journal.inputs(ledger)).last_of, list[DeliveredFile]()
-        names = await asyncio.to_thread(lambda: [_object_of(file) for file in files])
+        names = await asyncio.to_thread(lambda: [object_of(file) for file in files])
         for file, name in zip(files, names, strict=True):
             holding = (
                 holding_from(known[name].file)
@@ -196,7 +193,7 @@ class Deliveries:
 
     async def refuse(self, spacecraft: str, file: InputFile, reason: str, signed: Entry) -> None:
         """Put on record, once, that a file was not taken."""
-        name = await asyncio.to_thread(_object_of, file)
+        name = await asyncio.to_thread(object_of, file)
         entry = Entry(
             refused=Refusal(name=file.name[:_LONGEST_REASON], file_object=name, reason=reason[:_LONGEST_REASON])
         )

@@ -10,13 +10,13 @@ from urllib.parse import unquote
 from nats.js import api
 
 from farfix.core.errors import FarfixError
+from farfix.core.recent import Recent
 from farfix_services.ingest.index import ListName, PageLost, backwards, read_checkpoint, write_index
 from farfix_services.ingest.inputs import Inputs
 from farfix_services.ingest.ledger import Ledger
 from farfix_services.runtime.bus import FORMAT_VERSION, Bus
 from farfix_services.runtime.entries import entry_from, write_entry
 from farfix_services.runtime.faults import Conflict, Damaged, StorageFull, no_mission
-from farfix_services.runtime.records import Recent
 from farfix_services.runtime.subjects import JOURNAL, JOURNAL_STREAM, subject_token
 from farfix_services.wire.journal_pb2 import Entry, Run
 

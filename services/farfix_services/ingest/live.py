@@ -31,7 +31,6 @@ from farfix_services.ingest.inputs import Inputs
 from farfix_services.runtime.bus import FORMAT_VERSION
 from farfix_services.runtime.faults import BROKER_ERRORS, NotStored, StorageFull
 from farfix_services.runtime.messages import alarm_messages, epoch_message
-from farfix_services.runtime.records import StoredFile
 from farfix_services.runtime.rpc import status_of
 from farfix_services.runtime.subjects import LIVE, subject_token
 from farfix_services.runtime.workers import through_outages
@@ -95,10 +94,7 @@ class _Watcher:
         for file in (
             each for each in inputs.in_use.values() if each.role == "tracking" and each.stop_s > since.seconds()
         ):
-            content = (await self.admission.host.store.get(StoredFile, file.file_object)).content
-            read = await asyncio.to_thread(
-                self.admission.reader.delivery, InputFile(file.name, content), mission.spacecraft
-            )
+            read = await self.admission.reader.delivered(self.admission.host.store, file, mission.spacecraft)
             ramps.append(replace(read, tracking=replace(read.tracking, tracks=(), delays=())))
         return ramps
 

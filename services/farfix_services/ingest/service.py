@@ -2,7 +2,6 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from farfix.core.errors import InputError
@@ -10,7 +9,7 @@ from farfix.core.files import InputFile
 from farfix.workflows.reading import read_settings
 from farfix_services.ingest.admission import Admission
 from farfix_services.ingest.announcer import announce_entries
-from farfix_services.ingest.assembly import assemble
+from farfix_services.ingest.assembler import RunAssembler
 from farfix_services.ingest.conductor import conduct
 from farfix_services.ingest.deliveries import Deliveries
 from farfix_services.ingest.folder import watch_folder
@@ -137,12 +136,13 @@ def attach(host: Host) -> JobLoops:
     hooks = read_webhooks(Path(settings.webhooks_file)) if settings.webhooks_file else []
     admission = Admission(host, EphemerisServiceStub(async_channel(settings, "ephemeris")))
     deliveries = Deliveries(host.store, journal := Journal(host.bus))
+    assembler = RunAssembler(admission, journal)
     add_IngestServiceServicer_to_server(IngestService(host, admission, journal), host.server)
     add_MissionServiceServicer_to_server(MissionService(host, journal, deliveries, admission), host.server)
     return [
         *(send_webhooks(host, hooks) if hooks else []),
-        *work(host, JobState.JOB_STATE_AWAITING_ARC, partial(assemble, admission, journal)),
-        conduct(host, journal),
+        *work(host, JobState.JOB_STATE_AWAITING_ARC, assembler.assemble),
+        conduct(host, journal, assembler),
         announce_entries(host.bus),
         read_inbox(host, deliveries),
         keep_gauges(host, journal),

@@ -7,7 +7,6 @@ from functools import partial
 from farfix.core.files import InputFile
 from farfix.core.outputs import TRAJECTORY_NAMES
 from farfix.core.packing import unpack
-from farfix.determination.solution import Solution
 from farfix.environment.model import Environment
 from farfix.prediction.predict import Prediction, predict
 from farfix.prediction.station_predicts import earth_request, station_predicts
@@ -72,7 +71,9 @@ class PredictionService:
 
     async def predict(self, job: Job) -> Job:
         store, name = self.host.store, ""
-        solution = await store.get(Solution, job.solution_object)
+        solution, _ = await asyncio.gather(  # the forces will want the environment
+            store.without_points(job.solution_object), store.get(Environment, job.environment_object)
+        )
         if solution.converged:
             forces = await store.forces_of(job, solution)
             prediction = await asyncio.to_thread(predict, forces, solution)

@@ -6,6 +6,7 @@ their own, so arcs that overlap share them.
 
 import zlib
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,12 +18,14 @@ from farfix.core.array_coding import coded, decoded
 from farfix.core.arrays import Ints
 from farfix.core.constants import DAY_S
 from farfix.core.packing import ARRAY_CODE, array_from, digest, pack
+from farfix.core.recent import Recent
 from farfix.core.stored import stored
 
 _CODED = 2  # msgpack's extension type
 _LEAST_ARRAY_BYTES, _LEAST_PART_BYTES, _MOST_PARTS = 512, 2**13, 48
 _SAME_IN_EVERY_ARC = ("times", "bases", "values", "uplinks_hz")  # of a table of points
 _SMOOTH_WITHIN = ("kind", "receiver", "downlink_band", "relay", "angle")  # of a link
+_made_parts = Recent(32 * 2**20)  # by the digest of their rows, since the next arc has all the same parts but a few
 
 
 @stored("Compact", "digest parts body")
@@ -96,7 +99,7 @@ class _Shared:
 @dataclass
 class _Packer:
     groups: Ints
-    parts: list[list[Any]] = field(default_factory=list)
+    parts: list[list[NDArray[Any]]] = field(default_factory=list)
 
     def _record(self, node: dict[str, Any], shared: _Shared | None) -> dict[str, Any]:
         if not (table := _table(node)):
@@ -112,7 +115,7 @@ class _Packer:
             places = []
             for number, piece in enumerate(np.split(array, shared.cuts), start=shared.first_part):
                 places.append((number, len(self.parts[number])))
-                self.parts[number].append(coded(piece))
+                self.parts[number].append(piece)
             return "parts", places
         if array.shape == self.groups.shape:
             order = np.argsort(self.groups, kind="stable")
@@ -132,31 +135,59 @@ class _Packer:
         return msgpack.ExtType(_CODED, msgpack.packb([array.dtype.str, array.shape, *self._coded(array, shared)]))
 
 
-def expanded(compact: Compact, parts: Sequence[Part]) -> bytes:
-    """Return the packed record. The caller checks it against the digest."""
-    pieces = [msgpack.unpackb(zlib.decompress(each.content)) for each in parts]
-    groups, tree = msgpack.unpackb(zlib.decompress(compact.body))
+def _restored(groups: Any, envelope: bytes, pieces: Sequence[Sequence[Ints]]) -> bytes:
     order = np.argsort(decoded(groups)[:, 0], kind="stable") if groups else None
 
     def restored(kind: int, data: bytes) -> msgpack.ExtType:
         if kind != _CODED:
             return msgpack.ExtType(kind, data)
         dtype, shape, form, codes = msgpack.unpackb(data)
-        words = np.concatenate([decoded(pieces[each[0]][each[1]] if form == "parts" else each) for each in codes])
+        words = np.concatenate([pieces[each[0]][each[1]] if form == "parts" else decoded(each) for each in codes])
         if form == "groups":
             words[order] = words.copy()
         return msgpack.ExtType(ARRAY_CODE, msgpack.packb([dtype, shape, words.tobytes()]))
 
-    return bytes(msgpack.packb(msgpack.unpackb(tree, ext_hook=restored)))
+    return bytes(msgpack.packb(msgpack.unpackb(envelope, ext_hook=restored)))
+
+
+def _pieces(part: Part) -> list[Ints]:
+    return [decoded(each) for each in msgpack.unpackb(zlib.decompress(part.content))]
+
+
+def expanded(compact: Compact, parts: Sequence[Part]) -> bytes:
+    """Return the packed record. The caller checks it against the digest."""
+    groups, envelope = msgpack.unpackb(zlib.decompress(compact.body))
+    return _restored(groups, envelope, [_pieces(each) for each in parts])
+
+
+def expanded_without(compact: Compact, fields: Sequence[str]) -> bytes:
+    """Return the packed record with None for some fields, among which must be all that are cut into parts."""
+    groups, tree = msgpack.unpackb(zlib.decompress(compact.body))
+    envelope = msgpack.unpackb(tree)
+    envelope["body"] |= dict.fromkeys(fields)
+    return _restored(groups, msgpack.packb(envelope), ())
+
+
+def _words(piece: NDArray[Any]) -> Ints:
+    return piece.reshape(len(piece), -1).view(np.int64)
+
+
+def _packed_part(pieces: list[NDArray[Any]]) -> bytes:
+    if known := _made_parts.find(bytes, key := digest(pack(pieces))):
+        return known
+    part = Part(zlib.compress(msgpack.packb([coded(each) for each in pieces])))
+    assert all(map(np.array_equal, _pieces(part), map(_words, pieces))), "a part would not come back as it is"
+    return _made_parts.keep(key, content := pack(part), len(content))
 
 
 def compacted(content: bytes) -> list[bytes]:
     """Return the objects that stand for a packed record. The last is the one to ask for, and names the others."""
     envelope = msgpack.unpackb(content)
     packer = _Packer(groups := _groups(envelope["body"]))
-    tree = msgpack.packb(packer.walk(envelope))
-    parts = [Part(zlib.compress(msgpack.packb(each))) for each in packer.parts]
-    objects, body = [pack(each) for each in parts], msgpack.packb([coded(groups) if len(groups) else None, tree])
-    compact = Compact(digest(content), tuple(map(digest, objects)), zlib.compress(body))
-    assert expanded(compact, parts) == content, "a record would not come back as it is"
-    return [*objects, pack(compact)]
+    tree, coded_groups = msgpack.packb(packer.walk(envelope)), coded(groups) if len(groups) else None
+    with ThreadPoolExecutor(1) as beside:  # zlib does not hold the interpreter
+        body = beside.submit(zlib.compress, msgpack.packb([coded_groups, tree]))
+        objects = [_packed_part(each) for each in packer.parts]
+        pieces = [[_words(each) for each in part] for part in packer.parts]
+        assert _restored(coded_groups, tree, pieces) == content, "a record would not come back as it is"
+        return [*objects, pack(Compact(digest(content), tuple(map(digest, objects)), body.result()))]

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -17,6 +18,7 @@ from nats.js.errors import NotFoundError
 
 from farfix.core.constants import DAY_S
 from farfix.core.errors import FarfixError
+from farfix.formats.registry import keep_what_is_read
 from farfix_services.runtime.bus import Bus, connect
 from farfix_services.runtime.faults import BROKER_ERRORS
 from farfix_services.runtime.jobs import made_whole
@@ -32,6 +34,7 @@ from farfix_services.wire.job_pb2 import Job
 
 _HEALTH_PERIOD_S, _PARTING_S = 0.5, 1.0
 _THREADS, _QUESTIONS_AT_ONCE = 16, 4
+_MOST_PARSED_BYTES = 128 * 2**20
 _Answer = TypeVar("_Answer")
 _log = logging.getLogger(__name__)
 
@@ -143,4 +146,6 @@ async def _until_stopped(service: str, attach: Attach, worker: int) -> NoReturn:
 def run(service: str, attach: Attach, worker: int = 1) -> None:
     """A worker after the first takes jobs, and answers no calls."""
     start_logging(service + f"-{worker}" * (worker > 1))
+    keep_what_is_read(_MOST_PARSED_BYTES)
+    gc.freeze()  # or a full collection walks all that was imported, in the middle of some job
     asyncio.run(_until_stopped(service, attach, worker))

@@ -2,14 +2,15 @@
 
 import abc
 import asyncio
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import TypeVar
 
 from farfix.core.alarms import Alarm
 from farfix.core.files import InputFile
 from farfix.core.packing import digest, unpack
+from farfix.core.recent import Recent
 from farfix.core.stored import stored
 from farfix.determination.solution import Solution
 from farfix.environment.model import Environment
@@ -28,18 +29,21 @@ from farfix.smallforces.calibration import Calibration
 from farfix.timekeeping.epochs import Epoch
 from farfix.tracking.arc import Arc, InputRecord
 from farfix.tracking.deliveries import Delivery
+from farfix.tracking.residuals import Residuals
 from farfix.workflows.battery.members import Member
 from farfix.workflows.solve import Result
-from farfix_services.runtime.compaction import Compact, Part, expanded, is_compact
+from farfix_services.runtime.compaction import Compact, Part, expanded, expanded_without, is_compact
 from farfix_services.runtime.faults import Damaged, NotStored
 from farfix_services.wire.job_pb2 import Job
 from farfix_services.wire.journal_pb2 import Entry
 
-_MOST_KEPT_BYTES = 64 * 2**20
+MOST_INPUT_BYTES = 128 * 2**20  # the tracking of 100 arcs of 24,000 points
 _MOST_RESULTS, _MOST_PARTS, _MOST_LISTS_OF_PARTS = 24, 256, 256
-AT_ONCE = 16  # objects
+_AT_ONCE = 16  # objects
 _SMALL_BYTES = 2**17  # quicker to unpack than to hand to a thread
+_BY_POINT = [each.name for each in fields(Residuals)]
 _Record = TypeVar("_Record")
+_Item = TypeVar("_Item")
 
 
 @stored("StoredArc", "mission file_names tracking_objects alarms telemetry_objects timeline sources media_objects")
@@ -101,28 +105,15 @@ def objects_of_entry(entry: Entry) -> set[str]:
     return {entry.registered.mission_object, *(each.file_object for each in entry.delivered.files)} - {""}
 
 
-class Recent:
-    """Keeps the values that were last used, up to a total size."""
-
-    def __init__(self, most: int = _MOST_KEPT_BYTES, most_values: float = math.inf) -> None:
-        self._values: dict[str, tuple[int, object]] = {}  # the least recently used first
-        self._most, self._most_values, self._size = most, most_values, 0
-
-    def find(self, kind: type[_Record], name: str) -> _Record | None:
-        size, value = self._values.get(name, (0, None))
-        return self.keep(name, value, size) if isinstance(value, kind) else None
-
-    def keep(self, name: str, value: _Record, size: int = 1) -> _Record:
-        self._size += size - self._values.pop(name, (0,))[0]
-        self._values[name] = size, value
-        while self._size > self._most or len(self._values) > self._most_values:
-            self._size -= self._values.pop(next(iter(self._values)))[0]
-        return value
+async def for_each(step: Callable[[_Item], Awaitable[_Record]], items: Sequence[_Item]) -> list[_Record]:
+    """Take a step that waits for the broker, for several items at a time."""
+    batches = (items[first : first + _AT_ONCE] for first in range(0, len(items), _AT_ONCE))
+    return [each for batch in batches for each in await asyncio.gather(*map(step, batch))]
 
 
 class Records(abc.ABC):
     def __init__(self, recent: Recent | None = None) -> None:
-        self._inputs, self._results = recent or Recent(), recent or Recent(most_values=_MOST_RESULTS)
+        self._inputs, self._results = recent or Recent(MOST_INPUT_BYTES), recent or Recent(most_values=_MOST_RESULTS)
         self._parts, self._part_names = recent or Recent(most_values=_MOST_PARTS), Recent(_MOST_LISTS_OF_PARTS)
 
     @abc.abstractmethod
@@ -130,8 +121,7 @@ class Records(abc.ABC):
         """Return an object's bytes, which hash to its name, or raise Damaged."""
 
     async def contents(self, names: Sequence[str]) -> list[bytes]:
-        batches = (names[first : first + AT_ONCE] for first in range(0, len(names), AT_ONCE))
-        return [each for batch in batches for each in await asyncio.gather(*map(self.content, batch))]
+        return await for_each(self.content, names)
 
     async def _expanded(self, name: str, compact: Compact) -> bytes:
         parts = {each: part for each in compact.parts if (part := self._parts.find(Part, each))}
@@ -154,6 +144,22 @@ class Records(abc.ABC):
         unpacked = unpack(kind, content) if size < _SMALL_BYTES else await asyncio.to_thread(unpack, kind, content)
         return recent.keep(name, unpacked, size)
 
+    async def without_points(self, name: str) -> Solution:
+        """Return a solution for a stage that reads none of its points and residuals. They may be None.
+
+        They are nearly all that there is to fetch and decode.
+        """
+        if solution := self._results.find(Solution, name) or self._results.find(Solution, f"{name} without points"):
+            return solution
+        if is_compact(content := await self.content(name)):
+            content = await asyncio.to_thread(expanded_without, unpack(Compact, content), _BY_POINT)
+        solution = await asyncio.to_thread(unpack, Solution, content)
+        return self._results.keep(f"{name} without points", solution, len(content))
+
+    async def require_whole(self, name: str) -> None:
+        """Raise Damaged unless an object and all its parts can be read."""
+        await self.contents(await self._parts_of(name))
+
     async def _parts_of(self, name: str) -> tuple[str, ...]:
         if (names := self._part_names.find(tuple, name)) is None:
             names = unpack(Compact, content).parts if is_compact(content := await self.content(name)) else ()
@@ -166,15 +172,15 @@ class Records(abc.ABC):
         stored = await self.get(StoredArc, name)
         if not with_files:
             stored = replace(stored, file_names=(), tracking_objects=(), telemetry_objects=(), media_objects=())
-        pairs = zip(stored.file_names, stored.tracking_objects, strict=True)
+        tracking = await for_each(partial(self.get, Tracking), stored.tracking_objects)
         return Arc(
             stored.mission,
-            tuple([Delivery(file_name, each, await self.get(Tracking, each)) for file_name, each in pairs]),
+            tuple(map(Delivery, stored.file_names, stored.tracking_objects, tracking)),
             stored.alarms,
-            tuple([await self.get(Telemetry, each) for each in stored.telemetry_objects]),
+            tuple(await for_each(partial(self.get, Telemetry), stored.telemetry_objects)),
             stored.timeline,
             stored.sources,
-            tuple([await self.get(MediaCards, each) for each in stored.media_objects]),
+            tuple(await for_each(partial(self.get, MediaCards), stored.media_objects)),
         )
 
     async def result_of(self, job: Job, *, with_files: bool = True) -> Result:
@@ -199,7 +205,7 @@ class Records(abc.ABC):
         if not job.prediction_object:
             raise NotStored(f"Job {job.solution_id} has no prediction.")
         stop = stop or (await self.get(Prediction, job.prediction_object)).stop
-        solution = await self.get(Solution, job.solution_object)
+        solution = await self.without_points(job.solution_object)
         return await asyncio.to_thread(FittedOrbit.of, await self.forces_of(job, solution), solution, stop)
 
     async def objects_of(self, job: Job) -> set[str]:

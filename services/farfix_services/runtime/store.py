@@ -21,17 +21,19 @@ from nats.js import api
 
 from farfix.core.errors import FarfixError
 from farfix.core.packing import digest, pack
+from farfix.core.recent import Recent
 from farfix_services.runtime.bus import FORMAT_VERSION, Bus
 from farfix_services.runtime.compaction import compacted
 from farfix_services.runtime.faults import Conflict, Damaged, NotStored
 from farfix_services.runtime.metrics import STORED_BYTES
-from farfix_services.runtime.records import AT_ONCE, INPUTS, Records
+from farfix_services.runtime.records import INPUTS, Records, for_each
 from farfix_services.runtime.subjects import OBJECT_BUCKET, OBJECT_STREAM, OBJECTS, RECORD_STREAM, RECORDS
 from farfix_services.wire.job_pb2 import FailureKind, Job, JobState
 
 FINISHED = (JobState.JOB_STATE_DONE, JobState.JOB_STATE_FAILED)
 _CHUNK_BYTES = 2**19  # which still fits a message as base64
 _LEAST_COMPACTED_BYTES = 2048
+_MOST_KEPT_NAMES = 50_000
 _PARKED, _BACKED_UP = f"{RECORDS}.parked", f"{RECORDS}.backup.last"
 
 
@@ -79,15 +81,15 @@ def age_s(message: api.RawStreamMsg) -> float:
     return time.time() - message.time.timestamp() if message.time else 0.0
 
 
-def _objects(record: object) -> list[bytes]:
-    content = pack(record)
-    return [content] if isinstance(record, INPUTS) or len(content) < _LEAST_COMPACTED_BYTES else compacted(content)
+def _packed(record: object) -> tuple[bytes, str]:
+    return (content := pack(record)), digest(content)
 
 
 class Store(Records):
     def __init__(self, bus: Bus, retention_s: float = 0.0) -> None:
         super().__init__()
         self._bus, self._retention_s = bus, retention_s
+        self._compacted_as = Recent(_MOST_KEPT_NAMES)  # a record's objects, by its digest
 
     async def _head(self, name: str) -> Head | None:
         return Head.of(await self._bus.last(OBJECT_STREAM, _head_subject(name)))
@@ -131,11 +133,15 @@ class Store(Records):
 
     async def put(self, record: object) -> tuple[str, bool]:
         """Store a record unless it is there already. Return its name, and whether it is new."""
-        *parts, content = await asyncio.to_thread(_objects, record)
-        distinct = list(dict.fromkeys(parts))
-        for first in range(0, len(distinct), AT_ONCE):
-            await asyncio.gather(*map(self._add, distinct[first : first + AT_ONCE]))
-        return digest(content), await self._add(content)
+        content, key = await asyncio.to_thread(_packed, record)
+        if isinstance(record, INPUTS) or len(content) < _LEAST_COMPACTED_BYTES:
+            return key, await self._add(content)
+        if (names := self._compacted_as.find(tuple, key)) and all(await for_each(self.keep, names)):
+            return names[-1], False
+        *parts, content = objects = await asyncio.to_thread(compacted, content)
+        await for_each(self._add, list(dict.fromkeys(parts)))
+        names = self._compacted_as.keep(key, tuple(map(digest, objects)), len(objects))
+        return names[-1], await self._add(content)
 
     async def content(self, name: str) -> bytes:
         if (head := await self._head(name)) is None:

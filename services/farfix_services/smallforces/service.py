@@ -2,7 +2,6 @@ import asyncio
 import dataclasses
 
 from farfix.core.errors import InputError
-from farfix.determination.solution import Solution
 from farfix.environment.model import Environment
 from farfix.models.batch_plan import Plan
 from farfix.smallforces.calibration import Calibration, calibrate
@@ -64,7 +63,7 @@ class SmallforcesService:
     async def calibrate(self, job: Job) -> Job:
         store = self.host.store
         plan = await store.get(Plan, job.plan_object)
-        solution = await store.get(Solution, job.solution_object)
+        solution = await store.without_points(job.solution_object)
         calibration = await asyncio.to_thread(calibrate, plan, solution)
         name, _ = await store.put(calibration)
         if solution.converged:

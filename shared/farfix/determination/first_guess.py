@@ -8,6 +8,8 @@ from farfix.models.arc_model import ArcModel
 from farfix.models.parameters import STATE_NAMES
 from farfix.tracking.reasons import OUTLIER
 
+_AMBIGUOUS_KINDS = ("range", "ddor")
+
 
 def _has_same_state(model: ArcModel, earlier: Solution) -> bool:
     one, other = earlier.mission.apriori, model.mission.apriori
@@ -22,12 +24,18 @@ def resolved_points(model: ArcModel, earlier: Solution | None) -> Flags:
     observations = model.observations
     resolved = np.zeros(len(observations.rows), dtype=np.bool_)
     if earlier and (_has_same_state(model, earlier) or np.isinf(model.parameters.sigmas[:6]).all()):
-        for kind in ("range", "ddor"):
+        for kind in _AMBIGUOUS_KINDS:
             judged = earlier.points.of_kind(kind) & (earlier.used | earlier.left_out_as(OUTLIER))
             resolved |= observations.of_kind(kind) & np.isin(
                 observations.times.whole_s, earlier.points.times.whole_s[judged]
             )
     return resolved
+
+
+def as_first_guess(solution: Solution) -> Solution:
+    """Return a solution with only the points that a fit which starts from it reads, so that many can be kept."""
+    rows = np.flatnonzero(np.any([solution.points.of_kind(kind) for kind in _AMBIGUOUS_KINDS], axis=0))
+    return solution.only(rows)
 
 
 def first_values(model: ArcModel, earlier: Solution | None) -> Floats:

@@ -9,6 +9,8 @@ from typing import TypeAlias, TypeVar, cast
 
 from farfix.core.errors import InputError
 from farfix.core.files import InputFile, opening_text, unpacked
+from farfix.core.packing import digest
+from farfix.core.recent import Recent
 from farfix.formats import (
     gmd,
     gravity,
@@ -88,6 +90,8 @@ _STRANGERS = {
     r"PDS_VERSION_ID": "looks like a PDS label, not the data file that it describes",
     r"\A(DAF/|NAIF/DAF|KPL/)": "looks like a SPICE kernel, which belongs in inputs.kernels",
 }
+_GROWTH: dict[type, int] = {sff.SmallForcesFile: 10}  # in memory, which is otherwise at most that of the text
+_kept: list[Recent] = []
 
 
 def read(file: InputFile) -> Contents:
@@ -104,8 +108,24 @@ def read(file: InputFile) -> Contents:
     raise InputError(f"{guess}. farfix reads: {', '.join(name for name, _, _ in _READERS)}.", file=file.name)
 
 
+def keep_what_is_read(most_bytes: int) -> None:
+    """Have this process parse a file only once, so long as it is among the last that come to so many bytes.
+
+    A service calls this, since each run of a standing mission has nearly the same attitude, telemetry and fields.
+    Tracking is left out: it may depend on its file's name, and is kept in a later form.
+    """
+    _kept[:] = [Recent(most_bytes)]
+
+
+def _read_or_kept(kind: type, file: InputFile) -> Contents:
+    if kind is Tracking or not _kept:
+        return read(file)
+    known: Contents | None = _kept[0].find(kind, key := digest(file.content))
+    return known or _kept[0].keep(key, read(file), len(unpacked(file).content) * _GROWTH.get(kind, 1))
+
+
 def read_as(kind: type[_Contents], file: InputFile) -> _Contents:
-    if not isinstance(found := read(file), kind):
+    if not isinstance(found := _read_or_kept(kind, file), kind):
         if isinstance(found, opm.UndatedOpm):
             raise found.refusal.within(file.name)
         name, place = _PLACES[type(found)]

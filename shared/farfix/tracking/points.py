@@ -1,7 +1,7 @@
 """All of an arc's points in one table, in time order, with their passes, weights and any reason to leave them out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import TypeVar
 
 import numpy as np
@@ -57,6 +57,11 @@ class PointTable:
             [link.kind.startswith(kind) if kind == "doppler" else link.kind == kind for link in self.links],
             dtype=np.bool_,
         )[self.link_numbers]
+
+    def only(self, rows: Ints) -> "PointTable":
+        names = (each.name for each in fields(self) if each.name not in ("links", "reasons"))
+        columns = {name: getattr(self, name)[rows] for name in names}
+        return replace(self, reasons=Reasons(self.reasons.texts, self.reasons.codes[rows]), **columns)
 
     def require_some(self) -> None:
         if not self.reasons.clear.any():
@@ -123,8 +128,9 @@ def _repeats(table: PointTable, elapsed_s: Floats) -> Flags:
     half_s = 0.5 * table.column("count_s", np.float64)
     stretches_s = _MOST_STRETCH * half_s * table.column("tag_legs", np.int64)
     repeated = np.zeros(len(half_s), dtype=np.bool_)
-    for members in groups(np.where(table.reasons.clear, table.passes, -1)):
-        starts_s, stops_s = (elapsed_s - half_s)[members], (elapsed_s + half_s)[members]
+    rows = np.flatnonzero(table.reasons.clear)
+    for members in (rows[each] for each in groups(table.passes[rows])):
+        starts_s, stops_s = elapsed_s[members] - half_s[members], elapsed_s[members] + half_s[members]
         # Counts may touch, and two ranges are distinct unless they coincide.
         slack_s = np.where(half_s[members] > 0.0, np.minimum(0.01, half_s[members]), -SAME_TIME_S)
         slack_s += stretches_s[members]

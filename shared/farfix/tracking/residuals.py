@@ -1,7 +1,7 @@
 """The residuals of an arc's points, and their statistics."""
 
-from dataclasses import dataclass, field, replace
-from typing import Self
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -59,6 +59,11 @@ class Residuals:
             hertz_per_mm_s=_to_bits(self.hertz_per_mm_s, 40),
             observed=None if observed is None else _to_bits(observed, np.where(is_range, 23, 37)),
         )
+
+    def only(self, rows: Ints) -> Self:
+        by_point = ((each.name, getattr(self, each.name)) for each in fields(Residuals) if each.name != "points")
+        chosen: dict[str, Any] = {name: values[rows] for name, values in by_point if values is not None}
+        return replace(self, points=self.points.only(rows), **chosen)
 
     def left_out_as(self, *texts: str) -> Flags:
         reasons = self.points.reasons

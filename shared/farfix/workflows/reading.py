@@ -70,12 +70,11 @@ def _radec_alarms(mission: Mission, deliveries: Iterable[Delivery]) -> list[Alar
     return [Alarm("radec_assumed", message)] * any(each.kind == "angle" and each.is_radec for each in links)
 
 
-def _with_files(arc: Arc, submission: Submission, delivery_of: _Reader) -> Arc:
+def _with_files(arc: Arc, submission: Submission, delivery_of: _Reader, tracking: Iterable[Delivery]) -> Arc:
     """Add all the files but the small forces: those whose reading depends on no setting but the spacecraft's names."""
     spacecraft = arc.mission.spacecraft
     deliveries: dict[str, Delivery] = {}
-    for file in submission.tracking:
-        delivery = delivery_of(file, spacecraft)
+    for delivery in (*tracking, *(delivery_of(file, spacecraft) for file in submission.tracking)):
         deliveries.setdefault(delivery.digest, delivery)  # a file that came twice, under whatever name, counts once
     timeline = None if submission.modes is None else read_as(Timeline, submission.modes)
     media = [(file, read_as(MediaCards, file)) for file in submission.media]
@@ -111,13 +110,21 @@ def read_settings(submission: Submission) -> tuple[Mission, list[Alarm], Epoch |
         raise error.within(submission.mission.name) from error
 
 
-def read_arc(submission: Submission, like: Arc | None = None, delivery_of: _Reader = read_delivery) -> Arc:
-    """Read a submission. `like` is an arc of the same files and spacecraft, which spares reading most of them again."""
+def read_arc(
+    submission: Submission,
+    like: Arc | None = None,
+    delivery_of: _Reader = read_delivery,
+    tracking: Iterable[Delivery] = (),
+) -> Arc:
+    """Read a submission. `like` is an arc of the same files and spacecraft, which spares reading most of them again.
+
+    `tracking` is of further files, which have been read already.
+    """
     mission, alarms, prior_data_end = read_settings(submission)
     if submission.modes is None and any(law.mode for law in mission.attitude.pointing):
         problem = "a pointing law goes by mode, so it needs a timeline. Name one in inputs.modes."
         raise InputError(problem, file=submission.mission.name)
-    arc = like or _with_files(Arc(mission, (), ()), submission, delivery_of)
+    arc = like or _with_files(Arc(mission, (), ()), submission, delivery_of, tracking)
     read = [(file.name, read_telemetry(file, mission)) for file in reversed(submission.small_forces)]
     telemetry = dict(sorted({digest(pack(each)): (name, each) for name, each in read}.items()))
     return replace(

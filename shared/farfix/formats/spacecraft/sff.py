@@ -8,7 +8,7 @@ names the columns may put them in any order.
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -36,6 +36,9 @@ class SmallForcesFile:
     lines: list[int]
     rows: list[list[str]]  # in the file's order of columns
     kinds: list[str]  # keys of KINDS
+    # Columns are parsed once, since each run of a standing mission converts them again with its own mass.
+    _times: dict[tuple[int, str], Epochs] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _numbers: dict[tuple[int | None, str], Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def _place(self, column: int) -> int | None:
         """The first ten are those of the standard form, wherever the file has them, and the rest are its own."""
@@ -49,13 +52,21 @@ class SmallForcesFile:
             return kvn.parse_times([iso_stamp(stamp)], [line], system)[np.zeros(len(self.rows), dtype=np.int64)]
         if place is None:
             return self.times(STOP, system)
-        return kvn.parse_times([iso_stamp(row[place]) for row in self.rows], self.lines, system)
+        if (place, system) not in self._times:
+            stamps = [iso_stamp(row[place]) for row in self.rows]
+            self._times[place, system] = kvn.parse_times(stamps, self.lines, system)
+        return self._times[place, system]
 
     def numbers(self, column: int, only: str = "RPA") -> Floats:
         """Return a column, counted from 1, with zeros for records of other types than `only`."""
         return self.numbers_at(self._place(column), only)
 
     def numbers_at(self, place: int | None, only: str) -> Floats:
+        if (place, only) not in self._numbers:
+            self._numbers[place, only] = self._parsed_numbers(place, only)
+        return self._numbers[place, only].copy()
+
+    def _parsed_numbers(self, place: int | None, only: str) -> Floats:
         values = np.zeros(len(self.rows))
         for index, (line, row, kind) in enumerate(zip(self.lines, self.rows, self.kinds, strict=True)):
             if kind in only and place is not None:
