@@ -25,6 +25,11 @@ _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusi
 _NO_BOUND = 1e9  # from here on, a bound only keeps arithmetic finite
 
 
+def _plural(kind):
+    many, found = re.subn(r"^(number|integer|string|table|list)\b", r"\1s", kind)
+    return many if found and " or " not in kind else f"({kind})"
+
+
 def _kind(schema):
     if "anyOf" in schema:
         return " or ".join(_kind(each) for each in schema["anyOf"] if each.get("type") != "null")
@@ -35,27 +40,30 @@ def _kind(schema):
     if schema["type"] == "array":
         low, high = schema.get("minItems", 0), schema.get("maxItems")
         count = f"{low} " if low == high else f"{low} to {high} " if high else f"{low} or more " * bool(low)
-        return f"list of {count}({_kind(schema['items'])})".replace("(table)", "tables")
+        return f"list of {count}{_plural(_kind(schema['items']))}"
     if schema["type"] == "object":
-        return f"names with ({_kind(schema['additionalProperties'])})"
+        return f"table of {_plural(_kind(schema['additionalProperties']))}, by name"
     bounds = [f"{sign} {schema[key]:g}" for key, sign in _BOUNDS.items() if abs(schema.get(key, _NO_BOUND)) < _NO_BOUND]
     return " ".join([schema["type"], " and ".join(bounds).replace("≥ 1e-30", "> 0")]).strip()
 
 
-def _tables(path, schema, definitions):
-    yield from (f"## {path or 'Top level'}", "", "| Key | Takes | Default |", "|---|---|---|")
+def _tables(path, schema, definitions, repeats=False):
+    heading = f"[[{path}]]" if repeats else f"[{path}]" if path else "Top level"
+    yield from (f"## {heading}", "", "| Key | Type | Default |", "|---|---|---|")
     inner = []
     for key, own in schema["properties"].items():
         text, name = json.dumps(own), f"{path}.{key}".lstrip(".")
         if reference := re.search(r'"\$ref": "#/\$defs/(\w+)"', text):
-            inner.append((name + ".NAME" * ("additionalProperties" in text), definitions[reference[1]]))
+            is_list = '"type": "array"' in text
+            inner.append((name + ".NAME" * ("additionalProperties" in text), definitions[reference[1]], is_list))
         default = own.get("default")
         is_plain = default not in (None, [], {}) and not isinstance(default, dict)
         words = "required" if key in schema.get("required", ()) else f"`{toml_value(default)}`" if is_plain else ""
-        yield f"| `{key}` | {_kind(own)} | {words} |"
+        if path or not reference:  # the top level's tables have their own headings
+            yield f"| `{key}` | {_kind(own)} | {words} |"
     yield ""
-    for name, table in inner:
-        yield from _tables(name, table, definitions)
+    for name, table, is_list in inner:
+        yield from _tables(name, table, definitions, is_list)
 
 
 def mission_reference():
@@ -65,7 +73,7 @@ def mission_reference():
         "",
         f"{_MADE} [The mission file](mission-file.md) says what each key means,",
     )
-    yield from ("and what holds where no default is shown. A list of tables is written `[[name]]`.", "")
+    yield from ("and what holds where no default is shown. A table in double brackets may be repeated.", "")
     yield from _tables("", schema, schema["$defs"])
 
 
@@ -84,7 +92,7 @@ def _callable(name, thing):
 
 
 def api_reference():
-    yield from ("# Reference: what programs can rely on", "", f"{_MADE} All that is here is only ever added to.", "")
+    yield from ("# Reference: Python, commands and routes", "", f"{_MADE} Later releases only add to it.", "")
     yield from ("## Python", "", "[Python](python.md) has examples. Every name that is not here is private.", "")
     for module in (api, client):
         for name in module.__all__:
@@ -94,9 +102,9 @@ def api_reference():
         "",
         "## Commands",
         "",
-        "Each explains its flags with `--help`.",
+        "`farfix COMMAND --help` explains the flags, and gives an example.",
         "",
-        "| Command | Flags | Does |",
+        "| Command | Flags | What it does |",
         "|---|---|---|",
     )
     for name, command in typer.main.get_command(app).commands.items():
@@ -104,7 +112,7 @@ def api_reference():
         flags = " ".join(f"`{each.opts[0]}`" for each in command.params if each.param_type_name == "option")
         yield f"| `farfix {name}{arguments}` | {flags} | {command.help.splitlines()[0]} |"
     yield from ("", "## HTTP", "", "[The console](console.md#the-http-api) describes the answers.", "")
-    yield from ("| Route | Query | Gives or does |", "|---|---|---|")
+    yield from ("| Route | Query | What it does |", "|---|---|---|")
     for path, methods in make_app(Settings(), Gate(Settings())).openapi()["paths"].items():
         for method, route in methods.items():
             query = " ".join(f"`{each['name']}`" for each in route.get("parameters", ()) if each["in"] == "query")

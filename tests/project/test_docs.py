@@ -96,7 +96,7 @@ def test_the_python_example_runs(plain_cruise, tmp_path, monkeypatch):
     monkeypatch.chdir(plain_cruise.write(tmp_path).parent)
     exec(first_block("python.md", "python"), {})
     assert (tmp_path / "results" / "report.html").exists()
-    assert all(f"farfix.api.{name}(" in page("python.md") for name in api.__all__)
+    assert [name for name in api.__all__ if f"`farfix.api.{name}" not in page("reference-api.md")] == []
 
 
 def test_every_method_of_the_client_every_command_and_every_variable_is_documented():
@@ -106,6 +106,30 @@ def test_every_method_of_the_client_every_command_and_every_variable_is_document
     assert [each for each in names if each not in text] == []
 
 
+def test_every_kind_of_cause_has_its_remedy():
+    source = "".join(path.read_text() for path in (ROOT / "shared").rglob("*.py"))
+    kinds = set(re.findall(r'\b(?:Cause|Fault)\(\s*"([a-z_]+)"', source))
+    assert "media" in kinds and [each for each in kinds if f"`{each}`" not in page("doubtful.md")] == []
+
+
+def test_the_index_lists_every_page():
+    assert [each.name for each in PAGES[1:] if f"({each.name})" not in page("index.md")] == ["index.md"]
+
+
+@pytest.mark.parametrize("name", ["setup.md", "other-tools.md", "doubtful.md", "earth.md", "planning.md"])
+def test_the_settings_that_a_page_shows_fit_into_a_mission_file(name):
+    text = first_block("mission-file.md", "toml") + first_block(name, "toml")
+    assert parse_mission(InputFile(name, text.encode())).spacecraft.name == "NEAR"
+
+
+def leads_somewhere(path, link):
+    name, _, anchor = link.partition("#")
+    if not (target := path.parent / name if name else path).exists():
+        return False
+    headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else []
+    return not anchor or anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
-def test_links_lead_somewhere(path):
-    assert [link for link in re.findall(r"\]\(([^)#]+)", path.read_text()) if not (path.parent / link).exists()] == []
+def test_links_lead_to_a_page_and_a_heading(path):
+    assert [link for link in re.findall(r"\]\(([^)]+)\)", path.read_text()) if not leads_somewhere(path, link)] == []

@@ -2,6 +2,8 @@
 
 A mission's tables hold where they reach, then its Earth PCKs, and the packaged series elsewhere. Where one gives way to
 another, the lesser is turned to meet it in angle and in rate, and that turn fades away from the join.
+The turn stays if the file that ends was measured later than the predictions that follow it. A table that has no row
+for over five days has a hole there.
 """
 
 import functools

@@ -1,7 +1,8 @@
 """Names the forces that are left out for want of an input, where they would move the prediction.
 
 Each is taken at a size that is typical, to a factor of a few, and acts from the end of the data on. What it does within
-the data is for the residuals to show.
+the data is for the residuals to show. Earth's drag is not named if the data would have shown a thirtieth of it and the
+orbit goes no lower after them: it is then an exposure. An entry counts only down to the air's lowest height.
 """
 
 from collections.abc import Iterator, Sequence

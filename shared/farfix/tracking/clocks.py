@@ -1,4 +1,8 @@
-"""The stations' clocks, as the clock records of all an arc's files give them, and time tags put right by them."""
+"""The stations' clocks, as the clock records of all an arc's files give them, and time tags put right by them.
+
+A bias runs on with its drift. A complex's records hold for each of its antennas that has none of its own. A record of
+two stations corrects the one that has no other records. Residuals and the mission's times go by the corrected tags.
+"""
 
 import re
 from collections import Counter, defaultdict

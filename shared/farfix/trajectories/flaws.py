@@ -1,4 +1,9 @@
-"""Finds where tabulated states cannot be interpolated, and cuts them there: holes, jumps and maneuvers."""
+"""Finds where tabulated states cannot be interpolated, and cuts them there: holes, jumps and maneuvers.
+
+Inside a segment nothing under 1 cm is cut out. The floor is 0.1 m for an SPK, and 1 m for an OEM that farfix wrote,
+whose steps pass over small forces by design, unless the step is four times any near it. A jump is found only if it
+stands out from the file's own rounding and from the orbit's curvature.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
