@@ -106,7 +106,7 @@ def test_a_corrupt_object_gives_an_error_and_no_answer_and_a_restore_mends_it(up
         spoil(up, client.history("ROTTEN")[1].delivered.files[0].file_object)
         restart(up, "ingest", "filter", "prediction")
         for ask in (client.solution, client.download, lambda each: client.states(each, [probe.time(1)])):
-            with pytest.raises(FarfixError, match=f"DATA_LOSS: The stored object {solution} is corrupt. Mend it"):
+            with pytest.raises(FarfixError, match=f"DATA_LOSS: The stored object {solution} is corrupt. Repair it"):
                 ask(good)
         assert [
             (each := up.run(*command)).returncode == 1 and "corrupt" in each.stdout + each.stderr

@@ -90,5 +90,5 @@ def test_nothing_is_lost_in_a_tdm(paths, tmp_path):
 
 def test_convert_never_writes_over_its_input(tmp_path):
     (path := tmp_path / "pass").write_bytes(odf(record()))
-    with pytest.raises(InputError, match="another than those"):
+    with pytest.raises(InputError, match="one of those being converted"):
         api.convert([path], path)

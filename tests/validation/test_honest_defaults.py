@@ -104,7 +104,7 @@ def test_right_ascensions_of_no_stated_kind_are_doubtful(tmp_path):
     assert wrongly.trust.causes[0].kind == "angle_bias"
     shutil.copy(FAULTS / "telescope-radec-default" / "track.tdm", tmp_path)
     assert farfix("init", tmp_path).returncode == 0
-    assert "TO DO: say what right ascension" in (tmp_path / "mission.toml").read_text()
+    assert "TO DO: say whether right ascension" in (tmp_path / "mission.toml").read_text()
 
 
 @pytest.mark.parametrize(

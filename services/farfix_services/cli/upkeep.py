@@ -86,7 +86,7 @@ def backup(
         copied = f"{report.copied} of {report.objects} objects, {report.copied_bytes / 1e6:.1f} MB"
         show_lines([("snapshot", report.snapshot), ("copied", copied), *(("lacks", each) for each in report.faults)])
         if report.faults:
-            raise FarfixError("The broker's data are damaged, so the snapshot is not whole. Restore an older backup.")
+            raise FarfixError("The broker's data are damaged, so the snapshot is incomplete. Restore an older backup.")
         if keep and (spared := asyncio.run(prune(copy, keep))):
             show_lines([("also kept", f"{label}, as the only copy of {what}") for label, what in spared.items()])
 
@@ -159,7 +159,7 @@ def replay(
     apart = f"{again.apart_sigmas:.2g} sigma at most"
     show_lines([("recorded", again.recorded.id), ("recomputed", again.result.solution.id), ("apart", apart)])
     if again.difference:
-        raise FarfixError(f"The solution did not come out alike. {again.difference}")
+        raise FarfixError(f"The recomputed solution differs from the recorded one. {again.difference}")
 
 
 @commands.command()

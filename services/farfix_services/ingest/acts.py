@@ -39,7 +39,7 @@ def _exclusion(message: Exclusion) -> keys.Exclusion:
 async def excluded_points(store: Store, inputs: Inputs, messages: list[Exclusion]) -> int:
     """Count what exclusions name. Unless they reach past all the data, naming nothing is a mistake."""
     if len(messages) > MOST_EXCLUSIONS:
-        raise InputError(f"One act has at most {MOST_EXCLUSIONS} exclusions. Send fewer, or longer ones.")
+        raise InputError(f"One request can hold at most {MOST_EXCLUSIONS} exclusions. Send fewer, or longer ones.")
     if not (exclusions := [_exclusion(each) for each in messages]):
         return 0
     low_s = min(parse_seconds(each.start) - _SLACK_S if each.start else -float("inf") for each in exclusions)
@@ -66,7 +66,7 @@ async def checked(journal: Journal, ledger: Ledger, act: Act) -> Act:
     """Return an act as the journal is to have it."""
     kind = act.WhichOneof("kind")
     if kind is None or getattr(act, kind) is False:
-        raise InputError("The request names no act.")
+        raise InputError("The request names no action.")
     if kind == "exclude_all" and not act.exclude_all.exclusions:
         raise InputError("The request names no exclusion.")
     if kind == "acknowledge" and not (act.acknowledge.kind and act.ByteSize() <= _LONGEST_ALARM_BYTES):
@@ -77,11 +77,14 @@ async def checked(journal: Journal, ledger: Ledger, act: Act) -> Act:
         return decided(ledger, kind, getattr(act, kind))
     if kind == "undo" and act.undo not in (each.number for each in ledger.state.edits):
         raise InputError(
-            f"Entry {act.undo} is no exclusion, withdrawal or act on a firing in force. See `farfix status`."
+            f"Entry {act.undo} names no exclusion, withdrawal or decision on a firing that is still in force. See "
+            "`farfix status`."
         )
     if kind in ("pin", "promote"):
         if (run := await journal.run_of(ledger, act.pin or act.promote)) is None or not run.has_prediction:
-            raise InputError("That is no solution of this mission with a prediction. See `farfix history`.")
+            raise InputError(
+                "There is no solution of this mission that has that id and a prediction. See `farfix history`."
+            )
         if kind == "promote" and ledger.pinned:
             raise InputError("A solution is pinned, and would stay current. Unpin it first.")
     if kind == "unpin" and not (ledger.pinned and ledger.best):

@@ -64,11 +64,11 @@ def decided(ledger: Ledger, kind: str, asked: Firing) -> Act:
     known = {each.name: each for each in (*ledger.firings, *_accepted(ledger.state.edits))}
     if asked.name not in known:
         way_out = f"Name one of: {', '.join(known)}." if known else "It has none, as `farfix status` shows."
-        raise InputError(f"The mission carries no firing called {asked.name[:80]!r}. {way_out}")
+        raise InputError(f"The mission has no unconfirmed firing called {asked.name[:80]!r}. {way_out}")
     firing, changes = Firing(), {field.name for field, _ in asked.ListFields()} - {"name"}
     if bool(changes) != (kind == "correct"):
         raise InputError(
-            "A correction needs a time, a velocity change, a sigma or a mass, and no other act takes them."
+            "A correction needs a time, a velocity change, a sigma or a mass, and only a correction takes them."
         )
     firing.CopyFrom(known[asked.name])
     if asked.delta_v_m_s:

@@ -81,7 +81,7 @@ class Folder:
                     continue
                 with contextlib.suppress(OSError):
                     if not stat.S_ISREG((status := (path := Path(folder, name)).lstat()).st_mode):
-                        strays[path] = "is no plain file, and links are not followed"
+                        strays[path] = "is not a regular file, and links are not followed"
                     elif status.st_size > MOST_BYTES:
                         strays[path] = f"is over {MOST_BYTES >> 30} GiB"
                     elif status.st_size:

@@ -33,7 +33,7 @@ async def _deliver(deliveries: Deliveries, spacecraft: str, message: Msg) -> Non
         file = InputFile(checked_name(request.chunk.name) or label, request.chunk.content)
         signed = Entry(actor=_ACTOR, trace_id=trace_id(request.trace_id))
     except (DecodeError, InputError) as error:
-        reason = f"{label}: this is no DeliverRequest that can be used. {error}"
+        reason = f"{label}: this is not a valid DeliverRequest. {error}"
         await deliveries.refuse(
             spacecraft, InputFile(label, message.data), reason, Entry(actor=_ACTOR, trace_id=trace_id())
         )

@@ -166,7 +166,7 @@ class _Watcher:
             try:
                 points, unwatched = await through_outages(partial(self._points, content))
             except Exception as error:
-                points, unwatched = [], f"The pass is not watched. {status_of(error)[1]}"
+                points, unwatched = [], f"This pass cannot be monitored live. {status_of(error)[1]}"
                 pause_s = _PAUSE_S if self._reference else _RETRY_S
             try:
                 await through_outages(partial(self._publish, points, unwatched))

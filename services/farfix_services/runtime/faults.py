@@ -21,7 +21,7 @@ class Conflict(Exception):
 
 
 class Damaged(FarfixError):
-    def __init__(self, what: str, way_out: str = "Mend it from a backup with `farfix restore`.") -> None:
+    def __init__(self, what: str, way_out: str = "Repair it from a backup with `farfix restore`.") -> None:
         super().__init__(f"{what} {way_out}")
         STORAGE_FAULTS.labels("damaged").inc()
 

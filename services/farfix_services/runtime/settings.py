@@ -98,7 +98,7 @@ class Settings:
                 if isinstance(number, int | float) and not 0 <= number < 1e9:
                     raise ValueError
             except ValueError:
-                raise InputError(f"{value!r} is not a number from 0 up. Correct it.", place=variable) from None
+                raise InputError(f"{value!r} is not a number of 0 or more. Correct it.", place=variable) from None
         return Settings(**values)
 
     def as_environment(self) -> dict[str, str]:

@@ -60,7 +60,7 @@ def read_grants(path: Path) -> list[Grant]:
     except ValidationError as error:
         raise input_error(error, str(path)) from None
     except ValueError as error:
-        raise InputError(f"is not a TOML file of tokens: {error}. Mend it.", file=str(path)) from None
+        raise InputError(f"is not a TOML file of tokens: {error}. Correct it.", file=str(path)) from None
     except InputError as error:
         raise error.within(str(path)) from error
     if min(len({getattr(each, key) for each in grants}) for key in ("name", "sha256")) < len(grants):

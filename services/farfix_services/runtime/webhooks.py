@@ -70,7 +70,7 @@ def read_webhooks(path: Path) -> list[Webhook]:
     except ValidationError as error:
         raise input_error(error, str(path)) from None
     except ValueError as error:
-        raise InputError(f"is not a TOML file of webhooks: {error}. Mend it.", file=str(path)) from None
+        raise InputError(f"is not a TOML file of webhooks: {error}. Correct it.", file=str(path)) from None
     except InputError as error:
         raise error.within(str(path)) from error
     if len({each.name for each in hooks}) < len(hooks):

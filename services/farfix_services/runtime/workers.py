@@ -33,7 +33,10 @@ _Answer = TypeVar("_Answer")
 
 
 def _parked(job: Job, reason: str) -> Job:
-    way_out = f"It is parked. See the services' log, and then run `farfix retry {job.solution_id}`."
+    way_out = (
+        "It is parked, which means set aside until you retry it. See the services' log, and then run `farfix retry "
+        f"{job.solution_id}`."
+    )
     return as_failed(job, FailureKind.FAILURE_KIND_INTERNAL, f"{reason[: LONGEST_REASON // 2]} {way_out}")
 
 
@@ -56,7 +59,7 @@ async def through_outages(step: Callable[[], Awaitable[_Answer]]) -> _Answer:
 
 async def _outcome(host: Host, job: Job, tries: int, handle: Handler) -> Job:
     if tries > MOST_TRIES:
-        return _parked(job, f"The job was cut off {MOST_TRIES} times.")
+        return _parked(job, f"The job was interrupted {MOST_TRIES} times.")
     limit_s = host.settings.job_limit_s
     limit = asyncio.timeout(None if job.roster_object else limit_s or None)  # a battery only waits for its members
     try:

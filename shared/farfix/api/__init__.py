@@ -239,7 +239,9 @@ def convert(files: Sequence[str | PathLike[str]], out: str | PathLike[str]) -> d
 
     paths, target = [Path(each) for each in files], Path(out)
     if not paths or target.is_dir() or target.resolve() in [each.resolve() for each in paths]:
-        raise InputError("must be a file, and another than those to be converted. Name a new one.", file=str(target))
+        raise InputError(
+            "must be a file, and must not be one of those being converted. Name a new one.", file=str(target)
+        )
     content, left_out = as_tdm([read_file(each, each.name) for each in paths], now())
     write_folder(target.parent, {target.name: content})
     return inspect(target) | {"left_out": left_out}

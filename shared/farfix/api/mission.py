@@ -156,7 +156,7 @@ class Mission:
     def with_terms(self, *terms: Force | Bias) -> "Mission":
         """Return the mission with these as its own forces and biases, in place of any that it had."""
         if not all(isinstance(each, Force | Bias) for each in terms):
-            raise InputError("A term of one's own is a Force or a Bias. Wrap the function in one.")
+            raise InputError("A user-defined term must be a Force or a Bias. Wrap the function in one.")
         mission = copy.copy(self)
         mission._terms = terms
         return mission

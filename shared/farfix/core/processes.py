@@ -35,6 +35,9 @@ def in_processes(
         for future in [pool.submit(_do, each) for each in numbers]:
             yield future.result()
     except loky.BrokenProcessPool as error:
-        raise FarfixError("A worker died, perhaps for lack of memory. Allow fewer in LOKY_MAX_CPU_COUNT.") from error
+        raise FarfixError(
+            "A worker died, perhaps for lack of memory. Set the environment variable LOKY_MAX_CPU_COUNT to run "
+            "fewer worker processes."
+        ) from error
     finally:
         pool.shutdown(kill_workers=True)

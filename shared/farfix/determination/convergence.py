@@ -8,6 +8,7 @@ from scipy.linalg import block_diag
 from farfix.core.arrays import Flags, Floats, rms
 from farfix.core.errors import InputError
 from farfix.core.progress import Progress
+from farfix.core.wording import rounded
 from farfix.determination.curved_steps import stepped
 from farfix.determination.iteration import Iteration, iteration_at
 from farfix.determination.solution import IterationSummary
@@ -130,7 +131,8 @@ def _screened(model: ArcModel, iteration: Iteration, *, is_rough: bool) -> Reaso
     if not reasons.clear.any():
         raise InputError(
             f"No point can be fitted ({reasons.in_words()}) to an orbit with a round-trip light time of "
-            f"{np.median(iteration.computed.round_trips_s):.6g} s. Check the a priori, the ramps and [editing]."
+            f"{np.median(iteration.computed.round_trips_s):.6g} s. Check the a priori state, the uplink ramps and "
+            "the [editing] table."
         )
     return reasons
 
@@ -172,14 +174,20 @@ def iterate(
         if step.size < _CONVERGED or stalled:
             break
         if len(summaries) == mission.filter.max_iterations:
-            failure = f"At filter.max_iterations the step is still {step.size:.3g} sigma."
+            failure = (
+                f"After {len(summaries)} iterations, the limit in filter.max_iterations, the correction to the "
+                f"estimate is still {rounded(step.size, 3)} sigma."
+            )
             break
         worst_misfit = max(worst_misfit, _misfit(model, iteration, selection))
         if not edits_left and step.size < _NEARLY_LINEAR:
             # The small forces' intervals follow the integrator's steps. Laid afresh, they would be noise to chase.
             iteration = replace(iteration, reference=replace(iteration.reference, holds_intervals=True))
         if (following := _take_step(model, iteration, step, selection, worst_misfit)) is None:
-            failure = f"At iteration {len(summaries)} no step along the filter's correction gives a better orbit."
+            failure = (
+                f"At iteration {len(summaries)} neither the filter's correction nor any fraction of it reduces the "
+                "residuals."
+            )
             break
         iteration = following
     for which, text in ((~admitted, AMBIGUOUS), (selection.hopeless, HOPELESS), (~selection.used, OUTLIER)):

@@ -49,7 +49,8 @@ def _span(mission: Mission, segments: Sequence[OemSegment]) -> tuple[Epoch, Epoc
     )
     if start - first < -1e-3 or stop - last > 1e-3 or not start < stop:
         raise InputError(
-            f"the file covers only {format_epoch(first, 'UTC')} to {format_epoch(last, 'UTC')}. Keep within that.",
+            f"the file covers only {format_epoch(first, 'UTC')} to {format_epoch(last, 'UTC')}. Choose a span within "
+            "that.",
             place="arc",
         )
     return start, stop
@@ -112,13 +113,13 @@ def fit_ephemeris(arc: Arc, environment: Environment, segments: Sequence[OemSegm
             if np.abs(partials @ step).max() < _SETTLED_KM + _SETTLED_SHARE * np.abs(misses_km).max():
                 return differences(times, environment.bodies[center].name, states, wanted)
             values[:count] += step
-        raise PropagationError("Its steps do not settle.")
+        raise PropagationError("The iterations do not converge.")
 
     try:
         found = [fitted(start + share * (stop - start)) for share in _SHARES][-1]
     except PropagationError as error:
         raise ConvergenceError(
-            f"No orbit fits the trajectory. {error} Shorten [arc], or add the maneuvers in it."
+            f"No orbit fits the trajectory. {error} Shorten [arc], or list the maneuvers that fall within it."
         ) from error
     return EphemerisFit(
         mission, table.at(table.constant), values[:count], found, tuple(alarms_of(segments, (start, stop)))

@@ -11,6 +11,7 @@ from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
 from farfix.core.errors import ConvergenceError, InputError
 from farfix.core.progress import Progress, silently
+from farfix.core.wording import rounded
 from farfix.determination.convergence import LastIteration
 from farfix.determination.first_guess import first_values, resolved_points
 from farfix.determination.iteration import iteration_at
@@ -46,12 +47,15 @@ def _judged(solution: Solution, is_far_off: bool) -> Solution:
         failure = f"No point could be used ({why}), so nothing determines {weak}."
     elif not failure and weighted_rms > _USELESS_RMS:
         failure = (
-            f"The fit settled with residuals {weighted_rms:.3g} times their sigmas, so its orbit is not the data's."
+            f"The iterations ended with residuals {rounded(weighted_rms, 3)} times their sigmas, so this orbit does "
+            "not fit the data."
         )
     if not failure:
         return solution
     failure = "The fit diverged. " * is_far_off + failure
-    failure += " Check the a priori and its sigmas, and look in the residuals for what the model lacks."
+    failure += (
+        " Check the a priori state and its sigmas, and look in the residuals for an unmodelled maneuver or force."
+    )
     return replace(solution, failure=failure, alarms=(Alarm("not_converged", failure), *solution.alarms))
 
 

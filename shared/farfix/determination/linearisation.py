@@ -164,7 +164,10 @@ class Linearisation:
         """
         rows, used, table = self._observations.rows, self.used, ParameterTable(estimating)
         if len(table.considered):
-            raise ValueError(f"{table[table.considered[0]].name} is only considered. Give it another role.")
+            raise ValueError(
+                f"{table[table.considered[0]].name} is a consider parameter, so it has no estimate. Make it an "
+                "estimated parameter."
+            )
         used = used if taking_in is None else used | (taking_in[rows] & self.judged)
         weights = (used if leaving_out is None else used & ~leaving_out[rows]) / self.sigmas
         stated, partials = self._further(estimating, table)
@@ -204,7 +207,8 @@ class Linearisation:
 def undetermined(parameters: Iterable[Parameter]) -> ConvergenceError:
     names = ", ".join(each.name for each in parameters)
     return ConvergenceError(
-        f"The data and priors do not determine {names}. Give them finite sigmas, fix them, or add data."
+        f"The data and the a priori do not determine {names}. Give them finite a priori sigmas, hold them fixed, or "
+        "add data."
     )
 
 

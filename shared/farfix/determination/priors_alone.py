@@ -33,7 +33,7 @@ def priors_alone(mission: Mission, forces: ForceModel) -> Solution:
     """Return a solution with no points, no id and no alarms. Every prior must be finite."""
     table, none, no_rows = forces.parameters, np.zeros(0), np.zeros(0, dtype=np.int64)
     if unbounded := [each.name for each in table if np.isinf(each.apriori_sigma)]:
-        raise InputError(f"With no tracking, nothing bounds {', '.join(unbounded)}. Give them finite sigmas.")
+        raise InputError(f"With no tracking, nothing bounds {', '.join(unbounded)}. Give them finite a priori sigmas.")
     covariance = _covariance(table, forces.spans.epoch.seconds())
     return Solution(
         mission=mission,

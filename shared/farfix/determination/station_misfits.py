@@ -33,8 +33,8 @@ _EQUATOR_M, _POLE_M = 6378137.0, 6356752.0
 def _advice(site: Station) -> str:
     longitude_deg, latitude_deg = np.degrees(site.geodetic()[:2])
     return (
-        f"It is taken to stand at latitude {latitude_deg:.4f} and east longitude {longitude_deg:.4f} degrees. Check "
-        "that the name means this antenna at this date, and give the right position in [[stations]]."
+        f"Its assumed position is at latitude {latitude_deg:.4f} and east longitude {longitude_deg:.4f} degrees. "
+        "Check that the name means this antenna at this date, and give the right position in [[stations]]."
     )
 
 
@@ -56,8 +56,9 @@ def _outvoted(model: ArcModel, solution: Solution, judged: Flags, sigmas: Floats
         if fits[others].mean() > _LEAST_SHARE_FITTING and good_s.max() > order[own].min():
             site = next(each for each in model.observations.sites if each.name == name)
             message = (
-                f"The data of {name} alone do not fit: {1.0 - fits[own].mean():.0%} of its points are far off, and "
-                f"{1.0 - fits[others].mean():.0%} of the others'. {_advice(site)} Check its clock and ramps too."
+                f"The data of {name} alone do not fit: {1.0 - fits[own].mean():.0%} of its points are far off, "
+                f"against {1.0 - fits[others].mean():.0%} of the other stations' points. {_advice(site)} Check its "
+                "clock and ramps too."
             )
             yield Alarm("station_misfit", message)
 

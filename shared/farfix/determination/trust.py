@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 from farfix.core.arrays import Floats
 from farfix.core.stored import stored
+from farfix.core.wording import length, rounded
 
 Verdict: TypeAlias = Literal["good", "doubtful", "bad"]
 VERDICTS: tuple[Verdict, ...] = ("good", "doubtful", "bad")
@@ -31,6 +32,10 @@ class Move:
 
     km: float
     sigmas: float  # in the uncertainty that is shown
+
+    @property
+    def words(self) -> str:
+        return f"{length(self.km)}, or {rounded(self.sigmas)} sigma"
 
 
 @stored("Cause", "kind verdict message evidence advice is_fitted place time size sigma unit probability shift move")
@@ -67,11 +72,10 @@ class Exposure:
 
     @property
     def message(self) -> str:
-        limit = "of any plausible size, up to" if self.is_unseen else "of up to"
-        opening = f"{self.subject[:1].upper()}{self.subject[1:]} {limit} {self.size:.2g} {self.unit} could go unseen"
-        if self.move is None:
-            return f"{opening}."
-        return f"{opening}, and would move the prediction by {self.move.km:.3g} km, or {self.move.sigmas:.2g} sigma."
+        size = f"{rounded(self.size)} {self.unit}"
+        limit = f"at any plausible size, up to {size}" if self.is_unseen else f"in the residuals if it is under {size}"
+        opening = f"{self.subject[:1].upper()}{self.subject[1:]} could go unseen {limit}."
+        return f"{opening} At that size it would move the prediction by {self.move.words}." if self.move else opening
 
 
 @stored("Trust", "causes exposures")

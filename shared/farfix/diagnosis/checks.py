@@ -8,6 +8,7 @@ from scipy.special import chdtri
 
 from farfix.core.alarms import Alarm, listed
 from farfix.core.arrays import Floats, groups, rms
+from farfix.core.wording import rounded
 from farfix.determination.fit import Fit
 from farfix.determination.solution import Solution
 from farfix.diagnosis.signatures import drvid_by_pass
@@ -28,10 +29,16 @@ def _data_alarms(solution: Solution, stated_sigmas: Floats) -> Iterator[Alarm]:
     points, rejected = solution.points, solution.left_out_as(OUTLIER, HOPELESS)
     if waiting := int(solution.left_out_as(NO_RAMP).sum()):
         yield Alarm(
-            "ramps_missing", f"{waiting} points wait for ramps. Add the file that has them, often the one before."
+            "ramps_missing",
+            f"{waiting} points are left out because no uplink ramp covers their transmit time. Add the tracking "
+            "file that holds those ramps, which is often the previous one.",
         )
     if ambiguous := int(solution.left_out_as(AMBIGUOUS).sum()):
-        yield Alarm("range_ambiguous", f"{ambiguous} points of range or Delta-DOR are left out, since {AMBIGUOUS}.")
+        yield Alarm(
+            "range_ambiguous",
+            f"{ambiguous} range or Delta-DOR points are left out, since {AMBIGUOUS}. More Doppler or a better a "
+            "priori state would let them be used.",
+        )
     lost, loosened, is_used = [], [], solution.used
 
     def label(row: int) -> str:
@@ -44,12 +51,23 @@ def _data_alarms(solution: Solution, stated_sigmas: Floats) -> Iterator[Alarm]:
         elif len(used) and (factor := median(points.sigmas[used] / stated_sigmas[used])) > _LOOSENED:
             loosened.append(f"{label(members[0])} (x {factor:.1f})")
     if lost:
-        yield Alarm("pass_rejected", f"Most or all of these passes disagree with the other data: {listed(lost)}.")
+        yield Alarm(
+            "pass_rejected",
+            "Most or all of the points of these passes disagree with the other data, and were rejected: "
+            f"{listed(lost)}. Check the stations' logs and calibrations for those passes.",
+        )
     if loosened:
-        yield Alarm("weights_loosened", f"These passes are noisier than stated, and weighted so: {listed(loosened)}.")
+        yield Alarm(
+            "weights_loosened",
+            "These passes are noisier than the mission's weights say, so their sigmas were multiplied by the "
+            f"factors shown: {listed(loosened)}.",
+        )
     doppler = points.of_kind("doppler")
     if (share := (rejected & doppler).sum() / max(1, ((rejected | solution.used) & doppler).sum())) > _MANY_REJECTED:
-        message = f"{share:.0%} of the Doppler is rejected. Look for a maneuver or a force that the mission file lacks."
+        message = (
+            f"{share:.0%} of the Doppler is rejected. Look for a maneuver or a force that is missing from the "
+            "mission file."
+        )
         yield Alarm("many_rejected", message)
 
 
@@ -65,8 +83,8 @@ def _signature_alarms(solution: Solution) -> Iterator[Alarm]:
     whole = rms(normalised) or 0.0
     if noise and whole > max(_SIGNATURE * noise, _SMALLEST_SIGNATURE):
         message = (
-            f"Doppler residuals are {whole / noise:.2g} times their point-to-point noise, so they hold a signal that "
-            "the model lacks. The orbit may be off by many sigmas."
+            f"The RMS of the Doppler residuals is {rounded(whole / noise)} times their point-to-point noise, so they "
+            "hold an unmodelled signal. The orbit may be off by many sigmas."
         )
         yield Alarm("residual_signature", message)
 
@@ -74,8 +92,9 @@ def _signature_alarms(solution: Solution) -> Iterator[Alarm]:
 def _plasma_alarms(solution: Solution) -> Iterator[Alarm]:
     if passes := [f"{each.name} ({each.change_m:.2g} m)" for each in drvid_by_pass(solution) if each.is_significant]:
         message = (
-            f"Range and integrated Doppler drift apart in these passes, as plasma makes them: {listed(passes)}. Check "
-            "the ionosphere cards and the corona, or loosen those passes."
+            "Range and integrated Doppler drift apart (DRVID) in these passes, which suggests charged particles on "
+            f"the signal path: {listed(passes)}. Check the ionosphere calibrations and the solar corona model, or "
+            "deweight those passes."
         )
         yield Alarm("drvid", message)
 
@@ -84,8 +103,8 @@ def _fit_alarms(solution: Solution, weighted_rms: float, prior_weights: Floats) 
     count, used = len(solution.root), int(solution.used.sum())
     if weighted_rms > _POOR_RMS and used * weighted_rms**2 > chdtri(used, _UNLIKELY):
         message = (
-            f"Residuals are {weighted_rms:.3g} times their sigmas, so the covariance is too small. Look for a "
-            "maneuver, a force or a correction that the mission file lacks."
+            f"The residuals are {rounded(weighted_rms, 3)} times their sigmas (weighted RMS), so the covariance is "
+            "too small. Look for a maneuver, a force or a calibration that is missing from the mission file."
         )
         yield Alarm("poor_fit", message)
     moved = solution.values[:count] - [parameter.apriori for parameter in solution.parameters[:count]]
@@ -93,12 +112,16 @@ def _fit_alarms(solution: Solution, weighted_rms: float, prior_weights: Floats) 
         prior_sigmas = [each.apriori_sigma for each in solution.parameters[:count]]
         worst = solution.parameters[int(np.argmax(np.abs(moved) / prior_sigmas))]
         message = (
-            f"The estimate is {np.sqrt(squares):.3g} a priori sigmas from the a priori, most of all in {worst.name}. "
-            "A prior that is too tight biases the solution: loosen it."
+            f"The estimate moved {rounded(np.sqrt(squares), 3)} a priori sigmas from the a priori values, and "
+            f"{worst.name} moved most. An a priori sigma that is too tight biases the solution, so correct that "
+            "value or loosen its sigma."
         )
         yield Alarm("apriori_inconsistent", message)
     if used < _FEW_POINTS_PER_PARAMETER * count and (weak := solution.weak_parameters()):
-        message = f"Only {used} points are used, and they leave these near their a priori sigmas: {', '.join(weak)}."
+        message = (
+            f"Only {used} points are used, and they hardly improve on the a priori sigmas of these parameters: "
+            f"{', '.join(weak)}. Add tracking to determine them."
+        )
         yield Alarm("weak_parameters", message)
 
 

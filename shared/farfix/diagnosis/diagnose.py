@@ -86,8 +86,21 @@ def _examined(trial: Trial) -> tuple[Trial, Trust]:
         is_mimicked = len(last.found_maneuvers) > 1 and any(each.kind == "missing_force" for each in trust.causes)
         return _pursued(replace(trial, most_firings=1)) if is_mimicked else (last, trust)
     except (np.linalg.LinAlgError, Unobservable):
-        message, evidence = "No rival could be tried on this fit.", "Its covariance is singular to working precision."
-        return trial, Trust((Cause("not_examined", "doubtful", message, evidence, "Check the a priori sigmas."),))
+        message, evidence = (
+            ("This fit could not be tested for unmodelled errors."),
+            "Its covariance is singular to working precision.",
+        )
+        return trial, Trust(
+            (
+                Cause(
+                    "not_examined",
+                    "doubtful",
+                    message,
+                    evidence,
+                    "Look for a priori sigmas that are extremely large or small.",
+                ),
+            )
+        )
 
 
 def _without_unusual_passes(trial: Trial) -> tuple[Trial, list[Alarm]]:
@@ -96,7 +109,11 @@ def _without_unusual_passes(trial: Trial) -> tuple[Trial, list[Alarm]]:
         return trial, []
     entries = [spanning(points, np.flatnonzero(points.passes == points.passes[rows[0]])) for rows in passes]
     names = listed([pass_name(points, rows[0]) for rows in passes])
-    alarm = Alarm("unusual_passes", f"These Doppler passes hold a slow signal, and are left out: {names}.")
+    alarm = Alarm(
+        "unusual_passes",
+        "These Doppler passes are left out, because their residuals drift in a way that the model does not explain: "
+        f"{names}.",
+    )
     editing = editing.model_copy(update={"exclude": [*editing.exclude, *entries]})
     return trial.refitted(trial.mission.model_copy(update={"editing": editing})), [alarm]
 

@@ -102,9 +102,11 @@ class Rejections:
             yield Cause(
                 "rejected_data",
                 "doubtful",
-                f"Most or all of the {kind} data disagree with the model, and nothing explains why.",
+                f"Most or all of the {kind} data disagree with the model, and none of the errors that farfix tests "
+                "for explains why.",
                 f"{rejected.sum()} points are rejected, and {used} are used.",
-                "Find out which data are wrong. If it is these, name them in editing.exclude.",
+                "Find out whether these data or the others are wrong. To leave these out, list them in "
+                "editing.exclude.",
             )
         elif (newest & in_runs).sum() >= _RUN or (is_last and newest.sum() >= _LONG_RUN):
             yield Cause(
@@ -112,7 +114,7 @@ class Rejections:
                 "bad" if is_last and np.any(newest & in_runs) else "doubtful",
                 f"The newest {kind} data disagree with the orbit, which may have changed since.",
                 f"All {newest.sum()} points from {self._stamp(np.flatnonzero(newest))} on are rejected.",
-                "Wait for the next pass. If these points are known to be bad, name them in editing.exclude.",
+                "Wait for the next pass. If these points are known to be bad, list them in editing.exclude.",
                 time=self._stamp(np.flatnonzero(newest)),
             )
 
@@ -129,7 +131,8 @@ class Rejections:
             yield Cause(
                 "rejected_data",
                 "good",
-                "Runs of points are rejected, and are taken to be bad data.",
-                f"{len(points)} points, from {names}. Later data fit again, and no rival explains these.",
+                "Stretches of consecutive points were rejected, and are assumed to be bad data.",
+                f"They are {len(points)} points, from {names}. Later data fit again, and none of the errors that "
+                "farfix tests for explains these.",
                 "Check the stations' logs for those times.",
             )

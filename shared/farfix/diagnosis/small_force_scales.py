@@ -1,6 +1,7 @@
 """Says when estimated scales are beyond what a thruster model gets wrong."""
 
 from farfix.core.alarms import Alarm
+from farfix.core.wording import plus_minus
 from farfix.determination.solution import Solution
 from farfix.mission.small_forces import SmallForcesSettings
 from farfix.smallforces.calibration import Calibration
@@ -29,14 +30,21 @@ def scale_alarms(calibration: Calibration, solution: Solution, given: SmallForce
     nominal = given.scale
     ratio, sigma = calibration.mean_scale / nominal, calibration.sigma_mean_scale / nominal
     if _is_implausible(ratio, sigma):
-        message = f"Tracking shows small forces {ratio:.3g} +- {sigma:.2g} times those reported. {_cause(ratio)}"
+        message = (
+            f"Tracking shows that the small forces are {plus_minus(ratio, sigma)} times those reported. {_cause(ratio)}"
+        )
         loosened = solution.mission.small_forces != given
-        return [Alarm("small_force_scale", message + " The prior on their scale was loosened to fit them." * loosened)]
+        return [
+            Alarm(
+                "small_force_scale",
+                message + " The a priori sigma of their scale factor was loosened to fit them." * loosened,
+            )
+        ]
     alarms = [
         Alarm(
             "small_force_scale",
-            f"The mean scale of {mode.name} is {mode.mean_scale:.3g} +- {mode.sigma:.2g}. "
-            f"{_cause(mode.mean_scale / nominal)}",
+            f"In mode {mode.name}, the small forces average {plus_minus(mode.mean_scale, mode.sigma)} times those "
+            f"reported. {_cause(mode.mean_scale / nominal)}",
         )
         for mode in calibration.modes
         if _is_implausible(mode.mean_scale / nominal, mode.sigma / nominal)
@@ -52,7 +60,8 @@ def scale_alarms(calibration: Calibration, solution: Solution, given: SmallForce
         alarms.append(
             Alarm(
                 "small_force_scale",
-                f"The scale from {span} is {sigmas:.2g} sigma from its prior. Telemetry may lack a firing.",
+                f"The small forces' scale factor from {span} is {sigmas:.1f} sigma from its a priori value. A firing "
+                "may be missing from the telemetry.",
             )
         )
     return alarms

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from farfix.core.alarms import Alarm, AlarmKind
+from farfix.core.wording import plus_minus, rounded
 from farfix.determination.trust import Cause, Trust, Verdict
 from farfix.diagnosis.contest import Named
 from farfix.diagnosis.rivals import firings, noise
@@ -12,49 +13,80 @@ from farfix.models.biases.earth_orientation import accepts_predictions
 _HARMLESS_SIGMAS, _RUINOUS_SIGMAS = 1.0, 10.0  # by which a fault moves the state at the end of the data
 _ALWAYS_DOUBTED = {firings.KIND, "maneuver_time", "burn_error", "small_forces"}  # they say what the spacecraft did
 
-_LOOK = "Look at the residuals by pass and by station, and run `farfix battery`."
+_LOOK = (
+    "Look at the report's residuals by pass and by station, and run `farfix battery` to see which data or model "
+    "drives them."
+)
 # Each with its verdict, and what it means for the solution. The alarm's own message is the evidence.
 _MEANINGS: dict[AlarmKind, tuple[Verdict, str, str]] = {
-    "not_converged": ("bad", "The fit did not converge.", "Check the a priori, and any other cause that is named."),
-    "no_prediction": ("bad", "The orbit cannot be carried forward.", "Check the fitted orbit and prediction.until."),
+    "not_converged": (
+        "bad",
+        "The fit did not converge.",
+        "Check the a priori state, and any other cause that is listed.",
+    ),
+    "no_prediction": (
+        "bad",
+        "The fitted orbit cannot be propagated past the data.",
+        "Check the fitted orbit and prediction.until.",
+    ),
     "poor_fit": ("bad", "The model does not fit the data.", _LOOK),
     "many_rejected": ("doubtful", "Much of the Doppler disagrees with the model.", _LOOK),
-    "residual_signature": ("doubtful", "The residuals hold a signal that the model lacks.", _LOOK),
+    "residual_signature": ("doubtful", "The residuals are not random: they hold an unmodelled signal.", _LOOK),
     "radec_assumed": (
         "doubtful",
-        "The mission file does not say what its right ascensions and declinations mean.",
+        "The mission file does not say whether its right ascensions and declinations are astrometric or apparent.",
         'Set inputs.radec to "astrometric" or "apparent".',
     ),
     "apriori_inconsistent": (
         "doubtful",
-        "The a priori disagrees with the data.",
-        "Correct the a priori, or loosen its sigmas.",
+        "The a priori values disagree with the data.",
+        "Correct the a priori values, or loosen their sigmas.",
     ),
     "small_force_scale": (
         "good",  # since the scales are estimated. If their priors do not allow for it, a rival says so
-        "The small forces are far from what telemetry reports, and are calibrated.",
-        "Check their units, frame and sign, and look for a firing that the files lack.",
+        "The small forces are far from what telemetry reports. The fit has estimated their true scale.",
+        "Check their units, frame and sign, and look for a firing that is missing from the files.",
     ),
     "earth_orientation_predicted": (
         "doubtful",
-        "Earth's orientation is only predicted for these data.",
+        "Earth's orientation at the time of these data is a prediction, not a measurement.",
         "Add a newer file to inputs.earth_orientation, or set consider.predicted_earth = true.",
     ),
     "station_displaced": (
         "doubtful",
-        "A station seems to be far from where it is taken to be.",
+        "A station seems to be far from its assumed position.",
         "Give its position in [[stations]], or exclude its data.",
     ),
     "clock_unapplied": (
         "doubtful",
-        "A stated clock error is not applied.",
+        "A clock offset that the tracking files give could not be applied.",
         "Correct the clock records, or use [[time_tags]].",
     ),
-    "field_frame": ("doubtful", "A gravity field turns with the wrong axes.", "Add the kernels of its own frame."),
-    "moons_not_named": ("doubtful", "The orbit goes among moons that the model lacks.", "Name them."),
-    "prior_reuses_data": ("doubtful", "Some data count twice.", "Set arc.start, or give the a priori sigmas."),
-    "tracking_conflict": ("doubtful", "Two files disagree about the same points.", "Take the wrong one out."),
-    "forces_unsettled": ("doubtful", "The trajectory did not settle.", "Shorten the arc or the prediction."),
+    "field_frame": (
+        "doubtful",
+        "A gravity field is oriented in a body-fixed frame other than its own.",
+        "Add the kernels that define the field's frame to inputs.kernels.",
+    ),
+    "moons_not_named": (
+        "doubtful",
+        "The orbit passes among moons whose gravity is not modelled separately.",
+        "List the large moons in dynamics.gm_km3_s2.",
+    ),
+    "prior_reuses_data": (
+        "doubtful",
+        "Some data are counted twice, since the a priori covariance already includes them.",
+        "Set arc.start to after those data, or give a priori sigmas in place of that covariance.",
+    ),
+    "tracking_conflict": (
+        "doubtful",
+        "Two files disagree about the same points.",
+        "Remove the wrong file from inputs.tracking.",
+    ),
+    "forces_unsettled": (
+        "doubtful",
+        "The iteration between the trajectory and its attitude-dependent forces did not converge.",
+        "Shorten the arc or the prediction.",
+    ),
 }
 _OF_INPUTS = {
     "station_position",
@@ -106,25 +138,36 @@ def _verdict(named: Named) -> Verdict:
 def _evidence(named: Named) -> str:
     finding, points = named.finding, named.finding.points
     rejected = int((points.chosen & ~points.trial.linearisation.used).sum())
-    evidence = f"Allowing for it lowers chi-square by {finding.fall:.3g}"
-    evidence += f", counting {rejected} points that editing had rejected." if rejected else "."
+    evidence = f"Estimating it lowers the chi-square of the residuals by {rounded(finding.fall, 3)}"
+    evidence += f", counting {rejected} points that had been rejected as outliers." if rejected else "."
     if named.others:
         others = "; or ".join(each.rival.fault.subject for each in named.others)
-        evidence += f" It has a probability of {named.probability:.0%}, and the data could also show {others}."
+        evidence += (
+            f" This explanation has a probability of {named.probability:.0%}. The data could instead show {others}."
+        )
     return evidence
 
 
 def cause_of(named: Named) -> Cause:
     finding, rival = named.finding, named.finding.rival
     fault, (size, sigma) = rival.fault, finding.size
-    amount = f": {size:.3g}{f' +- {sigma:.2g}' if sigma else ''} {fault.unit}" if fault.unit else ""
-    done = " The solution and its sigmas allow for it." if named.is_fitted else " The solution does not allow for it."
+    amount = f" Its size is {plus_minus(size, sigma) if sigma else rounded(size, 3)} {fault.unit}." * bool(fault.unit)
+    done = (
+        (" It was estimated, so the solution and its sigmas allow for it.")
+        if named.is_fitted
+        else (" It was not estimated, so the solution does not allow for it.")
+    )
     return Cause(
         fault.kind,
         _verdict(named),
-        f"The data {'may ' * bool(named.others)}show {fault.subject}{amount}.{done}",
+        f"The data {'may ' * bool(named.others)}show {fault.subject}.{amount}{done}",
         _evidence(named),
-        fault.advice + (f" To accept it, set {rival.accepting(finding)}." if rival.accepting else ""),
+        fault.advice
+        + (
+            (f" To accept it as real and estimate it in every fit, set {rival.accepting(finding)}.")
+            if rival.accepting
+            else ""
+        ),
         named.is_fitted,
         rival.place,
         rival.time,

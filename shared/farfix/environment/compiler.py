@@ -158,7 +158,8 @@ def _fields(
     for name, harmonics in files:
         if not any(harmonics.is_of(bodies[index]) for index in indices):
             problem = (
-                f"has a GM of {harmonics.gm_km3_s2:.7g} km^3/s^2, as no body in [[gravity]] has. Add its body there."
+                f"has a GM of {harmonics.gm_km3_s2:.7g} km^3/s^2, which matches no body in [[gravity]]. Add the "
+                "field's body there."
             )
             raise InputError(problem, file=name)
     middle_s = 0.5 * (request.tracking_start.seconds() + request.tracking_stop.seconds())

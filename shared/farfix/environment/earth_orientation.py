@@ -68,7 +68,9 @@ def require_plausible(table: EopTable, lines: list[int], columns: str) -> None:
         ((changes > np.outer(steps_days, _FASTEST_A_DAY)).any(axis=1), "the pole or UT1 jumps from the row before"),
     ):
         if wrong.any():
-            raise InputError(f"{problem}. Mend it, or fetch the file again.", place=f"line {lines[np.argmax(wrong)]}")
+            raise InputError(
+                f"{problem}. Correct it, or fetch the file again.", place=f"line {lines[np.argmax(wrong)]}"
+            )
 
 
 def _lagrange(nodes_s: Floats, values: Floats, times_s: Floats, points: int) -> Floats:

@@ -49,9 +49,9 @@ def _predicted(earth: EarthOrientation, ages: EarthAges) -> Alarm:
         )
     return Alarm(
         "earth_orientation_predicted",
-        f"{source.name} is measured to {_day(source.measured_until_s)}, and the tracking takes predictions that are up "
-        f"to {ages.predicted_days[oldest]:.1f} days old. Their sigmas reach {ut1_ms:.2f} ms of UT1 and {pole_mas:.1f} "
-        f"mas of the pole, or {station_m:.2f} m at a station: see consider.predicted_earth. {advice}",
+        f"{source.name} is measured to {_day(source.measured_until_s)}, so the fit uses predicted Earth orientation "
+        f"that is up to {ages.predicted_days[oldest]:.1f} days old. Its sigmas reach {ut1_ms:.2f} ms of UT1 and "
+        f"{pole_mas:.1f} mas of the pole, or {station_m:.2f} m at a station: see consider.predicted_earth. {advice}",
     )
 
 
@@ -65,6 +65,6 @@ def earth_alarms(
         yield Alarm(
             "earth_orientation_joined",
             f"The mission's files lack Earth orientation from {format_seconds(gaps[0][0])} to "
-            f"{format_seconds(gaps[0][1])}{' and later' * (len(gaps) > 1)}. The packaged IERS values are joined to "
-            "them there. To keep to one source, add a file that covers the tracking.",
+            f"{format_seconds(gaps[0][1])}{' and later' * (len(gaps) > 1)}. The packaged IERS values fill that gap. "
+            "To keep to one source, add a file that covers the tracking.",
         )

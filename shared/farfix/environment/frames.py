@@ -37,11 +37,14 @@ _USUAL_NAME = {other: name for name, others in _OTHER_NAMES.items() for other in
 _OTHER_ITRF = re.compile(r"ITRF(\d\d){1,2}")
 _UT1_BEHIND_TT_S = 69.0  # a minute's error in this turns TEME by 0.1 mas
 _ASSUMED = {
-    "MOD": "MOD is taken by the precession of 1976. Newer theories differ by 2 m at 7,000 km.",
-    "TOD": "TOD is taken by the precession of 1976 and the nutation of 1980. Newer theories differ by 2 m at 7,000 km.",
+    "MOD": "MOD is computed with the IAU 1976 precession. Newer theories differ by 2 m at 7,000 km.",
+    "TOD": (
+        "TOD is computed with the IAU 1976 precession and the IAU 1980 nutation. Newer theories differ by 2 m at "
+        "7,000 km."
+    ),
     "MCI": "MCI is taken as Mars's mean equator of J2000, with x at its node on Earth's. Some tools use that of date.",
     "EME2000": "EME2000 is taken as ICRF, as JPL does. Tools that apply the frame bias differ by 17 km at 1 AU.",
-    "GRC": "GRC is taken to lack polar motion. Tools that include it differ by 15 m at 7,000 km.",
+    "GRC": "GRC is assumed to exclude polar motion. Tools that include it differ by 15 m at 7,000 km.",
 }
 
 

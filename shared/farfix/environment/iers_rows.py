@@ -116,7 +116,7 @@ def table_of(rows: dict[int, Row], leaps: LeapSeconds) -> EopTable:
     lines = list(rows)
     mjd, x, y, ut1_s, *nutation_mas, is_measured = np.array(list(rows.values()), dtype=np.float64).T
     if np.any(wrong := np.abs(ut1_s) > 2.0):
-        raise InputError("UT1 - UTC is not in seconds. Mend the row.", place=f"line {lines[np.argmax(wrong)]}")
+        raise InputError("UT1 - UTC is not in seconds. Correct the row.", place=f"line {lines[np.argmax(wrong)]}")
     if not (known := np.isfinite(nutation_mas).all(axis=0)).any():
         known, nutation_mas = ~known, [np.zeros(len(mjd))] * 2
     is_of_1980 = np.median(np.hypot(*nutation_mas)[known]) > _LARGEST_OF_2006_MAS

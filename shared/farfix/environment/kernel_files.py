@@ -53,7 +53,7 @@ def loadable(kernel: InputFile) -> bytes:
             "is a meta-kernel, which only a mission file's inputs.kernels can name. Give the kernels that it lists."
         )
     if too_long := next((number for number, line in enumerate(lines, start=1) if len(line) > _LONGEST_LINE), 0):
-        problem = f"the line passes SPICE's limit of {_LONGEST_LINE} characters. Break it."
+        problem = f"the line exceeds SPICE's limit of {_LONGEST_LINE} characters. Break it."
         raise InputError(problem, place=f"line {too_long}")
     if not set(parse_leap_seconds("\n".join(filter(None, lines)))) <= set(leap_seconds()):
         raise InputError(

@@ -34,8 +34,8 @@ def stated_frame_alarms(frame: str, field: Harmonics) -> list[Alarm]:
     if not (frame.upper().startswith(("IAU_MOON", "MOON_ME")) and _is_in_principal_axes(field)):
         return []
     message = (
-        f"The Moon's field is in principal axes, by its C21, but gravity.frame turns it with {frame}, which is 875 m "
-        "away on the surface. Leave the key out."
+        f"The Moon's field is in principal axes, to judge by its C21, but gravity.frame orients it in {frame}, which "
+        "differs by 875 m on the surface. Remove that key."
     )
     return [Alarm("field_frame", message)]
 
@@ -58,7 +58,7 @@ def lunar_axes(pool: spice.Pool, field: Harmonics, tdb_s: Floats) -> tuple[str, 
             f"the kernels lack the frame of the Moon's field, {frame}. {_KERNELS}.", place="inputs.kernels"
         )
     message = (
-        f"The Moon's field was made in {frame}, which the kernels lack. It turns with those axes as IAU_MOON gives "
-        f"them, which can be 150 m off on the surface. {_KERNELS}, to inputs.kernels."
+        f"The Moon's field was made in {frame}, which the kernels lack. Its orientation is approximated from "
+        f"IAU_MOON, which can be 150 m off on the surface. {_KERNELS}, to inputs.kernels."
     )
     return "IAU_MOON", lambda times_s: turn @ _PRINCIPAL_FROM_MEAN_EARTH @ iau(times_s), [Alarm("field_frame", message)]

@@ -26,7 +26,7 @@ class MetaKernel:
 def _strings(text: str, line: int) -> list[str]:
     found = [each for each in _VALUE.finditer(text) if each.lastindex]
     if any(each[2] for each in found):
-        raise InputError("expected names in single quotes. Mend it.", place=f"line {line}")
+        raise InputError("expected names in single quotes. Correct it.", place=f"line {line}")
     return [each[1].replace("''", "'").rstrip() for each in found]
 
 
@@ -45,14 +45,14 @@ def _paths(names: list[str], symbols: list[str], values: list[str]) -> tuple[str
     if len(symbols) != len(values):
         raise InputError(f"has {len(symbols)} PATH_SYMBOLS and {len(values)} PATH_VALUES. Give one for each.")
     if len(names) > _MOST_KERNELS or len(symbols) > _MOST_SYMBOLS:
-        raise InputError(f"passes the limit of {_MOST_KERNELS} kernels or {_MOST_SYMBOLS} symbols. Shorten it.")
+        raise InputError(f"exceeds the limit of {_MOST_KERNELS} kernels or {_MOST_SYMBOLS} symbols. Shorten it.")
     meanings = dict(zip(symbols, values, strict=True))
     longest_first = re.compile("|".join(re.escape(f"${each}") for each in sorted(meanings, key=len, reverse=True)))
 
     def path(name: str) -> str:
         parts, length = longest_first.findall(name[:_LONGEST_PATH]) if meanings else [], len(name)
         if length + sum(len(meanings[each[1:]]) for each in parts) > _LONGEST_PATH:
-            raise InputError(f"the path {name[:40]!r} passes the limit of {_LONGEST_PATH} characters. Mend it.")
+            raise InputError(f"the path {name[:40]!r} exceeds the limit of {_LONGEST_PATH} characters. Correct it.")
         return longest_first.sub(lambda found: meanings[found[0][1:]], name) if parts else name
 
     return tuple(map(path, names))

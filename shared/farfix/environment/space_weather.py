@@ -49,7 +49,7 @@ def _date(day: int) -> str:
 
 
 def _alarms(table: WeatherTable, tracking_stop_day: int, stop_day: int) -> tuple[Alarm, ...]:
-    renew = "The sigmas leave out the error of that. Add a newer file to inputs.space_weather."
+    renew = "The sigmas do not include the error that this causes. Add a newer file to inputs.space_weather."
     if tracking_stop_day > table.last_observed_day + _FRESH_DAYS:
         message = f"The space weather is observed only to {_date(table.last_observed_day)}, and forecast after that."
         return (Alarm("weather_assumed", f"{message} The tracking runs to {_date(tracking_stop_day)}. {renew}"),)

@@ -104,7 +104,7 @@ class Pool:
         try:
             return float(spiceypy.bodvcd(naif_id, item, 3)[1][0]) if spiceypy.bodfnd(naif_id, item) else None
         except SpiceyError as error:
-            problem = f"a text kernel's BODY{naif_id}_{item} is not one to three numbers. Mend it."
+            problem = f"a text kernel's BODY{naif_id}_{item} is not one to three numbers. Correct it."
             raise InputError(problem, place="inputs.kernels") from error
 
     def states(self, naif_id: int, tdb_s: Floats, center_id: int = 0) -> Floats:
@@ -238,7 +238,7 @@ def loaded(kernels: Sequence[InputFile]) -> Iterator[Pool]:
                 raise error.within(kernel.name) from error
             except SpiceyError as error:
                 reason = " ".join(f"{error.short} {error.long}".replace(str(path), "the file").split())
-                raise InputError(f"SPICE cannot load this kernel: {reason} Mend it.", file=kernel.name) from error
+                raise InputError(f"SPICE cannot load this kernel: {reason} Correct it.", file=kernel.name) from error
             paths.append(path)
             records.append(KernelRecord(kernel.name, digest(content)))
         yield Pool(tuple(records), paths)

@@ -17,7 +17,9 @@ def independent_terms(covariance: Floats) -> Floats:
     correlation = covariance / np.outer(*[np.where(sigmas > 0.0, sigmas, 1.0)] * 2)
     variances, axes = np.linalg.eigh(correlation)
     if not np.allclose(correlation, correlation.T, rtol=0.0, atol=_ROUNDING) or variances[0] < -_ROUNDING * len(sigmas):
-        raise ValueError("this is no covariance: it must be symmetric, with no negative variance in any direction")
+        raise ValueError(
+            "this is no covariance matrix: it must be symmetric, with no negative variance in any direction"
+        )
     kept = variances > 1e-15
     return np.asarray(sigmas[:, None] * axes[:, kept] * np.sqrt(variances[kept]))
 

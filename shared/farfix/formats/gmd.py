@@ -48,14 +48,14 @@ def recognises_ramps(content: bytes) -> bool:
 
 
 def _malformed(form: str, line: int) -> InputError:
-    problem = f"expected '{form}'. Mend the line, or fetch the file again if it is truncated."
+    problem = f"expected '{form}'. Correct the line, or fetch the file again if it is truncated."
     return InputError(problem, place=f"line {line}")
 
 
 def _time(text: str, line: int) -> tuple[int, float]:
     """Return whole seconds past J2000 and a fraction. A float would round the day number to 0.3 microseconds."""
     if not _DAYS.fullmatch(text) or parse_number(text, line) >= 1e5:
-        raise InputError(f"{text[:40]!r} is not a GMAT modified Julian date. Mend the line.", place=f"line {line}")
+        raise InputError(f"{text[:40]!r} is not a GMAT modified Julian date. Correct the line.", place=f"line {line}")
     nanoseconds = round((Decimal(text.upper().replace("D", "E")) - _J2000_DAY) * DAY_S * 10**9)
     return nanoseconds // 10**9, nanoseconds % 10**9 / 1e9
 
@@ -86,7 +86,7 @@ def _doppler(fields: list[str], line: int) -> tuple[Link, float, float, float]:
     whole_hz, fraction_hz = parse_split(fields[8], line)
     if not (band := band_of(-whole_hz)):
         problem = f"the value is minus the received frequency, and {-whole_hz:g} Hz is in no band from 0.1 to 40 GHz."
-        raise InputError(f"{problem} Mend the line, or fetch a truncated file again.", place=f"line {line}")
+        raise InputError(f"{problem} Correct the line, or fetch a truncated file again.", place=f"line {line}")
     transmitter, receiver = _station(fields[3]), _station(fields[5])
     link = Link(
         "doppler_2way" if transmitter == receiver else "doppler_3way",

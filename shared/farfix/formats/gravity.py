@@ -34,7 +34,9 @@ def field_lines(content: bytes) -> Iterator[tuple[int, str]]:
 
 def parse_degree(text: str, line: int, most: int = MOST_DEGREE) -> int:
     if not (text.isascii() and text.isdecimal() and len(text) < 6 and int(text) <= most):
-        raise InputError(f"{text[:20]!r} is no degree or order from 0 to {most}. Mend it.", place=f"line {line}")
+        raise InputError(
+            f"{text[:20]!r} is not a valid degree or order from 0 to {most}. Correct it.", place=f"line {line}"
+        )
     return int(text)
 
 
@@ -65,7 +67,7 @@ class Coefficients:
         order = parse_degree(cells[1], line, min(degree, self._order))
         cosine, sine = parse_number(cells[2], line), parse_number(cells[3], line)
         if max(abs(cosine), abs(sine)) > 1.0:
-            raise InputError("the coefficient is over 1. Mend it.", place=f"line {line}")
+            raise InputError("the coefficient is over 1. Correct it.", place=f"line {line}")
         return degree, order, cosine, sine
 
     def add(self, line: int, degree: int, order: int, cosine: float, sine: float) -> None:
@@ -83,7 +85,7 @@ class Coefficients:
 
     def harmonics(self, gm_m3_s2: float, radius_m: float, tide_system: str = "") -> Harmonics:
         if min(gm_m3_s2, radius_m) <= 0.0:
-            raise InputError("its GM and radius must be positive, in m^3/s^2 and m. Mend them.")
+            raise InputError("its GM and radius must be positive, in m^3/s^2 and m. Correct them.")
         rows = np.array(self._rows).reshape(-1, 5)
         lines, degrees, orders = rows[:, :3].T.astype(np.int64)
         places, firsts, owners = np.unique(degrees * (self._order + 1) + orders, return_index=True, return_inverse=True)

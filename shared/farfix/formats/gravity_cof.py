@@ -19,7 +19,7 @@ def recognises(content: bytes) -> bool:
 
 def _head(text: str, line: int) -> tuple[Coefficients, float, float]:
     if not (found := _HEAD.fullmatch(text)):
-        raise InputError("expected degree, order, a flag, GM, radius and 1. Mend it.", place=f"line {line}")
+        raise InputError("expected degree, order, a flag, GM, radius and 1. Correct it.", place=f"line {line}")
     if parse_number(found[5], line) != 1.0:
         raise InputError("the coefficients are not marked as normalised. Convert them.", place=f"line {line}")
     return Coefficients(int(found[1]), int(found[2])), parse_number(found[3], line), parse_number(found[4], line)
@@ -36,5 +36,5 @@ def read_cof(content: bytes) -> GravityFile:
         elif table and key in ("END", "99999"):
             return table.file("cof", gm_m3_s2, radius_m)
         elif not key.startswith("C"):
-            raise InputError("expected RECOEF, degree, order, C and S. Mend it.", place=f"line {line}")
+            raise InputError("expected RECOEF, degree, order, C and S. Correct it.", place=f"line {line}")
     raise InputError("the field is truncated: it has no END. Fetch it again.")

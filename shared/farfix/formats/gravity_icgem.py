@@ -68,7 +68,7 @@ def _timing(kind: str, cells: list[str], line: int, *, has_intervals: bool) -> t
             raise ValueError(cells)
     except (ValueError, IndexError):
         wanted = " and ".join([f"{name} as yyyymmdd" for name in names] + ["the period in years"] * is_periodic)
-        problem = f"expected {wanted} after the sigmas. Mend it, or the header's format and errors."
+        problem = f"expected {wanted} after the sigmas. Correct it, or the header's format and errors."
         raise InputError(problem, place=f"line {line}") from None
     start_s, stop_s = dates_s if has_intervals else (-math.inf, math.inf)
     return next(iter(dates_s), math.nan), start_s, stop_s, period_years
@@ -108,7 +108,9 @@ def read_gfc(content: bytes) -> GravityFile:
             len(cells) == 4 and cells[0] == cells[1] not in ("0", "1") and is_cut(cells[3], cells[2])
         )
         if is_short or (key != "gfc" and key not in _KINDS):
-            raise InputError("expected gfc, degree, order, C and S. Mend it, or fetch it again.", place=f"line {line}")
+            raise InputError(
+                "expected gfc, degree, order, C and S. Correct it, or fetch it again.", place=f"line {line}"
+            )
         degree, order, cosine, sine = table.parsed(line, cells)
         if key == "gfc":
             table.add(line, degree, order, cosine, sine)

@@ -55,14 +55,16 @@ def read_shadr(content: bytes) -> GravityFile:
     if normalisation not in ("0", "1"):
         raise InputError("the normalisation is neither 1 (full) nor 0 (none). Convert it.", place=f"line {line}")
     if any(parse_number(each, line) for each in reference):
-        raise InputError("the reference longitude and latitude must be 0. Turn the field.", place=f"line {line}")
+        raise InputError(
+            "the reference longitude and latitude must be 0. Rotate the field to that reference.", place=f"line {line}"
+        )
     table = Coefficients(parse_degree(degree, line), parse_degree(order, line), is_normalised=normalisation == "1")
     width = 0
     for line, text in lines:
         cells = _cells(text)
         width = width or len(cells)
         if len(cells) != width or width < 4 or (width == 4 and cells[1] != "0" and is_cut(cells[3], cells[2])):
-            problem = f"expected {width} numbers: degree, order, C, S and any sigmas. Mend it, or fetch it again."
+            problem = f"expected {width} numbers: degree, order, C, S and any sigmas. Correct it, or fetch it again."
             raise InputError(problem, place=f"line {line}")
         table.add(line, *table.parsed(line, cells))
     return table.file("shadr", gm_m3_s2, radius_m)

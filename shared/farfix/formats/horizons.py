@@ -64,7 +64,9 @@ def _header(lines: list[str]) -> kvn.Block:
     entries = {key.strip(): (number, value.partition("{")[0].strip()[:200]) for number, key, value in parts}
     header = kvn.Block("table's header", len(lines), entries)
     if not header.text("OUTPUT TYPE", "").startswith("GEOMETRIC CARTESIAN"):
-        raise header.error("OUTPUT TYPE", "this is no table of geometric vectors. Ask for vectors with no corrections.")
+        raise header.error(
+            "OUTPUT TYPE", "this is not a table of geometric vectors. Ask for vectors with no corrections."
+        )
     if header.text("CENTER-SITE NAME") != "BODY CENTER":
         raise header.error("CENTER-SITE NAME", "the vectors are from a site. Ask for them from a body's centre.")
     return header
@@ -82,7 +84,7 @@ def _rows_with_commas(lines: list[str], first: int, last: int) -> Iterator[_Row]
         raise InputError("the table's heading names no column X. Fetch it again.", place=f"line {first}")
     for number, text in enumerate(lines[first:last], start=first + 1):
         if text and len(cells := [each.strip() for each in text.rstrip(", ").split(",")]) != len(names):
-            raise InputError(f"expected the heading's {len(names)} columns. Mend the row.", place=f"line {number}")
+            raise InputError(f"expected the heading's {len(names)} columns. Correct the row.", place=f"line {number}")
         if text:
             yield number, cells[0], cells[1], cells[names.index("X") :]
 
@@ -102,7 +104,7 @@ def _epochs(rows: list[_Row], system: str) -> Epochs:
     lines = [line for line, *_ in rows]
     days, fractions = np.array([parse_split(day, line) for line, day, *_ in rows]).T
     if len(wrong := np.flatnonzero(np.abs(days - J2000_JD) > 1e5)):
-        raise InputError("the Julian date is over 270 years from 2000. Mend it.", place=f"line {lines[wrong[0]]}")
+        raise InputError("the Julian date is over 270 years from 2000. Correct it.", place=f"line {lines[wrong[0]]}")
     more_days, seconds = np.divmod(DAY_S * (fractions + 0.5), DAY_S)
     try:
         epochs = from_days(
@@ -122,7 +124,7 @@ def _epochs(rows: list[_Row], system: str) -> Epochs:
 def _vectors(rows: list[_Row], width: int) -> Floats:
     for line, _, _, cells in rows:
         if len(cells) < width or len(cells) != len(rows[0][3]):
-            raise InputError("the row lacks a number, or has one too many. Mend it.", place=f"line {line}")
+            raise InputError("the row lacks a number, or has one too many. Correct it.", place=f"line {line}")
     return np.array([[parse_number(each, line) for each in cells[:width]] for line, _, _, cells in rows])
 
 

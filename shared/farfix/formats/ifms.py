@@ -63,7 +63,7 @@ def read_ifms(content: bytes) -> Tracking:
     for line, text in enumerate(decode_text(content).split("\n"), start=1):
         if cells := _cells(text):
             if len(cells) < _LEAST_COLUMNS:
-                problem = f"the row has only {len(cells)} columns. Mend it, or fetch a truncated file again."
+                problem = f"the row has only {len(cells)} columns. Correct it, or fetch a truncated file again."
                 raise InputError(problem, place=f"line {line}")
             lines.append(line)
             stamps.append(cells[1])

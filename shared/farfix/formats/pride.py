@@ -51,7 +51,7 @@ def read_fdets(content: bytes) -> Tracking:
         elif cells := text.split():
             cells = cells[len(cells) > 1 and cells[0].isdecimal() and ":" in cells[1] :]
             if len(cells) != 5:
-                problem = "expected a date and time and four numbers. Mend the row, or fetch a truncated file again."
+                problem = "expected a date and time and four numbers. Correct the row, or fetch a truncated file again."
                 raise InputError(problem, place=f"line {line}")
             lines.append(line)
             stamps.append(cells[0])
@@ -61,7 +61,7 @@ def read_fdets(content: bytes) -> Tracking:
     times, code = kvn.parse_times(stamps, lines, "UTC"), head[_STATION][0]
     count_s = parse_number(*head[_COUNT]) if _COUNT in head else usual_step_s(times)
     if not 0.0 < count_s <= 3600.0:
-        raise InputError("dT must be over 0 and at most 3600 s. Mend it.", place=f"line {head[_COUNT][1]}")
+        raise InputError("dT must be over 0 and at most 3600 s. Correct it.", place=f"line {head[_COUNT][1]}")
     whole_mhz, fraction_mhz = parse_split(*head[_BASE])
     base_hz = 1e6 * whole_mhz + round(1e6 * fraction_mhz, 6)
     link = Link("doppler_3way", UNNAMED, _ANTENNAS.get(code, station_name(code)), UNNAMED, "", "", count_s=count_s)

@@ -58,11 +58,11 @@ def _row(line: int, date: str, quality: int, *cells: str) -> _Row:
     try:
         day = datetime.date.fromisoformat(date).toordinal() - DAY_ZERO
     except ValueError:
-        raise InputError(f"{date[:20]!r} is no date. Write YYYY-MM-DD.", place=f"line {line}") from None
+        raise InputError(f"{date[:20]!r} is not a valid date. Write YYYY-MM-DD.", place=f"line {line}") from None
     f107, mean = parse_number(cells[0], line), parse_number(cells[1], line)
     ap = parse_number(cells[2], line) if cells[2] or quality < MONTHLY_FORECAST else math.nan
     if not (_F107[0] <= f107 <= _F107[1] and _MEAN_F107[0] <= mean <= _MEAN_F107[1]) or ap < 0.0 or ap > _MOST_AP:
-        problem = f"a flux of {f107:g}, a mean of {mean:g} and an Ap of {ap:g} cannot all be right. Mend the row."
+        problem = f"a flux of {f107:g}, a mean of {mean:g} and an Ap of {ap:g} cannot all be right. Correct the row."
         raise InputError(problem, place=f"line {line}")
     return day, quality, f107, mean, ap
 
@@ -70,7 +70,7 @@ def _row(line: int, date: str, quality: int, *cells: str) -> _Row:
 def _text_row(line: int, cells: list[str], quality: int) -> _Row:
     is_daily = len(cells) in _DAILY_WIDTHS and "." in cells[_AP_PLACE + 1]
     if not (is_daily or len(cells) in _MONTHLY_WIDTHS) or not all("." in each for each in cells[-5:]):
-        raise InputError("the row lacks a column, or has one too many. Mend it.", place=f"line {line}")
+        raise InputError("the row lacks a column, or has one too many. Correct it.", place=f"line {line}")
     date = "-".join(each.zfill(2) for each in cells[:3])
     return _row(line, date, quality, cells[-3], cells[-2], cells[_AP_PLACE] if is_daily else "")
 
@@ -86,7 +86,7 @@ def _text_rows(text: str) -> Iterator[_Row]:
             case [_, *_] if section:
                 yield _text_row(line, cells, _SECTIONS[section])
             case [first, *_] if first[0].isdigit() or first in ("BEGIN", "END"):
-                raise InputError(f"expected BEGIN and one of {', '.join(_SECTIONS)}. Mend it.", place=f"line {line}")
+                raise InputError(f"expected BEGIN and one of {', '.join(_SECTIONS)}. Correct it.", place=f"line {line}")
     if section:
         raise InputError(f"is truncated: it has no END {section}. Fetch it again.")
 
@@ -96,7 +96,7 @@ def _table_rows(text: str, header: Header) -> Iterator[_Row]:
     for index, line in enumerate(lines):
         kind = columns["F10.7_DATA_TYPE"][index].upper() if "F10.7_DATA_TYPE" in columns else "OBS"
         if kind not in _TYPES:
-            raise InputError(f"F10.7_DATA_TYPE must be one of {', '.join(_TYPES)}. Mend it.", place=f"line {line}")
+            raise InputError(f"F10.7_DATA_TYPE must be one of {', '.join(_TYPES)}. Correct it.", place=f"line {line}")
         cells = (columns[name][index].replace(",", ".") for name in ("F10.7_OBS", "F10.7_OBS_CENTER81", "AP_AVG"))
         yield _row(line, columns["DATE"][index], _TYPES[kind], *cells)
 

@@ -116,7 +116,9 @@ class _Targeter:
         values[fitted] = solution.values[columns]
         reference, _, periapsis = propagate_to_end(forces, values, mission.prediction)
         if periapsis is None or periapsis < parse_epoch(made[-1].epoch):
-            raise _Impossible(f"No periapsis follows {made[-1].name}. Make it earlier, or prediction.until later.")
+            raise _Impossible(
+                f"No periapsis follows {made[-1].name}. Move the maneuver earlier, or set a later prediction.until."
+            )
         approach = approach_at(reference.trajectory, self._body, periapsis, mission.prediction)
         if len(approach.values) <= B_DOT_T:
             raise _Impossible(f"The orbit about {approach.body.name} is closed, so it has no B-plane to aim in.")
@@ -174,8 +176,8 @@ def _meet(targeter: _Targeter, aims_km: dict[int, Floats], vectors_m_s: Floats) 
         by_burn = np.concatenate(partials)
         vectors_m_s = least_delta_v(by_burn, misses + np.einsum("ria,ia->r", by_burn, vectors_m_s))
     raise _Impossible(
-        f"After {_MOST_STEPS} steps the target is still missed by {np.abs(misses).max():.3g} km or s. "
-        "Check it and the maneuvers' times."
+        f"After {_MOST_STEPS} steps the target is still missed by {np.abs(misses).max():.3g} (km in the B-plane, or "
+        "s in arrival time). Check the target and the maneuvers' times."
     )
 
 
@@ -227,7 +229,9 @@ def _design(targeter: _Targeter) -> tuple[DesignedManeuver, ...]:
             return maneuvers
         aims_km[risky[0]] = _pushed_out_km(planes[risky[0]], limit)
         biased.add(risky[0])
-    raise _Impossible("No aim point was found that keeps the impact probability under its limit. Ease the limit.")
+    raise _Impossible(
+        "No aim point was found that keeps the impact probability under its limit. Allow a higher probability."
+    )
 
 
 def design_maneuvers(settings: DesignSettings, forces: ForceModel, solution: Solution) -> Design:
@@ -235,12 +239,16 @@ def design_maneuvers(settings: DesignSettings, forces: ForceModel, solution: Sol
     try:
         if not solution.spans.known_until < parse_epoch(settings.maneuvers[0].epoch):
             raise _Impossible(
-                f"{settings.maneuvers[0].name} is before the end of the data. If it was made, list it in [[maneuvers]]."
+                f"{settings.maneuvers[0].name} is before the end of the data. If it was flown, list it in "
+                "[[maneuvers]]. If not, give it a later epoch."
             )
         maneuvers = _design(_Targeter(settings, forces, solution))
     except FarfixError as error:
         return Design((), (Alarm("no_design", f"No maneuver was designed. {error}"),))
     if not maneuvers[-1].is_biased:
         return Design(maneuvers, ())
-    message = f"{maneuvers[-1].name} aims outside the target, to limit the impact probability. Plan another maneuver."
+    message = (
+        f"{maneuvers[-1].name} is aimed away from the target, to keep the impact probability under its limit. Plan a "
+        "later maneuver to remove that bias."
+    )
     return Design(maneuvers, (Alarm("aim_biased", message),))

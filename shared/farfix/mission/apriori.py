@@ -115,7 +115,7 @@ def _uncertainty(given: Apriori, opm: Opm) -> dict[str, object]:
 
 def _impulse(number: int, burn: OpmManeuver, opm: Opm, names: list[str]) -> Maneuver:
     if burn.delta_mass_kg > 0.0:
-        raise InputError(f"maneuver {number} gains mass. Correct it.")
+        raise InputError(f"maneuver {number} gains mass. Give its change of mass as a negative number.")
     local = orbit_frame(burn.frame)
     return Maneuver(
         name=names[number - 1] if names else f"OPM maneuver {number}",
@@ -155,7 +155,7 @@ def fold_in(mission: Mission, opm: Opm, files: FrameFiles = PACKAGED) -> tuple[M
     elif opm.maneuvers:
         maneuvers = [_impulse(number, burn, opm, names) for number, burn in enumerate(opm.maneuvers, start=1)]
         if longest_s := max(burn.duration_s for burn in opm.maneuvers):
-            message = f"The OPM's burns, of up to {longest_s:g} s, are modelled as impulses at their middles."
+            message = f"The OPM's burns, of up to {longest_s:g} s, are modelled as impulses at their midpoints."
             alarms.append(Alarm("burn_as_impulse", message))
     hardware = {"mass_kg": spacecraft.mass_kg or opm.mass_kg, "sphere": sphere}
     if opm.drag_area_m2 and opm.cd != 0.0:  # a coefficient of zero means no drag, by the standard

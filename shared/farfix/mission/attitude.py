@@ -18,7 +18,7 @@ class Pointing(Span):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if (self.target == "inertial") != (self.quaternion is not None):
-            raise ValueError('a quaternion goes with target = "inertial", and only with it')
+            raise ValueError('a quaternion goes with target = "inertial": give both or neither')
         if (
             self.target == self.second_target
             or abs(sum(a * b for a, b in zip(self.axis, self.second_axis, strict=True))) > 0.999

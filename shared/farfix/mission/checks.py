@@ -59,4 +59,8 @@ def check_bodies(mission: Mission, environment: Environment) -> None:
     if target:
         spin_pole(environment.bodies[named[target]], state_prior(mission.apriori).epoch, mission.prediction)
     if target and (named[target] in omitted or not environment.bodies[named[target]].gm_km3_s2):
-        raise InputError(f"{target} attracts nothing here. Name a body that does.", place="prediction.periapsis")
+        raise InputError(
+            f"{target} attracts nothing here, since its gravity is not in the force model. Name a body whose gravity "
+            "is.",
+            place="prediction.periapsis",
+        )

@@ -47,7 +47,10 @@ def request_over(mission: Mission, first: Epoch, last: Epoch) -> EnvironmentRequ
     """Take the first and last times of reception."""
     prior = state_prior(mission.apriori)
     if not prior.state[:3].any():
-        raise InputError("the position is the centre itself. Correct it.", place="apriori.position_km")
+        raise InputError(
+            "the position is the centre itself. Give the spacecraft's position relative to the central body.",
+            place="apriori.position_km",
+        )
     speed_km_s = np.linalg.norm(prior.state[3:]) + _SPEED_GAIN_KM_S
     reach_km = np.linalg.norm(prior.state[:3]) + speed_km_s * abs(first - prior.epoch) + _FIRST_GUESS_ERROR_KM
     reached = [*relay_epochs(mission), *(parse_epoch(each.epoch).to("TDB") for each in mission.local_maneuvers)]

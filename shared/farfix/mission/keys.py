@@ -119,7 +119,7 @@ class Apriori(Table):
         if len(sources := sources + ["velocity_km_s"] * bool(self.velocity_km_s)) > 1:
             raise ValueError(f"{sources[0]} and {sources[1]} both give the state: keep one or the other")
         if self.tle and self.center not in (None, *EARTH_NAMES):
-            raise ValueError("the elements in tle are about Earth: take center out")
+            raise ValueError("the elements in tle are always about Earth: remove center")
         return ("position_km", "velocity_km_s", *["center"] * (not self.elements), *["epoch"] * bool(self.tle))
 
     @property
@@ -137,11 +137,11 @@ class Apriori(Table):
         if self.opm is None and (missing := [key for key in keys if getattr(self, key) is None]):
             raise ValueError(f"add {', '.join(missing)}, or name an OPM in opm")
         if self.opm is not None and (doubled := [key for key in keys if getattr(self, key) is not None]):
-            raise ValueError(f"opm stands in place of {', '.join(doubled)}: keep one or the other")
+            raise ValueError(f"opm replaces {', '.join(doubled)}: keep one or the other")
         if self.maneuver_names and self.opm is None:
             raise ValueError("maneuver_names are for an OPM's maneuvers: name one in opm")
         if self.covariance and (self.sigma_position_km or self.sigma_velocity_km_s):
-            raise ValueError("covariance stands in place of the sigmas: keep one or the other")
+            raise ValueError("covariance replaces the sigmas: keep one or the other")
         return self
 
 
@@ -211,7 +211,7 @@ class Maneuver(Table):
     @model_validator(mode="after")
     def _one_prior(self) -> Self:
         if self.execution_errors and self.sigma_m_s:
-            raise ValueError("execution_errors stands in place of sigma_m_s: keep one or the other")
+            raise ValueError("execution_errors replaces sigma_m_s: keep one or the other")
         return self
 
 

@@ -29,7 +29,7 @@ class GravitySettings(Table):
     @model_validator(mode="after")
     def _within_the_degree(self) -> Self:
         if self.order is not None and self.order > (self.degree or -1):
-            raise ValueError("an order needs a degree that is no smaller")
+            raise ValueError("the order cannot be greater than the degree: give both")
         return self
 
 
@@ -55,7 +55,7 @@ class Relay(Table):
     def _has_errors_as_its_role_says(self) -> Self:
         has_sigmas = any((*self.sigma_position_km, *self.sigma_velocity_km_s))
         if self.covariance and has_sigmas:
-            raise ValueError("covariance stands in place of the sigmas: keep one or the other")
+            raise ValueError("covariance replaces the sigmas: keep one or the other")
         if (self.role == "given") == bool(self.covariance or has_sigmas):
             raise ValueError(
                 'a role of "estimated" or "considered" goes with sigmas or a covariance, and "given" with none'
@@ -63,5 +63,5 @@ class Relay(Table):
         if self.covariance:
             independent_terms(np.array(self.covariance))
         if not np.cross(self.position_km, self.velocity_km_s).any():
-            raise ValueError("position_km and velocity_km_s are no orbit: correct them")
+            raise ValueError("position_km and velocity_km_s do not define an orbit: correct them")
         return self

@@ -97,7 +97,7 @@ def _check_size(text: str) -> None:
     bare = _QUOTED.sub("", text)
     depths = itertools.accumulate(1 if each in "[{" else -1 for each in re.findall(r"[\[\]{}]", bare))
     if _LONG_KEY.search(bare) or any(depth > MOST_DEPTH for depth in depths):
-        raise InputError(f"nests more than {MOST_DEPTH} deep, which no key of a mission does. Mend it.")
+        raise InputError(f"nests more than {MOST_DEPTH} deep, which no valid mission file does. Correct it.")
 
 
 def _override(settings: dict[str, Any], override: str) -> None:
@@ -131,7 +131,7 @@ def settings_in(text: str, overrides: Sequence[str] = ()) -> dict[str, Any]:
     try:
         settings = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"is not a TOML mission file: {error}. Mend that place.") from None
+        raise InputError(f"is not a TOML mission file: {error}. Correct that place.") from None
     for override in overrides:
         _override(settings, override)
     return settings

@@ -78,7 +78,9 @@ class Starter:
     def _spacecraft_in_tracking(self) -> str:
         if not (names := self.found.tracked()):
             why = "".join(f" {name}: {reason}" for name, reason in list(self.found.left_out.items())[:3])
-            raise InputError(f"holds no tracking that can be fitted. Put some there.{why}", file=str(self.folder))
+            raise InputError(
+                f"holds no tracking that can be fitted. Put the tracking files in it.{why}", file=str(self.folder)
+            )
         chosen = [each for each in names if not self.wanted or plain_name(each) == plain_name(self.wanted)]
         if len(chosen) != 1:
             problem = f"holds tracking of {', '.join(names)}. Name one of those with --spacecraft."
@@ -112,7 +114,7 @@ class Starter:
             yield f"# The OPM gives a mass of {opm.mass_kg:g} kg, and {opm.area_m2:g} m2 for solar pressure."
         else:
             mass = [] if opm and opm.mass_kg else ["mass_kg = ..."]
-            why = f"give {'the mass and ' * len(mass)}the area, or there is no solar pressure."
+            why = f"give {'the mass and ' * len(mass)}the area, or solar pressure will not be modelled."
             yield from self._asking(why, *mass, "sphere = { area_m2 = ..., cr = 1.3 }")
 
     def _state_from_oem(self, tracked: str, first: Epoch) -> list[str]:
@@ -163,15 +165,21 @@ class Starter:
         timelines = [f"modes = {toml_value(str(self.prefix / each))}" for each in self.found.of_kind(Timeline)]
         yield from self._asking("choose one mode timeline.", *timelines) if len(timelines) > 1 else timelines
         for kind_name in sorted({each.kind for each in links if each.in_km}):
-            why = f"say what {kind_name} in km measures, or it is left out."
+            why = f"say whether {kind_name} in km is one-way or round-trip, or it will be left out."
             yield from self._asking(why, f'two_way_{kind_name} = "round_trip"   # or "one_way", for half of it')
         if any(each.is_radec for each in links):
-            why = "say what right ascension and declination mean, or the solution is doubtful."
+            why = (
+                "say whether right ascension and declination are astrometric or apparent, or the solution will be "
+                "doubtful."
+            )
             yield from self._asking(why, 'radec = "astrometric"   # if measured against stars, or else "apparent"')
 
     def _needs(self, own: dict[str, Tracking], links: list[Link], opm: Opm | None) -> Iterator[list[str]]:
         if opm and opm.maneuvers:
-            why = "the OPM's maneuvers are held at their design. To estimate them, set execution.by_default."
+            why = (
+                "the OPM's maneuvers are held fixed at their design values. To estimate them, set "
+                "execution.by_default = true."
+            )
             yield self._asking(why, "[execution]", "by_default = true")
         if any("time_scale" not in each.header.stated for each in self.found.of_kind(SmallForcesFile).values()):
             why = "give the small forces' time scale, and check their units and frame."
@@ -185,11 +193,11 @@ class Starter:
         if any(each.kind == "angle" for each in links):
             yield self._asking("give weights.angle_mdeg, or angles are left out.")
         for name in sorted({each.source for tracking in own.values() for each in tracking.delays if each.is_quasar}):
-            why = f"place the quasar {name}, or its Delta-DOR is left out."
+            why = f"give the position of the quasar {name}, or its Delta-DOR is left out."
             yield self._asking(why, "[[quasars]]", f"name = {toml_value(name)}", "ra_deg = ...", "dec_deg = ...")
         stations = {name for each in links for name in (each.receiver, each.transmitter)}
         for name in sorted(stations - {"", UNNAMED, *(each.name for each in DSN_STATIONS)}):
-            why = f"place the station {name}, or its data are left out."
+            why = f"give the position of the station {name}, or its data are left out."
             yield self._asking(
                 why, "[[stations]]", f"name = {toml_value(name)}", "position_m = [..., ..., ...]   # ITRF"
             )

@@ -71,7 +71,7 @@ def survey(folder: Path) -> Survey:
         name = path.relative_to(folder).as_posix()
         try:
             if not (path.is_file() and name.isprintable()):
-                raise InputError("is no plain file, or has a name that a mission file cannot hold")
+                raise InputError("is not a regular file, or has a name that a mission file cannot hold")
             if is_kernel((file := unpacked(read_file(path, name))).content):
                 loadable(file)
                 found.kernels.append(name)

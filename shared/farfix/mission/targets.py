@@ -103,5 +103,7 @@ class DesignSettings(Table):
         if not all(earlier < later for earlier, later in itertools.pairwise(epochs)):
             raise ValueError("list the maneuvers in order of time")
         if not (self.b_dot_r_km or self.b_dot_t_km):
-            raise ValueError("a path through the body's very centre has no B-plane: aim beside it")
+            raise ValueError(
+                "a path through the body's exact centre has no B-plane: give a B.R or B.T that is not zero"
+            )
         return self

@@ -45,7 +45,9 @@ def aimed_again(stated: Mission, last: Mission, environment: Environment, values
     try:
         trajectory = propagate(environment, dynamics, min(epochs) + -1.0, max(epochs) + 1.0)
     except PropagationError as error:
-        raise ConvergenceError(f"The orbit does not reach the maneuvers that go by its axes. {error}") from error
+        raise ConvergenceError(
+            f"The orbit cannot be propagated to the maneuvers that are given in its local frame. {error}"
+        ) from error
     maneuvers = [_along(each, trajectory, str(stated.apriori.center)) for each in stated.maneuvers]
     return last.model_copy(update={"maneuvers": maneuvers})
 
@@ -66,4 +68,7 @@ def aimed(mission: Mission, environment: Environment) -> Mission:
         if is_same_aim(found := aimed_again(mission, last, environment), last):
             return found
         last = found
-    raise ConvergenceError("The axes of the maneuvers and the orbit do not settle. Give the maneuvers in J2000.")
+    raise ConvergenceError(
+        "The maneuvers are given in the orbit's local frame, and the iteration for their directions does not "
+        "settle. Give the maneuvers in J2000."
+    )

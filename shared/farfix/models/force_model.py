@@ -107,7 +107,10 @@ class ForceModel:
             moved_km = np.abs(trajectory.states(times, dynamics.center) - earlier.states(times, dynamics.center)).max()
             if moved_km < _SETTLED_KM or not self._attitude.follows_trajectory:
                 return trajectory
-        raise PropagationError("The burns' attitude follows the orbit, and the two do not settle.")
+        raise PropagationError(
+            "The burns' attitude follows the orbit, and the iteration between the two does not settle. Give the "
+            "burns an inertial direction."
+        )
 
     def propagate(self, values: Floats, stop: Epoch, near: ReferenceTrajectory | None = None) -> ReferenceTrajectory:
         """Return the trajectory up to `stop`. One that is near it saves work.

@@ -73,7 +73,10 @@ def media_candidates(
 ) -> Iterator[Candidate]:
     places = list(named_complexes(observations.sites))
     for place, names, own in [*places, *[("", (), np.full(len(observations.sites), True))] * (len(places) > 1)]:
-        subject, advice = f"an error of the {medium} at {place or 'all stations'}", "Check inputs.media, or add cards."
+        subject, advice = (
+            f"an error in the {medium} at {place or 'all stations'}",
+            ("Check the media calibration files in inputs.media, or add some."),
+        )
         fault = Fault("media", subject, "m at the zenith", sizes_m, advice)
         for error, source in sources.items():
             effect = partial(SignalPaths.effect, error=error, shares=own)

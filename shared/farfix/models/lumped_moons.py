@@ -22,7 +22,8 @@ def lumped_moons_alarms(trajectory: Trajectory) -> Iterator[Alarm]:
         least_km = np.linalg.norm(trajectory.positions(times, planet), axis=1).min()
         if wobble_km > _LEAST_SHARE * orbit_km and least_km < _NEAR_ORBITS * orbit_km:
             message = (
-                f"The orbit comes within {least_km:.0f} km of {environment.bodies[planet].name}, which moons that are "
-                f"not named move by {wobble_km:.0f} km. Name its large moons in dynamics.gm_km3_s2."
+                f"The orbit comes within {least_km:.0f} km of {environment.bodies[planet].name}, whose centre is "
+                f"moved {wobble_km:.0f} km by moons that are not modelled separately. List its large moons in "
+                "dynamics.gm_km3_s2."
             )
             yield Alarm("moons_not_named", message)

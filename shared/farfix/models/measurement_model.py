@@ -55,7 +55,8 @@ def _named_errors(mission: Mission, observations: ArcObservations) -> Iterator[M
     for name in sigmas:
         if name not in known and not mission.standing:
             problem = (
-                f"these data have no error called {name!r}. The nearest is {get_close_matches(name, known, 1, 0.0)[0]}."
+                f"these data have no error parameter called {name!r}. The nearest is "
+                f"{get_close_matches(name, known, 1, 0.0)[0]}."
             )
             raise InputError(problem, place="filter.also_estimate")
 

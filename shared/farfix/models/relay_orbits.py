@@ -32,4 +32,4 @@ def relay_trajectory(relay: Relay, mission: Mission, environment: Environment, s
     try:
         return propagate(environment, dynamics, environment.start, stop)
     except PropagationError as error:
-        raise InputError(f"{relay.name} cannot be followed. {error} Check its state.", place="relays") from error
+        raise InputError(f"{relay.name} cannot be propagated. {error} Check its state.", place="relays") from error

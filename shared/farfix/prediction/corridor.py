@@ -1,14 +1,16 @@
 """The go/no-go rule: a maneuver is called for if an encounter, with its margin, is not wholly within a corridor."""
 
+import math
 from dataclasses import dataclass
 
 from farfix.mission.targets import Corridor
 from farfix.prediction.encounter import ALTITUDE, INCLINATION, Encounter
 
+# Each with its name, its unit, and what it needs if the encounter may lack it.
 _WORDS = {
-    "altitude_km": ("altitude", " km"),
-    "inclination_deg": ("inclination", " deg"),
-    "impact_probability": ("impact probability", ""),
+    "altitude_km": ("predicted periapsis altitude", "km", "Give the body's radius in prediction.radius_km."),
+    "inclination_deg": ("predicted inclination", "deg", ""),
+    "impact_probability": ("impact probability", "", "It needs a hyperbolic approach, and prediction.radius_km."),
 }
 
 
@@ -29,12 +31,20 @@ class Check:
 
     @property
     def words(self) -> str:
+        name, unit, lack = _WORDS[self.quantity]
         if self.value is None:
-            return f"{self.quantity} cannot be computed, for want of prediction.radius_km or of a hyperbola"
-        name, unit = _WORDS[self.quantity]
-        margin = f", with a margin of {self.margin:.3g}," if self.margin else ""
-        where = "within" if self.holds else "not within"
-        return f"the {name} of {self.value:.6g}{unit}{margin} is {where} {self.limits[0]:g} to {self.limits[1]:g}"
+            return f"The {name} cannot be computed. {lack}".strip()
+        (low, high), lowest, highest = self.limits, self.value - self.margin, self.value + self.margin
+        if not unit:
+            side = "within" if self.holds else "above"
+            return f"The {name} is {self.value:.3g}, which is {side} the limit of {high:g}."
+        decimals = max(1, 1 - math.floor(math.log10(self.margin))) if 0.0 < self.margin < math.inf else 3
+        value, margin, least, most = (f"{x:,.{decimals}f}" for x in (self.value, self.margin, lowest, highest))
+        ends = [f"below the lower limit of {low:,.9g} {unit}"] if lowest < low else []
+        ends += [f"above the upper limit of {high:,.9g} {unit}"] if highest > high else []
+        where = " and ".join(ends) or f"within the limits of {low:,.9g} to {high:,.9g} {unit}"
+        spread = f"With a margin of {margin} {unit} for uncertainty, it could be from {least} to {most} {unit}, which"
+        return f"The {name} is {value} {unit}. {spread} {'is' if self.holds else 'reaches'} {where}."
 
 
 @dataclass(frozen=True)
@@ -47,8 +57,10 @@ class GoNoGo:
 
     @property
     def sentence(self) -> str:
-        opening = "No-go for a maneuver" if self.is_inside else "Go for a maneuver"
-        return f"{opening}: {'; '.join(check.words for check in self.checks if self.is_inside or not check.holds)}."
+        if self.is_inside:
+            return " ".join(["No-go for a maneuver: none is needed.", *(check.words for check in self.checks)])
+        opening = "Go for a maneuver: the encounter is not safely inside the corridor."
+        return " ".join([opening, *(check.words for check in self.checks if not check.holds)])
 
 
 def judge(encounter: Encounter, corridor: Corridor) -> GoNoGo:

@@ -41,7 +41,7 @@ def _name(body: Body) -> str:
 
 def search_grid_s(trajectory: Trajectory, low_s: float, high_s: float) -> Floats:
     """Return times between which no body moves far across the spacecraft's sky."""
-    way_out = "Give a start and a stop that are closer."
+    way_out = "Search a shorter span of time."
     require_at_most(count := (high_s - low_s) / _LONGEST_STEP_S, _MOST_STEPS, "steps in the search", way_out)
     bodies = [index for index, body in enumerate(trajectory.environment.bodies) if body.radius_km or body.gm_km3_s2]
 

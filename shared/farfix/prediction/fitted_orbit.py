@@ -43,7 +43,7 @@ class FittedOrbit:
         if np.any(outside := (epochs.since(start) < -_ROUNDING_S) | (epochs.since(self.stop) > _ROUNDING_S)):
             raise InputError(
                 f"{format_epoch(epochs[outside].at(0), 'UTC')} is outside the solution, which covers "
-                f"{format_epoch(start, 'UTC')} to {format_epoch(self.stop, 'UTC')}. Ask an earlier solution, or "
+                f"{format_epoch(start, 'UTC')} to {format_epoch(self.stop, 'UTC')}. Use an earlier solution, or "
                 "lengthen the mission's prediction."
             )
 
@@ -52,7 +52,7 @@ class FittedOrbit:
         environment = self.trajectory.environment
         known = {body.name: index for index, body in enumerate(environment.bodies)} | environment.named
         if (name := " ".join(name.upper().split()) or state_prior(self.mission.apriori).center) not in known:
-            raise InputError(f"The solution knows no body {name[:80]!r}. Choose from {', '.join(known)}.")
+            raise InputError(f"The solution has no body called {name[:80]!r}. Choose from {', '.join(known)}.")
         return name, known[name]
 
     def states(self, epochs: Epochs, center: int) -> tuple[Floats, list[Uncertainty]]:

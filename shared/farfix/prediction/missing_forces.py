@@ -63,8 +63,8 @@ def _sunlight(mission: Mission, trajectory: Trajectory, epochs: Epochs) -> Itera
         r_km = trajectory.positions(epochs, trajectory.environment.index(SUN))
         at_1_au_km_s2 = 1e-6 * mission.dynamics.solar_flux_w_m2 / C_KM_S * _CR * _AREA_M2_KG
         yield _Missing(
-            "Solar pressure is left out, since the spacecraft has no surfaces.",
-            f"{_AREA_M2_KG:g} m2 for each kg",
+            "Solar pressure is left out, since the mission file gives the spacecraft no area.",
+            f"an area-to-mass ratio of {_AREA_M2_KG:g} m^2/kg",
             "Give spacecraft.mass_kg and a sphere or plates, or set dynamics.solar_pressure = false.",
             [at_1_au_km_s2 * AU_KM**2 * r_km / np.linalg.norm(r_km, axis=1, keepdims=True) ** 3],
         )
@@ -87,8 +87,8 @@ def _air(mission: Mission, body: Body, states: Floats, *, is_profiled: bool) -> 
         else "Add [air], with the body and the area."
     )
     yield _Missing(
-        f"Drag by the air of {body.name} is left out, though the orbit comes down to {heights_km.min():.0f} km.",
-        f"{area_m2_kg:.2g} m2 for each kg and up to {densities.max():.1g} kg/m3",
+        f"Drag in the atmosphere of {body.name} is left out, though the orbit comes down to {heights_km.min():.0f} km.",
+        f"an area-to-mass ratio of {area_m2_kg:.2g} m^2/kg and a density of up to {densities.max():.1g} kg/m^3",
         f"{advice} {_OR_OFF}",
         [-500.0 * _CD * area_m2_kg * (densities * np.linalg.norm(states[:, 3:], axis=1))[:, None] * states[:, 3:]],
         body.name,
@@ -117,12 +117,18 @@ def _field(body: Body, r_km: Floats, epochs: Epochs) -> Iterator[_Missing]:
             return _bulge_km_s2(body, r_km, np.cos(angles) * east + np.sin(angles) * np.cross(pole, east))
 
         pulls = [2.0 * size * (about(each) - about(each + 0.5 * np.pi)) for each in (0.0, 0.25 * np.pi)]
-        message = f"The gravity of {body.name} has only its built-in J2 to J4."
+        message = f"The gravity field of {body.name} is modelled with only the built-in J2 to J4."
         yield _Missing(message, f"a J22 of {size:g}", advice, pulls, body.name)
     elif not built_in_zonals(body):
         size = _J2.get(planet, _J2_IF_ROUND if body.radius_km > _ROUND_KM else _J2_IF_SMALL)
         pulls = [size * _bulge_km_s2(body, r_km, pole)]
-        yield _Missing(f"{body.name} is a point mass.", f"a J2 of {size:g}", advice, pulls, body.name)
+        yield _Missing(
+            f"{body.name} is modelled as a point mass, with no gravity field.",
+            f"a J2 of {size:g}",
+            advice,
+            pulls,
+            body.name,
+        )
 
 
 def _left_out(mission: Mission, trajectory: Trajectory, epochs: Epochs) -> Iterator[_Missing]:
@@ -159,10 +165,7 @@ def missing_forces(mission: Mission, watched: Watched, exposures: Sequence[Expos
     for force in _left_out(mission, trajectory, trajectory.epochs(watched.shifts.times_s)):
         worst = max(map(watched.move_by_force, force.accelerations_km_s2), key=lambda each: each.sigmas)
         if worst.sigmas > _MOST_SIGMAS and not _is_ruled_out(force, watched, exposures):
-            evidence = (
-                f"At a typical size, with {force.typical}, it would move the prediction by {worst.km:.3g} km, or "
-                f"{worst.sigmas:.3g} sigma."
-            )
+            evidence = f"The missing force was sized with typical values: {force.typical}."
             cause = Cause(
                 "missing_force", "doubtful", force.message, evidence, force.advice, place=force.place, move=worst
             )

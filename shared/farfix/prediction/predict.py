@@ -156,7 +156,7 @@ def _forecast_alarms(plan: Plan | None, stop: Epoch) -> Iterator[Alarm]:
     if plan and stop.seconds() - plan.covered_until_s > plan.patience_s:
         message = (
             f"No small forces are forecast from {format_seconds(plan.covered_until_s)} on, so the prediction drifts "
-            "from there. Add a predicted file or a timeline that reaches further."
+            "from there. Add a file of predicted small forces, or a mode timeline that reaches further."
         )
         yield Alarm("forecast_incomplete", message)
 
@@ -190,7 +190,10 @@ def predict(forces: ForceModel, solution: Solution) -> Prediction:
     else:
         watched, partials = AT_THE_END, orbit_axes(state).T @ reference.state_partials(end, before=True)[:3]
         if settings.periapsis:
-            message = f"There is no periapsis at {settings.periapsis} before {format_epoch(stop, 'UTC')}."
+            message = (
+                f"There is no periapsis at {settings.periapsis} before {format_epoch(stop, 'UTC')}. Check "
+                "prediction.periapsis, or set a later prediction.until."
+            )
             alarms.append(Alarm("no_periapsis", f"{message} Set a later prediction.until."))
     alarms += [*_forecast_alarms(forces.plan, stop), *reference.alarms]
     ephemeris, uncertainty = _ephemeris(reference, solution, columns, forces.center, stop)

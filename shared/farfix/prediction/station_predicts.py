@@ -140,8 +140,8 @@ def predicts_from(
     """`require` raises unless the trajectory holds at some times at the spacecraft."""
     if not (0.0 < (stop - start) / MOST_POINTS <= step_s < np.inf and abs(mask_deg) <= 90.0):
         raise InputError(
-            f"Predicts need a stop after their start, a step that gives at most {MOST_POINTS} points, and a mask "
-            "within 90 degrees."
+            f"Predicts need a stop after their start, a step that gives at most {MOST_POINTS} points, and an "
+            "elevation mask from -90 to 90 degrees."
         )
     start = start.to("TAI")
     times = Epochs.after(start, np.arange(0.0, stop - start + 1e-6, step_s))
@@ -150,7 +150,10 @@ def predicts_from(
     require(times + -light_times_s)
     if not both.solved.all():
         when = format_epoch(times[~both.solved].at(0), "UTC")
-        raise InputError(f"The signal received at {when} leaves the solution's span. Narrow the span.")
+        raise InputError(
+            f"The signal received at {when} was at the spacecraft at a time that the solution does not cover. Ask "
+            "for a narrower span."
+        )
     x, y, z = down.directions[:, 0].T
     return StationPredicts(
         times,

@@ -7,6 +7,9 @@ are any. The text is ASCII but for users' names, and the module needs no numpy.
 import math
 from dataclasses import dataclass
 
+from farfix.core.wording import length as length
+from farfix.core.wording import plus_minus as plus_minus
+from farfix.core.wording import rounded as rounded
 from farfix.reporting.documents.values import KIND_LABELS, PLANES, whole
 from farfix.reporting.trust_wording import MEANINGS, Document, verdict_of
 
@@ -34,26 +37,6 @@ _AT_ENCOUNTER = (
     ("Periapsis radius", "periapsis_radius_km", "km"),
     ("Inclination", "inclination_deg", "deg"),
 )
-
-
-def rounded(value: float, figures: int = 2) -> str:
-    """Return so many significant figures, with no exponent unless the number is tiny: 1,500 or 0.020."""
-    if not (value := float(f"{value:.{figures}g}")) or not math.isfinite(value):
-        return f"{value:g}"
-    decimals = figures - 1 - math.floor(math.log10(abs(value)))
-    return f"{value:,.{max(decimals, 0)}f}" if abs(value) >= 1e-6 else f"{value:.{figures - 1}e}"
-
-
-def plus_minus(value: float, sigma: float | None) -> str:
-    """Return a sigma to two figures, and the value to the same decimal place: 429.6 +- 3.0."""
-    if not sigma or not math.isfinite(sigma):
-        return f"{value:,.9g}"
-    decimals = min(max(1 - math.floor(math.log10(float(f"{sigma:.2g}"))), 0), 12)
-    return f"{value:z,.{decimals}f} +- {rounded(sigma)}"
-
-
-def length(km: float) -> str:
-    return f"{rounded(km)} km" if km >= 0.995 else f"{rounded(1e3 * km)} m"
 
 
 def speed(km_s: float) -> str:

@@ -8,7 +8,7 @@ Document: TypeAlias = Mapping[str, Any]
 NOT_JUDGED = "not judged"
 MEANINGS = {
     "good": "No fault was found that matters.",
-    "doubtful": "It may be wrong by more than its sigmas. Settle the causes before you use it.",
+    "doubtful": "It may be wrong by more than its sigmas. Resolve the causes before you use it.",
     "bad": "Do not use this solution.",
     NOT_JUDGED: "An earlier release made this solution. Fit it again for a verdict.",
 }

@@ -33,7 +33,7 @@ class Case:
         ):
             raise InputError("A flyby needs a speed, and a distance that is more than the nucleus's radius.")
         if not all(0.0 <= each < 1e5 for each in (flyby.across_km, flyby.along_km, flyby.error_level)):
-            raise InputError("No error can be negative, or 100,000 or more.")
+            raise InputError("Each error must be at least 0 and under 100,000.")
         if 4.0 * flyby.error_level * flyby.along_km / flyby.speed_km_s > 1200.0:
             raise InputError("The error along the track is so large that the flyby may come before the first picture.")
         if (own := flyby.surprise) and not (

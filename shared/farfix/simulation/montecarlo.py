@@ -109,5 +109,5 @@ def fly_campaign(campaign: Campaign, runs: int, seed: int, progress: Progress = 
         flown.append(run)
         progress(f"Flying: run {len(flown)} of {runs}", 0.2 + 0.8 * len(flown) / runs)
     if sum(not each.failure for each in flown) < 2:
-        raise ConvergenceError(f"Too few runs came to their end. {next(x.failure for x in flown if x.failure)}")
+        raise ConvergenceError(f"Too few runs were completed. {next(x.failure for x in flown if x.failure)}")
     return flown

@@ -105,4 +105,7 @@ class World:
                 return forces, values
             if is_same_aim(mission, mission := aimed_again(arc.mission, mission, environment, values)):
                 return forces, values
-        raise ConvergenceError("The axes of the maneuvers and the true orbit do not settle. Give them in J2000.")
+        raise ConvergenceError(
+            "The maneuvers are given in the true orbit's local frame, and the iteration for their directions does "
+            "not settle. Give them in J2000."
+        )

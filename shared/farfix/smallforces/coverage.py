@@ -59,6 +59,9 @@ def coverage_alarms(records: Telemetry, start_s: float, known_s: float, stated_s
     if holes := silences_s(
         records, known_s, records.stops_s.max(initial=known_s), stated_s or forecast_patience_s(records)
     ):
-        message = f"No small forces are forecast {_described(holes)}. Add a predicted file or a timeline for that span."
+        message = (
+            f"No small forces are forecast {_described(holes)}. Add a file of predicted small forces, or a mode "
+            "timeline, for that span."
+        )
         alarms.append(Alarm("forecast_incomplete", message))
     return alarms

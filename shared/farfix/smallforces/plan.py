@@ -107,7 +107,10 @@ def _setup_alarms(records: Telemetry, modes: Ints, names: tuple[str, ...], missi
         message = f"small_forces.modes names {', '.join(strangers)}, but the modes are {', '.join(names)}."
         alarms.append(Alarm("modes_missing", message))
     if craft.sphere and used_kg > 1e-3 * (craft.mass_kg or np.inf):
-        message = f"The small forces use {used_kg:.3g} kg, which solar pressure on a sphere does not allow for."
+        message = (
+            f"The small forces use {used_kg:.3g} kg of propellant, but solar pressure on the sphere is computed "
+            "without that loss of mass."
+        )
         alarms.append(Alarm("mass_loss_ignored", message))
     return alarms
 

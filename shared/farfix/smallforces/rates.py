@@ -55,8 +55,8 @@ def from_rates(
         rates_km_s2[pointed] = turned_km_s2[pointed]
         if gap:
             message = (
-                f"The attitude ends at {format_seconds(gap[0])}, so from there each mode is forecast to push as it has "
-                "in J2000. Add attitude or a pointing law."
+                f"The attitude ends at {format_seconds(gap[0])}, so the forecast after that assumes that each mode's "
+                "small forces keep their past direction in J2000. Add an attitude file or a pointing law."
             )
             alarms.append(Alarm("forecast_incomplete", message))
     known = ~np.isnan(rates_km_s2[:, 0])

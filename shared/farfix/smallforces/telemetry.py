@@ -70,7 +70,7 @@ def _turned(file: SmallForcesFile, columns: tuple[int, ...], vectors: Floats, wh
     """Return body vectors in J2000, by the records' own quaternions."""
     quaternions = np.column_stack([file.numbers_at(column - 1, "R") for column in columns])[which]
     if np.any(wrong := np.abs(np.linalg.norm(quaternions, axis=1) - 1.0) > 1e-3):
-        problem = f"columns {min(columns)} to {max(columns)} are no unit quaternion. Check quaternion_column."
+        problem = f"columns {min(columns)} to {max(columns)} do not hold a unit quaternion. Check quaternion_column."
         raise InputError(problem, place=f"line {file.lines[np.flatnonzero(which)[np.argmax(wrong)]]}")
     # A SPICE quaternion is the inverse of ours.
     frame = file.header.quaternion_frame
@@ -84,13 +84,13 @@ def _as_stated(file: SmallForcesFile, settings: SmallForcesSettings) -> SmallFor
     contrary = [key for key, value in stated.items() if getattr(settings, key) not in (value, getattr(defaults, key))]
     if file.header.is_own and (contrary or settings.form == "running_total"):
         raise InputError(
-            f"farfix wrote this file as increments in m/s and J2000, on {stated.get('time_scale')}. "
-            "Make small_forces.units, frame, time_scale and form say so."
+            f"farfix wrote this file as increments in m/s and J2000, on {stated.get('time_scale')}. Set "
+            "small_forces.units, frame, time_scale and form to match."
         )
     if contrary:
         key = contrary[0]
         problem = f"its header says {stated[key]}, and small_forces.{key} says {getattr(settings, key)}."
-        raise InputError(f"{problem} Take that key out, or mend the header.")
+        raise InputError(f"{problem} Take that key out, or correct the header.")
     return settings.model_copy(update=stated)
 
 
@@ -103,7 +103,7 @@ def _convert(file: SmallForcesFile, mission: Mission) -> Telemetry:
     made_s, starts_s, stops_s = (file.times(column, settings.time_scale).seconds() for column in (3, 4, 5))
     if np.any(backwards := stops_s < starts_s):
         raise InputError(
-            "the record stops before it starts. Mend it.", place=f"line {file.lines[int(np.argmax(backwards))]}"
+            "the record stops before it starts. Correct it.", place=f"line {file.lines[int(np.argmax(backwards))]}"
         )
     if settings.form == "running_total" and "A" in kinds:
         raise InputError(

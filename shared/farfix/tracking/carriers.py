@@ -49,8 +49,8 @@ def carrier_alarms(table: PointTable, carriers: Mapping[str, Carrier]) -> list[A
     return [
         Alarm(
             "oscillator_assumed",
-            f"One-way Doppler at {1e-6 * each.frequency_hz:.1f} MHz comes from no stated oscillator, so it gets one of "
-            "its own, whose frequency is estimated. State it in spacecraft.oscillators.",
+            f"One-way Doppler at {1e-6 * each.frequency_hz:.1f} MHz matches no oscillator in the mission file, so "
+            "its transmitted frequency is estimated. Give that frequency in spacecraft.oscillators.",
         )
         for band, each in carriers.items()
         if each.is_assumed and band in in_use

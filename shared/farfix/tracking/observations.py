@@ -243,7 +243,12 @@ def _data_alarms(table: PointTable, mission: Mission, sites: list[Station], unra
         alarms.append(Alarm("no_ramps", message))
     if np.any(raw := table.column("uncalibrated", np.bool_) & table.reasons.clear):
         message = f"{raw.sum()} raw ranges lack a calibration of their delays, of which each microsecond is 150 m."
-        alarms.append(Alarm("range_uncalibrated", f"{message} Ask for it, or widen filter.sigma_range_bias_m."))
+        alarms.append(
+            Alarm(
+                "range_uncalibrated",
+                f"{message} Ask the station for the calibration, or loosen filter.sigma_range_bias_m.",
+            )
+        )
     is_unstated = mission.corrections.transponder_delay and not (
         mission.spacecraft.transponder_delay_s or mission.simulated
     )
@@ -252,8 +257,8 @@ def _data_alarms(table: PointTable, mission: Mission, sites: list[Station], unra
         alarms.append(Alarm("range_uncalibrated", f"{message} is 150 m. Give it in spacecraft.transponder_delay_s."))
     if mission.inputs.range_correction is None and any(link.range_correction_ru for link in table.links):
         message = (
-            "A CORRECTION_RANGE that a TDM leaves unapplied is added, as the standard says. The DSN means it to be "
-            "subtracted. Say which in inputs.range_correction."
+            "A TDM has a CORRECTION_RANGE that is not yet applied. It was added to the range, as the CCSDS standard "
+            "says, but the DSN means it to be subtracted. Say which is right in inputs.range_correction."
         )
         alarms.append(Alarm("range_correction_sign", message))
     return alarms
@@ -278,7 +283,10 @@ def _conflict_alarms(mission: Mission, deliveries: Sequence[Delivery]) -> list[A
     first, second = (deliveries[each].name for each in min(pairs))
     others = f", as do {len(pairs) - 1} other pairs of files" * (len(pairs) > 1)
     return [
-        Alarm("tracking_conflict", f"{first} and {second} give other values for the same points{others}. Take one out.")
+        Alarm(
+            "tracking_conflict",
+            f"{first} and {second} give different values for the same points{others}. Remove one of the files.",
+        )
     ]
 
 

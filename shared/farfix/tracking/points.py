@@ -66,8 +66,8 @@ class PointTable:
     def require_some(self) -> None:
         if not self.reasons.clear.any():
             raise InputError(
-                f"No point can be fitted ({self.reasons.in_words()}). "
-                "Add the tracking or ramps that are missing, or ease those settings."
+                f"No point can be fitted ({self.reasons.in_words()}). Add the tracking or ramps that are missing, or "
+                "change the settings that leave the points out."
             )
 
     def span(self) -> tuple[Epoch, Epoch]:

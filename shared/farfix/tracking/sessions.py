@@ -97,8 +97,9 @@ def session_alarms(sessions: Sequence[Session], kept: Sequence[Session], mission
         alarms.append(Alarm("ddor_incomplete", message))
     if kept and mission.ddor.definition is None:
         message = (
-            "A spacecraft's delay is taken as common transmission in a TDM, and as common reception in an ODF or TNF. "
-            "The two differ by hundreds of ns. Say which the provider means in ddor.definition."
+            "The spacecraft's Delta-DOR delay is assumed to be for a common transmission time in a TDM, and for a "
+            "common reception time in an ODF or TNF. The two definitions differ by hundreds of ns. Say which the "
+            "provider means in ddor.definition."
         )
         alarms.append(Alarm("dor_definition_assumed", message))
     return alarms

@@ -27,7 +27,7 @@ def _oem_segments(file: InputFile, spacecraft: Spacecraft | None, files: FrameFi
     if (oem := read_as(Oem, file)).summary.not_fitted:
         raise InputError(f"{'; '.join(oem.summary.not_fitted)}. Convert the file.")
     if not spacecraft and len(names := oem.summary.spacecraft) > 1:
-        raise InputError(f"holds {' and '.join(names[:5])}. Save each by itself.")
+        raise InputError(f"holds {' and '.join(names[:5])}. Save each in a file of its own.")
     for segment in oem.segments:
         if spacecraft:
             require_own(spacecraft, "the trajectory", *segment.object_names)
@@ -54,7 +54,7 @@ def read_trajectory(
         else:
             given = _oem_segments(file, spacecraft, files)
         if not (segments := screened(given)):
-            raise InputError("has no two lines between which it can be used. Name another file.")
+            raise InputError("has no two states that can be interpolated between. Name another file.")
         return segments
     except InputError as error:
         raise error.within(file.name) from error

@@ -96,7 +96,7 @@ def _holes(segment: OemSegment, has_velocities: bool) -> Iterator[tuple[int, int
     least_km = np.where(steps_s > _VERY_LONG_STEP * around_s[:, -1], _LEAST_KM, segment.least_flaw_km)
     is_hole = is_long & (misses_km > np.maximum(least_km, _HOLE_MISS * _around(misses_km)[:, _NEIGHBOURS // 2]))
     for line in np.flatnonzero(is_hole).tolist():
-        what = f"it has no lines, and interpolation could be {_length(misses_km[line])} off. That time is left out"
+        what = f"it has no states, and interpolation could be {_length(misses_km[line])} off. That time is left out"
         yield line, line + 1, _flaw(Alarm("ephemeris_gap", what), epochs.at(line), epochs.at(line + 1), misses_km[line])
 
 
@@ -117,7 +117,7 @@ def _carried(side: OemSegment, way: Interpolation, epoch: Epoch) -> Floats:
 
 def _jump(segment: OemSegment, first: int, last: int, way: Interpolation, size_km: float) -> Flaw:
     """Describe what lies between two lines, by carrying each side on to the middle."""
-    epochs, what = segment.samples.epochs, "its lines show a jump or a maneuver"
+    epochs, what = segment.samples.epochs, "its states show a jump or a maneuver"
     start, stop = epochs.at(first), epochs.at(last)
     if last == first + 1 and way.points <= last <= len(epochs) - way.points:
         sides = (lines_of(segment, each, each + way.points) for each in (last - way.points, last))
@@ -188,8 +188,8 @@ def _coarseness(segment: OemSegment) -> Iterator[Flaw]:
     if len(lines := np.flatnonzero(misses_km > _COARSE_KM)):
         worst = format_epoch(epochs.at(int(np.argmax(misses_km))), "UTC", 0)
         what = (
-            f"some of its lines are too far apart, or too rough, for {segment.interpolation.name}. That may be "
-            f"{_length(misses_km.max())} off after {worst}"
+            f"some of its states are too far apart, or too noisy, for {segment.interpolation.name}. The "
+            f"interpolation may be {_length(misses_km.max())} off after {worst}"
         )
         yield _flaw(
             Alarm("ephemeris_coarse", what), epochs.at(lines[0]), epochs.at(lines[-1] + 1), float(misses_km.max())
@@ -199,7 +199,10 @@ def _coarseness(segment: OemSegment) -> Iterator[Flaw]:
 def _parts(segment: OemSegment, flaws: list[Flaw]) -> list[OemSegment]:
     if not (has_velocities := _has_velocities(segment)):
         segment = replace(segment, interpolation=_LAGRANGE) if segment.interpolation.is_hermite else segment
-        what = f"its velocities do not match its positions. They are taken from those, by {segment.interpolation.name}"
+        what = (
+            "its velocities do not match its positions. The velocities are derived from the positions instead, by "
+            f"{segment.interpolation.name}"
+        )
         flaws.append(_flaw(Alarm("ephemeris_velocities", what), *span_of([segment]), np.inf))
     unholed = _cut(segment, list(_holes(segment, has_velocities)), flaws)
     parts = [part for each in unholed for part in _cut(each, list(_jumps(each, has_velocities)), flaws)]
@@ -212,10 +215,10 @@ def _between_segments(segments: Sequence[OemSegment]) -> Iterator[Flaw]:
     reaches = itertools.accumulate((stop for _, stop in spans), max)
     for reach, (start, stop) in zip(reaches, spans[1:], strict=False):
         if start - reach > JOINED_S:
-            yield _flaw(Alarm("ephemeris_gap", "no segment holds. That time is left out"), reach, start, 0.0)
+            yield _flaw(Alarm("ephemeris_gap", "no segment covers the time. That time is left out"), reach, start, 0.0)
         elif reach - start > JOINED_S:
             yield _flaw(
-                Alarm("ephemeris_overlap", "segments overlap. The later in the file holds"),
+                Alarm("ephemeris_overlap", "segments overlap. The one that comes later in the file is used"),
                 start,
                 min(reach, stop),
                 0.0,

@@ -24,5 +24,6 @@ def determine_aimed(
             return model, fit
         model = model.with_mission(found)
     raise ConvergenceError(
-        "The axes of the maneuvers and the fitted orbit do not settle. Give the maneuvers in J2000, or estimate them."
+        "The maneuvers are given in the fitted orbit's local frame, and the iteration for their directions does not "
+        "settle. Give the maneuvers in J2000, or estimate them."
     )

@@ -55,7 +55,7 @@ def _propagated(arc: Arc, environment: Environment, progress: Progress) -> tuple
 
     orbit = FittedOrbit.of(forces, solution, prediction.stop)
     if where := underground(orbit.trajectory, spans.start, spans.epoch):
-        raise InputError(f"the orbit {where}. Check the state, and how far back it is taken.", place="apriori")
+        raise InputError(f"the orbit {where}. Check the state, and how far back it is propagated.", place="apriori")
     if not spans.epoch < spans.limit:
         (state,), (uncertainty,) = orbit.states(Epochs.of([spans.start], "TDB"), forces.center)
         budget = prediction.budget if prediction.encounter else None

@@ -51,8 +51,9 @@ def _reuse_alarms(mission: Mission, deliveries: Iterable[Delivery], prior_data_e
     if not any(track.times.span()[0] < prior_data_end for each in deliveries for track in each.tracking.tracks):
         return []
     message = (
-        f"The OPM's covariance already holds the data up to {format_epoch(prior_data_end, 'UTC')}, so they count "
-        "twice and the sigmas are too small. Set arc.start to that time, or give the a priori sigmas."
+        f"The OPM's covariance already includes the data up to {format_epoch(prior_data_end, 'UTC')}, so they count "
+        "twice and the sigmas are too small. Set arc.start to that time, or give a priori sigmas in place of that "
+        "covariance."
     )
     return [Alarm("prior_reuses_data", message)]
 
@@ -122,7 +123,7 @@ def read_arc(
     """
     mission, alarms, prior_data_end = read_settings(submission)
     if submission.modes is None and any(law.mode for law in mission.attitude.pointing):
-        problem = "a pointing law goes by mode, so it needs a timeline. Name one in inputs.modes."
+        problem = "a pointing law that names a mode needs a mode timeline. Name one in inputs.modes."
         raise InputError(problem, file=submission.mission.name)
     arc = like or _with_files(Arc(mission, (), ()), submission, delivery_of, tracking)
     read = [(file.name, read_telemetry(file, mission)) for file in reversed(submission.small_forces)]

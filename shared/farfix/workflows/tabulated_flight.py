@@ -106,7 +106,7 @@ class TabulatedFlight:
         """Return them in order of their starts. `start` and `stop` are times at the spacecraft."""
         trajectory, zero = self.trajectory, self.trajectory.zero
         if not abs(mask_deg := self.mission.editing.elevation_mask_deg if mask_deg is None else mask_deg) <= 90.0:
-            raise InputError("The mask must be within 90 degrees of the horizon.")
+            raise InputError("The elevation mask must be within 90 degrees of the horizon.")
         limits_s = start.to("TDB") - zero if start else -np.inf, stop.to("TDB") - zero if stop else np.inf
         spans_s = [each for each in np.clip(self._covered_s, *limits_s).tolist() if each[1] - each[0] > _ROUNDING_S]
         if not spans_s:
@@ -140,7 +140,9 @@ class TabulatedFlight:
         stop = stop or min(last, start + MOST_DAYS * DAY_S)
         if not (first + -2.0 < start < stop < last + 2.0):
             heard = " to ".join(format_epoch(each, "UTC", 0) for each in (first + 1.0, last + -1.0))
-            raise InputError(f"Predicts need a stop after their start, and this trajectory is heard from {heard}.")
+            raise InputError(
+                f"Predicts need a stop after their start, and this trajectory's signal is received from {heard}."
+            )
         view = station_view(self._heard(start, stop), self.mission, station, start, stop)
         mask_deg = self.mission.editing.elevation_mask_deg if mask_deg is None else mask_deg
         return predicts_from(view, start, stop, step_s, mask_deg, self.require)

@@ -103,7 +103,7 @@ def test_a_leap_second_that_old_predictions_lack_is_allowed_for_and_an_unknown_o
         (TEXTS["c04"][:-100], "line 9: .*cut short"),
         (c04_text(DAYS, lambda mjd: np.multiply(made_up(mjd), [30, 30, 1, 1, 1])), "line 2: .*arcseconds"),
         (TEXTS["eop2"].replace("'UT1'", "'UT1R'"), "line 3"),
-        (TEXTS["eop2"].replace("ITRF2008", "WGS84"), "line 4: .*no ITRF"),
+        (TEXTS["eop2"].replace("ITRF2008", "WGS84"), "line 4: .*not a valid ITRF"),
         (TEXTS["eop2"].replace("LAST", ""), "predictions begin"),
         (TEXTS["eop2"].replace(", 369", ", 36.9"), "line 6"),
         (TEXTS["eop2"][:-15], "line 13: .*if it is cut"),

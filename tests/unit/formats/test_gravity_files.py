@@ -139,7 +139,7 @@ def test_dot_is_a_trend():
         (GFC + "trnd 2 0 1.0E-11 0.0\n", "line 11: this term's coefficient has no gfct"),
         (SHADR.replace("0.4282837581575610E+05", "0.4282837581575610E+14"), "line 1: .* no body's radius and GM"),
         (SHADR.replace("0.0E+00, 0.0E+00", "1.0E+01, 0.0E+00"), "line 1: the reference longitude"),
-        (SHADR.replace("    2,    2,    1", "99999,99999,    1"), "line 1: '99999' is no degree .* to 2200"),
+        (SHADR.replace("    2,    2,    1", "99999,99999,    1"), "line 1: '99999' is not a valid degree .* to 2200"),
     ],
     ids=range(8),
 )

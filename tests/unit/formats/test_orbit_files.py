@@ -86,7 +86,7 @@ def test_a_table_reads_the_same_without_labels_and_from_the_api():
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
-        ("GEOMETRIC", "ASTROMETRIC", "line 7: this is no table of geometric vectors"),
+        ("GEOMETRIC", "ASTROMETRIC", "line 7: this is not a table of geometric vectors"),
         ("BODY CENTER", "Goldstone", "line 4: the vectors are from a site"),
         (": ICRF", ": Mars equator", "line 9: MARS EQUATOR cannot be used"),
         (": 3 (", ": 5 (", "line 8: .* Ask for a table with positions"),

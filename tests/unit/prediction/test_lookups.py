@@ -57,7 +57,7 @@ def test_what_the_solution_does_not_cover_is_refused(solved):
     end = result.solution.spans.data_end
     for ask, complaint in [
         (lambda: orbit.states(one_time(orbit.stop + 1.0), 0), "outside the solution"),
-        (lambda: orbit.center("Vulcan"), "knows no body 'VULCAN'"),
+        (lambda: orbit.center("Vulcan"), "has no body called 'VULCAN'"),
         (lambda: predicted(orbit, end, 4), "outside the solution"),
         (lambda: predicted(orbit, result.solution.spans.start, 1), "outside the solution"),  # by its light time
         (lambda: predicted(orbit, end, 1, "DSS-99"), "has no position"),

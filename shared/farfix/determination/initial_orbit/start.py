@@ -23,8 +23,9 @@ def _found_state(model: ArcModel, progress: Progress) -> Floats:
     found, center = contenders(Sketch.of(model), model.measurements.ground), model.mission.apriori.center
     if found is None:
         problem = (
-            f"there is no state, and this tracking gives no orbit about {center}. That takes pairs of angles with "
-            "their weights, or two- or three-way Doppler of an orbiter of a planet or moon other than Earth."
+            f"no a priori state is given, and this tracking gives no orbit about {center} to start from. Initial "
+            "orbit determination needs pairs of angles with their weights, or two- or three-way Doppler of an "
+            "orbiter of a planet or moon other than Earth."
         )
         raise InputError(f"{problem} {_WAY_OUT}", place="apriori")
     if not found:
@@ -47,7 +48,10 @@ def starting_model(
     def model_from(state: Floats) -> ArcModel:
         mission = with_first_guess(arc.mission, state)
         if mission.gravity_fields != arc.mission.gravity_fields:
-            raise InputError("the orbit that was found needs its centre's field. Add that here.", place="gravity")
+            raise InputError(
+                "the orbit that was found needs the gravity field of its central body. Add that body to [[gravity]].",
+                place="gravity",
+            )
         return build_model(replace(arc, mission=mission), environment, plan).named_by(arc)
 
     prior, earlier = state_prior(arc.mission.apriori), first_guess and state_prior(first_guess.mission.apriori)

@@ -9,6 +9,7 @@ import numpy as np
 
 from farfix.core.alarms import Alarm, listed
 from farfix.core.arrays import Floats
+from farfix.core.wording import plus_minus, rounded
 from farfix.diagnosis.normal_points import NormalPoints, Signature
 from farfix.diagnosis.rivals.time_search import Timing, timing_of, zoomed
 from farfix.diagnosis.trial import Trial
@@ -22,7 +23,10 @@ from farfix.timekeeping.calendar import format_epoch, parse_epoch
 
 KIND, GROUP = "unmodelled_delta_v", "firings"
 SIZES_M_S = (1e-5, 1e3)
-_ADVICE = "Ask the spacecraft team what fired. To accept it, list it in [[maneuvers]] with a sigma_m_s."
+_ADVICE = (
+    "Ask the spacecraft team whether thrusters fired then. If they did, add the firing to [[maneuvers]] with a "
+    "sigma_m_s, so that it is estimated."
+)
 _TIMES = 24  # of each sort, in a quick search
 _FEWEST_BEFORE = 2  # normal points
 _WORTH_ANOTHER = 8.0  # the log of a Bayes factor
@@ -116,9 +120,9 @@ class FiringSearch:
     def _rival(self, firings: Sequence[_Firing]) -> Rival:
         points, timings = self._points, [each.timing for each in firings]
         times = [points.when(each.time_s) for each in timings]
-        subject = f"a velocity change that the inputs lack, at {times[0]} (+- {timings[0].sigma_s:.2g} s)"
+        subject = f"an unmodelled velocity change at {times[0]} (+- {rounded(timings[0].sigma_s)} s)"
         if len(firings) > 1:
-            subject = f"{len(firings)} velocity changes that the inputs lack, at {listed(times)}"
+            subject = f"{len(firings)} unmodelled velocity changes, at {listed(times)}"
         return Rival(
             Fault(KIND, subject, "m/s", SIZES_M_S, _ADVICE, GROUP),
             firing_signature(points, np.array([each.time_s for each in timings])),
@@ -176,8 +180,8 @@ def firing_alarms(trial: Trial) -> Iterator[Alarm]:
         sigma_mm_s = 1e6 * np.linalg.norm(direction @ solution.root[rows])
         when = format_epoch(epoch, "UTC", 0)
         message = (
-            f"Tracking shows a velocity change at {when} that no maneuver or small force accounts for: {size_mm_s:.3g} "
-            f"+- {sigma_mm_s:.2g} mm/s along the line of sight, positive away from Earth. It is fitted as "
-            f"{maneuver.name!r}."
+            f"Tracking shows a velocity change at {when} that no maneuver or small force accounts for: "
+            f"{plus_minus(size_mm_s, sigma_mm_s)} mm/s along the line of sight, positive away from Earth. It is "
+            f"estimated as a maneuver named {maneuver.name!r}."
         )
         yield Alarm("unmodelled_delta_v", message, when, abs(float(size_mm_s)))

@@ -23,10 +23,13 @@ from farfix.models.forces.plates import PlateKeys, Plates
 from farfix.models.terms import Fault
 
 _SIZES_KM_S2 = (1e-13, 1e-6)
-_ADVICE = "Look for a leak, or for drag, gravity or radiation that is left out. [[accelerations]] can stand in for it."
+_ADVICE = (
+    "Look for a gas leak, or for drag, gravity or radiation pressure that is not modelled. To estimate the force "
+    "without knowing its source, add an [[accelerations]] entry."
+)
 _BATCHES, _COARSE = 32, 4  # into which the arc is cut, and how many of them make a coarse one
 _SHORTEST_BATCH_S, _MOST_ARCS_AHEAD = 60.0, 30.0
-_FRAMES = {"J2000": "in a fixed direction", "RTN": "in the orbit's axes"}
+_FRAMES = {"J2000": "in a fixed direction", "RTN": "in radial, transverse and normal axes"}
 _FLYBY = 0.2  # distance over speed at the closest, as a share of its largest
 _FIELD_ODDS = 10.0  # over any other missing force, since a body's field is seldom complete
 _SCALES = (0.05, 30.0)
@@ -42,7 +45,7 @@ def _with_acceleration(keys: dict[str, object], mission: Mission, finding: Findi
 def _missing(subject: str, signature: Signature, **keys: object) -> Rival:
     is_steady = keys["role"] == "constant"
     return Rival(
-        Fault("missing_force", f"a force that the model lacks, {subject}", "km/s^2", _SIZES_KM_S2, _ADVICE, "force"),
+        Fault("missing_force", f"an unmodelled force ({subject})", "km/s^2", _SIZES_KM_S2, _ADVICE, "force"),
         signature,
         partial(_with_acceleration, keys),
         size=None if is_steady else lambda finding: (finding.prior_sigma, None),
@@ -95,9 +98,9 @@ def _changing_forces(points: NormalPoints, shifts: AccelerationShifts, frame: st
     when, signature = points.when(timing.time_s), since(np.array([timing.time_s]))
     onset = _missing(f"{_FRAMES[frame]} from about {when}", signature, role="constant", frame=frame, start=when)
     yield replace(onset, time=when, log_weight=timing.log_weight)
-    yield from _varying(points, frame, "which varies", edges_s, from_edges, _MOST_ARCS_AHEAD)
+    yield from _varying(points, frame, "one which varies with time", edges_s, from_edges, _MOST_ARCS_AHEAD)
     if (near_s := _flyby_edges_s(points, shifts)) is not None:
-        near = _varying(points, frame, "about the closest approach", near_s, since(near_s), 0.0)
+        near = _varying(points, frame, "near the closest approach", near_s, since(near_s), 0.0)
         yield from (replace(each, log_weight=np.log(_FIELD_ODDS)) for each in near)
 
 
@@ -117,7 +120,7 @@ def _rescaled(table: str, value_key: str, sigma_key: str, mission: Mission, find
 
 
 def _wrong_scale(force: str, signature: Signature, keys: tuple[str, str, str], column: int | None = None) -> Rival:
-    subject = f"an error of the mass, or of the area that {force} acts on"
+    subject = f"an error in the mass, or in the area that {force} acts on"
     fault = Fault("mass_or_area", subject, "times the stated force", _SCALES, "Check spacecraft.mass_kg and the areas.")
     return Rival(fault, signature, partial(_rescaled, *keys), lowest=-1.0, column=column)
 
@@ -147,8 +150,8 @@ def _wrong_apriori(points: NormalPoints) -> Iterator[Rival]:
     """It is only named, since a prior stays where the user put it."""
     weights = points.trial.model.parameters.prior_weights[:6, :6]
     if weights.any():
-        advice = "Correct the a priori, or loosen its sigmas."
-        fault = Fault("apriori_inconsistent", "an error of the a priori state", "a priori sigmas", (1.0, 1e4), advice)
+        advice = "Correct the a priori state, or loosen its sigmas."
+        fault = Fault("apriori_inconsistent", "an error in the a priori state", "a priori sigmas", (1.0, 1e4), advice)
         yield Rival(fault, points.of_parameters(np.arange(6)).times(np.linalg.pinv(weights, rtol=0.0)), None)
 
 

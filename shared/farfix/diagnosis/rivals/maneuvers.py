@@ -81,9 +81,9 @@ def _impulse_rivals(points: NormalPoints, maneuver: Maneuver, search: FiringSear
     if not (points.wanted_s.min() + _STEP_S < time_s < points.span_s[1] and delta_v_m_s.any()):
         return
     name, when, is_found = maneuver.name, points.when(time_s), maneuver in points.trial.found_maneuvers
-    advice = f"Check its time and the time's scale, and correct the epoch of {name}."
+    advice = f"Check the maneuver's time and its time scale (UTC or TDB), and correct the epoch of {name}."
     late = Rival(
-        Fault("maneuver_time", f"a delay of the maneuver {name}", "s", _DELAYS_S, advice),
+        Fault("maneuver_time", f"that the maneuver {name} came later than its stated epoch", "s", _DELAYS_S, advice),
         _per_second_late(points, time_s, delta_v_m_s),
         partial(_delayed, maneuver, 0.0),
         place=name,
@@ -125,8 +125,11 @@ def _burn_rivals(points: NormalPoints, burn: BurnSettings) -> Iterator[Rival]:
     ends_s = ends_s.clip(points.wanted_s.min(), points.wanted_s.max())
     steady = AccelerationShifts(points.trajectory, np.append(points.wanted_s.clip(*ends_s), ends_s)).along("RTN")
     parts = [points.of_shifts(steady[:-2] * 1e-3 / max(np.ptp(ends_s), 1e-3)), firing_signature(points, ends_s)]
-    subject = f"an error of the thrust or the time of the burn {burn.name}"
-    advice = f"Check {burn.name} against telemetry. To estimate it, give it sigma_tau and sigma_start_s."
+    subject = f"an error in the thrust or the timing of the burn {burn.name}"
+    advice = (
+        f"Check {burn.name} against telemetry. To estimate its thrust scale and start time, give it sigma_tau and "
+        "sigma_start_s."
+    )
     fault = Fault("burn_error", subject, "m/s", firings.SIZES_M_S, advice)
     yield Rival(fault, Signature.join(parts), partial(_freed, burn), place=burn.name, time=points.when(ends_s[0]))
 

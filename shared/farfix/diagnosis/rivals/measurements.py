@@ -68,7 +68,7 @@ def _newest_pass(points: NormalPoints) -> Iterator[Rival]:
     if newest and len(passes) - len(newest) >= _FEWEST_EARLIER_PASSES * len(newest):
         name = pass_name(observations.table, observations.rows[points.points[longest[0]]])
         subject = f"an offset of the newest pass, {name}, from what the passes before it predict"
-        advice = "Wait for the next pass, which will tell a bad pass from a change of the orbit."
+        advice = "Wait for the next pass, which will show whether this pass is bad or the orbit has changed."
         fault = Fault("newest_pass", subject, "times the noise", _OFFSETS, advice, "bad passes")
         yield Rival(fault, _offsets(points, newest), None, time=points.when(start_s), is_exposure=False)
 
@@ -78,8 +78,8 @@ def bad_pass_rivals(points: NormalPoints) -> Iterator[Rival]:
     yield from _newest_pass(points)
     rejected = np.flatnonzero(~points.trial.linearisation.used[points.points])
     if 0 < len(runs := [rejected[each] for each in groups(points.passes[rejected])]) <= _MOST_BAD_RUNS:
-        advice = "Check the stations' logs. If the points are bad, name them in editing.exclude."
+        advice = "Check the stations' logs. If the points are bad, list them in editing.exclude."
         fault = Fault(
-            "rejected_data", "offsets of the rejected points alone", "times the noise", _OFFSETS, advice, "bad passes"
+            "rejected_data", "errors in the rejected points alone", "times the noise", _OFFSETS, advice, "bad passes"
         )
         yield Rival(fault, _offsets(points, runs), None, is_exposure=False)

@@ -28,7 +28,7 @@ _MOST_BATCHES = 250
 _FEWEST_POINTS = 12
 _UNUSUAL = 0.003
 _MARGIN = 1.2  # on the variance, which is itself measured from few batches
-_ADVICE = "Look for its source, such as plasma or weather. The weights allow for it."
+_ADVICE = "Look for its source, such as solar plasma or weather. The data weights have been loosened to allow for it."
 
 
 def _passes_by_kind(points: NormalPoints) -> Iterator[tuple[str, list[Ints]]]:

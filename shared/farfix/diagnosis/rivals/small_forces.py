@@ -14,7 +14,13 @@ from farfix.mission.keys import Mission
 from farfix.models.forces.small_forces import Scales
 from farfix.models.terms import Fault
 
-_KIND, _ADVICE = "small_forces", "Check small_forces.units and frame against the files, and the sign, and the mass."
+_KIND, _ADVICE = (
+    "small_forces",
+    (
+        "Check small_forces.units and small_forces.frame against the files. Check the files' sign convention and the "
+        "spacecraft's mass too."
+    ),
+)
 _LOOSE_SCALE = 10.0
 # So small an error is one of calibration, and small_forces.strategy says how that is to be estimated.
 _MISCALIBRATED = (-0.35, 0.5)
@@ -57,7 +63,7 @@ def small_force_rivals(points: NormalPoints) -> Iterator[Rival]:
     unit = "times their size"
     whole = by_element.times(np.eye(3).reshape(9, 1))
     yield Rival(
-        Fault(_KIND, "an error of the scale of all the small forces", unit, (0.1, 1e3), _ADVICE, _KIND),
+        Fault(_KIND, "a scale error in all the small forces", unit, (0.1, 1e3), _ADVICE, _KIND),
         whole,
         _rescaled,
         only_named_within=_MISCALIBRATED,
@@ -70,5 +76,5 @@ def small_force_rivals(points: NormalPoints) -> Iterator[Rival]:
             partial(_turned, turn),
             known=by_element.times((turn - np.eye(3)).reshape(9, 1)),
         )
-    fault = Fault(_KIND, "an error of the axes of the small forces", unit, (0.03, 1.0), _ADVICE, _KIND)
+    fault = Fault(_KIND, "an error in the reference frame of the small forces", unit, (0.03, 1.0), _ADVICE, _KIND)
     yield Rival(fault, by_element, _turned_freely)

@@ -41,7 +41,7 @@ def _quaternions(table: Table) -> Floats:
     numbers = table.numbers(4)
     lengths = np.linalg.norm(numbers, axis=1)
     if np.any(wrong := np.abs(lengths - 1.0) > _NOT_UNIT):
-        problem = f"the quaternion's length is {lengths[np.argmax(wrong)]:.4g}, not 1. Mend the line."
+        problem = f"the quaternion's length is {lengths[np.argmax(wrong)]:.4g}, not 1. Correct the line."
         raise InputError(problem, place=f"line {table.lines[int(np.argmax(wrong))]}")
     scalar_first = table.meta.choice("QUATERNION_TYPE", ("FIRST", "LAST"), "LAST") == "FIRST"
     return np.asarray(np.roll(numbers, -scalar_first, axis=1) / lengths[:, None])

@@ -22,7 +22,9 @@ LONGEST_LINE = 4096  # or value, comments aside. The standard's is 254.
 
 
 def too_long(line: int) -> InputError:
-    problem = f"the line or value passes the limit of {LONGEST_LINE:,} characters. Mend it, or fetch the file again."
+    problem = (
+        f"the line or value exceeds the limit of {LONGEST_LINE:,} characters. Correct it, or fetch the file again."
+    )
     return InputError(problem, place=f"line {line}")
 
 
@@ -58,7 +60,7 @@ def _root(content: bytes) -> _Element:
     def start(name: str, attributes: dict[str, str]) -> None:
         element = _Element(name.rpartition(":")[2].upper(), parser.CurrentLineNumber, attributes)
         if len(open_elements) > _MOST_DEPTH:
-            element.refuse(f"the XML nests deeper than the limit of {_MOST_DEPTH} levels. Mend it.")
+            element.refuse(f"the XML nests deeper than the limit of {_MOST_DEPTH} levels. Correct it.")
         if len(name) + sum(map(len, attributes.values())) > LONGEST_LINE:
             raise too_long(element.line)
         open_elements[-1].children.append(element)
@@ -88,7 +90,9 @@ def _root(content: bytes) -> _Element:
     try:  # the text is decoded already, whatever its declaration says
         parser.Parse(_DECLARATION.sub(r"\1", whole), True)
     except expat.ExpatError as error:
-        problem = f"the XML is broken: {expat.ErrorString(error.code)}. Mend it, or fetch it again if it is truncated."
+        problem = (
+            f"the XML is broken: {expat.ErrorString(error.code)}. Correct it, or fetch it again if it is truncated."
+        )
         raise InputError(problem, place=f"line {error.lineno}") from error
     return open_elements[0].children[0]
 

@@ -65,7 +65,7 @@ class Table:
         width = least + 1 if optional else max(least + 1, len(self.rows[0]))
         for line, row in zip(self.lines, self.rows, strict=True):
             if len(row) not in (width, width + optional):
-                problem = f"expected a time and {width - 1} numbers. Mend the line, or fetch a truncated file again."
+                problem = f"expected a time and {width - 1} numbers. Correct the line, or fetch a truncated file again."
                 raise InputError(problem, place=f"line {line}")
         return np.array(
             [
@@ -108,7 +108,9 @@ def tables(content: bytes, *, has_data_markers: bool) -> Iterator[Table]:
         elif table and within == ("DATA" if has_data_markers else "") and not value and key[0].isdigit():
             table.add(line, key.split())
         elif within != "COVARIANCE" and (table or not value):
-            problem = f"{key[:40]!r} does not belong here. Mend the line, or fetch the file again if it is truncated."
+            problem = (
+                f"{key[:40]!r} does not belong here. Correct the line, or fetch the file again if it is truncated."
+            )
             raise InputError(problem, place=f"line {line}")
     if within or table is None:
         missing = f"{within}_STOP" if within else "META_START"

@@ -58,7 +58,7 @@ def segments(content: bytes) -> Iterator[tuple[kvn.Block, dict[str, AnyColumn]]]
         elif marker or not value or split_index(key)[0] in _METADATA or _is_record(value):
             expected = "'KEYWORD = time value' or " * (marker == "DATA_START") + _NEXT_MARKER[marker]
             problem = (
-                f"expected {expected}, not {key[:40]!r}. Mend the line, or fetch the file again if it is truncated."
+                f"expected {expected}, not {key[:40]!r}. Correct the line, or fetch the file again if it is truncated."
             )
             raise InputError(problem, place=place)
     if marker or not seen:

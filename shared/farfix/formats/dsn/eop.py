@@ -68,12 +68,16 @@ def _contents(text: str, prefix: str, widths: range, columns: str) -> tuple[Floa
                 problem = f"only {key}='UT1' is read, and this is {value[:20]!r}. Fetch the UT1 form of the file."
                 raise InputError(problem, place=f"line {number}")
             if key == f"{prefix}TRF" and not (frame := itrf_named(value)):
-                raise InputError(f"{value[:20]!r} is no ITRF that farfix knows. Mend {key}.", place=f"line {number}")
+                raise InputError(
+                    f"{value[:20]!r} is not a valid ITRF that farfix knows. Correct {key}.", place=f"line {number}"
+                )
             code = setting[2].strip() if key == prefix else ""
         if code:
             cells = code.removesuffix(",").split(",")
             if len(cells) not in widths or (rows and len(cells) != len(rows[0])):
-                problem = f"a row holds {columns}, with commas between. Mend it, or fetch the file again if it is cut."
+                problem = (
+                    f"a row holds {columns}, with commas between. Correct it, or fetch the file again if it is cut."
+                )
                 raise InputError(problem, place=f"line {number}")
             rows.append([parse_number(cell.strip(), number) for cell in cells])
             lines.append(number)
@@ -96,7 +100,9 @@ def _require_units(mjd: Floats, tai_minus_ut1_s: Floats, lines: list[int], colum
     allowed_s = 2.0 + np.maximum(np.maximum(days[0] - own_days, own_days - days[-1]), 0.0) / 365.0
     wrong = np.abs(tai_minus_ut1_s - np.interp(own_days, days, offsets_s)) > allowed_s
     if np.any(wrong := wrong | (mjd < _FIRST_MJD) | (mjd > _LAST_MJD)):
-        raise InputError(f"the row is before 1962, or not {columns}. Mend it.", place=f"line {lines[np.argmax(wrong)]}")
+        raise InputError(
+            f"the row is before 1962, or not {columns}. Correct it.", place=f"line {lines[np.argmax(wrong)]}"
+        )
 
 
 def read_eop(content: bytes) -> EopFile:

@@ -99,7 +99,9 @@ def _commands(text: str) -> Iterator[tuple[int, str, str]]:
             else:
                 command += piece
     if command:
-        problem = "the command that begins here has no closing period. Mend it, or fetch the file again if it is cut."
+        problem = (
+            "the command that begins here has no closing period. Correct it, or fetch the file again if it is cut."
+        )
         raise InputError(problem, place=f"line {first}")
 
 
@@ -140,11 +142,11 @@ def _whole_number(elements: dict[str, str], word: str) -> int:
 
 def _series(elements: dict[str, str], line: int) -> tuple[str, tuple[float, ...]]:
     if len(words := [word for word in elements if word in _SERIES]) != 1:
-        raise InputError("the card needs one of BY CONST, BY NRMPOW and BY TRIG. Mend it.")
+        raise InputError("the card needs one of BY CONST, BY NRMPOW and BY TRIG. Correct it.")
     require_at_most(elements[words[0]].count(",") + 1, _MOST_TERMS, "terms in the card", "Split its span.")
     name, numbers = _SERIES[words[0]], tuple(parse_number(text, line) for text in elements[words[0]].split(","))
     if (name == "CONST" and len(numbers) > 1) or (name == "TRIG" and (len(numbers) % 2 or numbers[0] <= 0.0)):
-        raise InputError("CONST takes one number, and TRIG a period, a constant and pairs. Mend the card.")
+        raise InputError("CONST takes one number, and TRIG a period, a constant and pairs. Correct the card.")
     return name, numbers
 
 
@@ -154,11 +156,11 @@ def _card(line: int, command: str, comment: str) -> Card:
     for word, given, known in (("ADJUST", data, _DATA), ("MODEL", [elements["MODEL"]], _MODELS)):
         if not set(given) <= set(known):
             raise InputError(
-                f"{word}({elements[word][:40]}) is not one of {', '.join(known)}. Mend or remove the card."
+                f"{word}({elements[word][:40]}) is not one of {', '.join(known)}. Correct or remove the card."
             )
     start, stop = _time(elements["FROM"]), _time(elements["TO"])
     if not start < stop:
-        raise InputError("the card ends before it starts. Mend it.")
+        raise InputError("the card ends before it starts. Correct it.")
     made = _MADE.search(comment)
     series, coefficients = _series(elements, line)
     return Card(

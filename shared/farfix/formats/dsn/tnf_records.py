@@ -185,7 +185,7 @@ class Records:
             days = firsts + days - 1
             tags = from_days(days, seconds.astype(np.int64), seconds - np.floor(seconds), "UTC")
         except TimeError as error:
-            problem = "the time tag is no date, so the record is corrupt. Fetch the file again."
+            problem = "the time tag is not a valid date, so the record is corrupt. Fetch the file again."
             raise InputError(problem, place=f"byte {self.offsets[error.index]}") from error
         return tags + self.blocks * self.counts_s().clip(0.0, 86400.0) if self.blocks.any() else tags
 

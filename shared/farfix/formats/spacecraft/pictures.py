@@ -40,13 +40,13 @@ def _png(content: bytes) -> NDArray[Any]:
             return np.asarray(image)
         colours = np.asarray(image.convert("RGB"))
     if np.ptp(colours, axis=2).any():
-        raise InputError("is in colour. Save it as grey.")
+        raise InputError("is in colour. Save it as greyscale.")
     return colours[:, :, 0]
 
 
 def _check_size(shape: tuple[int, ...]) -> None:
     if np.prod(shape, dtype=np.float64) > _MOST_PIXELS:
-        raise InputError(f"has over {_MOST_PIXELS:,} pixels. Cut it down.")
+        raise InputError(f"has over {_MOST_PIXELS:,} pixels. Crop it.")
 
 
 def read_picture(file: InputFile) -> NDArray[Any]:

@@ -110,17 +110,19 @@ def _cells(line: str) -> list[str]:
 
 def _kind(cells: list[str], header: SffHeader, line: int) -> str:
     if len(cells) < (least := 1 + max(header.places.values()) if header.places else _STANDARD_COLUMNS):
-        problem = f"the record has {len(cells)} columns, not {least}. Mend it, or fetch a truncated file again."
+        problem = f"the record has {len(cells)} columns, not {least}. Correct it, or fetch a truncated file again."
         raise InputError(problem, place=f"line {line}")
     if len(cells) > header.width not in (0, _STANDARD_COLUMNS):  # the mission's own columns may go unnamed
-        raise InputError("the record has more columns than the header names. Mend it.", place=f"line {line}")
+        raise InputError("the record has more columns than the header names. Correct it.", place=f"line {line}")
     if cells[0].startswith("#"):
         raise InputError("the first cell was too wide for its column. Widen it, and save again.", place=f"line {line}")
     kind = cells[header.places[2] if header.places else 1].upper()
     if header.places and kind == _HISTORY:
         return "R"
     if kind not in KINDS:
-        raise InputError(f"record type {kind[:20]!r} is not R, P or A. Mend or remove the line.", place=f"line {line}")
+        raise InputError(
+            f"record type {kind[:20]!r} is not R, P or A. Correct or remove the line.", place=f"line {line}"
+        )
     return kind
 
 

@@ -58,7 +58,7 @@ def _choice(entries: _Entries, keys: tuple[str, ...], meanings: Mapping[str, str
     key = next((each for each in keys if each in entries), "")
     value, line = entries.get(key, ("", 0))
     if value and value not in meanings:
-        problem = f"{key} is {value[:40]}, and not one of {', '.join(meanings)}. Convert the records, or mend it."
+        problem = f"{key} is {value[:40]}, and not one of {', '.join(meanings)}. Convert the records, or correct it."
         raise InputError(problem, place=f"line {line}")
     return meanings.get(value, "")
 
@@ -81,7 +81,7 @@ def _places(names: list[str], line: int) -> dict[int, int]:
     for column, spellings in _NAMES.items():
         own = [place for place, name in enumerate(names) if name in spellings]
         if len(own) > 1 or not (own or column in (MADE, MASS)):
-            problem = f"the header names {len(own)} columns {spellings[0]}, and one is needed. Mend it."
+            problem = f"the header names {len(own)} columns {spellings[0]}, and one is needed. Correct it."
             raise InputError(problem, place=f"line {line}")
         places |= {column: own[0]} if own else {}
     return places

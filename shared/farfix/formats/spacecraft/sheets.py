@@ -24,7 +24,7 @@ class Header:
 def _refuse_error_cell(cell: str, line: int) -> None:
     """Such a cell would pass for a comment at the start of a row, or for a name."""
     if _ERROR_CELL.fullmatch(cell):
-        problem = f"{cell} is a spreadsheet's error, in place of a value. Mend the cell, and save the file again."
+        problem = f"{cell} is a spreadsheet's error, in place of a value. Correct the cell, and save the file again."
         raise InputError(problem, place=f"line {line}")
 
 
@@ -75,7 +75,7 @@ def read_rows(
                     if re.search(r"[\x00-\x1f]", columns[name][-1]):
                         raise csv.Error(f"its {name} holds a control character")
     except csv.Error as error:
-        problem = f"the row cannot be read: {error}. Mend it, or fetch the file again if it is truncated."
+        problem = f"the row cannot be read: {error}. Correct it, or fetch the file again if it is truncated."
         raise InputError(problem, place=f"line {header.line + reader.line_num}") from error
     if not lines:
         raise InputError("the table has no rows. Add them, or take the file out.", place=f"line {header.line}")

@@ -87,8 +87,8 @@ def _predicted_errors(mission: EarthOrientationKeys, environment: Environment) -
 
 def _candidates(_mission: Mission, _observations: ArcObservations) -> Iterator[Candidate]:
     advice = "Upgrade astropy-iers-data, or add a newer file to inputs.earth_orientation."
-    ut1 = Fault("earth_orientation", "an error of UT1", "ms", (0.1, 1e3), advice)
-    pole = Fault("earth_orientation", "an error of polar motion", "nrad", (5.0, 3e3), advice)
+    ut1 = Fault("earth_orientation", "an error in UT1", "ms", (0.1, 1e3), advice)
+    pole = Fault("earth_orientation", "an error in polar motion", "nrad", (5.0, 3e3), advice)
     for error, source, fault in ((UT1, "UT1", ut1), (POLE_X, "polar motion x", pole), (POLE_Y, "polar motion y", pole)):
         yield Candidate(fault, source, fault.unit, partial(SignalPaths.effect, error=error))
 

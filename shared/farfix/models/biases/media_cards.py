@@ -56,9 +56,16 @@ class Calibrations(Bias):
         for part, grades in media_effect(self._media, paths.legs).grades.items():
             if len(rows := modelled[kept & (grades == MISSING)]):
                 hint = ", and check spacecraft.dsn_id and the quasars' numbers" * (part == IONOSPHERE)
-                yield Alarm("media_missing", f"There is no {described(part, rows)}. Add the delivery{hint}.")
+                yield Alarm(
+                    "media_missing",
+                    f"There is no {described(part, rows)}. Add the calibration file that covers them to "
+                    f"inputs.media{hint}.",
+                )
             if len(rows := modelled[kept & (grades == PREDICTED)]):
-                message = f"There is only a predicted {described(part, rows)}. Fit again with the next delivery."
+                message = (
+                    f"There is only a predicted {described(part, rows)}. Fit again when the final calibration is "
+                    "delivered."
+                )
                 yield Alarm("media_predicted", message)
 
 

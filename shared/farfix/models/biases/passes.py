@@ -57,7 +57,7 @@ def _candidates(_mission: Mission, observations: ArcObservations) -> Iterator[Ca
     everywhere = ("", (), np.full(len(observations.sites), True))
     for place, names, own in [*places, *[everywhere] * (len(places) > 1)]:
         where, is_all = f"at {place or 'all stations'}", bool(own.all())
-        advice = "Check for a spin, which spacecraft.spin_rpm states, and check the frequencies."
+        advice = "Check the station's frequencies. If the spacecraft spins, give its rate in spacecraft.spin_rpm."
         subject, group = f"a Doppler bias {where}", "Doppler bias" * is_all
         doppler = Fault("doppler_bias", subject, "mm/s", (0.003, 1e4), advice, group)
         advice = "Check spacecraft.transponder_delay_s, inputs.range_correction and the stations' delays."
@@ -67,7 +67,7 @@ def _candidates(_mission: Mission, observations: ArcObservations) -> Iterator[Ca
             (ranging, "range offset", observables.is_range),
         ]
         advice = "Check the antenna's pointing, refraction and inputs.radec."
-        pointing = Fault("angle_bias", f"a bias of the angles {where}", "mdeg", (0.01, 1e3), advice)
+        pointing = Fault("angle_bias", f"a bias in the angles {where}", "mdeg", (0.01, 1e3), advice)
         for code in np.unique(angles.codes).tolist():
             points = np.isin(np.arange(len(receivers)), angles.points[angles.codes == code])
             chosen.append((pointing, f"{ANGLES[code]} bias", points))

@@ -54,7 +54,7 @@ def _errors(mission: QuasarKeys, observations: ArcObservations) -> Iterator[Meas
 
 def _candidates(mission: Mission, observations: ArcObservations) -> Iterator[Candidate]:
     for name, way, effect in _effects(mission, observations):
-        subject = f"an error of the position of quasar {name}"
+        subject = f"an error in the position of quasar {name}"
         fault = Fault("quasar_position", subject, "nrad", (3.0, 1e5), "Check its entry in [[quasars]].")
         yield Candidate(fault, f"{way} position", "nrad", effect, f"quasar {name}")
 

@@ -67,8 +67,15 @@ def _estimating(mission: Mission, more_rpm: float, sigma_rpm: float) -> Mission:
 
 
 def _candidates(_mission: Mission, _observations: ArcObservations) -> Iterator[Candidate]:
-    advice = "If the spacecraft spins, state that in spacecraft.spin_rpm. If not, check the frequencies."
-    fault = Fault("doppler_bias", "a Doppler bias like that of a spin", "rpm", (0.01, 100.0), advice, "Doppler bias")
+    advice = "If the spacecraft spins, give its rate in spacecraft.spin_rpm. If not, check the frequencies."
+    fault = Fault(
+        "doppler_bias",
+        "a Doppler bias like that of a spinning spacecraft",
+        "rpm",
+        (0.01, 100.0),
+        advice,
+        "Doppler bias",
+    )
     yield Candidate(fault, "spin", "rpm", _per_rpm, estimating=_estimating)
 
 

@@ -93,7 +93,7 @@ def _errors(mission: StationKeys, observations: ArcObservations) -> Iterator[Mea
 def _candidates(_mission: Mission, observations: ArcObservations) -> Iterator[Candidate]:
     for name, own in antennas(observations.sites).items():
         advice = "Check its position, and give the right one in [[stations]]."
-        fault = Fault("station_position", f"an error of the position of {name}", "m", (0.05, 1e4), advice)
+        fault = Fault("station_position", f"an error in the position of {name}", "m", (0.05, 1e4), advice)
         spin_radius_m = np.hypot(*observations.sites[int(np.argmax(own))].position_m[:2])
         for error, source, unit, per_m in (
             (LONGITUDE, "longitude", "deg", np.degrees(1.0 / max(spin_radius_m, 1e3))),

@@ -92,7 +92,14 @@ def _candidates(_mission: Mission, observations: ArcObservations) -> Iterator[Ca
             settings, whose = TimeTags(stations=list(names), ramps=ramps), f"of {place or 'all stations'}"
             what = "time tags" if not is_ramped else "tags and ramps" if ramps else "tags but not the ramps"
             advice = "Check the clocks and the files' time scale. State a known bias in [[time_tags]]."
-            fault = Fault("time_tag_bias", f"a lateness of the {what} {whose}", "s", _SIZES_S, advice, f"tags {whose}")
+            fault = Fault(
+                "time_tag_bias",
+                f"a time offset (positive if late) in the {what} {whose}",
+                "s",
+                _SIZES_S,
+                advice,
+                f"tags {whose}",
+            )
             effect, estimating = partial(_effect, settings), partial(_estimating, settings)
             yield Candidate(fault, f"lateness of {what}", "s", effect, place, names, estimating=estimating)
 

@@ -85,9 +85,16 @@ def _drag(mission: AirKeys, environment: Environment, index: int, settings: AirS
     body, fields = environment.bodies[index], [each.body for each in environment.fields]
     known = AIRS.get(planet_id(body.naif_id))
     if body.naif_id == SUN:
-        raise InputError("the air would be the Sun's. Name its body in air.body.", place="air")
+        raise InputError(
+            "the atmosphere would be the Sun's, which is the central body. Name the planet or moon in air.body.",
+            place="air",
+        )
     if not (profile := settings.profile or (known and [list(each) for each in known.densities_kg_m3.items()])):
-        raise InputError(f"no air of {body.name} is built in. Give air.profile, or use [drag] for Earth.", place="air")
+        raise InputError(
+            f"no air of {body.name} is built in, so drag needs a density profile. Give air.profile, or use [drag] "
+            "for Earth.",
+            place="air",
+        )
     if not body.radius_km:
         raise InputError(f"the radius of {body.name} is unknown. Add a PCK that has it to inputs.kernels.", place="air")
     heights_km, cubics = profile_cubics(profile)
@@ -121,8 +128,8 @@ class ProfileDrag(IntegratedForce):
         if not self._is_named:
             body = trajectory.environment.bodies[self._stated.body]
             message = (
-                f"Drag acts on {self._area_m2:g} m2, by {AIRS[planet_id(body.naif_id)].source}. The scale of its "
-                "density is estimated for the arc and for each orbit."
+                f"Drag acts on {self._area_m2:g} m2, with the density from {AIRS[planet_id(body.naif_id)].source}. A "
+                "scale factor on the density is estimated for the arc and for each orbit."
             )
             yield AutomaticForce("drag", body.name, message)
 

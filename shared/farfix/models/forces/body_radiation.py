@@ -49,7 +49,9 @@ class RadiationPressure(IntegratedForce):
         for field, surface in zip(trajectory.environment.fields, self._radiation.surfaces, strict=True):
             if surface.any() and field.body in trajectory.centers and not self._is_named:
                 name = trajectory.environment.bodies[field.body].name
-                yield AutomaticForce("body_radiation", name, f"The albedo and the thermal radiation of {name} act.")
+                yield AutomaticForce(
+                    "body_radiation", name, f"The albedo and the thermal radiation pressure of {name} are modelled."
+                )
 
 
 def _forces(mission: PlateKeys, environment: Environment) -> Iterator[IntegratedForce]:

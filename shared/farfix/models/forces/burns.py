@@ -143,9 +143,7 @@ class BurnSettings(Table):
         if fault := ("" if self.table else self._fault_of_tables()) or self._fault_of_direction():
             raise ValueError(f"in {self.name}, {fault}")
         if self.table and (self.duration_s or self.times_s or self.thrust_n or self.mass_kg):
-            raise ValueError(
-                f"in {self.name}, table stands in place of the times, thrust and mass: keep one or the other"
-            )
+            raise ValueError(f"in {self.name}, table replaces the times, thrust and mass: keep one or the other")
         return self
 
 
@@ -290,14 +288,18 @@ def _check(mission: BurnKeys) -> Iterable[Alarm]:
     require_distinct(each.name for each in mission.thrusters)
     if any(each.table for each in mission.burns):
         raise InputError(
-            "a call cannot name a table's file. Give its columns as keys, as `farfix submit` does.", place="burns"
+            "a call cannot name a table's file. Give its columns as keys, as `farfix submit` does.",
+            place="burns",
         )
     propulsion = propulsion_of(mission)
     pairs = sorted(zip(mission.burns, propulsion.burns, strict=True), key=lambda each: each[1].start)
     for (one, first), (other, second) in itertools.pairwise(pairs):
         slack_s = 3.0 * math.hypot(one.sigma_start_s, one.sigma_duration_s, other.sigma_start_s)
         if second.start - first.start < first.duration_s + slack_s - 1e-6:
-            problem = f"{one.name} and {other.name} overlap, or may within three sigmas. Make them one burn."
+            problem = (
+                f"{one.name} and {other.name} overlap, or may do so within three sigmas of their timing. Make them "
+                "one burn."
+            )
             raise InputError(problem, place="burns")
     for settings, burn in pairs:
         if settings.thruster and not thruster_of(settings, mission):

@@ -37,7 +37,9 @@ class CoefficientKeys(Mission):
 def _coefficients(settings: HarmonicSettings, environment: Environment) -> Iterator[Coefficient]:
     bodies, n = [each.body for each in environment.fields], settings.degree
     if (body := environment.named[settings.body]) not in bodies:
-        raise InputError(f"{settings.body} has no field. Add it to [[gravity]].", place="harmonics")
+        raise InputError(
+            f"{settings.body} has no field in [[gravity]]. Add its gravity field there.", place="harmonics"
+        )
     field = environment.fields[bodies.index(body)].harmonics
     most_degree, most_order = len(field.cosines) - 1, min(n, field.cosines.shape[1] - 1)
     if n > most_degree or (settings.order or 0) > most_order:

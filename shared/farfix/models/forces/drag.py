@@ -131,7 +131,10 @@ class AssumedDrag(AirDrag):
 
     def alarms(self, _trajectory: Trajectory) -> Iterator[Alarm]:
         if not self._is_weather_known:
-            advice = "The sigmas leave out its changes. Name a file in inputs.space_weather, or give it in [drag]."
+            advice = (
+                "The sigmas do not include the error from changes in the space weather. Name a file in "
+                "inputs.space_weather, or give it in [drag]."
+            )
             yield Alarm("weather_assumed", f"{self._message} {advice}")
 
     def automatic(self, _trajectory: Trajectory) -> Iterator[AutomaticForce]:

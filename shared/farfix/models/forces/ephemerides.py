@@ -102,7 +102,10 @@ def _transitions(environment: Environment, name: str, given: EphemerisCovariance
     state = np.average(environment.states(near, np.array(members), primary), axis=0, weights=gms[members] + 1e-30)
     gm_km3_s2 = gms[primary] + gms[members].sum()
     if primary in members or not is_bound(state, gm_km3_s2):
-        raise InputError(f"{name} is on no ellipse about another body. Remove it.", place="consider.ephemerides")
+        raise InputError(
+            f"{name} is on no ellipse about another body, so its ephemeris error cannot be modelled. Remove it.",
+            place="consider.ephemerides",
+        )
     state = kepler_states(state, gm_km3_s2, np.array([epoch_s - near_s]))[0]
     axes = orbit_axes(state) if given.frame == "RTN" else np.eye(3)
     return np.asarray(kepler_transitions(state, gm_km3_s2, times_s - epoch_s)[:, :3] @ block_diag(axes, axes))
@@ -187,7 +190,10 @@ class EphemerisErrors(BodyErrors):
         omitted = [environment.named[name] for name in mission.dynamics.omit_bodies]
         for (name, sigma), index in zip(mission.consider.gm_km3_s2.items(), self._with_gm, strict=True):
             if index in omitted or not (gm_km3_s2 := environment.bodies[index].gm_km3_s2):
-                raise InputError(f"{name} attracts nothing here. Remove it.", place="consider.gm_km3_s2")
+                raise InputError(
+                    f"{name} attracts nothing here, since its gravity is not in the force model. Remove it.",
+                    place="consider.gm_km3_s2",
+                )
             parameters.append(
                 Parameter(f"{name}/gm_km3_s2", gm_km3_s2, sigma, mission.estimate.role(_GM), source=_GM.name)
             )

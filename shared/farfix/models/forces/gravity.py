@@ -67,7 +67,7 @@ class Gravity(IntegratedForce):
             if (known := built_in_zonals(body)) and index not in (*self._omitted, *self._with_fields):
                 (radius_km, (j2, *_)), least_km = known, _least_km(trajectory, index)
                 if 3.0 * j2 * body.gm_km3_s2 * radius_km**2 > _WORTH_NAMING_KM_S2 * least_km**4:
-                    message = f"The built-in J2 to J4 of {body.name} act, since the orbit comes near it."
+                    message = f"The built-in J2 to J4 of {body.name} are modelled, since the orbit comes near it."
                     yield AutomaticForce("zonals", body.name, message)
 
 

@@ -92,8 +92,8 @@ def _forces(mission: ShapeKeys, context: ForceContext) -> Iterator[SmallForce]:
             correlation_s=_CORRELATED_ORBITS * batch_s,
         )
         message = (
-            f"Accelerations of {sigma:g} km/s^2, steady and once an orbit, are estimated for each orbit, for what the "
-            "spacecraft's stated shape and the field get wrong."
+            f"Accelerations of {sigma:g} km/s^2, constant and once per revolution, are estimated for each orbit, to "
+            "absorb errors in the spacecraft's shape model and in the gravity field."
         )
         note = AutomaticForce("shape_errors", context.environment.bodies[orbited[0]].name, message)
         yield _Named(steady, context.spans, note)

@@ -55,7 +55,8 @@ def _love_numbers(settings: _Dynamics, environment: Environment) -> dict[int, fl
     for name, k2 in settings.love_numbers.items():
         if environment.named[name] not in bodies:
             raise InputError(
-                f"{name} has no field for its tides to change. Add it to [[gravity]].", place="dynamics.love_numbers"
+                f"{name} has no field for its tides to change. Add its gravity field to [[gravity]].",
+                place="dynamics.love_numbers",
             )
         numbers[bodies.index(environment.named[name])] = k2
     return {field: k2 for field, k2 in sorted(numbers.items()) if k2 != 0.0 and settings.tides is not False}
@@ -140,7 +141,7 @@ class SolidTides(IntegratedForce):
                 name = environment.bodies[field.body].name
                 how = "by the IERS Conventions (2010)" if k2 is None else f"with a k2 of {k2:g}"
                 taken = "" if field.harmonics.tide_system else " Its field is taken to be tide-free."
-                yield AutomaticForce("tides", name, f"The solid tides of {name} act, {how}.{taken}")
+                yield AutomaticForce("tides", name, f"The solid tides of {name} are modelled, {how}.{taken}")
 
 
 def _forces(mission: TideKeys, environment: Environment) -> Iterator[IntegratedForce]:

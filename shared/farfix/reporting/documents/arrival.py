@@ -200,8 +200,10 @@ def _sentence(suspect: Suspect, shifts: dict[str, float]) -> str:
     )
     moves = ", ".join(f"{label} by {shifts[key]:+.3g} km" for key, label in _SHIFTS.items() if key in shifts)
     return (
-        f"The residuals point at the {suspect.source}{where}: it looks {size} {suspect.unit}, which lowers their "
-        f"sum of squares by {suspect.squares:.0f}." + f" Allowing for it would move {moves}." * bool(moves)
+        f"The residuals suggest an error in the {suspect.source}{where}: it looks {size} {suspect.unit}, and "
+        f"estimating that lowers their weighted sum of squares by {suspect.squares:.0f}."
+        + f" Allowing for it would move {moves}."
+        * bool(moves)
     )
 
 

@@ -51,7 +51,9 @@ def _strategies(mission: Mission) -> Iterator[Member]:
     for name, overrides in settings.own.items():
         if name in known:
             raise InputError(f"{name} is a built-in variant. Give yours another name.", place="battery.own")
-        yield Member(name, "", f"{', '.join(overrides)}, so that setting drives it", (), tuple(overrides), is_own=True)
+        yield Member(
+            name, "", f"{', '.join(overrides)}, which points to that setting", (), tuple(overrides), is_own=True
+        )
 
 
 def _common(mission: Mission, data_end: Epoch) -> tuple[str, ...]:

@@ -93,58 +93,66 @@ def _setting(key: str, value: Callable[[Mission], object]) -> Callable[[Mission]
 
 STANDARD = {
     BASELINE: Strategy(
-        "the length of its arc, so the older data or the forces of that time drive it", lambda _: iter(())
+        "the length of its arc, which points to the older data or to the forces of that time", lambda _: iter(())
     ),
-    "loose_desaturations": Strategy("looser small forces, so their model drives it", _loose_desaturations),
-    "loose_solar_pressure": Strategy("looser solar pressure, so that model drives it", _loose_pressure),
+    "loose_desaturations": Strategy(
+        "looser a priori sigmas on the small forces, which points to their model", _loose_desaturations
+    ),
+    "loose_solar_pressure": Strategy(
+        "looser a priori sigmas on solar pressure, which points to that model", _loose_pressure
+    ),
     "loose_gas_leak": Strategy(
-        "a looser gas leak, so an acceleration that the model lacks drives it",
+        "a looser sigma on the gas leak, which points to an unmodelled acceleration",
         _gas_leaks("sigma_km_s2", lambda each: [_LOOSE_GAS_LEAK * sigma for sigma in each.sigma_km_s2]),
     ),
     "short_gas_batches": Strategy(
-        "shorter gas-leak batches, so a signal of hours in the Doppler drives it",
+        "shorter gas-leak batches, which points to a signal in the Doppler that lasts hours",
         _gas_leaks("batch_s", lambda each: max(each.batch_s / 6.0, 60.0)),
     ),
     "long_gas_batches": Strategy(
-        "longer gas-leak batches, so a signal of about a day drives it",
+        "longer gas-leak batches, which points to a signal that lasts about a day",
         _gas_leaks("batch_s", lambda each: 4.0 * each.batch_s),
     ),
     "no_gas_leak": Strategy(
-        "having no gas leak, so the data hold an acceleration that the other forces lack",
+        "having no gas leak, so the data show an acceleration that the other forces do not explain",
         _gas_leaks("sigma_km_s2", lambda _: 0.0),
     ),
     "doppler_only": Strategy(
         "using Doppler alone, so the Doppler disagrees with range or Delta-DOR", _without("range", "ddor")
     ),
-    "doppler_range": Strategy("leaving out Delta-DOR, so that disagrees with Doppler and range", _without("ddor")),
-    "doppler_ddor": Strategy("leaving out range, so that disagrees with Doppler and Delta-DOR", _without("range")),
-    "deweighted_doppler": Strategy("trusting the Doppler half as much, so the Doppler drives it", _deweighted),
+    "doppler_range": Strategy(
+        "leaving out Delta-DOR, so the Delta-DOR disagrees with Doppler and range", _without("ddor")
+    ),
+    "doppler_ddor": Strategy("leaving out range, so the range disagrees with Doppler and Delta-DOR", _without("range")),
+    "deweighted_doppler": Strategy("doubled Doppler sigmas, which points to the Doppler", _deweighted),
     "high_elevation": Strategy(
-        "a mask 5 degrees higher, so low-elevation data, and likely the media, drive it",
+        "an elevation mask 5 degrees higher, which points to low-elevation data, and likely to the media",
         _setting(
             "editing.elevation_mask_deg", lambda mission: min(max(mission.editing.elevation_mask_deg, 10.0) + 5.0, 89.0)
         ),
     ),
     "no_unusual_passes": Strategy(
-        "leaving out the Doppler passes that its alarms name, so those drive it",
+        "leaving out the Doppler passes that its alarms name, which points to those passes",
         _setting("editing.drop_unusual_passes", lambda _: True),
     ),
 }
 OTHERS = {
     "loose_range_bias": Strategy(
-        "free range biases, so the stations' range calibrations drive it",
+        "much looser range biases, which points to the stations' range calibrations",
         _setting("filter.sigma_range_bias_m", lambda _: 1000.0),
     ),
     "range_only": Strategy(
         "using range alone, so range disagrees with Doppler or Delta-DOR", _without("doppler", "ddor")
     ),
-    "range_ddor": Strategy("leaving out Doppler, so that disagrees with range and Delta-DOR", _without("doppler")),
+    "range_ddor": Strategy(
+        "leaving out Doppler, so the Doppler disagrees with range and Delta-DOR", _without("doppler")
+    ),
     "doppler_biases": Strategy(
-        "a Doppler bias for each pass, so offsets in the Doppler drive it",
+        "a Doppler bias for each pass, which points to offsets in the Doppler",
         _setting(
             "filter.sigma_doppler_bias_mm_s",
             lambda mission: max(mission.weights.doppler_mm_s, PassKeys.of(mission).filter.sigma_doppler_bias_mm_s),
         ),
     ),
-    "enhanced": Strategy("estimating media and Earth's orientation, so errors in those drive it", _enhanced),
+    "enhanced": Strategy("estimating media and Earth's orientation, which points to errors in those", _enhanced),
 }

@@ -10,6 +10,7 @@ import numpy as np
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
+from farfix.core.wording import plus_minus
 from farfix.determination.solution import Solution
 from farfix.determination.trust import Cause, Trust
 from farfix.diagnosis.rivals.firings import KIND
@@ -19,7 +20,10 @@ from farfix.models.forces.maneuver_times import delay_name
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 
 _NEEDED_SQUARES = 14.2  # of three components, which chance exceeds as seldom as it does 3 sigma
-_ADVICE = "Ask the spacecraft team what fired. Then run `farfix confirm`, `farfix correct` or `farfix dismiss`."
+_ADVICE = (
+    "Ask the spacecraft team whether thrusters fired then. Then run `farfix confirm`, `farfix correct` or `farfix "
+    "dismiss`."
+)
 
 
 def _unconfirmed(mission: Mission) -> list[Maneuver]:
@@ -75,8 +79,8 @@ def doubting_unconfirmed(solution: Solution) -> Solution:
         sigma_m_s = float(np.sqrt(delta_v_m_s @ covariance @ delta_v_m_s)) / size_m_s
         when = format_epoch(parse_epoch(maneuver.epoch), "UTC", 0)
         message = (
-            f"The data show a velocity change that the inputs lack, at {when}: {size_m_s:.3g} +- {sigma_m_s:.2g} m/s. "
-            f"It is carried as {maneuver.name}, and the solution and its sigmas allow for it."
+            f"The data show an unmodelled velocity change at {when}. Its size is {plus_minus(size_m_s, sigma_m_s)} "
+            f"m/s. It is estimated as {maneuver.name}, and the solution and its sigmas allow for it."
         )
         evidence = "An earlier run found it, these data still need it, and nobody has confirmed it."
         causes.append(

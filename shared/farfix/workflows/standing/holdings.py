@@ -79,7 +79,7 @@ def _tracking(tracking: Tracking, mission: Mission, now_s: float) -> Holding:
     observed_s = times.whole_s + times.fraction_s  # within 2 ms of TDB, which takes longer than reading the file
     if not mission.simulated and (last_s := observed_s.max(initial=now_s)) > now_s + DAY_S:
         raise InputError(
-            f"has tracking dated {format_seconds(last_s)}, which is still to come. Mend the time tags or, for a "
+            f"has tracking dated {format_seconds(last_s)}, which is still to come. Correct the time tags or, for a "
             "rehearsal, set simulated = true."
         )
     days = np.unique((observed_s + DAY_S // 2) // DAY_S).astype(int).tolist()

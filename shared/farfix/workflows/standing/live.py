@@ -128,9 +128,9 @@ class LivePass:
         if step := watch.add(Point(point.time - self.start, point.residual, point.sigma)):
             when = format_epoch(self.start + step.time_s, "UTC")
             message = (
-                f"Doppler at {link.receiver} shows a velocity change that the prediction lacks, from {when} at the "
-                f"station: {step.size_mm_s:+.3g} +- {step.sigma_mm_s:.2g} mm/s so far along the line of sight, "
-                "positive away from Earth."
+                f"Doppler at {link.receiver} shows a velocity change that the prediction lacks, starting at {when} "
+                f"(station time). It is {step.size_mm_s:+.3g} +- {step.sigma_mm_s:.2g} mm/s so far along the line of "
+                "sight, positive away from Earth."
             )
             alarm = Alarm("live_delta_v", message, when, abs(step.size_mm_s))
         delta_v_mm_s = planned_mm_s + point.residual - watch.baseline_mm_s
