@@ -82,6 +82,10 @@ def solve(
     data: DataFolder = None,
     overrides: Overrides = None,
     strict: Strict = False,
+    since: Annotated[
+        Path | None,
+        typer.Option(help="An earlier output folder. The report in --out says what has changed since then."),
+    ] = None,
 ) -> None:
     """Fit the tracking, predict, and say whether to trust it.
 
@@ -91,7 +95,7 @@ def solve(
     with progress_bar() as progress:
         from farfix import api
 
-        solution = api.solve(mission, out, data=data, overrides=overrides or (), progress=progress)
+        solution = api.solve(mission, out, data=data, overrides=overrides or (), progress=progress, since=since)
     show_solution(solution, out, MissionArguments(mission, data, overrides))
     if strict:
         require_good(solution)

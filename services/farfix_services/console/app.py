@@ -29,7 +29,7 @@ from farfix_services.runtime.settings import Settings
 from farfix_services.runtime.tokens import Gate, Unauthenticated
 
 _SIGN_IN, _STATIC = "/sign-in", "/static/"
-_SHARED_ASSETS, _OWN_ASSETS = ("plotly.min.js", "plots.js", "page.css"), Path(__file__).with_name("static")
+_SHARED_ASSETS, _OWN_ASSETS = ("plotly.min.js", "plots.js", "print.js", "page.css"), Path(__file__).with_name("static")
 _STATUSES = {
     grpc.StatusCode.INVALID_ARGUMENT: HTTPStatus.BAD_REQUEST,
     grpc.StatusCode.UNAUTHENTICATED: HTTPStatus.UNAUTHORIZED,
@@ -95,7 +95,7 @@ async def _admitted(request: Request, answer: Callable[[Request], Awaitable[Resp
 async def static(request: Request, name: str) -> Response:
     if name not in (*_SHARED_ASSETS, *(each.name for each in _OWN_ASSETS.iterdir())):
         raise HTTPException(HTTPStatus.NOT_FOUND)
-    content = asset(name).encode() if name in _SHARED_ASSETS else (_OWN_ASSETS / name).read_bytes()
+    content = asset(name) if name in _SHARED_ASSETS else (_OWN_ASSETS / name).read_bytes()
     headers = {"ETag": f'"{zlib.crc32(content)}"', "Cache-Control": "no-cache"}
     if request.headers.get("if-none-match") == headers["ETag"]:
         return Response(status_code=HTTPStatus.NOT_MODIFIED, headers=headers)

@@ -16,12 +16,10 @@ from farfix.core.packing import digest
 from farfix.reporting.comparison import difference_figures
 from farfix.reporting.figures.b_plane import arrival_figures
 from farfix.reporting.figures.battery import battery_view
-from farfix.reporting.figures.orbit import budget_figures, path_figures, priors_figures
-from farfix.reporting.figures.residuals import families_of, family_figure, stages_of
 from farfix.reporting.figures.small_forces import small_forces_figures
 from farfix.reporting.figures.trends import encounter_trends, tau_trends
 from farfix.reporting.pages import templates
-from farfix.reporting.report import details
+from farfix.reporting.report import details, section_figures
 from farfix.reporting.small_forces_files import small_forces_parts
 from farfix_services.console.calls import Calls
 from farfix_services.console.fleet import Craft, brief_of, fleet_row, one_craft, unless_gone, whole_fleet
@@ -84,6 +82,15 @@ class Subject:
         about = {"craft": self.craft, "job": self.shelf and self.shelf.job, "fixed_id": self.fixed_id}
         return await render(self.request, template, 200, solution=document, **about, **values)
 
+    async def earlier_document(self, solution_id: str) -> dict[str, Any] | None:
+        """Return that of the solution that was made before one, if it is still kept."""
+        ids = list(dict.fromkeys(each.id for each in await listed(self.calls, self.craft) if each.has_solution))
+        if solution_id not in ids[:-1]:
+            return None
+        shelf = await unless_gone(Shelf.of(self.calls, ids[ids.index(solution_id) + 1]))
+        found = await unless_gone(shelf.document()) if isinstance(shelf, Shelf) and shelf.is_ready else None
+        return found if isinstance(found, dict) else None
+
     async def briefs(self, solutions: list[Listed]) -> list[dict[str, Any]]:
         """Return those of some solutions in order of their data, with the last for each cut-off."""
         ids = [each.id for each in solutions if each.has_prediction][:_MOST_IN_TREND]
@@ -128,19 +135,16 @@ async def solution(about: _About) -> Response:
     if not (shelf := about.ready):
         return await about.render("unsolved.html")
     result, document = await shelf.result_of(shelf.job), await shelf.document()
-    found, prediction = result.solution, result.prediction
+    prediction, earlier = result.prediction, await about.earlier_document(shelf.job.solution_id)
 
     def drawn() -> dict[str, Any]:
-        residuals = {
-            stage: {family: family_figure(found, family, *shown) for family in families_of(found, shown[1])}
-            for stage, shown in stages_of(found).items()
-        }
-        paths = path_figures(prediction, found) if prediction else []
-        figures = {"priors": priors_figures(document), "budget": budget_figures(document), "paths": paths}
-        return {"residuals": residuals, **figures, **details(found)}
+        return {"figures": section_figures(result, document), **details(result, document, earlier)}
 
+    compare = _link("/compare", spacecraft=about.craft.name, a=earlier and earlier["id"], b=document["id"])
     downloads = [*FIT_NAMES, *([*TRAJECTORY_NAMES, *small_forces_parts(result, prediction.stop)] if prediction else [])]
-    return await about.render("solution_page.html", downloads=downloads, **await asyncio.to_thread(drawn))
+    return await about.render(
+        "solution_page.html", downloads=downloads, compare_link=compare, **await asyncio.to_thread(drawn)
+    )
 
 
 @routes.get("/small-forces")

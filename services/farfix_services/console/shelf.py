@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from farfix.determination.solution import Solution
 from farfix.environment.model import Environment
+from farfix.reporting.comparison import statistics
 from farfix.reporting.documents.changes import changes_document
 from farfix.reporting.documents.solution import solution_document
 from farfix.trajectories.comparison import Differences, compare_ephemerides
@@ -80,4 +81,6 @@ async def changes(a: Shelf, b: Shelf) -> tuple[dict[str, Any], Differences | Non
         environment = await a.get(Environment, a.job.environment_object)
         ephemerides = other.prediction.ephemeris, one.prediction.ephemeris
         moved = await asyncio.to_thread(compare_ephemerides, *ephemerides, environment)
-    return changes_document(documents, (one.solution.mission, other.solution.mission), moved), moved
+    return changes_document(
+        documents, (one.solution.mission, other.solution.mission), moved and statistics(moved)
+    ), moved

@@ -132,20 +132,24 @@ def solve(
     data: str | PathLike[str] | None = None,
     overrides: Sequence[str] = (),
     progress: Progress = silently,
+    since: str | PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Fit and predict in this process, as `farfix solve` does, and return the contents of solution.json.
 
     Files are written only if `out` is given. `progress` is told of each stage, in words and as a fraction.
+    The report says what has changed `since` an earlier output folder, or else since the solution that `out` held.
     Raises InputError or ConvergenceError.
     """
+    from farfix.reporting.earlier import earlier_solution
     from farfix.reporting.products import products
     from farfix.tracking.arc import environment_request
     from farfix.workflows.solve import solve_arc
 
     submission, arc = _read(mission, out, data, overrides, progress)
+    earlier = earlier_solution(_folder(since), _folder(out), arc.mission.spacecraft.name)
     result = solve_arc(arc, _environment(submission, environment_request(arc), progress), progress)
     progress("Writing the results", 0.9)
-    return deliver(products(result), _folder(out))
+    return deliver(products(result, earlier), _folder(out))
 
 
 def battery(

@@ -29,6 +29,7 @@ from farfix.prediction.missing_forces import missing_forces
 from farfix.prediction.moves import Watched, with_moves
 from farfix.prediction.orbiter import Orbiter, orbiter_of
 from farfix.prediction.periapsis_search import propagate_to_end
+from farfix.prediction.views import View, views_of
 from farfix.prediction.waypoints import Waypoint, waypoints_of
 from farfix.timekeeping.calendar import format_epoch, format_seconds
 from farfix.timekeeping.epochs import Epoch, Epochs
@@ -62,7 +63,7 @@ class Passage:
 @stored(
     "Prediction",
     "stop state spread=uncertainty ephemeris encounter alarms sky budget passage trust automatic_forces orbiter",
-    "waypoints",
+    "waypoints views",
 )
 @dataclass(frozen=True)
 class Prediction:
@@ -79,6 +80,7 @@ class Prediction:
     automatic_forces: tuple[AutomaticForce, ...] = ()  # over the arc and the prediction
     orbiter: Orbiter | None = None
     waypoints: tuple[Waypoint, ...] = ()
+    views: tuple[View, ...] = ()
 
 
 def ephemeris_of(
@@ -210,4 +212,7 @@ def predict(forces: ForceModel, solution: Solution) -> Prediction:
     found = Prediction(
         stop, state, uncertainty, ephemeris, encounter, tuple(alarms), sky, budget, passage, trust, automatic, orbiter
     )
-    return replace(found, waypoints=waypoints_of(reference, solution, columns, stop, orbiter))
+    waypoints = waypoints_of(reference, solution, columns, stop, orbiter)
+    flyby = (body, encounter.epoch) if encounter else None
+    views = views_of(reference.trajectory, solution.spans, stop, waypoints, flyby)
+    return replace(found, waypoints=waypoints, views=views)

@@ -5,6 +5,7 @@ are any. The text is ASCII but for users' names, and the module needs no numpy.
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 from farfix.core.wording import length as length
@@ -15,7 +16,7 @@ from farfix.reporting.trust_wording import MEANINGS, Document, verdict_of
 
 WAYPOINTS = {"epoch": "Epoch", "data_end": "End of the data", "prediction": "End of the prediction"}
 _DAY_S = 86400.0
-_ELEMENTS = (
+ELEMENTS = (
     ("Periapsis altitude", "periapsis_height_km", "km"),
     ("Apoapsis altitude", "apoapsis_height_km", "km"),
     ("Periapsis radius", "periapsis_radius_km", "km"),
@@ -130,9 +131,10 @@ def orbits(solution: Document) -> dict[str, Orbit]:
     """Return the elements by their keys in `WAYPOINTS`, each about the body that rules the motion at that time."""
     found = {}
     for name, at in _waypoints(solution).items():
-        elements = _quantities(at["elements"], _ELEMENTS)
-        if "periapsis_height_km" in elements:
-            elements = {key: each for key, each in elements.items() if not key.endswith("_radius_km")}
+        elements = _quantities(at["elements"], ELEMENTS)
+        # A hyperbola gets no altitude over a sphere, which would differ from the encounter's over the ellipsoid.
+        unwanted = "_radius_km" if "apoapsis_height_km" in elements else "_height_km"
+        elements = {key: each for key, each in elements.items() if not key.endswith(unwanted)}
         center, plane = body_name(at["center"]), PLANES[at["elements_plane"]]
         found[name] = Orbit(WAYPOINTS[name], short_time(at["epoch"]), center, plane, elements)
     return found
@@ -173,6 +175,12 @@ def encounter_quantities(solution: Document) -> dict[str, Quantity]:
     return found
 
 
+def b_plane_sentences(solution: Document) -> list[str]:
+    if "b_dot_r_km" not in (at := encounter_quantities(solution)):
+        return []
+    return [f"In the B-plane, B.R is {at['b_dot_r_km'].text} and B.T is {at['b_dot_t_km'].text}."]
+
+
 def _encounter_sentences(solution: Document) -> list[str]:
     at, body = encounter_quantities(solution), body_name(solution["encounter"]["body"])
     where = (
@@ -183,9 +191,7 @@ def _encounter_sentences(solution: Document) -> list[str]:
     sentences = [f"{solution['spacecraft']} reaches periapsis at {body} on {at['periapsis_time'].text}, {where}."]
     if (solution["encounter"].get("altitude_km") or 0.0) < 0.0:
         sentences.append("That is under the surface, so the spacecraft is on course to hit.")
-    if "b_dot_r_km" in at:
-        sentences.append(f"In the B-plane, B.R is {at['b_dot_r_km'].text} and B.T is {at['b_dot_t_km'].text}.")
-    return sentences
+    return sentences + b_plane_sentences(solution)
 
 
 def _orbit_sentence(spacecraft: str, orbit: Orbit) -> str:
@@ -250,6 +256,16 @@ def data_summary(solution: Document) -> str:
     span = f"from {short_time(solution['data_start'])} to {short_time(solution['data_end'])}"
     gap = f" The longest gap is {duration(gap_s)}." if (gap_s := coverage.get("longest_gap_s")) else ""
     return f"The fit used {used:,} of {counted(used + rejected, 'point')}{where}, {span}.{gap}"
+
+
+def commonest_reason(solution: Document) -> str:
+    """Return a sentence on why points were left out, if more than a tenth of them were."""
+    rows = solution["residuals"].values()
+    counts = sum((Counter(row["reasons"]) for row in rows), Counter[str]())
+    if 9 * counts.total() <= sum(row["used"] for row in rows):
+        return ""
+    ((reason, count),) = counts.most_common(1)
+    return f'The commonest reason for leaving a point out is "{reason}", with {counted(count, "point")}.'
 
 
 def data_account(solution: Document) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from farfix.core.alarms import Alarm
 from farfix.core.outputs import json_bytes
 from farfix.determination.ephemeris_fit import EphemerisFit
+from farfix.reporting.answer import body_name
 from farfix.reporting.documents.solution import FORMAT_VERSION, alarms_document
 from farfix.reporting.figures.common import COLORS, DASHES, Figure, dates, layout, thinned
 from farfix.reporting.pages import render
@@ -15,6 +16,7 @@ from farfix.timekeeping.calendar import format_epoch, split_system
 from farfix.trajectories.comparison import Differences
 
 _AXES = ("radial", "in_track", "cross_track", "total")
+_AXIS_NAMES = ("radial", "along-track", "normal")
 _QUANTITIES = {"position_m": ("Position", "m", 1e3), "velocity_mm_s": ("Velocity", "mm/s", 1e6)}
 
 
@@ -33,11 +35,13 @@ def difference_figures(found: Differences) -> list[Figure]:
     figures, system = [], split_system(format_epoch(found.times.at(0), "UTC"))[1]  # which is TDB before 1972
     for row, (label, unit, factor) in enumerate(_QUANTITIES.values()):
         traces = []
-        for name, values, color, dash in zip(_AXES, factor * found.values[:, row].T, COLORS, DASHES, strict=False):
+        for name, values, color, dash in zip(
+            _AXIS_NAMES, factor * found.values[:, row].T, COLORS, DASHES, strict=False
+        ):
             kept = thinned(np.arange(len(values)), values)
             traces.append(
                 {
-                    "name": name.replace("_", "-"),
+                    "name": name,
                     "mode": "lines",
                     "x": dates(found.times[kept], system),
                     "y": values[kept].tolist(),
@@ -45,7 +49,7 @@ def difference_figures(found: Differences) -> list[Figure]:
                 }
             )
         spec = {"data": traces, "layout": layout(f"Time ({system})", f"Difference ({unit})")}
-        figures.append(Figure(label, f"Along the axes of the reference's orbit about {found.center}.", spec))
+        figures.append(Figure(label, f"Along the axes of the reference's orbit about {body_name(found.center)}.", spec))
     return figures
 
 

@@ -1,24 +1,45 @@
 """Renders pages that need no other file and no network."""
 
+import contextlib
 import functools
 import importlib.util
+import pickle
+import re
 from pathlib import Path
 
 import jinja2
 import numpy as np
+from jinja2.bccache import Bucket
 
+from farfix.core.compiled import cache_folder
+from farfix.reporting import answer
 from farfix.reporting.documents.solution import FORMAT_VERSION
 from farfix.reporting.documents.values import KIND_LABELS, PLANES, QUANTITIES
-from farfix.reporting.trust_wording import MEANINGS, fault_kinds, particulars, verdict_of
+from farfix.reporting.trust_wording import MEANINGS, fault_kinds, other_alarms, particulars, verdict_of
+
+_PLOTLY = "plotly.min.js"
+_PLOTLYS_PLACE = b"<script data-plotly>"  # in page.html; users' text cannot hold it, since that is escaped
 
 
 @functools.cache
-def asset(name: str) -> str:
+def asset(name: str) -> bytes:
     """Return a script or a style. Plotly's is the one that its wheel ships, found without the cost of importing it."""
     spec = importlib.util.find_spec("plotly")
     assert spec and spec.origin
-    folder = Path(spec.origin).parent / "package_data" if name == "plotly.min.js" else Path(__file__).parent / "static"
-    return (folder / name).read_text(encoding="utf-8")
+    folder = Path(spec.origin).parent / "package_data" if name == _PLOTLY else Path(__file__).parent / "static"
+    return (folder / name).read_bytes()
+
+
+class _CompiledTemplates(jinja2.FileSystemBytecodeCache):
+    """Compiling the templates takes longer than all the rest of a report. A cache that fails only costs that time."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with contextlib.suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with contextlib.suppress(OSError):
+            super().dump_bytecode(bucket)
 
 
 def _figures(value: float | None, count: int = 3) -> str:
@@ -35,12 +56,17 @@ def _to_sigma(value: float | None, sigma: float | None) -> str:
     """Return a value to the third figure of its sigma."""
     if value is None or not sigma:
         return _figures(value, 9)
-    return f"{value:.{max(0, 2 - int(np.floor(np.log10(sigma))))}f}"
+    return f"{value:z.{max(0, 2 - int(np.floor(np.log10(sigma))))}f}"
 
 
-def _short(time_text: str) -> str:
-    stamp, _, scale = time_text.rpartition(" ")
-    return f"{stamp[:19].replace('T', ' ')} {scale}"
+def _typeset(text: str) -> str:
+    """Return the terminal's plain signs as a page has them."""
+    return re.sub(r"\bB\.(?=[RT]\b)", "B\N{MIDDLE DOT}", text).replace("+- ", "\N{PLUS-MINUS SIGN} ")
+
+
+def _unbroken(text: str) -> str:
+    """Keep a value, its sigma and its unit on one line."""
+    return re.sub(r"(?<=[\d\N{PLUS-MINUS SIGN}]) | (?=\N{PLUS-MINUS SIGN})", "\N{NO-BREAK SPACE}", text)
 
 
 @functools.cache
@@ -52,13 +78,18 @@ def templates(*packages: str) -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # so that no result of a filter is built into a compiled template
+        bytecode_cache=_CompiledTemplates(str(cache_folder()), f"template-{jinja2.__version__}-%s.cache"),
     )
-    found.filters.update(figures=_figures, to_sigma=_to_sigma, label=KIND_LABELS.get, plane=PLANES.get, short=_short)
-    found.globals.update(asset=asset, format_version=FORMAT_VERSION, QUANTITIES=QUANTITIES, KINDS=list(KIND_LABELS))
+    found.filters.update(figures=_figures, to_sigma=_to_sigma, typeset=_typeset, short=answer.short_time)
+    found.filters.update(label=KIND_LABELS.get, plane=PLANES.get, other_alarms=other_alarms, unbroken=_unbroken)
     found.filters.update(verdict_of=verdict_of, fault_kinds=fault_kinds, particulars=particulars)
-    found.globals.update(VERDICT_MEANINGS=MEANINGS)
+    found.globals.update(asset=asset, format_version=FORMAT_VERSION, QUANTITIES=QUANTITIES, KINDS=list(KIND_LABELS))
+    found.globals.update(VERDICT_MEANINGS=MEANINGS, answer=answer)
     return found
 
 
 def render(template: str, **values: object) -> bytes:
-    return templates().get_template(template).render(**values).encode()
+    """Plotly's megabytes go in last, as they are, so that they are never decoded and encoded."""
+    before, place, after = templates().get_template(template).render(**values).encode().partition(_PLOTLYS_PLACE)
+    return b"".join([before, place, asset(_PLOTLY), after])

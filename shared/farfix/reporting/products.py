@@ -87,12 +87,15 @@ def trajectory_files(result: Result, prediction: Prediction) -> dict[str, bytes]
     }
 
 
-def products(result: Result) -> dict[str, bytes]:
-    """Return each file by name. A fit that did not converge has no trajectory files, so that nobody flies it."""
+def products(result: Result, earlier: dict[str, Any] | None = None) -> dict[str, bytes]:
+    """Return each file by name. A fit that did not converge has no trajectory files, so that nobody flies it.
+
+    With the document of an `earlier` solution, the report says what has changed. No other file depends on it.
+    """
     document = solution_document(result)
     return {
         "residuals.csv": write_residuals(result.solution),
-        "report.html": write_report(result, document),
+        "report.html": write_report(result, document, earlier),
         **(trajectory_files(result, result.prediction) if result.prediction else {}),
         "solution.json": json_bytes(document),
     }

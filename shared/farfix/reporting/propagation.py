@@ -6,7 +6,7 @@ from farfix.core.outputs import json_bytes
 from farfix.reporting.documents.changes import settings_of
 from farfix.reporting.pages import render
 from farfix.reporting.products import planned_document, trajectory_files
-from farfix.reporting.report import report_figures
+from farfix.reporting.report import section_figures
 from farfix.workflows.solve import Result
 
 _OF_A_FIT = (
@@ -28,7 +28,7 @@ def propagation_document(result: Result) -> dict[str, Any]:
 def propagation_products(result: Result) -> dict[str, bytes]:
     assert result.prediction
     document = propagation_document(result)
-    figures = report_figures(result, document, is_planned=True)["prediction_figures"]
+    figures = section_figures(result, document, is_planned=True)
     page = render("propagation.html", solution=document, figures=figures, settings=settings_of(result.mission))
     return {
         "report.html": page,

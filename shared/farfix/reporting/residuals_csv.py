@@ -2,10 +2,10 @@
 
 import csv
 import io
-import math
 
 import numpy as np
 
+from farfix.core.arrays import Floats, Ints
 from farfix.timekeeping.calendar import format_stamps
 from farfix.tracking.residuals import Residuals, unit_of
 
@@ -21,58 +21,43 @@ def inert_text(text: str) -> str:
     return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
-def _number(value: float, decimals: int) -> str:
-    return "" if math.isnan(value) else f"{value:.{decimals}f}"
+def _cells(*texts: str) -> str:
+    """Return part of a row, quoted where it needs to be."""
+    csv.writer(buffer := io.StringIO(), lineterminator="\n").writerow(map(inert_text, texts))
+    return buffer.getvalue().removesuffix("\n")
+
+
+def _numbers(values: Floats, decimals: int) -> list[str]:
+    """Format a whole column in one call. What is not known is left empty."""
+    if np.isnan(values).all():
+        return [""] * len(values)
+    return (f"%.{decimals}f," * len(values) % tuple(values.tolist())).replace("nan", "").split(",")[:-1]
+
+
+def _chosen(texts: list[str], numbers: Ints) -> list[str]:
+    return [texts[number] for number in numbers.tolist()]
 
 
 def write_residuals(residuals: Residuals) -> bytes:
-    points, buffer = residuals.points, io.StringIO()
-    links = [
-        (
-            link.kind,
-            inert_text(link.receiver),
-            inert_text(link.transmitter),
-            link.downlink_band,
-            f"{link.count_s:g}" if link.count_s else "",
-        )
-        for link in points.links
+    points, links, is_range = residuals.points, residuals.points.links, residuals.points.of_kind("range")
+    observed = np.full(len(is_range), np.nan) if residuals.observed is None else residuals.observed
+    paths = [
+        _cells(each.kind, each.receiver, each.transmitter, each.downlink_band, f"{each.count_s:g}" * bool(each.count_s))
+        for each in links
     ]
-    reasons = [inert_text(text) for text in points.reasons.texts]
+    verdicts = [_cells("false" if code else "true", text) for code, text in enumerate(points.reasons.texts)]
     columns = (
-        points.link_numbers,
-        points.passes,
-        residuals.elevations_deg,
-        residuals.elongations_deg,
-        residuals.postfit * residuals.hertz_per_mm_s,
-        np.full(len(points.passes), np.nan) if residuals.observed is None else residuals.observed,
-        residuals.prefit,
-        residuals.postfit,
-        points.sigmas,
+        [f"{stamp} UTC" for stamp in format_stamps(points.times, "UTC")],
+        _chosen(paths, points.link_numbers),
+        list(map(str, (points.passes + 1).tolist())),
+        _numbers(residuals.elevations_deg, 2),
+        *(_numbers(values, 6) for values in (residuals.prefit, residuals.postfit, points.sigmas)),
+        _chosen([unit_of(each.kind) for each in links], points.link_numbers),
+        _chosen(verdicts, points.reasons.codes),
+        _numbers(residuals.elongations_deg, 3),
+        _numbers(residuals.postfit * residuals.hertz_per_mm_s, 7),
+        _chosen([_cells(each.second_receiver, each.relay, each.angle) for each in links], points.link_numbers),
+        _numbers(np.where(is_range, observed, np.nan), 6),
+        _numbers(np.where(is_range, np.nan, observed), 10),
     )
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    for stamp, code, link, number, elevation_deg, sep_deg, hertz, observed, *values in zip(
-        format_stamps(points.times, "UTC"),
-        points.reasons.codes.tolist(),
-        *(column.tolist() for column in columns),
-        strict=True,
-    ):
-        numbers = _number(elevation_deg, 2), *(_number(value, 6) for value in values)
-        verdict = "false" if code else "true", reasons[code]
-        writer.writerow(
-            (
-                f"{stamp} UTC",
-                *links[link],
-                number + 1,
-                *numbers,
-                unit_of(links[link][0]),
-                *verdict,
-                _number(sep_deg, 3),
-                _number(hertz, 7),
-                inert_text(points.links[link].second_receiver),
-                inert_text(points.links[link].relay),
-                points.links[link].angle,
-                *((_number(observed, 6), "") if links[link][0] == "range" else ("", _number(observed, 10))),
-            )
-        )
-    return buffer.getvalue().encode()
+    return "\n".join(map(",".join, (COLUMNS, *zip(*columns, strict=True), ()))).encode()

@@ -28,6 +28,16 @@ def fault_kinds(solution: Document) -> list[str]:
     return list(dict.fromkeys(each["kind"] for each in faults_of(solution)))
 
 
+def other_alarms(solution: Document) -> list[Document]:
+    """Return the alarms that neither a cause nor the corridor's sentence repeats."""
+    causes, corridor = (solution.get("trust") or {"causes": []})["causes"], solution.get("go_no_go") or {"sentence": ""}
+    said = [
+        corridor["sentence"],
+        *(" ".join(each[key] for key in ("message", "evidence", "advice")) for each in causes),
+    ]
+    return [each for each in solution["alarms"] if not any(each["message"] in text for text in said)]
+
+
 def _rounded(value: float, figures: int) -> str:
     """Return 1,470 where the format `g` gives 1.47e+03."""
     return f"{float(f'{value:.{figures}g}'):,.12g}"

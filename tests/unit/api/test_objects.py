@@ -169,5 +169,5 @@ def test_nothing_is_found_in_a_hole_of_a_file(tmp_path):
 def test_the_lunar_example_fits_its_truth(tmp_path):
     names = runpy.run_path(str(EXAMPLES / "lunar_mission.py"))
     names["plan"].propagate().write(tmp_path)
-    assert "Orbit about MOON" in (tmp_path / "report.html").read_text()
+    assert "orbits the Moon" in (tmp_path / "report.html").read_text()
     assert names["solution"].verdict == "good" and np.all(np.abs(names["error_km"]) < 3.0 * names["sigma_km"])

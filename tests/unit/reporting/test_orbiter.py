@@ -87,7 +87,7 @@ def test_every_output_shows_the_orbit_of_an_orbiter_and_not_that_of_a_cruise(res
         shown = [
             "periapsis height" in summary,
             "orbits the Moon" in summary,
-            "Periapsis height (km)" in page,
-            "Along-track (m)" in page,
+            "Apoapsis altitude" in page,
+            "Trajectory about the Moon" in page,
         ]
         assert shown == [is_orbiter] * 4

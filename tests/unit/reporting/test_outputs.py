@@ -121,17 +121,13 @@ def test_the_csv_has_every_point_and_agrees_with_the_json(files):
 
 def test_the_report_plots_every_residual_before_and_after_and_fetches_nothing(files, result):
     page, solution = Page(files["report.html"]), result.solution
-    assert not [tag for tag, attributes in page.tags if {"src", "href"} & set(attributes)]
+    assert not [tag for tag, attributes in page.tags if "src" in attributes or attributes.get("href", "#")[0] != "#"]
     is_range = solution.points.of_kind("range")
-    expected = (
-        solution.postfit[~is_range],
-        solution.prefit[~is_range],
-        solution.postfit[is_range],
-        solution.prefit[is_range],
-    )
-    for figure, values in zip(page.figures, expected, strict=False):
+    expected = [values[own] for values in (solution.postfit, solution.prefit) for own in (~is_range, is_range)]
+    plots = [each for each in page.figures if each["layout"]["yaxis"]["title"]["text"].startswith("Observed")]
+    for figure, values in zip(plots, expected, strict=True):
         assert sorted(y for trace in figure["data"] for y in trace["y"]) == pytest.approx(sorted(values), abs=1e-6)
-    assert [each["layout"]["yaxis"]["title"]["text"][-5:] for each in page.figures[:4]] == ["mm/s)"] * 2 + ["y (m)"] * 2
+    assert [each["layout"]["yaxis"]["title"]["text"][-5:] for each in plots] == ["mm/s)", "y (m)"] * 2
     assert "PROBE (simulated data)" in page.text
 
 

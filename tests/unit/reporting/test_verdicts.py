@@ -78,7 +78,15 @@ def test_the_report_and_the_trajectory_files_say_the_verdict_and_names_stay_text
     files = files_with(result, DOUBTFUL)
     page = Page(files["report.html"])
     text = "".join(page.text)
-    order = ["Verdict: doubtful", FIRING.message, MARKUP, FIRING.advice, NOTE.message, "Converged", "What could go"]
+    order = [
+        "Verdict: doubtful",
+        FIRING.message,
+        MARKUP,
+        FIRING.advice,
+        NOTE.message,
+        "Where it is going",
+        "What could go",
+    ]
     places = [text.index(each) for each in (*order, f"An error of the position of {MARKUP}", "A Doppler bias")]
     assert places == sorted(places) and "img" not in [tag for tag, _ in page.tags]
     for name in TRAJECTORY_NAMES:

@@ -235,7 +235,7 @@ def test_a_tracked_firing_that_telemetry_lacks_is_found_with_its_time_and_size(s
 def test_the_report_and_the_store_carry_the_small_forces(result):
     files = products(result)
     page = Page(files["report.html"])
-    assert len(page.figures) == 11
+    assert {"Scale of each batch", "Cumulative delta-V", "Off-times"} <= set(page.text) and len(page.figures) == 15
     assert "WALK_TO_EARTH" in page.text
     assert products(through_storage(result))["solution.json"] == files["solution.json"]
 

@@ -28,7 +28,7 @@ QUANTITIES = {
     "altitude_km": "Altitude (km)",
     "inclination_deg": "Inclination (deg)",
     "radial_km": "Radial (km)",
-    "transverse_km": "Transverse (km)",
+    "transverse_km": "Along-track (km)",
     "normal_km": "Normal (km)",
 }
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from farfix.core.arrays import Floats
+from farfix.reporting.answer import body_name
 from farfix.reporting.documents.values import PLANES, QUANTITIES, whole
-from farfix.reporting.figures.common import COLORS, Figure, layout
+from farfix.reporting.figures.common import COLORS, GREY, Figure, layout, narrow
 
 _ANGLES = np.linspace(0.0, 2.0 * np.pi, 121)
 B_DOT_R, B_DOT_T = QUANTITIES["b_dot_r_km"], QUANTITIES["b_dot_t_km"]
-_AIM_COLOR = "#555555"
 
 
 def b_of(encounter: dict[str, Any]) -> Floats:
@@ -87,10 +87,10 @@ def aim_traces(document: dict[str, Any]) -> list[dict[str, Any]]:
         for each in checks
     }
     if (edge_km := _corridor_km(document["encounter"], limits)) is not None:
-        style = {"fill": "toself", "fillcolor": "rgba(0, 158, 115, 0.1)", "line": {"color": _AIM_COLOR, "width": 1}}
+        style = {"fill": "toself", "fillcolor": "rgba(0, 158, 115, 0.1)", "line": {"color": GREY, "width": 1}}
         traces.append({"name": "corridor", "mode": "lines", "x": edge_km[1].tolist(), "y": edge_km[0].tolist()} | style)
     if target := (document["design"] or {}).get("target"):
-        traces.append(marker_trace("target", b_of(target), color=_AIM_COLOR, symbol="star", size=13))
+        traces.append(marker_trace("target", b_of(target), color=GREY, symbol="star", size=13))
     return traces
 
 
@@ -113,8 +113,12 @@ def arrival_figures(document: dict[str, Any]) -> list[Figure]:
     # The view is of the ellipses and the target, since a corridor may be a ring about the whole body.
     aims = aim_traces(document)
     km = np.hstack([[each["y"], each["x"]] for each in (*traces, *aims) if "fill" not in each])
-    frame = framed(plane_layout(), 0.5 * (km.min(axis=1) + km.max(axis=1)), 0.6 * float(np.ptp(km, axis=1).max()))
+    frame = framed(
+        narrow(plane_layout()) | {"height": 400},
+        0.5 * (km.min(axis=1) + km.max(axis=1)),
+        0.6 * float(np.ptp(km, axis=1).max()),
+    )
     caption = plane_caption(encounter) + " The corridor may reach beyond the view." * any(
         "fill" in each for each in aims
     )
-    return [Figure(f"B-plane at {encounter['body']}", caption, {"data": aims + traces, "layout": frame})]
+    return [Figure(f"B-plane at {body_name(encounter['body'])}", caption, {"data": aims + traces, "layout": frame})]

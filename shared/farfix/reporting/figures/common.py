@@ -11,6 +11,7 @@ from farfix.timekeeping.epochs import Epoch, Epochs
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart; shapes differ too.
 COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#8C7A00")
+GREY = "#555555"
 SYMBOLS = ("circle", "square", "diamond", "pentagon", "hexagon")
 DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _MOST_POINTS = 4000  # in one trace
@@ -37,6 +38,18 @@ def layout(x_title: str, y_title: str, **y_axis: Any) -> dict[str, Any]:
         "showlegend": True,
         "hovermode": "closest",
     }
+
+
+def narrow(frame: dict[str, Any]) -> dict[str, Any]:
+    """Return a layout with its legend beneath, for a plot that needs its whole width."""
+    legend = {"orientation": "h", "x": 0, "xref": "container", "y": 0, "yref": "container", "yanchor": "bottom"}
+    return frame | {"legend": legend, "margin": frame["margin"] | {"l": 50, "r": 10, "t": 20, "b": 40}}
+
+
+def by_name(count: int, x_title: str) -> dict[str, Any]:
+    """Return a layout with a row for each of some names."""
+    frame = layout(x_title, "", type="category", autorange="reversed", dtick=1)
+    return frame | {"height": 110 + 22 * max(count, 5)}
 
 
 def dates(epochs: Epochs, system: str = "UTC") -> list[str]:

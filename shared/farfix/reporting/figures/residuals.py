@@ -148,10 +148,10 @@ def residual_figure(
                 "hovertemplate": f"%{{x|%Y-%m-%d %H:%M:%S}} UTC, pass %{{customdata[1]}}<br>%{{y:.4g}} {unit}",
             }
         traces.append(trace)
-    caption = "Crosses are left out, and so are triangles, which lie beyond the axis. Hover for the reason. "
+    caption = "A cross is a point that was left out of the fit, and a triangle is such a point beyond the axis. "
     caption *= bool(np.any(drawn & ~residuals.used))
     if len(kept) < drawn.sum():
-        caption += f"{len(kept):,} markers stand for {drawn.sum():,} points. No point is further off than its marker."
+        caption += f"{len(kept):,} markers stand for {drawn.sum():,} points, and no outlier is hidden."
     side = "" if unit in ("Hz", "ns", "mdeg") else ", one-way"
     frame = layout("Reception time (UTC)", f"Observed \N{MINUS SIGN} computed{side} ({unit})")
     return Figure(title, caption.strip(), {"data": traces, "layout": frame})

@@ -5,7 +5,9 @@ function drawPlots(root) {
   };
   return [...root.querySelectorAll(".plot:not(.js-plotly-plot, details:not([open]) *)")].map((plot) => {
     const figure = JSON.parse(plot.nextElementSibling.textContent);
-    plot.style.height = `${figure.layout.height ?? 350}px`;
-    return Plotly.newPlot(plot, figure.data, figure.layout, config);
+    const { height = 350, ...layout } = figure.layout;
+    plot.style.setProperty("--height", `${height}px`);
+    layout.font = { family: getComputedStyle(plot).fontFamily, size: document.querySelector(".printing") ? 10 : 12, ...layout.font };
+    return Plotly.newPlot(plot, figure.data, layout, config);
   });
 }
