@@ -10,15 +10,17 @@ from pathlib import Path
 import jinja2
 import numpy as np
 from jinja2.bccache import Bucket
+from markupsafe import Markup
 
 from farfix.core.compiled import cache_folder
 from farfix.reporting import answer
 from farfix.reporting.documents.solution import FORMAT_VERSION
-from farfix.reporting.documents.values import KIND_LABELS, PLANES, QUANTITIES
+from farfix.reporting.documents.values import KIND_LABELS, PLANES, QUANTITIES, is_bias
 from farfix.reporting.trust_wording import MEANINGS, fault_kinds, other_alarms, particulars, verdict_of
 
 _PLOTLY = "plotly.min.js"
 _PLOTLYS_PLACE = b"<script data-plotly>"  # in page.html; users' text cannot hold it, since that is escaped
+_TOGETHER = re.compile(r"(\d{4}-\d\d-\d\d[ T][\d:.]+ [A-Z]+|(?:-?\d[\d,.]* )?\N{PLUS-MINUS SIGN} \d[\d,.]* \w+)")
 
 
 @functools.cache
@@ -64,9 +66,10 @@ def _typeset(text: str) -> str:
     return re.sub(r"\bB\.(?=[RT]\b)", "B\N{MIDDLE DOT}", text).replace("+- ", "\N{PLUS-MINUS SIGN} ")
 
 
-def _unbroken(text: str) -> str:
-    """Keep a value, its sigma and its unit on one line."""
-    return re.sub(r"(?<=[\d\N{PLUS-MINUS SIGN}]) | (?=\N{PLUS-MINUS SIGN})", "\N{NO-BREAK SPACE}", text)
+def _unbroken(text: str) -> Markup:
+    """Keep each time on one line, and each value with its sigma and its unit."""
+    parts = _TOGETHER.split(text)
+    return Markup().join(Markup('<span class="tight">%s</span>') % x if n % 2 else x for n, x in enumerate(parts))
 
 
 @functools.cache
@@ -86,6 +89,7 @@ def templates(*packages: str) -> jinja2.Environment:
     found.filters.update(verdict_of=verdict_of, fault_kinds=fault_kinds, particulars=particulars)
     found.globals.update(asset=asset, format_version=FORMAT_VERSION, QUANTITIES=QUANTITIES, KINDS=list(KIND_LABELS))
     found.globals.update(VERDICT_MEANINGS=MEANINGS, answer=answer)
+    found.tests.update(bias=is_bias)
     return found
 
 

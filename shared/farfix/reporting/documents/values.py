@@ -33,6 +33,11 @@ QUANTITIES = {
 }
 
 
+def is_bias(name: str) -> bool:
+    """Tell a parameter that is a bias of measurements. With one for each pass, they would crowd out the rest."""
+    return "_bias_" in name
+
+
 def present(values: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 

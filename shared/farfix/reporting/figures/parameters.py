@@ -6,17 +6,12 @@ from typing import Any
 import numpy as np
 
 from farfix.determination.solution import Solution
-from farfix.reporting.documents.values import whole
+from farfix.reporting.documents.values import is_bias, whole
 from farfix.reporting.figures.common import COLORS, SYMBOLS, Figure, by_name
 
 _MOST_BARS, _ODD_SIGMAS = 40, 2.5
 _STATE_SIZE, _MOST_CORRELATED = 6, 18
 _SHADES = [[0.0, "#E69F00"], [0.25, "#fbeccb"], [0.5, "#ffffff"], [0.75, "#d6e8f3"], [1.0, "#4f9fcf"]]
-
-
-def _is_bias(name: str) -> bool:
-    """There is one for each pass, and they would crowd out the rest."""
-    return "_bias_" in name
 
 
 def priors_figures(document: dict[str, Any]) -> list[Figure]:
@@ -26,7 +21,7 @@ def priors_figures(document: dict[str, Any]) -> list[Figure]:
         if each["role"] == "constant" and each["apriori_sigma"]
     }
     # There is a bias for each pass, and those that are as expected would crowd out the rest.
-    telling = [name for name, (move, _) in moves.items() if not _is_bias(name) or abs(move) > _ODD_SIGMAS]
+    telling = [name for name, (move, _) in moves.items() if not is_bias(name) or abs(move) > _ODD_SIGMAS]
     most = set(sorted(telling, key=lambda name: -abs(moves[name][0]))[:_MOST_BARS])
     if not (shown := [name for name in moves if name in most]):
         return []
@@ -59,7 +54,7 @@ def correlation_figures(solution: Solution) -> list[Figure]:
     correlations = units @ units.T
     sizes = np.abs(correlations) - np.eye(len(known))
     strongest = sizes.max(axis=1)
-    order = sorted(range(len(known)), key=lambda n: (known[n] >= _STATE_SIZE, _is_bias(names[n]), -strongest[n]))
+    order = sorted(range(len(known)), key=lambda n: (known[n] >= _STATE_SIZE, is_bias(names[n]), -strongest[n]))
     shown = sorted(order[:_MOST_CORRELATED])
     labels, cells = [html.escape(names[n]) for n in shown], correlations[np.ix_(shown, shown)].round(4).tolist()
     trace = {

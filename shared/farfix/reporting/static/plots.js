@@ -7,7 +7,7 @@ function drawPlots(root) {
     const figure = JSON.parse(plot.nextElementSibling.textContent);
     const { height = 350, ...layout } = figure.layout;
     plot.style.setProperty("--height", `${height}px`);
-    layout.font = { family: getComputedStyle(plot).fontFamily, size: document.querySelector(".printing") ? 10 : 12, ...layout.font };
+    layout.font = { family: getComputedStyle(plot).fontFamily, ...layout.font };
     return Plotly.newPlot(plot, figure.data, layout, config);
   });
 }
