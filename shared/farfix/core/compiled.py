@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 # With nothing allocated, no references to arrays need be counted.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+KERNEL_PACKAGES = ("core", "environment", "dynamics", "measurements", "estimation")
 # Files with no kernel, whose constants or order of fields are built into one.
 _FROZEN = (
     "core/compiled.py",
@@ -25,6 +27,7 @@ _FROZEN = (
     "environment/stations.py",
     "measurements/ground.py",
 )
+_KNOWN_NUMBA = (0, 68)  # the version whose inner parts `_ReadyCache` is tested with. Others load in the usual way
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
@@ -36,7 +39,7 @@ def _source_digest() -> str:
     """
     package = Path(__file__).parents[1]
     digest = hashlib.sha256()
-    for path in sorted(package.rglob("*.py")):
+    for path in sorted(path for each in KERNEL_PACKAGES for path in (package / each).rglob("*.py")):
         source = path.read_bytes()
         if b"kernel\ndef " in source or path.relative_to(package).as_posix() in _FROZEN:
             digest.update(source)
@@ -97,11 +100,26 @@ def fused_kernel(function: _Function) -> _Function:
     return cast(_Function, register_jitable(forceinline=True, fastmath={"contract"}, **_OPTIONS)(function))
 
 
+class _ReadyCache(FunctionCache):  # type: ignore[misc]
+    """Loads machine code without first setting up the whole compiler, which takes a third of a second.
+
+    That is safe for kernels that allocate nothing, since they call on no part of numba's runtime.
+    """
+
+    def load_overload(self, signature: object, context: object) -> object:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
 def entry_kernel(function: _Function) -> _Function:
     """Compile a kernel that Python calls, and keep its machine code."""
     previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder())  # read once, while decorating
+    numba.config.CACHE_DIR = str(cache_folder())  # read once, while the cache is set up
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        is_known = numba.version_info.short == _KNOWN_NUMBA
+        compiled = numba.njit(cache=not is_known, nogil=True, **_OPTIONS)(function)
+        if is_known and not numba.config.DISABLE_JIT:
+            compiled._cache = _ReadyCache(function)
+        return cast(_Function, compiled)
     finally:
         numba.config.CACHE_DIR = previous

@@ -1,9 +1,10 @@
 """Twelve numbers that a kernel works on side by side, in the processor's vector registers.
 
 The compiler does not find this by itself where each pass of a loop depends on the last, as in a recurrence. These
-functions exist only inside compiled kernels. Tables are contiguous, with LANES columns.
+functions exist only inside compiled kernels. Tables are contiguous, and are taken as rows of LANES numbers.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, NewType, cast
 
@@ -61,20 +62,51 @@ def _spread(_: Any, _number: Any) -> Any:
     return _LANES(types.float64), generate
 
 
-def _operation(name: str) -> Callable[[Lanes, Lanes], Lanes]:
-    """A product and a sum may be rounded once, where the processor can."""
-
+def _total(_: Any, _lanes: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        pairs = zip(*(cgutils.unpack_tuple(builder, each, len(_PARTS)) for each in arguments), strict=True)
-        return cgutils.pack_array(builder, [getattr(builder, name)(*each, flags=["contract"]) for each in pairs])
+        part = functools.reduce(builder.fadd, cgutils.unpack_tuple(builder, arguments[0], len(_PARTS)))
+        for order in ([2, 3, 0, 1], [1, 0, 3, 2]):
+            part = builder.fadd(part, builder.shuffle_vector(part, part, ir.VectorType(cgutils.int32_t, _WIDTH)(order)))
+        return builder.extract_element(part, cgutils.int32_t(0))
 
+    return types.float64(_LANES), generate
+
+
+def _by_parts(operate: Callable[..., Any]) -> Callable[..., Any]:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        parts = zip(*(cgutils.unpack_tuple(builder, each, len(_PARTS)) for each in arguments), strict=True)
+        return cgutils.pack_array(builder, [operate(builder, *each) for each in parts])
+
+    return generate
+
+
+def _call(name: str, builder: Any, *parts: Any) -> Any:
+    kind = ir.FunctionType(_PART, [_PART] * len(parts))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{_WIDTH}f64"), parts)
+
+
+def _of_one(name: str) -> Callable[[Lanes], Lanes]:
+    def typed(_: Any, _one: Any) -> Any:
+        return _LANES(_LANES), _by_parts(functools.partial(_call, name))
+
+    return cast(Callable[[Lanes], Lanes], intrinsic(typed))
+
+
+def _of_two(operate: Callable[..., Any]) -> Callable[[Lanes, Lanes], Lanes]:
     def typed(_: Any, _one: Any, _other: Any) -> Any:
-        return _LANES(_LANES, _LANES), generate
+        return _LANES(_LANES, _LANES), _by_parts(operate)
 
     return cast(Callable[[Lanes, Lanes], Lanes], intrinsic(typed))
+
+
+def _operation(name: str) -> Callable[[Lanes, Lanes], Lanes]:
+    """A product and a sum may be rounded once, where the processor can."""
+    return _of_two(lambda builder, *parts: getattr(builder, name)(*parts, flags=["contract"]))
 
 
 load = cast(Callable[[Floats, int], Lanes], intrinsic(_load))
 store = cast(Callable[[Floats, int, Lanes], None], intrinsic(_store))
 spread = cast(Callable[[float], Lanes], intrinsic(_spread))
-product, plus, minus = _operation("fmul"), _operation("fadd"), _operation("fsub")
+total = cast(Callable[[Lanes], float], intrinsic(_total))
+product, quotient, plus, minus = _operation("fmul"), _operation("fdiv"), _operation("fadd"), _operation("fsub")
+root, logarithm, larger = _of_one("sqrt"), _of_one("log"), _of_two(functools.partial(_call, "maxnum"))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from farfix.core.arrays import Floats, Ints
+from farfix.core.threads import MANY_POINTS, both
 from farfix.dynamics.impulse_response import StatePartials
 from farfix.dynamics.propagation import PropagationError
 from farfix.dynamics.small_impulses import SmallImpulses
@@ -15,7 +16,7 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.estimation.covariance import Covariance
 from farfix.estimation.problem import Locals, Problem
 from farfix.measurements.observables import Computed
-from farfix.models.arc_model import ArcModel, bias_partials
+from farfix.models.arc_model import ArcModel, bias_partials, fill_bias_partials
 from farfix.models.reference_trajectory import ReferenceTrajectory
 from farfix.models.signal_paths import SignalPaths
 from farfix.models.terms import SmallForce
@@ -26,19 +27,15 @@ from farfix.tracking.observations import DELTA_DOR
 def _by_locals(
     of_forces: Callable[[Ints, Ints], Floats] | None,
     force_columns: Ints,
-    gains: sparse.csr_array,
     of_biases: sparse.csr_array,
     points: Ints,
     chosen: Ints,
 ) -> Floats:
     """Return some points' partials by some local parameters. Those of passes are left to `Problem`."""
-    partials = np.zeros((len(points), len(chosen)))
+    partials = np.zeros((len(points), len(chosen)), order="F")
     is_force, is_stochastic = force_columns[chosen] >= 0, chosen < of_biases.shape[1]
     if of_forces:
-        own = gains[points]
-        receptions, places = np.unique(own.indices.astype(np.int64), return_inverse=True)
-        own = sparse.csr_array((own.data, places, own.indptr), shape=(len(points), len(receptions)))
-        partials[:, is_force] = own @ of_forces(receptions, force_columns[chosen[is_force]])
+        partials[:, is_force] = of_forces(points, force_columns[chosen[is_force]])
     if np.any(is_bias := is_stochastic & ~is_force):
         partials[:, is_bias] = of_biases[points][:, chosen[is_bias]].toarray()
     return partials
@@ -100,20 +97,30 @@ class Iteration:
     def _by_small_forces(self, reference: ReferenceTrajectory, light_times: StatePartials, columns: Ints) -> Floats:
         # Stations ride on Earth, and a picture is of its target. Over a light time their errors hardly change.
         origins, gradients = self._model.measurements.origins, self.computed.trips.gradients
-        return self.computed.partials(reference.range_partials(light_times, origins, gradients, columns))
+        return reference.range_partials(light_times, self.computed.gains, origins, gradients, columns)
 
-    def _with_forces(self, by_biases: sparse.csr_array, columns: Ints) -> Floats:
-        partials, own = by_biases.toarray(), self._model.parameters.places(self._model.force_columns)[columns]
+    def _fill_by_forces(self, columns: Ints, partials: Floats) -> None:
+        own = self._model.parameters.places(self._model.force_columns)[columns]
         is_small = own >= self._by_integrated.shape[1]
         if np.any(is_integrated := (own >= 0) & ~is_small):
             partials[:, is_integrated] = self.computed.partials(self._by_integrated)[:, own[is_integrated]]
         if is_small.any():
             partials[:, is_small] = self._by_small_forces(self.reference, self._light_times, own[is_small])
-        return np.asarray(partials)
+
+    def _constants(self) -> Floats:
+        partials = np.asarray(self._by_constant_biases.toarray(order="F"))
+        self._fill_by_forces(self._model.parameters.constant, partials)
+        return partials
 
     def partials(self, columns: Ints) -> Floats:
         """Return the points' partials by any of the parameters, with the epoch state held fixed."""
-        return self._with_forces(self._by_biases(columns), columns)
+        model, partials = self._model, np.zeros((len(self.residuals), len(columns)), order="F")
+        both(
+            partial(self._fill_by_forces, columns, partials),
+            partial(fill_bias_partials, model.biases, model.parameters, self.values, self.paths, columns, partials),
+            is_large=len(partials) > MANY_POINTS,
+        )
+        return partials
 
     def further_partials(self, forces: Sequence[SmallForce]) -> Floats:
         """Return the same by the table of some forces that the model lacks."""
@@ -132,14 +139,14 @@ class Iteration:
             effects = self.reference.batch_effects(force_columns[is_force])
             starts_s[is_force], stops_s[is_force] = effects.spans_s
             shifts[is_force], leads[is_force] = effects.shifts, effects.leads
-            of_forces = partial(self.reference.batch_partials, self._light_times)
+            of_forces = partial(self.reference.batch_partials, self._light_times, self.computed.gains)
         # A batch of a bias lasts from its nominal start, or its first point if that is earlier, to its last point.
         own, uses = np.flatnonzero(~is_force[: len(table.stochastic)]), of_biases.tocoo()
         starts_s[own] = [each.start_s - model.spans.epoch.seconds() for each in table.at(table.stochastic[own])]
         np.minimum.at(starts_s, uses.col, lasts_s[uses.row])
         np.maximum.at(stops_s, uses.col, lasts_s[uses.row])
         # Not a method of this iteration: that would tie it into a cycle, and keep each iteration's arrays alive.
-        partials = partial(_by_locals, of_forces, force_columns, self.computed.gains, of_biases)
+        partials = partial(_by_locals, of_forces, force_columns, of_biases)
         return Locals(found.values, found.prior_sigmas, starts_s, stops_s, *table.chains, shifts, leads, partials)
 
     @cached_property
@@ -150,7 +157,7 @@ class Iteration:
         slack_s = 1.0 * (model.observations.kinds == DELTA_DOR)
         return Problem(
             residuals=np.nan_to_num(self.residuals),
-            partials=self._with_forces(self._by_constant_biases, table.constant),
+            partials=self._constants(),
             firsts_s=firsts_s - slack_s,
             lasts_s=lasts_s + slack_s,
             biases=np.append(table.places(table.local), -1)[model.pass_bias_columns],
@@ -175,8 +182,9 @@ class Iteration:
         """Return what each owner's impulses do to the points, and to the state at a time. It needs small forces."""
         transition = self.trajectory.partials(Epochs.of([epoch], "TDB"), columns=6)[0]
         state = self.reference.quantities(np.full(6, epoch - self.trajectory.zero), transition)
-        on_light_times, on_state = self.reference.trial_partials(impulses, owners, [self._light_times, state])
-        return self.computed.partials(on_light_times), on_state
+        wanted = [(self._light_times, self.computed.gains), (state, None)]
+        on_points, on_state = self.reference.trial_partials(impulses, owners, wanted)
+        return on_points, on_state
 
     def impulses_of(self, force: SmallForce) -> SmallImpulses:
         intervals = self.reference.intervals

@@ -1,7 +1,7 @@
 """A rough, quick model of an arc, for as long as the orbit is far from its data.
 
-It has the integrated forces alone, fields of a low degree, and a few hundred of the points that have no ambiguity. What
-it finds is only ever a first guess for the full model.
+It has the integrated forces alone, with no shadows, fields of a low degree, and a few hundred of the points that have
+no ambiguity. What it finds is only ever a first guess for the full model.
 """
 
 from collections.abc import Callable
@@ -26,6 +26,7 @@ LOW_DEGREE = 24
 ON_TRACK = 20.0  # floors, within which a point counts as following the orbit
 _FLOOR = 1e-4  # of the orbit's radius and speed: what a rough model cannot be expected to fit
 _FLOOR_MDEG = 30.0
+_SLACK = 1000.0  # of the integrator's tolerances, which then keep to centimetres a step
 _MOST_POINTS = 200  # of each part of a window
 _GOLDEN = 0.5 * (np.sqrt(5.0) - 1.0)
 _CAUCHY_WIDTH = 2.4
@@ -160,7 +161,7 @@ class Sketch:
     def trajectory(self, values: Floats, start: Epoch, stop: Epoch) -> Trajectory:
         dynamics, fields = self._forces.dynamics(values), self.environment.fields
         kept = (each for each in dynamics.coefficients if each.degree < len(fields[each.field].harmonics.cosines))
-        dynamics = replace(dynamics, coefficients=tuple(kept))
+        dynamics = replace(dynamics, coefficients=tuple(kept), shadow=False, slack=_SLACK)
         if self.epoch != dynamics.epoch:
             propulsion = dynamics.propulsion
             mass_kg = float(propulsion.masses_kg(np.array([self.epoch - propulsion.zero]))[0])

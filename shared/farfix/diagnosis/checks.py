@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtri
 
 from farfix.core.alarms import Alarm, listed
 from farfix.core.arrays import Floats, groups, rms
@@ -12,6 +11,7 @@ from farfix.core.wording import rounded
 from farfix.determination.fit import Fit
 from farfix.determination.solution import Solution
 from farfix.diagnosis.signatures import drvid_by_pass
+from farfix.estimation.chance import is_unlikely
 from farfix.estimation.editing import median, point_to_point
 from farfix.models.arc_model import ArcModel
 from farfix.tracking.points import pass_name
@@ -90,7 +90,7 @@ def _signature_alarms(solution: Solution) -> Iterator[Alarm]:
 
 
 def _plasma_alarms(solution: Solution) -> Iterator[Alarm]:
-    if passes := [f"{each.name} ({each.change_m:.2g} m)" for each in drvid_by_pass(solution) if each.is_significant]:
+    if passes := [f"{each.name} ({each.change_m:.2g} m)" for each in drvid_by_pass(solution, only_significant=True)]:
         message = (
             "Range and integrated Doppler drift apart (DRVID) in these passes, which suggests charged particles on "
             f"the signal path: {listed(passes)}. Check the ionosphere calibrations and the solar corona model, or "
@@ -101,14 +101,14 @@ def _plasma_alarms(solution: Solution) -> Iterator[Alarm]:
 
 def _fit_alarms(solution: Solution, weighted_rms: float, prior_weights: Floats) -> Iterator[Alarm]:
     count, used = len(solution.root), int(solution.used.sum())
-    if weighted_rms > _POOR_RMS and used * weighted_rms**2 > chdtri(used, _UNLIKELY):
+    if weighted_rms > _POOR_RMS and is_unlikely(used * weighted_rms**2, used, _UNLIKELY):
         message = (
             f"The residuals are {rounded(weighted_rms, 3)} times their sigmas (weighted RMS), so the covariance is "
             "too small. Look for a maneuver, a force or a calibration that is missing from the mission file."
         )
         yield Alarm("poor_fit", message)
     moved = solution.values[:count] - [parameter.apriori for parameter in solution.parameters[:count]]
-    if (squares := float(np.sum(np.square(prior_weights @ moved)))) > chdtri(count, _UNLIKELY):
+    if is_unlikely(squares := float(np.sum(np.square(prior_weights @ moved))), count, _UNLIKELY):
         prior_sigmas = [each.apriori_sigma for each in solution.parameters[:count]]
         worst = solution.parameters[int(np.argmax(np.abs(moved) / prior_sigmas))]
         message = (

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from farfix.core.alarms import listed
 from farfix.core.arrays import Flags, Floats, Ints, groups
@@ -50,7 +50,8 @@ def without_spikes(trial: Trial, chosen: Flags) -> Flags:
     suspected = points[np.abs(normalised[points]) > _SPIKE_SIGMAS]
     points = points[np.isin(passes[points], passes[suspected])]
     for own in (points[members] for members in groups(passes[points])):
-        kept[own] = np.abs(normalised[own] - median_filter(normalised[own], 5, mode="nearest")) < _SPIKE_SIGMAS
+        medians = np.sort(sliding_window_view(np.pad(normalised[own], 2, mode="edge"), 5))[:, 2]
+        kept[own] = np.abs(normalised[own] - medians) < _SPIKE_SIGMAS
     return kept
 
 

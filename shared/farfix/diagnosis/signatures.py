@@ -1,13 +1,14 @@
 """Slow signals in one pass's residuals: in its Doppler, and between its range and its integrated Doppler (DRVID)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.special import chdtri
+from scipy.linalg import lapack
 
 from farfix.core.arrays import Floats, Ints, groups, rms
+from farfix.estimation.chance import is_unlikely
 from farfix.estimation.editing import point_to_point
 from farfix.tracking.points import pass_name
 from farfix.tracking.residuals import Residuals
@@ -48,51 +49,49 @@ def unusual_passes(residuals: Residuals) -> list[Ints]:
         slow = np.linalg.qr(_shapes(times_s, _DOPPLER_DEGREE))[0].T @ normalised
         squares = float(slow @ slow) / max(rms(point_to_point(times_s, normalised)) or 0.0, 0.1) ** 2
         # Twice the limit, since the noise is itself measured from few points.
-        found += [(squares, rows)] if squares > 2.0 * chdtri(_DOPPLER_DEGREE + 1, _UNLIKELY) else []
+        found += [(squares, rows)] if is_unlikely(0.5 * squares, _DOPPLER_DEGREE + 1, _UNLIKELY) else []
     return [rows for _, rows in sorted(found, key=lambda each: -each[0])[: int(_MOST_UNUSUAL * len(passes))]]
 
 
-def _drvid(residuals: Residuals, ranges: Ints, counts: Ints) -> Drvid | None:
+def _drvid(residuals: Residuals, elapsed_s: Floats, ranges: Ints, counts: Ints, counts_s: Floats) -> Drvid | None:
     """Plasma delays the code as much as it advances the carrier, so their difference is twice its change.
 
-    An error of the orbit is in both, and cancels.
+    An error of the orbit is in both, and cancels. The result has no name yet.
     """
-    points, zero = residuals.points, residuals.points.times.at(ranges[0])
-    counts_s = np.array([link.count_s for link in points.links])[points.link_numbers[counts]]
-    edges_s = np.append(
-        points.times.at(counts[0]) - zero - 0.5 * counts_s[0], points.times[counts].since(zero) + 0.5 * counts_s
-    )
-    times_s = points.times[ranges].since(zero)
+    points, times_s = residuals.points, elapsed_s[ranges]
+    edges_s = np.concatenate([elapsed_s[counts[:1]] - 0.5 * counts_s[:1], elapsed_s[counts] + 0.5 * counts_s])
     inside = np.flatnonzero((times_s >= edges_s[0]) & (times_s <= edges_s[-1]))
     inside = inside[:: 1 + len(inside) // _MOST_RANGES]
-    if len(inside) < _FEWEST_RANGES or counts_s.sum() < _LEAST_COVER * np.ptp(edges_s):
+    if len(inside) < _FEWEST_RANGES or counts_s.sum() < _LEAST_COVER * (edges_s[-1] - edges_s[0]):
         return None
     times_s, ranges = times_s[inside], ranges[inside]
 
     def summed(each: Floats) -> Floats:
-        return np.asarray(np.interp(times_s, edges_s, np.append(0.0, np.cumsum(each))))
+        return np.asarray(np.interp(times_s, edges_s, np.concatenate([[0.0], each.cumsum()])))
 
     steps_m = 1e-3 * np.diff(edges_s)
     delays_m = 0.5 * (residuals.postfit[ranges] - summed(residuals.postfit[counts] * steps_m))
     walk_m2 = summed(np.square(points.sigmas[counts] * steps_m))
     noise_m2 = np.maximum(0.25 * points.sigmas[ranges] ** 2, (rms(point_to_point(times_s, delays_m)) or 0.0) ** 2)
-    whitening = np.linalg.inv(np.linalg.cholesky(np.diag(noise_m2) + 0.25 * np.minimum.outer(walk_m2, walk_m2)))
+    lower = np.linalg.cholesky(np.diag(noise_m2) + 0.25 * np.minimum.outer(walk_m2, walk_m2))
     shapes = _shapes(times_s, _DRVID_DEGREE)
-    basis, triangle = np.linalg.qr(whitening @ shapes)
-    terms, per_term_m = basis.T @ whitening @ delays_m, shapes @ np.linalg.inv(triangle)
+    triangle = lapack.dgeqrf(lapack.dtrtrs(lower, np.column_stack([shapes, delays_m]), lower=True)[0])[0]
+    size = shapes.shape[1]
+    terms, per_term_m = triangle[:size, size], lapack.dtrtrs(triangle[:size, :size], shapes.T, trans=True)[0].T
     return Drvid(
-        pass_name(points, ranges[0]),
+        "",
         len(ranges),
         change_m=float(np.ptp(per_term_m @ terms)),
         chance_m=float(np.linalg.norm(np.ptp(per_term_m, axis=0))),
-        is_significant=bool(terms[1:] @ terms[1:] > chdtri(_DRVID_DEGREE, _UNLIKELY)),
+        is_significant=is_unlikely(float(terms[1:] @ terms[1:]), _DRVID_DEGREE, _UNLIKELY),
     )
 
 
-def drvid_by_pass(residuals: Residuals) -> Iterator[Drvid]:
+def drvid_by_pass(residuals: Residuals, *, only_significant: bool = False) -> Iterator[Drvid]:
     """Yield a result for each range pass that has enough points under unbroken Doppler of the same link."""
     points = residuals.points
     elapsed_s = points.times.since(points.times.at(0))
+    counts_s = np.array([link.count_s for link in points.links])[points.link_numbers]
 
     def way(rows: Ints) -> tuple[str, ...]:
         link = points.links[points.link_numbers[rows[0]]]
@@ -103,5 +102,8 @@ def drvid_by_pass(residuals: Residuals) -> Iterator[Drvid]:
     for ranges in _used_passes(residuals, "range"):
         low_s, high_s = elapsed_s[ranges[[0, -1]]]
         for counts in (dopplers[each] for each in np.flatnonzero((firsts_s < high_s) & (lasts_s > low_s))):
-            if way(counts) == way(ranges) and (found := _drvid(residuals, ranges, counts)):
-                yield found
+            found = (
+                _drvid(residuals, elapsed_s, ranges, counts, counts_s[counts]) if way(counts) == way(ranges) else None
+            )
+            if found and (found.is_significant or not only_significant):
+                yield replace(found, name=pass_name(points, ranges[0]))

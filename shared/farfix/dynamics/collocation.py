@@ -12,8 +12,8 @@ from numpy.polynomial import chebyshev, legendre
 
 from farfix.core.arrays import Floats
 from farfix.core.compiled import kernel
-from farfix.core.lanes import LANES
-from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, sub, times
+from farfix.core.lanes import LANES, Lanes, load, minus, plus, product, spread, store, total
+from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, sub
 from farfix.dynamics.forces.harmonics import new_lanes
 from farfix.dynamics.forces.near_body import NEAR_ROWS, PLACE, clear_node, fill_near_bodies, near_error_km_s2
 from farfix.dynamics.forces.total import EXTRA_ROWS, Forces, acceleration_km_s2, fill_partials, fill_surroundings
@@ -30,11 +30,17 @@ _ACCELERATION_TERMS = np.linalg.inv(chebyshev.chebvander(_NODES, NODE_COUNT - 1)
 _POSITION_TERMS = np.ascontiguousarray(chebyshev.chebint(_ACCELERATION_TERMS, m=2, lbnd=-1))
 _TO_POSITION = chebyshev.chebvander(POINTS, TERMS - 1) @ _POSITION_TERMS
 _TO_VELOCITY = chebyshev.chebvander(POINTS, TERMS - 2) @ chebyshev.chebint(_ACCELERATION_TERMS, lbnd=-1)
+# The same with a row for each node's acceleration, which has a lane for each node's position or velocity.
+_POSITION_LANES, _VELOCITY_LANES = (np.ascontiguousarray(each[:END].T) for each in (_TO_POSITION, _TO_VELOCITY))
+_ELAPSED_LANES = 1.0 + _NODES[None]
+_BY_POSITION, _BY_VELOCITY, _FORCING, _ACCELERATION, _VARIATION_ROWS = 0, 9, 18, 21, 24
 _MOST_SWEEPS = 30
 _SETTLED = 4e-15  # change of the accelerations in a sweep, over their size
 _ROUGHLY_SETTLED = 1e-8  # which does for the places where the costly forces are first worked out
 _NEAR_TOLERANCE_KM_S2 = 1e-17
 _MOST_PASSES = 6
+# What the workspace holds as a step begins: nothing, an earlier solution of nearly this step, or of this very one.
+AFRESH, ALIKE, SAME = 0, 1, 2
 
 
 class State(NamedTuple):
@@ -57,6 +63,7 @@ class Workspace(NamedTuple):
     times_s: Floats
     near: Floats  # (nodes, NEAR_ROWS, 3)
     lanes: Floats
+    variations: Floats  # the variational equations of one parameter, with a lane for each node
 
 
 def new_workspace(model: Forces, parameter_count: int) -> Workspace:
@@ -71,6 +78,7 @@ def new_workspace(model: Forces, parameter_count: int) -> Workspace:
         np.zeros(NODE_COUNT),
         np.zeros((NODE_COUNT, NEAR_ROWS, 3)),
         new_lanes(model.near.fields),
+        np.zeros((_VARIATION_ROWS, LANES)),
     )
 
 
@@ -93,45 +101,41 @@ def _whole_state(work: Workspace, node: int, r: Vector, v: Vector) -> tuple[Vect
 
 
 @kernel
-def _start_over(work: Workspace, vector: int) -> None:
-    for node in range(NODE_COUNT):
-        set_row(work.accelerations[vector], node, ZERO)
+def _has_settled(change: float, last_change: float, size: float, tolerance: float) -> bool:
+    """Take sums of squares. A change that no longer shrinks is rounding."""
+    return change <= tolerance * tolerance * size or last_change <= change <= 1e-20 * size
 
 
 @kernel
-def _settle(model: Forces, state: State, work: Workspace, vector: int, half_s: float, tolerance: float) -> bool:
-    accelerations = work.accelerations[vector]
+def _settle(model: Forces, state: State, work: Workspace, half_s: float, tolerance: float) -> bool:
+    accelerations = work.accelerations[0]
     last_change = np.inf
     for _ in range(_MOST_SWEEPS):
         change, size = 0.0, 0.0
         for node in range(NODE_COUNT):
-            r, v = at_point(state, work, vector, half_s, node)
-            if vector == 0:
-                r, v = _whole_state(work, node, r, v)
-                new = acceleration_km_s2(model, work.surroundings[node], work.near[node], r, v)
-            else:
-                new = add(times(work.by_position[node], r), times(work.by_velocity[node], v))
-                new = add(new, row(work.by_parameter[node], vector - 1))
+            r, v = at_point(state, work, 0, half_s, node)
+            r, v = _whole_state(work, node, r, v)
+            new = acceleration_km_s2(model, work.surroundings[node], work.near[node], r, v)
             difference = sub(new, row(accelerations, node))
             change, size = change + dot(difference, difference), size + dot(new, new)
             set_row(accelerations, node, new)
-        at_rounding_floor = change >= last_change and change <= 1e-20 * size
-        if change <= tolerance * tolerance * size or at_rounding_floor:
+        if _has_settled(change, last_change, size, tolerance):
             return True
         last_change = change
     return False
 
 
 @kernel
-def _settle_orbit(model: Forces, state: State, work: Workspace, whole_s: float, half_s: float) -> bool:
+def _settle_orbit(model: Forces, state: State, work: Workspace, whole_s: float, half_s: float, start: int) -> bool:
     """Work out the costly forces along the orbit, and settle it again, until it stays near where they were."""
-    _start_over(work, 0)
     is_near = len(model.near.fields.bodies) > 0
-    for node in range(NODE_COUNT - 1 if is_near else 0):  # they begin as they were at the end of the step last tried
-        for each in range(NEAR_ROWS):
+    for node in range(NODE_COUNT if start == AFRESH else 0):
+        set_row(work.accelerations[0], node, ZERO)
+        for each in range(NEAR_ROWS if is_near else 0):  # they begin as they were at the end of the step last tried
             set_row(work.near[node], each, row(work.near[NODE_COUNT - 1], each))
     for passes in range(_MOST_PASSES):
-        if not _settle(model, state, work, 0, half_s, _ROUGHLY_SETTLED if is_near and not passes else _SETTLED):
+        may_end = passes > 0 or start == SAME or not is_near
+        if not _settle(model, state, work, half_s, model.slack * _SETTLED if may_end else _ROUGHLY_SETTLED):
             break
         if not is_near:
             return True
@@ -139,7 +143,7 @@ def _settle_orbit(model: Forces, state: State, work: Workspace, whole_s: float, 
         for node in range(NODE_COUNT):
             r = add(row(work.offsets_km, node), at_point(state, work, 0, half_s, node)[0])
             error_km_s2 = max(error_km_s2, near_error_km_s2(work.near[node], r))
-        if passes and error_km_s2 <= _NEAR_TOLERANCE_KM_S2:
+        if may_end and error_km_s2 <= model.slack * _NEAR_TOLERANCE_KM_S2:
             return True
         for node in range(NODE_COUNT):
             set_row(work.near[node], PLACE, add(row(work.offsets_km, node), at_point(state, work, 0, half_s, node)[0]))
@@ -149,13 +153,61 @@ def _settle_orbit(model: Forces, state: State, work: Workspace, whole_s: float, 
 
 
 @kernel
+def _at_nodes(state: State, table: Floats, vector: int, half_s: float, axis: int) -> tuple[Lanes, Lanes]:
+    """As `at_point` for a partial, along one axis and at every node."""
+    twice = once = spread(0.0)
+    for node in range(NODE_COUNT):
+        acceleration = spread(table[_ACCELERATION + axis, node])
+        twice = plus(twice, product(acceleration, load(_POSITION_LANES, node)))
+        once = plus(once, product(acceleration, load(_VELOCITY_LANES, node)))
+    velocity = state.velocity[vector, axis]
+    coast = plus(spread(state.position[vector, axis]), product(spread(half_s * velocity), load(_ELAPSED_LANES, 0)))
+    return plus(coast, product(spread(half_s * half_s), twice)), plus(spread(velocity), product(spread(half_s), once))
+
+
+@kernel
+def _settle_partial(state: State, work: Workspace, vector: int, half_s: float) -> None:
+    """Solve the variational equations of one parameter, at all the nodes side by side.
+
+    They settle as surely as the orbit did, but in more sweeps, since no node sees the others' newest values.
+    """
+    table, last_change = work.variations, np.inf
+    for node in range(NODE_COUNT):
+        for axis in range(3):
+            table[_FORCING + axis, node] = work.by_parameter[node, vector - 1, axis]
+            table[_ACCELERATION + axis, node] = 0.0
+    for _ in range(3 * _MOST_SWEEPS):
+        x, y, z = (
+            _at_nodes(state, table, vector, half_s, 0),
+            _at_nodes(state, table, vector, half_s, 1),
+            _at_nodes(state, table, vector, half_s, 2),
+        )
+        changes = sizes = spread(0.0)
+        for axis in range(3):
+            new = load(table, _FORCING + axis)
+            for other, (r, v) in enumerate((x, y, z)):
+                new = plus(new, product(load(table, _BY_POSITION + 3 * axis + other), r))
+                new = plus(new, product(load(table, _BY_VELOCITY + 3 * axis + other), v))
+            difference = minus(new, load(table, _ACCELERATION + axis))
+            changes, sizes = plus(changes, product(difference, difference)), plus(sizes, product(new, new))
+            store(table, _ACCELERATION + axis, new)
+        change = total(changes)
+        if _has_settled(change, last_change, total(sizes), _SETTLED):
+            break
+        last_change = change
+    for node in range(NODE_COUNT):
+        for axis in range(3):
+            work.accelerations[vector, node, axis] = table[_ACCELERATION + axis, node]
+
+
+@kernel
 def _write_terms(state: State, work: Workspace, vector: int, half_s: float, terms: Floats) -> None:
     """Write one row's position as Chebyshev coefficients, in an argument that runs the way of the step."""
     for degree in range(TERMS):
-        total = ZERO
+        term = ZERO
         for node in range(NODE_COUNT):
-            total = add(total, scale(_POSITION_TERMS[degree, node], row(work.accelerations[vector], node)))
-        set_row(terms, degree, scale(half_s * half_s, total))
+            term = add(term, scale(_POSITION_TERMS[degree, node], row(work.accelerations[vector], node)))
+        set_row(terms, degree, scale(half_s * half_s, term))
     coast = scale(half_s, row(state.velocity, vector))
     set_row(terms, 0, add(add(row(terms, 0), coast), row(state.position, vector)))
     set_row(terms, 1, add(row(terms, 1), coast))
@@ -171,6 +223,7 @@ def try_step(
     start_s: float,
     half_s: float,
     terms: Floats,
+    start: int,
 ) -> float:
     """Solve for the orbit over a step, write its `terms`, and return an estimate of their error in km."""
     for point in range(NODE_COUNT + 1):
@@ -180,7 +233,7 @@ def try_step(
         set_row(work.offsets_km, node, add(row(work.offsets_km, node), row(state.grid_km, 0)))
         work.times_s[node] = start_s + half_s * (_NODES[node] + 1.0)
         set_row(work.offsets_km_s, node, displacement_at(state.displacement, work.times_s[node])[1])
-    if not _settle_orbit(model, state, work, whole_s, half_s):
+    if not _settle_orbit(model, state, work, whole_s, half_s, start):
         return np.inf
     _write_terms(state, work, 0, half_s, terms)
     return norm(row(terms, TERMS - 1)) + norm(row(terms, TERMS - 2))
@@ -195,10 +248,12 @@ def finish_step(model: Forces, state: State, work: Workspace, half_s: float, ter
             partials = work.by_position[node], work.by_velocity[node], work.by_parameter[node]
             r, v = _whole_state(work, node, r, v)
             fill_partials(model, work.surroundings[node], work.near[node], r, v, *partials)
+            for entry in range(9):
+                work.variations[_BY_POSITION + entry, node] = work.by_position[node, entry // 3, entry % 3]
+                work.variations[_BY_VELOCITY + entry, node] = work.by_velocity[node, entry // 3, entry % 3]
     for vector in range(len(state.position)):
         if vector > 0:
-            _start_over(work, vector)
-            _settle(model, state, work, vector, half_s, _SETTLED)  # as surely as the orbit did, by the same iteration
+            _settle_partial(state, work, vector, half_s)
             _write_terms(state, work, vector, half_s, terms[vector])
         r, v = at_point(state, work, vector, half_s, END)
         set_row(state.position, vector, r)

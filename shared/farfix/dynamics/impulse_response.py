@@ -10,16 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy import sparse
 
 from farfix.core.arrays import Floats, Ints
 from farfix.core.compiled import entry_kernel
 from farfix.core.series import Series, evaluate_many, last_not_after
+from farfix.core.threads import each_of
 from farfix.core.vectors import ZERO, add, dot, row, scale, set_row
 from farfix.dynamics.collocation import TERMS
 from farfix.dynamics.epoch_shifts import impulse_gains
 from farfix.dynamics.small_impulses import SmallImpulses
 from farfix.dynamics.trajectory import Trajectory
 
+_LARGE = 100_000  # partials, from which a second thread pays
 _NODES = chebyshev.chebpts1(TERMS)
 _INTEGRAL_TERMS = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(_NODES, TERMS - 1)), lbnd=-1)
 
@@ -39,6 +42,14 @@ class StatePartials(NamedTuple):
     times_s: Floats
     by_shift: Floats  # (n, 6): their partials by the epoch state
     by_acceleration: Floats  # (n, 3): that times H
+
+
+class _Sums(NamedTuple):
+    """Weighted sums of quantities, as the compressed rows of a sparse matrix."""
+
+    bounds: Ints
+    quantities: Ints
+    weights: Floats
 
 
 def gain_integral(trajectory: Trajectory) -> Series:
@@ -104,22 +115,25 @@ def _accumulate(
 
 
 @entry_kernel
-def _fill(events: _Events, quantities: StatePartials, rows: Ints, parameters: Ints, out: Floats) -> None:
+def _fill(events: _Events, quantities: StatePartials, sums: _Sums, rows: Ints, parameters: Ints, out: Floats) -> None:
     for column in range(len(parameters)):
         low, high = events.bounds[parameters[column]], events.bounds[parameters[column] + 1]
         event = low
         for index in range(len(rows)):
-            quantity, total = rows[index], 0.0
-            time_s = quantities.times_s[quantity]
-            if low < high and events.times_s[low] <= time_s:
-                # Quantities mostly come in order of time, and several to an event.
-                if time_s < events.times_s[event] or (event + 1 < high and events.times_s[event + 1] <= time_s):
-                    event = last_not_after(events.times_s, low, high, time_s)
-                for k in range(6):
-                    total += quantities.by_shift[quantity, k] * events.constants[event, k]
-                for k in range(3):
-                    total += quantities.by_acceleration[quantity, k] * events.accelerations[event, k]
-            out[column, index] = total
+            whole = 0.0
+            for entry in range(sums.bounds[rows[index]], sums.bounds[rows[index] + 1]):
+                quantity = np.uint64(sums.quantities[np.uint64(entry)])  # unsigned, which spares a test for wrapping
+                time_s = quantities.times_s[quantity]
+                if low < high and events.times_s[low] <= time_s:
+                    # Quantities mostly come in order of time, and several to an event.
+                    if time_s < events.times_s[event] or (event + 1 < high and events.times_s[event + 1] <= time_s):
+                        event = last_not_after(events.times_s, low, high, time_s)
+                    by_shift, constants = quantities.by_shift[quantity], events.constants[event]
+                    total = dot((by_shift[0], by_shift[1], by_shift[2]), (constants[0], constants[1], constants[2]))
+                    total += dot((by_shift[3], by_shift[4], by_shift[5]), (constants[3], constants[4], constants[5]))
+                    total += dot(row(quantities.by_acceleration, quantity), row(events.accelerations, event))  # type: ignore[arg-type]
+                    whole += sums.weights[np.uint64(entry)] * total
+            out[column, index] = whole
 
 
 @dataclass(frozen=True)
@@ -148,14 +162,32 @@ class ImpulseResponse:
         lows, highs = self.events.bounds[parameters], self.events.bounds[parameters + 1]
         return np.where(lows < highs, np.append(self.events.times_s, np.nan)[np.array([lows, highs - 1])], np.nan)
 
-    def partials(self, quantities: StatePartials, rows: Ints, parameters: Ints) -> Floats:
-        """Return the partials of some quantities, for a state that is held fixed before any impulse."""
-        out = np.empty((len(parameters), len(rows)))
-        _fill(self.events, quantities, np.ascontiguousarray(rows), np.ascontiguousarray(parameters), out)
+    def partials(
+        self,
+        quantities: StatePartials,
+        parameters: Ints,
+        gains: sparse.csr_array | None = None,
+        rows: Ints | None = None,
+    ) -> Floats:
+        """Return the partials of the quantities, for a state that is held fixed before any impulse.
+
+        With `gains` they are those of that matrix times the quantities, or of some of its `rows`.
+        """
+        if gains is None:
+            count = len(quantities.times_s)
+            sums = _Sums(np.arange(count + 1), np.arange(count), np.ones(count))
+        else:
+            sums = _Sums(np.asarray(gains.indptr, np.int64), np.asarray(gains.indices, np.int64), gains.data)
+        rows = np.arange(len(sums.bounds) - 1) if rows is None else np.ascontiguousarray(rows)
+        out, parameters = np.empty((len(parameters), len(rows))), np.ascontiguousarray(parameters)
+
+        def fill(some: slice) -> None:
+            _fill(self.events, quantities, sums, rows, parameters[some], out[some])
+
+        half = len(parameters) // 2
+        each_of(fill, [slice(half), slice(half, None)] if out.size > _LARGE else [slice(None)])
         return out.T
 
     def shifts(self, time_s: float, parameters: Ints) -> Floats:
         """Return the parameters' shifts at a time, (parameters, 6)."""
-        return self.partials(
-            state_partials_of(self.integral, np.full(6, time_s), np.eye(6)), np.arange(6), parameters
-        ).T
+        return self.partials(state_partials_of(self.integral, np.full(6, time_s), np.eye(6)), parameters).T

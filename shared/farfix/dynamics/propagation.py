@@ -12,6 +12,7 @@ from farfix.core.constants import L_C
 from farfix.core.errors import FarfixError
 from farfix.core.limits import require_at_most
 from farfix.core.series import Series
+from farfix.core.threads import both
 from farfix.dynamics.burns import Burn, Impulse, Propulsion
 from farfix.dynamics.collocation import TERMS, State, new_workspace
 from farfix.dynamics.forces.body_radiation import BodyRadiation
@@ -28,6 +29,7 @@ from farfix.dynamics.frames import Frame, tt_gains_km_s
 from farfix.dynamics.integrator import FALLEN, LONGEST_STEP_S, Pieces, advance, thrust_now_km_s2
 from farfix.dynamics.small_impulses import NO_DISPLACEMENT, Displacement
 from farfix.dynamics.starts import anchors_of, body_states, frame_of, home_of, laplace_radii_km
+from farfix.dynamics.trails import NODES_SHAPE, Trail, Trails
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import SUN
 from farfix.environment.model import Environment
@@ -91,6 +93,7 @@ class Dynamics:
     tides: Tides = _NO_TIDES
     radiation: BodyRadiation = _NO_RADIATION
     coefficients: tuple[Coefficient, ...] = ()
+    slack: float = 1.0  # by which the integrator's tolerances are multiplied
 
     @property
     def propulsion(self) -> Propulsion:
@@ -162,6 +165,7 @@ def compiled_forces(environment: Environment, dynamics: Dynamics) -> Forces:
         wobbles=wobbles_of(environment, gms_km3_s2),
         anchor_zonals=_anchor_zonals(environment, dynamics),
         zonals=_zonals(environment, dynamics),
+        slack=dynamics.slack,
     )
 
 
@@ -176,11 +180,17 @@ def _initial_state(environment: Environment, dynamics: Dynamics, frame: Frame) -
     )
 
 
-def _room(rows: int) -> Pieces:
+def _room(rows: int, has_fields: bool) -> Pieces:
     count = _PIECES_PER_CALL
     origins = np.zeros((count, rows, 3))
     coefficients = np.empty((count, rows, TERMS, 3))
-    return Pieces(np.empty(count), np.empty(count, dtype=np.int64), origins, coefficients)
+    return Pieces(
+        np.empty(count),
+        np.empty(count, dtype=np.int64),
+        origins,
+        coefficients,
+        np.empty((count * has_fields, *NODES_SHAPE)),
+    )
 
 
 class _Stop(NamedTuple):
@@ -213,7 +223,9 @@ def _stuck(model: Forces, step_s: float, body: str, when: Epoch) -> PropagationE
     return PropagationError(f"The trajectory {what} {body} at {format_epoch(when, 'TDB', 0)}.")
 
 
-def _one_way(environment: Environment, dynamics: Dynamics, model: Forces, limit: Epoch, way: int) -> Iterator[Pieces]:
+def _one_way(
+    environment: Environment, dynamics: Dynamics, model: Forces, limit: Epoch, way: int, trail: Trail
+) -> Iterator[Pieces]:
     """Yield the pieces from the epoch to `limit`, forwards for a `way` of 1 and backwards for -1."""
     propulsion, state = dynamics.propulsion, _initial_state(environment, dynamics, model.frame)
     zero, whole_s = propulsion.zero, float(propulsion.zero.whole_s)
@@ -238,8 +250,8 @@ def _one_way(environment: Environment, dynamics: Dynamics, model: Forces, limit:
             while crossed:
                 cross(crossed.pop(), -1.0)
         while way * (stop_s - time_s) > 0:
-            room, calls = _room(len(state.position)), calls + 1
-            count, step_s = advance(model, state, work, center, whole_s, time_s, stop_s, step_s, room)
+            room, calls = _room(len(state.position), bool(environment.fields)), calls + 1
+            count, step_s = advance(model, state, work, center, whole_s, time_s, stop_s, step_s, trail, room)
             if count:
                 time_s, center = float(room.ends_s[count - 1]), int(room.centers[count - 1])
                 yield Pieces._make(each[:count].copy() for each in room)
@@ -255,23 +267,37 @@ def _one_way(environment: Environment, dynamics: Dynamics, model: Forces, limit:
                 state.velocity[1 + impulse.column : 4 + impulse.column] += way * np.eye(3)
 
 
-def propagate(environment: Environment, dynamics: Dynamics, start: Epoch, stop: Epoch) -> Trajectory:
-    """Return the trajectory over a span, which is widened to hold the epoch."""
+def _trail(parts: list[Pieces], epoch: Epoch, way: int) -> Trail:
+    if not parts:
+        return Trail()
+    ends_s, centers, nodes = (
+        np.concatenate(each) for each in zip(*((p.ends_s, p.centers, p.nodes) for p in parts), strict=True)
+    )
+    return Trail(way * np.append(epoch.fraction_s, ends_s), centers, nodes)
+
+
+def propagate(
+    environment: Environment, dynamics: Dynamics, start: Epoch, stop: Epoch, near: Trajectory | None = None
+) -> Trajectory:
+    """Return the trajectory over a span, which is widened to hold the epoch. One that is near it saves work."""
     if not np.all(np.isfinite(dynamics.state)):
         raise PropagationError("The state is not finite.")
     epoch, model = dynamics.epoch.to("TDB"), compiled_forces(environment, dynamics)
+
+    def pieces(limit: Epoch, way: int) -> list[Pieces]:
+        trail = Trail()
+        if near and near.trails and near.zero.whole_s == epoch.whole_s:
+            trail = near.trails.toward(way, model.near, has_same_bodies=near.environment is environment)
+        return list(_one_way(environment, dynamics, model, limit, way, trail))
+
+    backward, forward = both(lambda: pieces(start, -1), lambda: pieces(stop, 1), is_large=bool(environment.fields))
+    trails = None
+    if environment.fields:
+        trails = Trails(model.near, {-1: _trail(backward, epoch, -1), 1: _trail(forward, epoch, 1)})
     mirror = (-1.0) ** np.arange(TERMS)[:, None]  # T_k(-x) = (-1)^k T_k(x)
-    backward = [
-        Pieces(part.ends_s[::-1], part.centers[::-1], part.origins[::-1], mirror * part.coefficients[::-1])
-        for part in _one_way(environment, dynamics, model, start, -1)
-    ][::-1]
-    forward = list(_one_way(environment, dynamics, model, stop, 1))
-    breaks_s = [*(part.ends_s for part in backward), np.array([epoch.fraction_s]), *(part.ends_s for part in forward)]
-    _, centers, origins, coefficients = (np.concatenate(arrays) for arrays in zip(*backward, *forward, strict=True))
-    return Trajectory(
-        Series(float(epoch.whole_s), np.concatenate(breaks_s), origins, coefficients),
-        centers,
-        environment,
-        dynamics.displacement,
-        model.frame,
-    )
+    parts = [(each.centers[::-1], each.origins[::-1], mirror * each.coefficients[::-1]) for each in backward[::-1]]
+    parts += [(each.centers, each.origins, each.coefficients) for each in forward]
+    centers, origins, coefficients = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    breaks_s = [*(each.ends_s[::-1] for each in backward[::-1]), [epoch.fraction_s], *(each.ends_s for each in forward)]
+    series = Series(float(epoch.whole_s), np.concatenate(breaks_s), origins, coefficients)
+    return Trajectory(series, centers, environment, dynamics.displacement, model.frame, trails)

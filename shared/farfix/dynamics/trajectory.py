@@ -11,6 +11,7 @@ from farfix.core.vectors import dot, row
 from farfix.dynamics.frames import Frame, tt_gains_km_s
 from farfix.dynamics.kepler import orbit_axes
 from farfix.dynamics.small_impulses import NO_DISPLACEMENT, Displacement
+from farfix.dynamics.trails import Trails
 from farfix.environment.model import Environment
 from farfix.timekeeping.epochs import Epoch, Epochs
 
@@ -32,6 +33,7 @@ class Trajectory:
     environment: Environment
     displacement: Displacement = NO_DISPLACEMENT  # adds to vector 0
     frame: Frame | None = None  # None for a table's states, which are taken to be in the relativistic one
+    trails: Trails | None = None  # None with no field
 
     @property
     def parameter_count(self) -> int:

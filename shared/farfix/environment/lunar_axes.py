@@ -8,7 +8,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy  # which loads its parts when they are first used
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats
@@ -17,11 +17,16 @@ from farfix.environment import spice
 from farfix.environment.gravity_fields import Harmonics
 
 # The angles of NAIF's moon_de440_250416.tf, in arcseconds. They turn the axes, so the vectors turn the other way.
-_PRINCIPAL_FROM_MEAN_EARTH = Rotation.from_euler("ZYX", -np.radians([67.8526, 78.6944, 0.2785]) / 3600.0).as_matrix()
+_MEAN_EARTH_ARCSECONDS = (67.8526, 78.6944, 0.2785)
 _PRINCIPAL_PCK_NUMBERS = (31008, 31006, 31004, 31002)  # of DE440, DE421, DE418 and DE403
 _MEAN_EARTH_C21 = 7.3e-8  # its size, normalised, from C20, C22 and the second angle. In principal axes it is zero.
 _KERNELS = "Add NAIF's lunar PCK and frame kernel, such as moon_pa_de440_200625.bpc and moon_de440_250416.tf"
 _Sampler = Callable[[Floats], Floats]
+
+
+def _principal_from_mean_earth() -> Floats:
+    angles_rad = -np.radians(_MEAN_EARTH_ARCSECONDS) / 3600.0
+    return np.asarray(scipy.spatial.transform.Rotation.from_euler("ZYX", angles_rad).as_matrix())
 
 
 def _is_in_principal_axes(field: Harmonics) -> bool:
@@ -50,7 +55,7 @@ def lunar_axes(pool: spice.Pool, field: Harmonics, tdb_s: Floats) -> tuple[str, 
     frame = "MOON_PA" if is_principal else "MOON_ME"
     if has(named := functools.partial(pool.axes, frame)):
         return frame, named, []
-    turn = np.eye(3) if is_principal else _PRINCIPAL_FROM_MEAN_EARTH.T
+    turn = np.eye(3) if is_principal else _principal_from_mean_earth().T
     if pck := next(filter(has, (functools.partial(pool.pck_axes, each) for each in _PRINCIPAL_PCK_NUMBERS)), None):
         return frame, lambda times_s: turn @ pck(times_s), []
     if not has(iau := functools.partial(pool.axes, "IAU_MOON")):
@@ -61,4 +66,5 @@ def lunar_axes(pool: spice.Pool, field: Harmonics, tdb_s: Floats) -> tuple[str, 
         f"The Moon's field was made in {frame}, which the kernels lack. Its orientation is approximated from "
         f"IAU_MOON, which can be 150 m off on the surface. {_KERNELS}, to inputs.kernels."
     )
-    return "IAU_MOON", lambda times_s: turn @ _PRINCIPAL_FROM_MEAN_EARTH @ iau(times_s), [Alarm("field_frame", message)]
+    from_iau = turn @ _principal_from_mean_earth()
+    return "IAU_MOON", lambda times_s: from_iau @ iau(times_s), [Alarm("field_frame", message)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from farfix.core.arrays import Floats, Ints
 from farfix.core.stored import stored
-from farfix.estimation.srif import Front, covariances_with, root_of
+from farfix.estimation.fronts import Front, covariances_with, root_of
 
 _ROUNDING = 1e-6  # of a correlation
 

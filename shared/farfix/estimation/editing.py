@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farfix.core.arrays import Flags, Floats, Ints, groups
+from farfix.core.arrays import Flags, Floats, Ints
 from farfix.estimation.problem import Problem, Step
 
 _MEDIAN_TO_SIGMA = 1.4826
@@ -73,31 +73,66 @@ def point_to_point(times_s: Floats, residuals: Floats) -> Floats:
     return np.asarray(from_line / np.sqrt(1.0 + later**2 + (1.0 - later) ** 2))
 
 
-def _pass_noise(times_s: Floats, residuals: Floats) -> float:
-    """Scatter about the median resists wild points better. Point-to-point scatter is blind to an orbit's error."""
-    return min(robust_sigma(residuals - median(residuals)), robust_sigma(point_to_point(times_s, residuals)))
+def _sorted_in_groups(values: Floats, labels: Ints, count: int) -> tuple[Floats, Ints, Ints]:
+    """Return the values in order of label and then of size, with each label's first place and its count."""
+    order = np.argsort(values)
+    order = order[np.argsort(labels[order].astype(np.int16 if count < 2**15 else np.int64), kind="stable")]  # by radix
+    counts = np.bincount(labels, minlength=count)
+    return values[order], np.cumsum(counts) - counts, counts
 
 
-def _step(normalised: Floats) -> float:
-    """Return the size of a pass's one step, or 0. A change of the orbit makes none in range or angles."""
-    jumps = np.abs(np.diff(normalised))
-    place, others = int(np.argmax(jumps)), np.sort(jumps)[:-1]
-    is_inside = _FEWEST_BESIDE_A_STEP <= place + 1 <= len(normalised) - _FEWEST_BESIDE_A_STEP
-    is_alone = jumps[place] > max(_STEP_OVER_SCATTER * median(others), 3.0 * others[-1])
-    return float(jumps[place]) if is_inside and is_alone and _STEP_SIGMAS[0] < jumps[place] < _STEP_SIGMAS[1] else 0.0
+def _medians(values: Floats, labels: Ints, count: int) -> Floats:
+    """Return that of each label from 0 on. Every label must have values."""
+    ordered, firsts, counts = _sorted_in_groups(values, labels, count)
+    medians = 0.5 * (ordered[firsts + (counts - 1) // 2] + ordered[firsts + counts // 2])
+    return np.where(np.isnan(ordered[firsts + counts - 1]), np.nan, medians)
+
+
+def _pass_noises(times_s: Floats, residuals: Floats, passes: Ints, count: int) -> Floats:
+    """Scatter about the median resists wild points better. Point-to-point scatter is blind to an orbit's error.
+
+    The points come pass after pass.
+    """
+    about_median = _medians(np.abs(residuals - _medians(residuals, passes, count)[passes]), passes, count)
+    inner = passes[:-2] == passes[2:]
+    between = _medians(np.abs(point_to_point(times_s, residuals)[inner]), passes[2:][inner], count)
+    return _MEDIAN_TO_SIGMA * np.minimum(about_median, between)
+
+
+def _steps(normalised: Floats, passes: Ints, count: int) -> Floats:
+    """Return the size of each pass's one step, or 0. A change of the orbit makes none in range or angles."""
+    inner = passes[:-1] == passes[1:]
+    jumps, owners = np.abs(np.diff(normalised))[inner], passes[1:][inner]
+    ordered, firsts, counts = _sorted_in_groups(jumps, owners, count)
+    largest, next_largest = ordered[firsts + counts - 1], ordered[firsts + counts - 2]
+    usual = 0.5 * (ordered[firsts + (counts - 2) // 2] + ordered[firsts + (counts - 1) // 2])  # of the others
+    before = np.zeros(count, dtype=np.int64)  # points, before the step
+    places = np.flatnonzero(jumps == largest[owners])
+    before[owners[places]] = places - firsts[owners[places]] + 1
+    is_inside = (before >= _FEWEST_BESIDE_A_STEP) & (before <= counts + 1 - _FEWEST_BESIDE_A_STEP)
+    is_alone = largest > np.maximum(_STEP_OVER_SCATTER * usual, 3.0 * next_largest)
+    return np.where(is_inside & is_alone & (largest > _STEP_SIGMAS[0]) & (largest < _STEP_SIGMAS[1]), largest, 0.0)
 
 
 def _judge_passes(points: Points, times_s: Floats, residuals: Floats) -> tuple[Floats, Flags]:
     """Return the factor by which each point's pass is clearly noisier than its sigma, and which are hopeless."""
-    noise = np.full(len(residuals), np.nan)
-    clear = np.zeros(len(residuals), dtype=np.bool_)
-    normalised, steps = residuals / points.sigmas, np.zeros(len(residuals))
-    for members in groups(points.passes):
-        judged = members[points.candidates[members]]
-        if len(judged) >= _FEWEST_FOR_NOISE:
-            noise[members] = _pass_noise(times_s[judged], normalised[judged])
-            clear[members] = noise[members] > max(1.25, 1.0 + 4.0 / np.sqrt(len(judged)))
-            steps[members] = _step(normalised[judged]) if points.kinds[judged[0]] else 0.0
+    numbers = np.unique(points.passes, return_inverse=True)[1]
+    counts = np.bincount(numbers, points.candidates)
+    is_judged = counts >= _FEWEST_FOR_NOISE
+    judged = np.flatnonzero(points.candidates & is_judged[numbers])
+    judged = judged[np.argsort(numbers[judged], kind="stable")]
+    normalised, own, count = (
+        (residuals / points.sigmas)[judged],
+        (np.cumsum(is_judged) - 1)[numbers[judged]],
+        int(is_judged.sum()),
+    )
+    noises, steps = np.full(len(counts), np.nan), np.zeros(len(counts))
+    noises[is_judged] = _pass_noises(times_s[judged], normalised, own, count)
+    if np.any(secondary := points.secondary[judged]):
+        which, among = np.unique(numbers[judged][secondary], return_inverse=True)
+        steps[which] = _steps(normalised[secondary], among, len(which))
+    clear = (noises > np.maximum(1.25, 1.0 + 4.0 / np.sqrt(np.maximum(counts, 1.0))))[numbers]
+    noise, steps = noises[numbers], steps[numbers]
     hopeless = noise * points.sigmas > points.noise_limits
     factors = np.where(clear, noise, 1.0)
     for kind in (points.kinds == number for number in np.unique(points.kinds)):

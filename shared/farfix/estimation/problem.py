@@ -13,9 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from farfix.core.arrays import Floats, Ints, groups
+from farfix.core.threads import MANY_POINTS, each_of
 from farfix.estimation.covariance import Covariance
 from farfix.estimation.srif import Batch, Filter, Smoothed
 
+_ROWS_AT_ONCE = 1024  # of a large matrix that is copied, so that no second whole one is made
 _LOCALS_PER_BATCH = 20  # more would widen the array; fewer would spend the time in Python
 
 
@@ -129,10 +131,13 @@ class Problem:
         values, at_epoch = -priors @ own.values[columns], len(self.prior_weights) * holds_epoch
         first = at_epoch + len(priors)
         design = np.zeros((first + len(points), common + len(columns)), order="F")
-        design[at_epoch:first, common:], design[first:, :common] = priors, self.partials[points]
-        design[first:, places] = (self.biases[points, None] == acting) + (
-            own.partials(points, acting) if own.partials else 0.0
-        )
+        in_a_row = len(points) > 0 and points[-1] - points[0] + 1 == len(points)  # which spares a copy
+        design[at_epoch:first, common:] = priors
+        design[first:, :common] = self.partials[slice(points[0], points[-1] + 1) if in_a_row else points]
+        if own.partials:
+            design[first:, places] = own.partials(points, acting)
+        biased = np.flatnonzero(self.biases[points] >= 0)
+        design[first + biased, common + np.searchsorted(columns, self.biases[points[biased]])] += 1.0
         if holds_epoch:
             design[:at_epoch, :common] = self.prior_weights
             design[:at_epoch, places] = self.prior_weights[:, : own.leads.shape[1]] @ own.leads[acting].T
@@ -156,15 +161,13 @@ class Problem:
         np.minimum.at(earliest_s, numbers, np.append(self.firsts_s, 0.0))
         earliest_later_s = np.minimum.accumulate(earliest_s[::-1])[::-1][1:]
         points = {int(numbers[each[0]]): each for each in groups(numbers[:-1])}
-        blocks, acting = [], np.zeros(0, dtype=np.int64)
+        wanted, acting = [], np.zeros(0, dtype=np.int64)
         for number, entering in enumerate(entries):
             acting = np.union1d(acting, entering)
             over = stops_s[acting] < earliest_later_s[number]
-            blocks.append(
-                self._block(points.get(number, acting[:0]), entering, acting, acting[over], number == numbers[-1])
-            )
+            wanted.append((points.get(number, acting[:0]), entering, acting, acting[over], number == numbers[-1]))
             acting = acting[~over]
-        return blocks
+        return each_of(lambda each: self._block(*each), wanted, is_large=len(self.residuals) > MANY_POINTS)
 
     @cached_property
     def _equations(self) -> _Equations:
@@ -223,6 +226,14 @@ class Problem:
     def covariance(self, weights: Floats, considered: tuple[Floats, Floats] | None = None) -> Covariance:
         """Return the covariance, given the points' partials by any considered parameters, and their sigmas."""
         partials, considered_sigmas = considered or (np.zeros((len(weights), 0)), np.zeros(0))
-        effects = np.hstack([np.zeros((len(weights), 1)), partials * considered_sigmas])
-        smoothed, errors, _ = self._smooth(weights, effects, priors=False, sigmas=False)
+        points, count = self._equations.points, len(considered_sigmas)
+        effects = np.zeros((len(points), 1 + count))
+        for low in range(0, len(points), _ROWS_AT_ONCE):
+            own = points[low : low + _ROWS_AT_ONCE]
+            effects[low : low + len(own), 1:] = partials[own] * considered_sigmas
+        effects[points < 0] = 0.0
+        smoothed = self._equations.filter.smooth(
+            np.append(weights, 1.0)[points], effects, with_sigmas=False, with_fitted=False
+        )
+        errors = _at_epoch(smoothed.values, self.locals.leads)
         return Covariance(smoothed.fronts, self.locals.leads, np.vstack([errors[:, 1:], -np.diag(considered_sigmas)]))

@@ -10,16 +10,16 @@ fixed shift of that state. Folding the shift into the state, by a change of vari
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from farfix.core.arrays import Floats, Ints
-from farfix.core.stored import stored
+from farfix.core.threads import each_of
+from farfix.estimation.fronts import Front, back_substituted
+from farfix.estimation.householder import triangle_of
 
-_PANEL = 8  # columns
+_LARGE = 200_000  # entries of the design, from which a second thread pays
 _SINGULAR = 1e-13  # a column's part that is independent of those before it, over its length
 
 
@@ -42,73 +42,13 @@ class Batch:
     shifts: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
 
-@stored("Front", "parameters rows folded shifts")
-@dataclass(frozen=True)
-class Front:
-    """What one batch leaves for the smoother."""
-
-    parameters: Ints  # those that leave the array here, then those that stay
-    rows: Floats  # that leave with them: the triangular factor, then the other columns
-    folded: Ints
-    shifts: Floats
-
-    @cached_property
-    def _order(self) -> Ints:
-        return np.argsort(self.parameters)
-
-    def places(self, parameters: Ints) -> Ints:
-        return self._order[self.parameters.searchsorted(parameters, sorter=self._order)]
-
-    @cached_property
-    def _folding(self) -> tuple[Ints, Ints]:
-        return self.places(np.arange(self.shifts.shape[1])), self.places(self.folded)
-
-    def fold(self, equations: Floats) -> None:
-        """Rewrite equations, whose columns are `parameters`, for the shifted state."""
-        if len(self.folded):
-            state, folded = self._folding
-            equations[:, folded] -= equations[:, state] @ self.shifts.T
-
-    def unfold(self, values: Floats) -> None:
-        """Take the shift back out of values, whose rows are `parameters`."""
-        if len(self.folded):
-            state, folded = self._folding
-            values[state] -= self.shifts.T @ values[folded]
-
-
 @dataclass(frozen=True)
 class Smoothed:
     values: Floats  # (parameters, problems); the state is that before any folding
-    fitted: Floats  # (equations, problems): the left sides at those values, unweighted
+    fitted: Floats  # (equations, problems): the left sides at those values, unweighted; empty if not asked for
     variances: Floats  # of each of those, if they were asked for
     sigmas: Floats  # of each parameter, likewise
     fronts: tuple[Front, ...]
-
-
-def _triangle(matrix: Floats) -> Floats:
-    """Return the square triangular factor, by Householder reflections. The matrix may be overwritten."""
-    size = matrix.shape[1]
-    square = np.zeros((size, size), order="F")
-    if not matrix.size:
-        return square
-    # Stacked under an empty triangle, since for narrow matrices that routine is blocked and dgeqrf is not.
-    return np.asarray(lapack.dtpqrt(0, min(_PANEL, size), square, matrix, overwrite_a=True, overwrite_b=True)[0])
-
-
-def _triangle_beside(matrix: Floats, size: int) -> Floats:
-    """Return the first rows of `_triangle`, at a cost that is only linear in the number of columns after `size`."""
-    if matrix.shape[1] - size <= _PANEL or not len(matrix) or not size:
-        return _triangle(matrix)[:size]
-    rows = np.zeros((size, matrix.shape[1]), order="F")
-    square, vectors, factors, _ = lapack.dtpqrt(
-        0, min(_PANEL, size), rows[:, :size], matrix[:, :size], overwrite_b=True
-    )
-    right = lapack.dtpmqrt(0, vectors, factors, rows[:, size:], matrix[:, size:], trans="T", overwrite_b=True)[0]
-    return np.hstack([square, right])
-
-
-def _solved(triangle: Floats, right: Floats, *, transposed: bool = False) -> Floats:
-    return np.asarray(lapack.dtrtrs(triangle, right, trans=transposed)[0]) if right.size else right
 
 
 def _check_determined(front: Ints, information: Floats, leaving: int, lengths: Floats) -> None:
@@ -121,17 +61,28 @@ def _check_determined(front: Ints, information: Floats, leaving: int, lengths: F
 
 @dataclass(frozen=True)
 class _Stage:
-    """A batch, with its columns in the order of its front and its shifts folded in."""
+    """A batch, and how its parameters follow from those of its front, whose state has been shifted."""
 
     front: Front  # with no rows yet
     leaving: int
-    carried: Ints  # where the parameters that stayed from the batch before have their columns
+    unfolding: Floats  # takes the front's values to those with the state as it was before
+    carried: Ints  # where the parameters that stayed from the batch before have their places in the front
+    own: Ints  # and the batch's
     equations: slice  # among those of all the batches
     design: Floats
+    order: Ints  # in which the design's columns are reduced
+
+
+def _latest_first(design: Floats) -> Ints:
+    """Return the columns in the order in which the triangle is quickest: those with the most zeros first."""
+    return np.argsort(np.count_nonzero(design[:: 1 + len(design) // 32], axis=0), kind="stable")
 
 
 class Filter:
-    """Batches, laid out once for any number of weightings."""
+    """Batches, laid out once for any number of weightings.
+
+    Each batch is first reduced to a triangle by itself, which is most of the work and can be shared among cores.
+    """
 
     def __init__(self, batches: Sequence[Batch], count: int) -> None:
         self._count, self._stages, last = count, list[_Stage](), np.full(count, -1)
@@ -144,11 +95,11 @@ class Filter:
             present = np.union1d(live, batch.parameters)
             stays = last[present] > number
             front = Front(present[np.argsort(stays, kind="stable")], np.zeros((0, 0)), batch.folded, batch.shifts)
-            design = np.zeros((len(batch.design), len(present)), order="F")
-            design[:, front.places(batch.parameters)] = batch.design
-            front.fold(design)
-            leaving, equations = int(np.sum(~stays)), slice(first, first + len(design))
-            self._stages.append(_Stage(front, leaving, front.places(live), equations, design))
+            front.unfold(unfolding := np.eye(len(present)))
+            leaving, equations = int(np.sum(~stays)), slice(first, first + len(batch.design))
+            places, design = (front.places(live), front.places(batch.parameters)), np.asfortranarray(batch.design)
+            order = _latest_first(design)
+            self._stages.append(_Stage(front, leaving, unfolding, *places, equations, design, order))
             live, first = front.parameters[leaving:], equations.stop
 
     def averaged(self, weights: Floats, labels: Ints) -> tuple["Filter", sparse.csr_array]:
@@ -164,93 +115,73 @@ class Filter:
         bounds = np.searchsorted(keys // count, np.arange(len(self._stages) + 1)).tolist()
         other = copy.copy(self)
         other._stages = [
-            replace(each, equations=slice(low, high), design=mixing[low:high, each.equations] @ each.design)
+            replace(
+                each,
+                equations=slice(low, high),
+                design=np.asfortranarray(mixing[low:high, each.equations] @ each.design),
+            )
             for each, low, high in zip(self._stages, bounds, bounds[1:], strict=False)
         ]
         return other, mixing
 
+    @property
+    def _is_large(self) -> bool:
+        return sum(each.design.size for each in self._stages) > _LARGE
+
     def _forward(self, weights: Floats, values: Floats) -> list[Floats]:
         """Return the rows that leave with each batch."""
+
+        def reduced(stage: _Stage) -> Floats:
+            return triangle_of(stage.design, values[stage.equations], weights[stage.equations], stage.order)
+
         problems, squares = values.shape[1], np.zeros(self._count)
         carried, rows = np.zeros((0, problems)), []
-        for stage in self._stages:
-            front, leaving, own = stage.front, stage.leaving, weights[stage.equations, None]
-            size, old = len(front.parameters), len(carried)
-            stacked = np.empty((old + len(own), size + problems), order="F")
-            stacked[:old] = 0.0
-            stacked[:old, stage.carried], stacked[:old, size:] = carried[:, :-problems], carried[:, -problems:]
-            front.fold(stacked[:old])
-            weighted = np.multiply(own, stage.design, out=stacked[old:, :size])
-            np.multiply(own, values[stage.equations], out=stacked[old:, size:])
-            squares[front.parameters] += np.vecdot(weighted.T, weighted.T)
-            information = _triangle_beside(stacked, size)
-            _check_determined(front.parameters, information, leaving, np.sqrt(squares[front.parameters]))
+        for stage, own in zip(self._stages, each_of(reduced, self._stages, is_large=self._is_large), strict=True):
+            parameters, leaving, old = stage.front.parameters, stage.leaving, len(carried)
+            stacked = np.empty((old + len(own), len(parameters)), order="F")
+            stacked[:old] = carried[:, :-problems] @ stage.unfolding[stage.carried]
+            stacked[old:] = new = own[:, :-problems] @ stage.unfolding[stage.own[stage.order]]
+            squares[parameters] += np.vecdot(new.T, new.T)
+            information = triangle_of(stacked, np.concatenate([carried[:, -problems:], own[:, -problems:]]))
+            _check_determined(parameters, information, leaving, np.sqrt(squares[parameters]))
             rows.append(information[:leaving].copy())
             carried = information[leaving:, leaving:]
         return rows
 
-    def smooth(self, weights: Floats, values: Floats, *, with_sigmas: bool = True) -> Smoothed:
+    def smooth(
+        self, weights: Floats, values: Floats, *, with_sigmas: bool = True, with_fitted: bool = True
+    ) -> Smoothed:
         """Solve by least squares. Each equation has a weight, and a row of `values` with a column for each problem."""
         all_rows, problems = self._forward(weights, values), values.shape[1]
-        estimates, fitted = np.zeros((self._count, problems)), np.empty(values.shape)
+        estimates, fitted = np.zeros((self._count, problems)), np.empty((len(values) * with_fitted, problems))
         variances, sigmas = np.zeros(len(values) * with_sigmas), np.zeros(self._count * with_sigmas)
-        root = np.zeros((0, 0))  # of the covariance of the parameters that stay
+        root, by_batch = np.zeros((0, 0)), []  # the root is that of the covariance of the parameters that stay
         for stage, rows in zip(self._stages[::-1], all_rows[::-1], strict=True):
-            front, leaving, size = stage.front, stage.leaving, len(stage.front.parameters)
+            parameters, leaving, size = stage.front.parameters, stage.leaving, len(stage.front.parameters)
             # Values and root side by side, since both go through the same back-substitution.
             solved = np.zeros((size, problems + size * with_sigmas))
-            solved[:leaving, :problems], solved[leaving:, :problems] = (
-                rows[:, size:],
-                estimates[front.parameters[leaving:]],
-            )
+            solved[:leaving, :problems], solved[leaving:, :problems] = rows[:, size:], estimates[parameters[leaving:]]
             if with_sigmas:
-                solved[:leaving, problems:], solved[leaving:, problems + leaving :] = (
-                    np.eye(leaving, size),
-                    _triangle(root.T).T,
-                )
-            solved[:leaving] = _solved(rows[:, :leaving], solved[:leaving] - rows[:, leaving:size] @ solved[leaving:])
-            fitted[stage.equations] = stage.design @ solved[:, :problems]
+                solved[:leaving, problems:] = np.eye(leaving, size)
+                solved[leaving:, problems + leaving :] = triangle_of(root.T, np.zeros((root.shape[1], 0))).T
+            right = solved[:leaving] - rows[:, leaving:size] @ solved[leaving:]
+            solved[:leaving] = back_substituted(rows[:, :leaving], right)
+            solved = stage.unfolding @ solved
+            estimates[parameters], root = solved[:, :problems], solved[stage.carried, problems:]
+            by_batch.append((stage, solved[stage.own]))
             if with_sigmas:
-                # Through the root: the covariance itself spans too many orders of magnitude to be multiplied out.
-                spreads = stage.design @ solved[:, problems:]
-                variances[stage.equations] = np.vecdot(spreads, spreads)
-            front.unfold(solved)
-            estimates[front.parameters], root = solved[:, :problems], solved[stage.carried, problems:]
+                sigmas[parameters] = np.sqrt(np.vecdot(solved[:, problems:], solved[:, problems:]))
+
+        def evaluate(pair: tuple[_Stage, Floats]) -> None:
+            # Through the root: the covariance itself spans too many orders of magnitude to be multiplied out.
+            equations, sides = pair[0].equations, pair[0].design @ pair[1]
+            fitted[equations] = sides[:, :problems]
             if with_sigmas:
-                sigmas[front.parameters] = np.linalg.norm(solved[:, problems:], axis=1)
+                variances[equations] = np.vecdot(sides[:, problems:], sides[:, problems:])
+
+        each_of(evaluate, by_batch if with_fitted else [], is_large=(with_sigmas or problems > 1) and self._is_large)
         fronts = (
             Front(each.front.parameters, rows[:, :-problems], each.front.folded, each.front.shifts)
             for each, rows in zip(self._stages, all_rows, strict=True)
         )
         return Smoothed(estimates, fitted, variances, sigmas, tuple(fronts))
-
-
-def _whitened(fronts: Sequence[Front], combinations: Floats) -> list[Floats]:
-    """Return for each front how the combinations depend on the independent errors of its rows."""
-    remaining, pieces = combinations.copy(), []
-    for front in fronts:
-        size = len(front.parameters)
-        leaving = len(front.rows)
-        own = remaining[:, front.parameters]
-        front.fold(own)
-        piece = _solved(front.rows[:, :leaving], own[:, :leaving].T, transposed=True)
-        remaining[:, front.parameters[leaving:]] = own[:, leaving:] - piece.T @ front.rows[:, leaving:size]
-        pieces.append(piece)
-    return pieces
-
-
-def root_of(fronts: Sequence[Front], combinations: Floats) -> Floats:
-    """Return a square S with S S^T the covariance of `combinations` @ x, which may span any number of batches."""
-    return _triangle(np.vstack(_whitened(fronts, combinations))).T
-
-
-def covariances_with(fronts: Sequence[Front], combinations: Floats) -> Floats:
-    """Return the covariance of every parameter with `combinations` @ x, (parameters, combinations)."""
-    covariances = np.zeros(combinations.shape[::-1])
-    for front, piece in zip(fronts[::-1], _whitened(fronts, combinations)[::-1], strict=True):
-        leaving, own = len(front.rows), covariances[front.parameters]
-        right = piece - front.rows[:, leaving : len(own)] @ own[leaving:]
-        own[:leaving] = _solved(front.rows[:, :leaving], right)
-        front.unfold(own)
-        covariances[front.parameters] = own
-    return covariances

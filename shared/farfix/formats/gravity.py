@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln
+import scipy  # which loads its parts when they are first used
 
 from farfix.core.arrays import Floats
 from farfix.core.errors import InputError
@@ -48,6 +48,7 @@ def is_cut(last: str, before: str) -> bool:
 
 def normalising(degrees: Floats, orders: Floats) -> Floats:
     """Return fully normalised coefficients over unnormalised ones."""
+    gammaln = scipy.special.gammaln
     ratio = np.exp(0.5 * (gammaln(degrees + orders + 1) - gammaln(degrees - orders + 1)))
     return np.asarray(ratio / np.sqrt((2 - (orders == 0)) * (2 * degrees + 1)))
 

@@ -13,6 +13,7 @@ from farfix.core.series import Series
 from farfix.environment.bodies import EARTH, MOON, SUN
 from farfix.environment.model import Environment
 from farfix.environment.stations import Station
+from farfix.measurements.shapiro import Delaying, delaying_bodies
 from farfix.measurements.troposphere import niell_terms, zenith_terms_m
 
 
@@ -36,6 +37,7 @@ class Ground(NamedTuple):
     tdb_minus_tt: Series
     gms_km3_s2: Floats
     shapiro_gms_km3_s2: Floats
+    delaying: Delaying
     earth: int
     moon: int
     sun: int
@@ -74,6 +76,7 @@ def ground_segment(environment: Environment, sites: Sequence[Station], correctio
         tdb_minus_tt=environment.tdb_minus_tt,
         gms_km3_s2=gms_km3_s2,
         shapiro_gms_km3_s2=gms_km3_s2 * delaying,
+        delaying=delaying_bodies(environment.ephemeris, gms_km3_s2 * delaying, sun),
         earth=environment.index(EARTH),
         moon=environment.index(MOON),
         sun=sun,

@@ -12,6 +12,7 @@ from farfix.dynamics.frames import Bubble, Frame, Near, relativistic_frame, shar
 from farfix.dynamics.small_impulses import Displacement, displacement_at
 from farfix.dynamics.trajectory import Trajectory
 from farfix.measurements.ground import Ground
+from farfix.measurements.shapiro import shapiro_km
 from farfix.measurements.station_motion import Antenna, antenna_at
 from farfix.measurements.troposphere import niell_mapping, zenith_delays_m
 
@@ -36,23 +37,6 @@ class Leg(NamedTuple):
     rest_km: float
     direction: Vector  # of travel
     step_s: float  # by which the light time that was tried fell short
-
-
-@kernel
-def shapiro_km(ground: Ground, whole_s: float, start_s: float, start_km: Vector, end_s: float, end_km: Vector) -> float:
-    """Return the gravitational delay of one leg as a length, with the Sun's bending term: Moyer eq. 8-55."""
-    start_piece, start_x = locate(ground.ephemeris, whole_s, start_s)
-    end_piece, end_x = locate(ground.ephemeris, whole_s, end_s)
-    total_km = 0.0
-    for body in range(len(ground.shapiro_gms_km3_s2)):
-        radius_km = 2.0 * ground.shapiro_gms_km3_s2[body] / (C_KM_S * C_KM_S)
-        if radius_km > 0.0:
-            a = sub(start_km, value_at(ground.ephemeris, start_piece, start_x, body))
-            b = sub(end_km, value_at(ground.ephemeris, end_piece, end_x, body))
-            ends_km = norm(a) + norm(b) + (radius_km if body == ground.sun else 0.0)
-            length_km = norm(sub(b, a))
-            total_km += radius_km * math.log((ends_km + length_km) / max(ends_km - length_km, radius_km))
-    return total_km
 
 
 @kernel
@@ -131,7 +115,7 @@ def from_path(
         grid_km, rest_km, velocity_km_s = place_on(ground, path, whole_s, end_s - light_s)
         if step:  # the first only finds the place
             start_km, end_km = add(grid_km, rest_km), add(end_grid_km, end_rest_km)
-            extra_km = shapiro_km(ground, whole_s, end_s - light_s, start_km, end_s, end_km)
+            extra_km = shapiro_km(ground.delaying, whole_s, end_s - light_s, start_km, end_s, end_km)
         leg = _newton(sub(end_grid_km, grid_km), sub(end_rest_km, rest_km), velocity_km_s, extra_km, light_s)
         light_s += leg.step_s
         settled = step > 0 and _is_settled(leg.step_s, light_s)
@@ -151,7 +135,7 @@ def from_antenna(
         start_s = tai_s + TT_MINUS_TAI_S + sender.tdb_minus_tt_s
         if step:
             start_km, end_km = add(sender.grid_km, sender.rest_km), add(end_grid_km, end_rest_km)
-            extra_km = shapiro_km(ground, whole_s, start_s, start_km, end_s, end_km)
+            extra_km = shapiro_km(ground.delaying, whole_s, start_s, start_km, end_s, end_km)
         grid_km, rest_km = sub(end_grid_km, sender.grid_km), sub(end_rest_km, sender.rest_km)
         leg = _newton(grid_km, rest_km, sender.velocity_km_s, extra_km, end_s - start_s)
         tai_s -= leg.step_s

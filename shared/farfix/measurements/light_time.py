@@ -7,6 +7,7 @@ measures, carries no rounding from the distance itself.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +16,14 @@ from farfix.core.arrays import Flags, Floats, Ints
 from farfix.core.compiled import entry_kernel, kernel
 from farfix.core.constants import C_KM_S, L_B, TT_MINUS_TAI_S
 from farfix.core.series import covers, locate, value_at
+from farfix.core.threads import each_of
 from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, sub
 from farfix.dynamics.trajectory import Trajectory
 from farfix.measurements.ground import Ground
 from farfix.measurements.legs import Path, from_antenna, from_path, local_path, path_of, place_on
 from farfix.measurements.station_motion import Antenna, antenna_at
+
+_AT_ONCE = 2048  # receptions, for one thread
 
 
 class Receptions(NamedTuple):
@@ -148,12 +152,12 @@ def _solve(ground: Ground, path: Path, receptions: Receptions, i: int, out: Roun
 
 
 @entry_kernel
-def _solve_all(ground: Ground, path: Path, receptions: Receptions, out: RoundTrips) -> None:
-    first_quasar = len(receptions.whole_s) - len(receptions.quasars)
-    for i in range(first_quasar):
+def _solve_some(ground: Ground, path: Path, receptions: Receptions, out: RoundTrips, first: int) -> None:
+    first_quasar, stop = len(receptions.whole_s) - len(receptions.quasars), min(first + _AT_ONCE, len(out.solved))
+    for i in range(first, min(stop, first_quasar)):
         _solve(ground, path, receptions, i, out)
-    for i in range(len(receptions.quasars)):
-        _solve_quasar(ground, receptions, first_quasar + i, row(receptions.quasars, i), out)
+    for i in range(max(first, first_quasar), stop):
+        _solve_quasar(ground, receptions, i, row(receptions.quasars, i - first_quasar), out)
 
 
 def round_trips(ground: Ground, trajectory: Trajectory, receptions: Receptions) -> RoundTrips:
@@ -168,5 +172,5 @@ def round_trips(ground: Ground, trajectory: Trajectory, receptions: Receptions) 
         np.zeros(n),
         np.empty(n, np.bool_),
     )
-    _solve_all(ground, path_of(trajectory), receptions, out)
+    each_of(partial(_solve_some, ground, path_of(trajectory), receptions, out), range(0, n, _AT_ONCE))
     return out

@@ -128,7 +128,9 @@ class LinesOfSight:
 
     def turned_km(self, axis: int, angle_rad: float) -> Floats:
         """Return the path that is added when the antennas turn by a small angle about an axis of ITRF."""
-        return np.asarray(-angle_rad * np.cross(self.ground.positions_km[self.sites], self.directions)[:, axis])
+        one, other, sites_km = (axis + 1) % 3, (axis + 2) % 3, self.ground.positions_km.T
+        moments_km = sites_km[one][self.sites] * self.directions[:, other]
+        return np.asarray(-angle_rad * (moments_km - sites_km[other][self.sites] * self.directions[:, one]))
 
     def cleaned(self, paths_km: Floats) -> Floats:
         """Return paths with zero where a reception has no such leg, or no solution."""

@@ -5,7 +5,7 @@ These are the keys that some stage reads before the model is built. Each term ad
 
 from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
-from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from farfix.core.stored import stored
 from farfix.environment.itrf import Itrf, itrf_named
@@ -311,8 +311,6 @@ class UserStation(Span):
 
 
 class Mission(Table):
-    model_config = ConfigDict(defer_build=True)  # since only the class with every term's keys reads anything
-
     format_version: Literal[1] = 1
     simulated: bool = False
     spacecraft: Spacecraft

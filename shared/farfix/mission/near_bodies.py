@@ -22,8 +22,8 @@ from farfix.mission.values import (
 
 class GravitySettings(Table):
     body: BodyName
-    degree: Annotated[int, Field(ge=2, le=360)] | None = None
-    order: Annotated[int, Field(ge=0, le=360)] | None = None
+    degree: Annotated[int, Field(ge=2, le=1200)] | None = None
+    order: Annotated[int, Field(ge=0, le=1200)] | None = None
     frame: Name | None = None
 
     @model_validator(mode="after")

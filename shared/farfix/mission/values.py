@@ -99,7 +99,8 @@ Ratio: TypeAlias = Annotated[list[Annotated[int, Field(gt=0, lt=10**9)]], Field(
 
 
 class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+    # Most tables are only ever part of another, so their own validators are made when they are first needed.
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, defer_build=True)
 
 
 class Span(Table):

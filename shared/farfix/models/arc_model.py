@@ -45,6 +45,17 @@ def bias_partials(
     return sparse.csr_array((partials, (points, wanted_places)), shape=(count, len(columns)))
 
 
+def fill_bias_partials(
+    biases: Sequence[Bias], table: ParameterTable, values: Floats, paths: SignalPaths, columns: Ints, out: Floats
+) -> None:
+    """As `bias_partials`, into a dense matrix whose other columns are left alone."""
+    places = table.places(columns)
+    for bias in biases:
+        if np.any(wanted := places[own := table.columns(bias)] >= 0):
+            block = bias.partials(values[own], paths)
+            out[:, places[own[wanted]]] = block[:, wanted].toarray() if sparse.issparse(block) else block[:, wanted]
+
+
 @dataclass(frozen=True, eq=False)
 class ArcModel:
     """All that stays the same from one iteration to the next. Make one with `build_model`."""

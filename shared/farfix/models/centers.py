@@ -32,6 +32,11 @@ class CenterPartials:
         at_epoch = (errors.body_partials(when, apriori_center) - errors.body_partials(when, int(bodies[first])))[0, :6]
         return CenterPartials(errors, trajectory, changes_s, bodies, shifts - shifts[first] + at_epoch)
 
+    @property
+    def has_shifts(self) -> bool:
+        """Tell whether `of_quantities` is anything but zero."""
+        return bool(self._shifts.any())
+
     def _centers(self, times_s: Floats) -> Ints:
         return self._bodies[np.searchsorted(self._changes_s, times_s)]
 

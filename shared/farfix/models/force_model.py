@@ -96,13 +96,13 @@ class ForceModel:
     ) -> Trajectory:
         """A burn that goes by the attitude takes it along the last trajectory, until that no longer changes."""
         if all(each.axes is not None for each in dynamics.burns):
-            return propagate(environment, dynamics, environment.start, stop)
+            return propagate(environment, dynamics, environment.start, stop, near)
         trajectory = near or propagate(environment, dynamics, environment.start, stop)
         for _ in range(_MOST_REFINEMENTS):
             axes = Attitude(partial(self._attitude.matrices, trajectory=trajectory), self._attitude.edges_s())
             burns = tuple(replace(each, axes=axes) if each.axes is None else each for each in dynamics.burns)
             earlier = trajectory
-            trajectory = propagate(environment, replace(dynamics, burns=burns), environment.start, stop)
+            trajectory = propagate(environment, replace(dynamics, burns=burns), environment.start, stop, earlier)
             times = Epochs.of([stop, max(self.spans.start, environment.start)], "TDB")
             moved_km = np.abs(trajectory.states(times, dynamics.center) - earlier.states(times, dynamics.center)).max()
             if moved_km < _SETTLED_KM or not self._attitude.follows_trajectory:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
@@ -109,51 +110,72 @@ class ReferenceTrajectory:
             if isinstance(force, BodyErrors)
         ]
 
-    def _centers(self, columns: Ints) -> Iterator[tuple[CenterPartials, Floats]]:
-        """Yield errors of bodies that have any of these columns, each with the matrix that takes its partials there."""
-        for centers, own in self._body_errors:
-            if (placing := np.equal(own[:, None], columns)).any():
-                yield centers, placing.astype(np.float64)
+    def _centers(self, columns: Ints) -> Iterator[tuple[CenterPartials, Ints, Ints]]:
+        """Yield errors of bodies that have any of these columns: which of their own those are, and where they go."""
+        for centers, every in self._body_errors:
+            own, places = np.nonzero(np.equal(every[:, None], columns))
+            if len(own):
+                yield centers, own, places
 
     def quantities(self, times_s: Floats, by_state: Floats) -> StatePartials:
         """Take the partials by the epoch state of quantities that each depend on the state at one time."""
         return state_partials_of(self._integral if self._small_forces else None, times_s, by_state)
 
-    def small_force_partials(self, quantities: StatePartials, columns: Ints) -> Floats:
-        """Return partials by parameters of small forces, for quantities of the state from the trajectory's centre."""
+    def _from_the_epoch(
+        self, response: ImpulseResponse, quantities: StatePartials, columns: Ints, gains: sparse.csr_array | None
+    ) -> Floats:
+        """Return partials with the state held fixed at the epoch, and not before any impulse."""
+        partials = response.partials(quantities, columns, gains)
+        if (shifts := response.shifts(self._spans.epoch.fraction_s, columns)).any():
+            partials -= (shifts @ (quantities.by_shift if gains is None else gains @ quantities.by_shift).T).T
+        return partials
+
+    def small_force_partials(
+        self, quantities: StatePartials, columns: Ints, gains: sparse.csr_array | None = None
+    ) -> Floats:
+        """Return partials by parameters of small forces, for quantities of the state from the trajectory's centre.
+
+        With `gains` they are those of that matrix times the quantities.
+        """
         times_s, by_state, _ = quantities
-        partials = np.zeros((len(times_s), len(columns)), order="F")
-        for centers, placing in self._centers(columns):
-            partials += centers.of_quantities(times_s, by_state) @ placing
         considered = np.isin(columns, self._parameters.considered)
+        partials = np.empty((len(times_s) if gains is None else gains.shape[0], len(columns)), order="F")
         for own in (each for each in (~considered, considered) if each.any()):
             response = self._considered_response if own is considered else self._response
-            since_ever = response.partials(quantities, np.arange(len(times_s)), columns[own])
-            partials[:, own] += since_ever - by_state @ response.shifts(self._spans.epoch.fraction_s, columns[own]).T
-        return np.asarray(partials)
+            if own.all():
+                partials = self._from_the_epoch(response, quantities, columns, gains)
+            else:
+                partials[:, own] = self._from_the_epoch(response, quantities, columns[own], gains)
+        for centers, own, places in self._centers(columns):
+            if centers.has_shifts:
+                moved = centers.of_quantities(times_s, by_state)[:, own]
+                partials[:, places] += moved if gains is None else gains @ moved
+        return partials
 
-    def trial_partials(self, impulses: SmallImpulses, owners: Ints, wanted: Sequence[StatePartials]) -> list[Floats]:
+    def trial_partials(
+        self, impulses: SmallImpulses, owners: Ints, wanted: Sequence[tuple[StatePartials, sparse.csr_array | None]]
+    ) -> list[Floats]:
         """As `small_force_partials`, by the scale of each owner's impulses, which need not be in the model."""
         assert self.intervals
         impulses, kept = impulses.within(self.intervals.edges_s[0], self.intervals.edges_s[-1])
         columns = np.arange(owners.max() + 1)
         response = ImpulseResponse.of(self._integral, impulses, owners[kept], len(columns))
-        before_epoch = response.shifts(self._spans.epoch.fraction_s, columns).T
-        return [
-            response.partials(each, np.arange(len(each.times_s)), columns) - each.by_shift @ before_epoch
-            for each in wanted
-        ]
+        return [self._from_the_epoch(response, quantities, columns, gains) for quantities, gains in wanted]
 
-    def range_partials(self, quantities: StatePartials, origins: Ints, gradients: Floats, columns: Ints) -> Floats:
+    def range_partials(
+        self, quantities: StatePartials, gains: sparse.csr_array, origins: Ints, gradients: Floats, columns: Ints
+    ) -> Floats:
         """As `small_force_partials`, for quantities of the position from other bodies, which may be in error too."""
-        partials = self.small_force_partials(quantities, columns)
-        for centers, placing in self._centers(columns):
-            partials += centers.along(quantities.times_s, origins, gradients) @ placing
+        partials = self.small_force_partials(quantities, columns, gains)
+        for centers, own, places in self._centers(columns):
+            along = centers.along(quantities.times_s, origins, gradients)
+            for column, place in zip(own.tolist(), places.tolist(), strict=True):
+                partials[:, place] += gains @ along[:, column]
         return partials
 
-    def batch_partials(self, quantities: StatePartials, rows: Ints, columns: Ints) -> Floats:
-        """Return some quantities' partials by stochastic parameters, with the state held fixed before any of them."""
-        return self._response.partials(quantities, rows, columns)
+    def batch_partials(self, quantities: StatePartials, gains: sparse.csr_array, rows: Ints, columns: Ints) -> Floats:
+        """As `small_force_partials` for some rows and stochastic parameters, with the state held before any of them."""
+        return self._response.partials(quantities, columns, gains, rows)
 
     def batch_effects(self, columns: Ints) -> BatchEffects:
         response, epoch_s = self._response, self._spans.epoch.fraction_s

@@ -131,11 +131,12 @@ class MeasurementError(Bias):
     def value(self, values: Floats, paths: SignalPaths) -> Floats:
         return np.asarray(self.effect(paths) * values[0 if self.owners is None else self.owners])
 
-    def partials(self, _values: Floats, paths: SignalPaths) -> sparse.csc_array:
+    def partials(self, _values: Floats, paths: SignalPaths) -> Floats | sparse.csc_array:
         effects = self.effect(paths)
-        points = np.flatnonzero(effects)
-        owners = 0 * points if self.owners is None else self.owners[points]
-        return sparse.csc_array((effects[points], (points, owners)), shape=(len(effects), len(self.parameters)))
+        if self.owners is None:
+            return effects[:, None]
+        points, shape = np.flatnonzero(effects), (len(effects), len(self.parameters))
+        return sparse.csc_array((effects[points], (points, self.owners[points])), shape=shape)
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.bodies import DEFAULT_BODIES
 from farfix.environment.model import Environment
 from farfix.environment.stations import DSN_STATIONS
+from farfix.estimation.householder import triangle_of
 from farfix.measurements.ground import Corrections, ground_segment
 from farfix.measurements.light_time import Receptions, round_trips
 from farfix.measurements.lines_of_sight import fill_mappings
@@ -72,6 +73,7 @@ def _compile_measurements() -> None:
     fill_mappings(ground, _SITE, one, one, np.empty((1, 2)))
     uplink_over(RampTable(0.0, one, one, one, one, one), one, one, one)
     ImpulseResponse.of(gain_integral(trajectory), SmallImpulses(one, one, vectors), _SITE, 1).shifts(2.0, _SITE)
+    triangle_of(vectors, vectors)
     fill_plate_terms(vectors, vectors, one, np.empty((3, 1, 3)))
 
 

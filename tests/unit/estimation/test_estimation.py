@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy.stats import chi2
 
 from farfix.estimation.editing import Points, edit
+from farfix.estimation.fronts import root_of
 from farfix.estimation.problem import Locals, Problem
-from farfix.estimation.srif import Batch, Filter, Unobservable, root_of
+from farfix.estimation.srif import Batch, Filter, Unobservable
 
 
 @given(st.integers(0, 2**32), st.integers(1, 12), st.integers(1, 8))

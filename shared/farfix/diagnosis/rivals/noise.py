@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy.special import chdtrc
 
 from farfix.core.arrays import Floats, Ints, groups
 from farfix.diagnosis.normal_points import NormalPoints, Signature
 from farfix.diagnosis.weighing import Finding, Rival
+from farfix.estimation.chance import is_unlikely
 from farfix.mission.keys import Mission
 from farfix.models.terms import Fault
 from farfix.tracking.residuals import unit_of
@@ -58,7 +58,7 @@ def looks_correlated(points: NormalPoints) -> bool:
         for size in (1, 4, 16, 64):
             batches = _batches(passes, size)
             squares = np.bincount(batches, weights * residuals) ** 2 / np.bincount(batches, weights**2)
-            if chdtrc(len(squares), squares.sum()) < _UNUSUAL:
+            if is_unlikely(float(squares.sum()), len(squares), _UNUSUAL):
                 return True
     return False
 

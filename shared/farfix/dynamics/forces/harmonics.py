@@ -22,6 +22,7 @@ from farfix.core.vectors import Axes, Vector, add_outer, from_axes, norm, scale
 from farfix.environment.gravity_fields import GravityField
 
 _NEGLIGIBLE_KM_S2 = 1e-20
+_NEGLIGIBLE_GRADIENT = 1e-9  # of the point mass's, for one degree
 # Near a pole the real factors pass 1e300 by degree 1,450, while the sectorals fall as far. So they start apart.
 _APART = 1e200
 _LEAST_SIZE = 7  # of the recurrence, which the tides use to degree 5
@@ -38,6 +39,7 @@ class Fields(NamedTuple):
     radii_km: Floats
     strengths_km_s2: Floats  # GM over radius squared
     sizes: Ints  # degree and order
+    amplitudes: Floats  # by degree, the most that its sum of coefficients times harmonics can be on the unit sphere
     # (order, pair, degree, 4). The pairs are of x, y, z, xx, xy, xz, yy and yz; each has a factor for both parts of Y.
     terms: Floats
     recurrence: Floats  # (order, degree, 2), for all
@@ -69,8 +71,10 @@ def _recurrence(size: int) -> Floats:
 def fields_of(fields: Sequence[GravityField], axes: Series | None) -> Fields:
     size = max([_LEAST_SIZE, *(2 + len(each.harmonics.cosines) for each in fields)])
     tables = np.zeros((len(fields), size, 4, size, 4))
-    for table, field in zip(tables, (each.harmonics for each in fields), strict=True):
+    amplitudes = np.zeros((len(fields), size))
+    for table, amplitude, field in zip(tables, amplitudes, (each.harmonics for each in fields), strict=True):
         potential = np.pad(field.cosines - 1j * field.sines, [(0, size - each) for each in field.cosines.shape])
+        amplitude[:] = np.linalg.norm(potential, axis=1) * np.sqrt(2 * np.arange(size) + 1)
         first = _derivatives(field.gm_km3_s2 / field.radius_km**2 * potential)
         second = [each / field.radius_km for each in (*_derivatives(first[0]), *_derivatives(first[1])[1:])]
         for number, each in enumerate([*first, *second]):
@@ -81,6 +85,7 @@ def fields_of(fields: Sequence[GravityField], axes: Series | None) -> Fields:
         np.array([each.harmonics.radius_km for each in fields], dtype=np.float64),
         np.array([each.harmonics.gm_km3_s2 / each.harmonics.radius_km**2 for each in fields], dtype=np.float64),
         np.array([each.harmonics.cosines.shape for each in fields], dtype=np.int64).reshape(-1, 2) - 1,
+        amplitudes,
         tables,
         _recurrence(size),
         axes or _NO_AXES,
@@ -125,13 +130,26 @@ def _add_order(terms: Floats, low: int, high: int, real: Lanes, imaginary: Lanes
 
 
 @kernel
+def _degrees(fields: Fields, field: int, ratio: float) -> tuple[int, int]:
+    """Return the last degree that matters to the acceleration, and to its gradient, at this radius over distance."""
+    of_pull, of_gradient, power = 0, 0, 1.0
+    for n in range(1, fields.sizes[field, 0] + 1):
+        power = max(power * ratio, 1e-100)
+        share = power * fields.amplitudes[field, n] * (2 * n + 1)
+        if share * ratio * ratio * fields.strengths_km_s2[field] > _NEGLIGIBLE_KM_S2:
+            of_pull = n
+        if share * (n + 2) > _NEGLIGIBLE_GRADIENT:
+            of_gradient = n
+    return of_pull, min(of_pull, of_gradient)
+
+
+@kernel
 def fill_sums(fields: Fields, field: int, lanes: Floats) -> int:
     """Sum the acceleration and its gradient at the places that were set, and return the degree that this took."""
-    degree, nearest = fields.sizes[field, 0], 0.0
+    nearest = 0.0
     for lane in range(LANES):
         nearest = max(nearest, lanes[_RATIO, lane])
-    if 0.0 < nearest < 1.0:  # leave out the degrees that would be negligible even with coefficients of 1
-        degree = min(degree, int(math.log(_NEGLIGIBLE_KM_S2 / fields.strengths_km_s2[field]) / math.log(nearest)))
+    degree, gradients_degree = _degrees(fields, field, nearest)
     for each in range(_SUMS, _FACTORS):
         store(lanes, each, spread(0.0))
     steps, ratio = fields.recurrence, load(lanes, _RATIO)
@@ -150,7 +168,9 @@ def fill_sums(fields: Fields, field: int, lanes: Floats) -> int:
             factor, before = minus(product(one, factor), product(two, before)), factor
             store(lanes, _FACTORS + n, factor)
         for pair in range(4):
-            _add_order(fields.terms[field, m, pair], m, degree + 3, real, imaginary, lanes, _SUMS + 2 * pair)
+            stop = 3 + (degree if pair < 2 else gradients_degree)
+            if m < stop:
+                _add_order(fields.terms[field, m, pair], m, stop, real, imaginary, lanes, _SUMS + 2 * pair)
     return int(degree)
 
 

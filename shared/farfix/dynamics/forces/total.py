@@ -51,6 +51,7 @@ class Forces(NamedTuple):
     wobbles: Wobbles
     anchor_zonals: Floats  # those that pull on a moon, which stand in for its planet's field too
     zonals: Floats  # see `zonals_of`
+    slack: float  # by which the integrator's tolerances are multiplied
 
 
 @kernel

@@ -35,9 +35,10 @@ class QuasarKeys(Mission):
 
 def quasar_effect(index: int, axis: int, paths: SignalPaths) -> Floats:
     """Return that of a nanoradian to the east or the north, for one of the mission's quasars."""
-    downlink = paths.legs[0]
-    path_km = -1e-9 * np.einsum("ij,ij->i", sky_axes(downlink.inertial_directions)[axis], downlink.inertial_sites_km)
-    return downlink.effect(path_km * (paths.observations.quasars == index))
+    downlink, own = paths.legs[0], np.flatnonzero(paths.observations.quasars == index)
+    path_km = np.zeros(len(downlink.sites))
+    path_km[own] = -1e-9 * np.vecdot(sky_axes(downlink.inertial_directions[own])[axis], downlink.inertial_sites_km[own])
+    return downlink.effect(path_km)
 
 
 def _effects(mission: Mission, observations: ArcObservations) -> Iterator[tuple[str, str, Effect]]:

@@ -19,6 +19,7 @@ from scipy.linalg import block_diag
 from farfix.core.arrays import Floats, Ints
 from farfix.core.errors import InputError
 from farfix.core.series import Series, evaluate, pieces_at
+from farfix.core.threads import MANY_POINTS, each_of
 from farfix.dynamics.kepler import is_bound, kepler_states, kepler_transitions, orbit_axes
 from farfix.dynamics.small_impulses import SmallImpulses
 from farfix.environment.bodies import EARTH, EARTH_MOON, SUN, primary_of
@@ -200,6 +201,8 @@ class EphemerisErrors(BodyErrors):
         self.parameters = tuple(parameters)
 
     def environment(self, values: Floats) -> Environment:
+        if np.array_equal(values, self.apriori):
+            return self._environment
         environment, bodies = self._environment, list(self._environment.bodies)
         for index, gm_km3_s2 in zip(self._with_gm, values[len(self._terms) :].tolist(), strict=True):
             bodies[index] = replace(bodies[index], gm_km3_s2=gm_km3_s2)
@@ -222,11 +225,17 @@ class EphemerisErrors(BodyErrors):
         return partials
 
     def separation_partials(self, epochs: Epochs, bodies: Ints, origins: Ints, gradients: Floats) -> Floats:
-        partials, parts = np.zeros((len(epochs), len(self.parameters))), epochs.to("TDB").parts()
-        for own, sign in ((bodies, 1.0), (origins, -1.0)):
-            for column, series in enumerate(self._series()):
-                if series.coefficients[:, np.flatnonzero(np.bincount(own))].any():
-                    partials[:, column] += sign * np.vecdot(gradients, evaluate(series, *parts, own, rates=False))
+        partials, parts = np.zeros((len(epochs), len(self.parameters)), order="F"), epochs.to("TDB").parts()
+        ends = [(own, sign, np.flatnonzero(np.bincount(own))) for own, sign in ((bodies, 1.0), (origins, -1.0))]
+
+        def fill(numbered: tuple[int, Series]) -> None:
+            column, series = numbered
+            for own, sign, which in ends:
+                if series.coefficients[:, which].any():
+                    moves_km = evaluate(series, *parts, own, rates=False)
+                    partials[:, column] += sign * np.einsum("ij,ij->i", gradients, moves_km)
+
+        each_of(fill, list(enumerate(self._series())), is_large=len(epochs) > MANY_POINTS)
         return partials
 
     def impulses(self, _values: Floats, _intervals: Intervals) -> SmallImpulses:
