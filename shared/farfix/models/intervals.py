@@ -22,6 +22,7 @@ from farfix.timekeeping.epochs import Epoch
 _LONGEST_S = 900.0
 _MOST_INTERVALS = 5_000_000
 _PER_STEP_NEAR_A_BODY = 16
+_SWEEP, _SWEEP_EVERY = 0.005, 16  # of its distance, that the spacecraft may move past a body; and edges between looks
 _NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3.0)  # Gauss's
 _Value = TypeVar("_Value")
 
@@ -61,6 +62,21 @@ class Intervals:
         return Intervals(
             np.unique(np.round(np.clip(edges_s, low_s, high_s), 3).clip(low_s, high_s)), trajectory, attitude, compiled
         )
+
+    def for_gravity(self) -> "Intervals":
+        """Return longer ones where every body is far, for a force that goes by the bodies' places alone."""
+        trajectory, edges_s = self.trajectory, self.edges_s
+        looks_s = np.append(edges_s[:-1:_SWEEP_EVERY], edges_s[-1])
+        epochs, environment = trajectory.epochs(looks_s), trajectory.environment
+        own, rates = trajectory.states(epochs, self.compiled.sun), np.zeros(len(looks_s))
+        for body in range(len(environment.bodies)):
+            apart = (own - environment.states(epochs, body, self.compiled.sun)).reshape(-1, 2, 3)
+            distances_km, speeds_km_s = np.linalg.norm(apart, axis=2).T
+            rates = np.maximum(rates, speeds_km_s / distances_km)
+        sweeps = np.append(0.0, np.cumsum(np.diff(looks_s) * np.maximum(rates[:-1], rates[1:])))
+        centers = trajectory.centers[pieces_at(trajectory.series, *trajectory.epochs(self.times_s[::2]).parts())]
+        is_kept = (np.diff(np.interp(edges_s[:-1], looks_s, sweeps) // _SWEEP) > 0) | (np.diff(centers) != 0)
+        return replace(self, edges_s=edges_s[np.r_[True, is_kept, True]], known={})
 
     def along(self, trajectory: Trajectory) -> "Intervals":
         return replace(self, trajectory=trajectory, known={}).knowing(self)

@@ -242,6 +242,7 @@ class EphemerisErrors(BodyErrors):
         return SmallImpulses.join([])
 
     def impulse_partials(self, _values: Floats, intervals: Intervals) -> tuple[SmallImpulses, Ints]:
+        intervals = intervals.for_gravity()
         trajectory, model = intervals.trajectory, intervals.compiled
         epochs, environment = trajectory.epochs(intervals.times_s), trajectory.environment
         centers = trajectory.centers[pieces_at(trajectory.series, *epochs.parts())]
