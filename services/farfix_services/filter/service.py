@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Iterator
 
 import numpy as np
 
-from farfix.core.outputs import json_bytes
+from farfix.core.outputs import large_json_bytes
 from farfix.core.packing import pack
 from farfix.core.recent import Recent
 from farfix.determination.first_guess import as_first_guess
@@ -20,7 +20,8 @@ from farfix.prediction.predict import Prediction
 from farfix.reporting.documents.solution import solution_document
 from farfix.timekeeping.epochs import J2000_TDB
 from farfix.tracking.residuals import unit_of
-from farfix.workflows.solve import Result, fit_arc, solve_arc
+from farfix.workflows.battery.baseline import Baseline
+from farfix.workflows.solve import Result, fit_arc
 from farfix.workflows.standing.firings import to_carry
 from farfix_services.runtime.faults import NotStored
 from farfix_services.runtime.host import Host, JobLoops
@@ -45,6 +46,7 @@ from farfix_services.wire.job_pb2 import Firing, Job, JobState
 
 _PAGE = 10_000  # parameters, to stay under gRPC's 4 MiB
 _RESIDUALS_PAGE = 2000
+_BASELINE_KEPT_S = 120.0
 
 
 def _summary(solution: Solution, trust: Trust | None) -> filter_pb2.Solution:
@@ -113,6 +115,17 @@ class FilterService:
     host: Host
     # A standing mission's last solution, by its object, which is nearly always what its next run starts from.
     first_guesses: Recent = dataclasses.field(default_factory=Recent)
+    # The last battery's, by the objects of its solution and its environment, until its variants have stopped coming.
+    baselines: dict[tuple[str, str], tuple[Baseline, asyncio.TimerHandle]] = dataclasses.field(default_factory=dict)
+
+    def _baseline(self, job: Job, solution: Solution, environment: Environment) -> Baseline:
+        key = job.first_guess_object, job.environment_object
+        baseline = self.baselines[key][0] if key in self.baselines else Baseline(solution, environment)
+        for _, forgetting in self.baselines.values():
+            forgetting.cancel()
+        self.baselines.clear()
+        self.baselines[key] = baseline, asyncio.get_running_loop().call_later(_BASELINE_KEPT_S, self.baselines.clear)
+        return baseline
 
     async def _first_guess(self, job: Job) -> Solution | None:
         kept = self.first_guesses.find(Solution, job.first_guess_object) if job.standing else None
@@ -121,7 +134,7 @@ class FilterService:
     async def _variant(self, job: Job, result: Result) -> Job:
         """A battery needs only solution.json of a variant, so all its steps are taken here and nothing else is kept."""
         document = await asyncio.to_thread(solution_document, result) | {"id": job.solution_id}
-        name, _ = await self.host.store.put(StoredFiles({"solution.json": json_bytes(document)}))
+        name, _ = await self.host.store.put(StoredFiles({"solution.json": large_json_bytes(document)}))
         summary = _summary(result.solution, result.trust)
         return changed(
             judged(job, result.mission, result.alarms, summary.trust),
@@ -138,11 +151,13 @@ class FilterService:
         environment = await store.get(Environment, job.environment_object)
         plan = await store.get_if_any(Plan, job.plan_object)
         first_guess = await self._first_guess(job)
-        if job.variant:
-            return await self._variant(
-                job, await asyncio.to_thread(solve_arc, arc, environment, first_guess=first_guess)
-            )
-        solution = await asyncio.to_thread(fit_arc, arc, environment, plan, first_guess=first_guess)
+        if first_guess and (job.variant or job.document_object):  # the second is a variant that more is asked of
+            baseline = self._baseline(job, first_guess, environment)
+            if job.variant:
+                return await self._variant(job, await asyncio.to_thread(baseline.solve_variant, arc))
+            solution = await asyncio.to_thread(baseline.fit_variant, arc, plan)
+        else:
+            solution = await asyncio.to_thread(fit_arc, arc, environment, plan, first_guess=first_guess)
         solution = dataclasses.replace(solution.rounded(), id=job.solution_id)  # an earlier version may have queued it
         name, _ = await store.put(solution)
         if job.standing:

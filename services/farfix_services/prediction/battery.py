@@ -4,7 +4,7 @@ import asyncio
 import json
 
 from farfix.core.errors import ConvergenceError, FarfixError, InputError
-from farfix.core.outputs import json_bytes
+from farfix.core.outputs import large_json_bytes
 from farfix.determination.solution import Solution
 from farfix.reporting.documents.battery import Outcome, battery_document
 from farfix.reporting.documents.solution import solution_document
@@ -54,7 +54,7 @@ async def run_battery(host: Host, job: Job) -> Job:
         await start(bus, store, changed(variant, variant=True, **first))
     outcomes = {each: await _outcome(host, each) for each in job.member_ids}
     document = battery_document(roster.members, [outcomes[each.solution_id] for each in jobs], roster.outlier_sigmas)
-    name, _ = await store.put(StoredFiles({"battery.json": await asyncio.to_thread(json_bytes, document)}))
+    name, _ = await store.put(StoredFiles({"battery.json": await asyncio.to_thread(large_json_bytes, document)}))
     variants = [
         BatteryVariant(
             solution_id=each["solution"] and each["solution"]["id"],

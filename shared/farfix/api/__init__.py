@@ -1,5 +1,6 @@
 """The public Python API. See docs/python.md."""
 
+import importlib
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -152,6 +153,14 @@ def solve(
     return deliver(products(result, earlier), _folder(out))
 
 
+def _load_for_variants() -> None:
+    from farfix.simulation.warm_up import load_kernels
+
+    for name in ("workflows.battery.run", "reporting.documents.solution"):
+        importlib.import_module(f"farfix.{name}")
+    load_kernels()
+
+
 def battery(
     mission: str | PathLike[str],
     out: str | PathLike[str] | None = None,
@@ -171,7 +180,7 @@ def battery(
 
     submission, arc = _read(mission, out, data, overrides, progress)
     compile_for = partial(_environment, submission, progress=progress)
-    members, outcomes = run_battery(submission, arc, compile_for, solution_document, progress)
+    members, outcomes = run_battery(submission, arc, compile_for, solution_document, progress, _load_for_variants)
     progress("Writing the results", 0.95)
     document = battery_document(members, outcomes, arc.mission.battery.outlier_sigmas)
     return deliver_document(battery_files(document), "battery.json", _folder(out))

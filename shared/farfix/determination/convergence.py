@@ -42,7 +42,7 @@ class LastIteration:
     failure: str  # why the steps did not settle; '' if they did
 
 
-def _edit(
+def edited(
     model: ArcModel, iteration: Iteration, sigmas: Floats, candidates: Flags, problem: Problem | None = None
 ) -> tuple[Selection, Step]:
     mission, observations, problem = model.mission, model.observations, problem or iteration.problem
@@ -85,7 +85,7 @@ def _resolved(
         prior_weights=block_diag(problem.prior_weights, 1e-3),
         prior_offsets=np.append(problem.prior_offsets, 0.0),
     )
-    selection, trial = _edit(model, iteration, sigmas, usable & (admitted | joining), floating)
+    selection, trial = edited(model, iteration, sigmas, usable & (admitted | joining), floating)
     sigma = floating.covariance(selection.weights).of_first(len(trial.correction)).sigmas(-1)[0]
     if np.sum(selection.used & joining) < 0.5 * joining.sum() or _AMBIGUITY_SIGMAS * selection.misfit * sigma > 0.5:
         return None
@@ -152,7 +152,7 @@ def iterate(
         if edits_left:
             reasons = _screened(model, iteration, is_rough=is_rough)
             usable = reasons.clear[observations.rows]
-            selection, step = _edit(model, iteration, sigmas, usable & admitted)
+            selection, step = edited(model, iteration, sigmas, usable & admitted)
             if is_rough and step.size < _NEARLY_LINEAR:
                 is_rough = False
                 if any((which & usable).any() for which, _ in model.measurements.obstructions(iteration.computed)):
@@ -163,7 +163,7 @@ def iterate(
             edits_left = max(0, edits_left - 1)
             if found := _resolved(model, iteration, step, selection.sigmas, usable, admitted):
                 admitted, edits_left = admitted | found[0], _EDITS_WHEN_NEARLY_LINEAR
-                selection, step = _edit(model, iteration, sigmas, usable & admitted, found[1])
+                selection, step = edited(model, iteration, sigmas, usable & admitted, found[1])
 
         stalled = bool(summaries) and 0.5 * summaries[-1].step_sigmas < step.size < _ROUNDING_FLOOR
         weighted_rms = rms((iteration.problem.residuals / selection.sigmas)[selection.used]) or 0.0

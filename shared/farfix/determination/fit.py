@@ -14,7 +14,7 @@ from farfix.core.progress import Progress, silently
 from farfix.core.wording import rounded
 from farfix.determination.convergence import LastIteration
 from farfix.determination.first_guess import first_values, resolved_points
-from farfix.determination.iteration import iteration_at
+from farfix.determination.iteration import Iteration, iteration_at
 from farfix.determination.linearisation import Linearisation, undetermined
 from farfix.determination.runs import Run, is_lost, run_from
 from farfix.determination.search import best_run
@@ -141,14 +141,18 @@ def _naming_stations(model: ArcModel, fit: Fit, displaced: list[Alarm]) -> Fit:
     return replace(fit, solution=solution, refit=lambda other: _naming_stations(other, fit.refit(other), displaced))
 
 
-def determine(model: ArcModel, first_guess: Solution | None = None, progress: Progress = silently) -> Fit:
+def determine(
+    model: ArcModel, first_guess: Solution | None = None, progress: Progress = silently, first: Iteration | None = None
+) -> Fit:
     """Return the fit, converged or not. Its residuals are those of its own trajectory, not a linear forecast.
 
-    `first_guess` is a converged solution to start the iteration from. It is no prior.
+    `first_guess` is a converged solution to start the iteration from. It is no prior. `first` is the iteration at
+    its values, if that is at hand.
     """
     try:
         with _in_users_words(model):
-            run = best_run(model, first_values(model, first_guess), resolved_points(model, first_guess), progress)
+            start = first or first_values(model, first_guess)
+            run = best_run(model, start, resolved_points(model, first_guess), progress)
     except ConvergenceError:
         _refuse_a_fallen_apriori(model)
         raise

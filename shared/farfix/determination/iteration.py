@@ -16,7 +16,7 @@ from farfix.dynamics.trajectory import Trajectory
 from farfix.estimation.covariance import Covariance
 from farfix.estimation.problem import Locals, Problem
 from farfix.measurements.observables import Computed
-from farfix.models.arc_model import ArcModel, bias_partials, fill_bias_partials
+from farfix.models.arc_model import ArcModel, Loan, bias_partials, fill_bias_partials
 from farfix.models.reference_trajectory import ReferenceTrajectory
 from farfix.models.signal_paths import SignalPaths
 from farfix.models.terms import SmallForce
@@ -167,10 +167,20 @@ class Iteration:
         )
 
     @cached_property
+    def loan(self) -> Loan:
+        model = self._model
+        return model.lender(model.observations, self.problem.partials[:, :6]) if model.lender else Loan()
+
+    @cached_property
     def considered(self) -> tuple[Floats, Floats]:
         """Return the partials by the considered parameters, and their sigmas."""
-        table = self._model.parameters
-        return self.partials(table.considered), table.sigmas[table.considered]
+        table, lent = self._model.parameters, self.loan.considered
+        if not lent:
+            return self.partials(table.considered), table.sigmas[table.considered]
+        own = [each for each in table.considered.tolist() if table.names[each] not in lent]
+        found = dict(zip(own, self.partials(np.array(own, dtype=np.int64)).T, strict=True))
+        columns = [found[each] if each in found else lent[table.names[each]] for each in table.considered.tolist()]
+        return np.reshape(columns, (-1, len(self.residuals))).T, table.sigmas[table.considered]
 
     def state_partials(self, epoch: Epoch) -> Floats:
         """Return the partials of the state at a time by all the parameters."""

@@ -20,7 +20,7 @@ from farfix.estimation.srif import Unobservable
 from farfix.models.arc_model import bias_partials
 from farfix.models.intervals import Intervals
 from farfix.models.parameters import Parameter, ParameterTable
-from farfix.models.terms import Bias, Effect, SmallForce
+from farfix.models.terms import Bias, Candidate, SmallForce
 from farfix.timekeeping.epochs import Epoch
 from farfix.tracking.observations import ArcObservations
 
@@ -126,9 +126,10 @@ class Linearisation:
     def chi_square(self) -> float:
         return float(np.sum(np.square(self.weights * np.nan_to_num(self.residuals)))) + self.prior_squares()
 
-    def effects(self, effects: Iterable[Effect]) -> Floats:
+    def effects(self, candidates: Iterable[Candidate]) -> Floats:
         """Return a column for each."""
-        columns = np.array([each(self._iteration.paths) for each in effects]).T
+        lent, paths = self._iteration.loan.candidates, self._iteration.paths
+        columns = np.array([lent[each.name] if each.name in lent else each.effect(paths) for each in candidates]).T
         return np.where(np.isfinite(columns), columns, 0.0)
 
     def unexplained(self, effects: Floats) -> tuple[Floats, Floats]:

@@ -27,12 +27,13 @@ _DIVERGED = "The fit diverged, from a first guess that is far from the data."
 
 
 class _Search:
-    def __init__(self, model: ArcModel, values: Floats, resolved: Flags, progress: Progress) -> None:
+    def __init__(self, model: ArcModel, start: Floats | Iteration, resolved: Flags, progress: Progress) -> None:
+        self._first = start if isinstance(start, Iteration) else None
+        values = start.values if isinstance(start, Iteration) else start
         self._model, self._values, self._resolved, self._progress = model, values, resolved, progress
         self._is_costly = highest_degree(environment := model.forces.environment) > 2 * LOW_DEGREE
         self._error: Exception = ConvergenceError(f"{_DIVERGED} Check the a priori state, its centre and its units.")
-        self._first: Iteration | None = None
-        if not (self._is_costly and is_buried(values[:6], environment.bodies[model.forces.center])):
+        if not (self._first or (self._is_costly and is_buried(values[:6], environment.bodies[model.forces.center]))):
             try:
                 self._first = iteration_at(model, values)
             except PropagationError as error:
@@ -99,6 +100,6 @@ class _Search:
         return best
 
 
-def best_run(model: ArcModel, values: Floats, resolved: Flags, progress: Progress) -> Run:
+def best_run(model: ArcModel, start: Floats | Iteration, resolved: Flags, progress: Progress) -> Run:
     """Return the iteration from these values or, if they are too far off, from an orbit that is searched for."""
-    return _Search(model, values, resolved, progress).best()
+    return _Search(model, start, resolved, progress).best()

@@ -68,7 +68,7 @@ class Trial:
     def candidates(self) -> tuple[list[Candidate], Floats]:
         """Return the errors of measurement that can be tried, and their effects, (points, candidates)."""
         candidates = self.model.candidates()
-        return candidates, self.linearisation.effects(each.effect for each in candidates)
+        return candidates, self.linearisation.effects(candidates)
 
     @cached_property
     def calibration(self) -> Calibration | None:

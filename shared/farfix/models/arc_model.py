@@ -1,7 +1,7 @@
 """The model of an arc: its forces, its measurements, and one table of all their parameters."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -56,6 +56,14 @@ def fill_bias_partials(
             out[:, places[own[wanted]]] = block[:, wanted].toarray() if sparse.issparse(block) else block[:, wanted]
 
 
+@dataclass(frozen=True)
+class Loan:
+    """The points' partials by some errors, by name, that another fit along the same path has worked out."""
+
+    considered: Mapping[str, Floats] = field(default_factory=dict)
+    candidates: Mapping[str, Floats] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False)
 class ArcModel:
     """All that stays the same from one iteration to the next. Make one with `build_model`."""
@@ -71,6 +79,7 @@ class ArcModel:
     _environment: Environment
     _plan: Plan | None
     _stateless: Arc | None = None  # as it was before a state was found for it
+    lender: Callable[[ArcObservations, Floats], Loan] | None = None  # takes the points' partials by the epoch state
 
     def named_by(self, arc: Arc) -> "ArcModel":
         """Return it with the id of the arc that its state was found for."""

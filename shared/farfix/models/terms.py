@@ -116,7 +116,9 @@ class Bias(Part, ABC):
         return ()
 
 
-Effect: TypeAlias = Callable[[SignalPaths], Floats]  # what one unit of an error adds to each point's computed value
+# What one unit of an error adds to each point's computed value. For a candidate or a considered error, that must not go
+# by which other points the arc has, since a battery's variants share it by name.
+Effect: TypeAlias = Callable[[SignalPaths], Floats]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from farfix.determination.trust import Trust
 from farfix.diagnosis.verdict import with_alarms
 from farfix.dynamics.kepler import orbit_axes
 from farfix.dynamics.propagation import PropagationError, Reentry
-from farfix.environment.bodies import EARTH, SUN
+from farfix.environment.bodies import EARTH, SUN, Body
 from farfix.estimation.covariance import Uncertainty
 from farfix.formats.ephemeris import Ephemeris
 from farfix.mission.targets import PredictionSettings
@@ -98,8 +98,8 @@ def ephemeris_of(
 
 def _ephemeris(
     reference: ReferenceTrajectory, solution: Solution, columns: Ints, center: int, stop: Epoch
-) -> tuple[Ephemeris, Uncertainty]:
-    """Return the tabulated trajectory, and the uncertainty of the state at its end."""
+) -> Ephemeris:
+    """Return the tabulated trajectory, with its covariances."""
     settings, start = solution.mission.prediction, solution.spans.start
     grid = Epochs.after(start, np.linspace(0.0, stop - start, _COVARIANCE_COUNT)[:-1].round())
     epochs = Epochs.join([grid, Epochs.of([stop], "TDB")], "TDB")
@@ -107,7 +107,11 @@ def _ephemeris(
     uncertainties = [uncertainty.only(slice(row, row + 6)) for row in range(0, 6 * len(epochs), 6)]
     ephemeris = ephemeris_of(reference, center, start, stop, settings)
     covariances = np.array([each.whole_covariance for each in uncertainties])
-    return replace(ephemeris, covariance_epochs=epochs, covariances=covariances), uncertainties[-1]
+    return replace(ephemeris, covariance_epochs=epochs, covariances=covariances)
+
+
+def _no_ephemeris(body: Body) -> Ephemeris:
+    return Ephemeris(body.name, body.naif_id, (), Epochs.of([], "TDB"), np.zeros((0, 6, 6)))
 
 
 def _plane_of_sky(reference: ReferenceTrajectory, solution: Solution, columns: Ints) -> PlaneOfSky:
@@ -174,8 +178,8 @@ def _trust(solution: Solution, watched: Watched, alarms: list[Alarm]) -> Trust |
     return with_alarms(trust, alarms, solution.mission)
 
 
-def predict(forces: ForceModel, solution: Solution) -> Prediction:
-    """`forces` are those that the solution was fitted with."""
+def predict(forces: ForceModel, solution: Solution, *, is_tabulated: bool = True) -> Prediction:
+    """`forces` are those that the solution was fitted with. Unless it is tabulated, its ephemeris is empty."""
     settings, corridor = solution.mission.prediction, solution.mission.corridor
     columns = solution.indices(forces.parameters.names)
     reference, stop, periapsis, alarms = as_far_as_possible(forces, solution.values[columns], settings)
@@ -198,7 +202,11 @@ def predict(forces: ForceModel, solution: Solution) -> Prediction:
             )
             alarms.append(Alarm("no_periapsis", f"{message} Set a later prediction.until."))
     alarms += [*_forecast_alarms(forces.plan, stop), *reference.alarms]
-    ephemeris, uncertainty = _ephemeris(reference, solution, columns, forces.center, stop)
+    uncertainty = solution.uncertainty(reference.state_partials(end, before=True), columns)
+    if is_tabulated:
+        ephemeris = _ephemeris(reference, solution, columns, forces.center, stop)
+    else:
+        ephemeris = _no_ephemeris(forces.environment.bodies[forces.center])
     budget = error_budget(solution, watched, solution.widened(partials, columns), forces.parameters.prior_weights)
     sky = _plane_of_sky(reference, solution, columns)
     if encounter and encounter.b_plane:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from farfix.core.outputs import json_bytes
+from farfix.core.outputs import large_json_bytes
 from farfix.reporting.documents.battery import Measure, Place
 from farfix.reporting.figures.b_plane import (
     aim_traces,
@@ -82,4 +82,7 @@ def battery_view(document: dict[str, Any]) -> dict[str, Any]:
 
 
 def battery_files(document: dict[str, Any]) -> dict[str, bytes]:
-    return {"battery.html": render("battery.html", **battery_view(document)), "battery.json": json_bytes(document)}
+    return {
+        "battery.html": render("battery.html", **battery_view(document)),
+        "battery.json": large_json_bytes(document),
+    }

@@ -18,6 +18,7 @@ from farfix.models.catalogue import parse_mission
 from farfix.timekeeping.calendar import format_epoch
 from farfix.timekeeping.epochs import Epoch
 from farfix.tracking.arc import Arc, environment_request, solution_id
+from farfix.workflows.battery.likeness import physics_of
 from farfix.workflows.battery.variants import BASELINE, OTHERS, STANDARD
 from farfix.workflows.reading import read_arc
 
@@ -101,7 +102,12 @@ def member_arc(submission: Submission, arc: Arc, member: Member) -> Arc:
         before, after = (parse_mission(each.mission, each.overrides) for each in (submission, varied))
         if _files_named(before) != _files_named(after):
             raise InputError("a variant cannot name other files or another spacecraft. Run a battery for each.")
-        found = read_arc(varied, arc)
+        if physics_of(before) == physics_of(after):  # then the small forces read the same too
+            found = replace(
+                read_arc(replace(varied, small_forces=()), arc), telemetry=arc.telemetry, sources=arc.sources
+            )
+        else:
+            found = read_arc(varied, arc)
     except InputError as error:
         raise InputError(
             f"in variant {member.name}: {error.problem}", file=submission.mission.name, place=error.place

@@ -1,0 +1,147 @@
+"""Variants that share the baseline's work, against fits that share nothing."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+from benchmarks.battery import sigmas_apart
+from farfix.core.outputs import json_bytes, large_json_bytes
+from farfix.core.processes import crew
+from farfix.determination.iteration import iteration_at
+from farfix.determination.shared_linearisation import SharedLinearisation
+from farfix.models.arc_model import Loan, build_model
+from farfix.reporting.documents.solution import solution_document
+from farfix.simulation.tracking import Noise
+from farfix.workflows.battery.baseline import Baseline
+from farfix.workflows.battery.likeness import physics_of
+from farfix.workflows.battery.variants import OTHERS, STANDARD
+from farfix.workflows.reading import read_arc
+from farfix.workflows.solve import solve_arc
+from support import cruise, prepared, with_ddor
+
+SETTINGS = (
+    'accelerations=[{name="leak", frame="J2000", sigma_km_s2=1e-12, batch_s=43200}]',
+    "weights={doppler_mm_s=0.05, range_m=1}",  # the noise itself, so that some points are on the threshold
+    "consider.gm_km3_s2={SUN=10}",
+    "filter.fit_causes=false",
+)
+LATER, SOONER = 'arc.start="2025-01-11T03:00:00 UTC"', 'arc.stop="2025-01-12T20:00:00 UTC"'
+
+
+class Case:
+    def __init__(self):
+        self.simulated, self.settings = with_ddor(cruise(days=4, noise=Noise(0.05, 1.0, 2.0)), 0.05, *SETTINGS)
+        self.whole, self.environment = prepared(self.simulated.submission(*self.settings))
+        self.solution = solve_arc(self.whole, self.environment).solution
+        self.baseline = Baseline(self.solution, self.environment)
+
+    def arc(self, *overrides):
+        return read_arc(self.simulated.submission(*self.settings, *overrides), self.whole)
+
+    def model(self, *overrides):
+        return build_model(self.arc(*overrides), self.environment)
+
+    def both_ways(self, *overrides, baseline=None):
+        shared = (baseline or self.baseline).solve_variant(self.arc(*overrides))
+        return solution_document(shared), solution_document(solve_arc(self.arc(*overrides), self.environment))
+
+
+@pytest.fixture(scope="module")
+def case():
+    return Case()
+
+
+@pytest.mark.parametrize(
+    ("name", "span"),
+    [
+        ("baseline", LATER),
+        ("baseline", SOONER),
+        ("loose_solar_pressure", None),
+        ("loose_gas_leak", LATER),
+        ("short_gas_batches", None),
+        ("long_gas_batches", LATER),
+        ("no_gas_leak", None),
+        ("doppler_only", None),
+        ("deweighted_doppler", None),
+        ("high_elevation", LATER),
+        ("loose_range_bias", None),
+        ("doppler_biases", None),
+        ("enhanced", None),
+    ],
+)
+def test_a_variant_is_at_its_own_full_fit_after_one_iteration_of_its_own(case, name, span):
+    shared, full = case.both_ways(*(STANDARD | OTHERS)[name].overrides(case.whole.mission), *filter(None, [span]))
+    assert sigmas_apart(shared, full) < 0.01
+    assert shared["iterations"] <= (2 if name == "enhanced" else 1) < full["iterations"]
+    exposures = ([each["moves_prediction_km"] for each in one["trust"]["exposures"]] for one in (shared, full))
+    assert next(exposures) == pytest.approx(next(exposures), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "override",
+    ["spacecraft.sphere.cr=1.35", "consider.gm_km3_s2={SUN=20}", 'accelerations.0.frame="RTN"'],
+)
+def test_a_variant_with_other_physics_shares_nothing(case, override, monkeypatch):
+    assert physics_of(case.arc(override).mission) != physics_of(case.whole.mission)
+    monkeypatch.setattr(SharedLinearisation, "first_iteration", None)
+    assert sigmas_apart(*case.both_ways(override)) < 0.01
+
+
+def test_a_variant_with_points_that_the_baseline_lacks_fits_them_too(case):
+    shorter = Baseline(solve_arc(case.arc(LATER), case.environment).solution, case.environment)
+    assert sigmas_apart(*case.both_ways(baseline=shorter)) < 0.01
+
+
+@pytest.mark.parametrize("off_km", [30.0, 1e12])
+def test_a_first_step_that_misses_is_iterated_on_or_given_up(case, monkeypatch, off_km):
+    def missing(self, model):
+        return iteration_at(model, first_iteration(self, model).values + off_km * np.eye(len(model.parameters))[0])
+
+    first_iteration = SharedLinearisation.first_iteration
+    monkeypatch.setattr(SharedLinearisation, "first_iteration", missing)
+    shared, full = case.both_ways(LATER)
+    assert (sigmas_apart(shared, full) < 0.01, shared["iterations"] > 1) == (True, True)
+    assert not case.baseline.solve_variant(case.arc(LATER, "filter.max_iterations=1")).solution.converged
+
+
+def test_partials_are_lent_as_a_shorter_arc_would_find_them_but_not_along_another_path(case):
+    shared, model = SharedLinearisation(case.model(), case.solution), case.model(LATER)
+    own, table = shared.first_iteration(model), model.parameters
+    loan = shared.loan(model.observations, own.problem.partials[:, :6])
+    wanted = {each.name: each.effect(own.paths) for each in model.candidates()}
+    considered = dict(zip((each.name for each in table.at(table.considered)), own.considered[0].T, strict=True))
+    assert "SUN/gm_km3_s2" in loan.considered and len(considered) > 10
+    for lent, found in ((loan.candidates, wanted), (loan.considered, considered)):
+        for name, partials in found.items():
+            assert lent[name] == pytest.approx(partials, abs=1e-4 * np.abs(partials).max()), name
+    elsewhere = iteration_at(model, own.values + 1e5 * np.eye(len(table))[1])
+    assert shared.loan(model.observations, elsewhere.problem.partials[:, :6]) == Loan()
+
+
+def test_a_variants_numbers_do_not_depend_on_those_that_came_before(case):
+    case.baseline.solve_variant(case.arc(SOONER, "weights.range_m=3"))
+    used, fresh = (
+        solution_document(each.solve_variant(case.arc(LATER)))
+        for each in (case.baseline, Baseline(case.solution, case.environment))
+    )
+    assert used == fresh
+
+
+def test_a_crew_answers_in_order_and_passes_on_a_failure_of_any_process(monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "2")
+    counts = []
+    with crew(2, tuple) as processes:
+        assert processes.share(math.isqrt, [n * n for n in range(50)], counts.append) == list(range(50))
+        for numbers in ([-1, 4, 9], [4, 9, -1]):
+            with pytest.raises(ValueError, match="nonnegative"):
+                processes.share(math.isqrt, numbers, counts.append)
+
+
+def test_a_large_document_reads_the_same_and_is_as_strict():
+    for document in ({"a": [1e-7, np.float64(0.1), None, {}], "b": "NaN"}, {"é": "\udc80"}, {"a": ("é", 1e22)}):
+        text = large_json_bytes(document)
+        assert (json.loads(text), text.isascii()) == (json.loads(json_bytes(document)), True)
+    with pytest.raises(ValueError, match="range"):
+        large_json_bytes({"a": math.nan})
