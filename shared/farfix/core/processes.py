@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from farfix.core.errors import FarfixError
+from farfix.core.threads import keep_to_one_core, on_one_core
 
 _MOST_PROCESSES = 8  # each holds a fit in memory
 _IDLE_S = 60.0  # after which a worker leaves, as it must if its parent was killed
@@ -27,12 +28,18 @@ def _do(number: int) -> Any:
     return _work[0](number)
 
 
+def _begin(initializer: Callable[..., object], *arguments: object) -> None:
+    keep_to_one_core()
+    initializer(*arguments)
+
+
 @contextlib.contextmanager
-def _pool(count: int, initializer: Callable[..., object], *arguments: object) -> Iterator[Executor]:
+def _pool(count: int, *beginning: object) -> Iterator[Executor]:
+    """Each process first calls the first of `beginning`, with the others."""
     import loky
 
     threads = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
-    pool = loky.ProcessPoolExecutor(count, timeout=_IDLE_S, initializer=initializer, initargs=arguments, env=threads)
+    pool = loky.ProcessPoolExecutor(count, timeout=_IDLE_S, initializer=_begin, initargs=beginning, env=threads)
     try:
         yield pool
     except loky.BrokenProcessPool as error:
@@ -94,7 +101,7 @@ class Crew:
         if (pool := self._pool) is None:
             take(work, note)
             return [answers[each] for each in numbers]
-        with tempfile.TemporaryDirectory(prefix="farfix-") as folder:
+        with tempfile.TemporaryDirectory(prefix="farfix-") as folder, on_one_core():
             (path := Path(folder) / "work").write_bytes(pickle.dumps(work, pickle.HIGHEST_PROTOCOL))
 
             def elsewhere(number: int) -> _Answer:

@@ -3,10 +3,11 @@
 Work is split in the same way however many cores there are, so the numbers do not depend on that.
 """
 
+import contextlib
 import contextvars
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 _First = TypeVar("_First")
@@ -19,12 +20,22 @@ _policy: list[Callable[[], bool]] = [lambda: True]
 
 def allow_second_core(is_free: Callable[[], bool]) -> None:
     """Have this process take a second core only while `is_free` says so. It is asked at each chance."""
-    _policy[:] = [is_free]
+    _policy[0] = is_free
 
 
 def keep_to_one_core() -> None:
     """For a worker that shares the machine with as many others as there are cores."""
     allow_second_core(lambda: False)
+
+
+@contextlib.contextmanager
+def on_one_core() -> Iterator[None]:
+    """The same for a while, for a process that works beside others of its own."""
+    _policy.append(refusal := lambda: False)
+    try:
+        yield
+    finally:
+        _policy.remove(refusal)
 
 
 def both(
@@ -34,7 +45,7 @@ def both(
 
     If both raise, it is the first one's error that comes out.
     """
-    if not (is_large and len(os.sched_getaffinity(0)) > 1 and _policy[0]() and _spare_core.acquire(blocking=False)):
+    if not (is_large and len(os.sched_getaffinity(0)) > 1 and _policy[-1]() and _spare_core.acquire(blocking=False)):
         return first(), second()
     answers, errors = list[_Second](), list[BaseException]()
 
