@@ -98,7 +98,7 @@ class BackupFolder(Records):
             if error.errno is None or isinstance(error, ConnectionError):
                 raise
             raise FarfixError(
-                f"{self.root} cannot be written ({error.strerror}). Its earlier snapshots still stand."
+                f"{self.root} cannot be written ({error.strerror}). Its earlier snapshots are unharmed."
             ) from error
 
     def read(self, name: str) -> bytes | None:

@@ -30,7 +30,7 @@ class Downloaded(Records):
 
     async def content(self, name: str) -> bytes:
         if digest(content := self._objects.get(name, b"")) != name:
-            raise Damaged(f"The object {name} did not arrive whole.", "Try again.")
+            raise Damaged(f"The object {name} arrived incomplete.", "Try again.")
         return content
 
 
@@ -53,8 +53,8 @@ class Replay:
         if self.recorded.model_version != self.result.solution.model_version:
             return f"It was made with model version {self.recorded.model_version}, and this farfix has {MODEL_VERSION}."
         if self.result.solution.id != self.recorded.id:
-            return "Its recorded inputs have another id."
-        return "Its numbers come out otherwise." if self.apart_sigmas > _ALIKE_SIGMAS else ""
+            return "Its recorded inputs give a different solution id."
+        return "Its numbers come out differently." if self.apart_sigmas > _ALIKE_SIGMAS else ""
 
 
 async def job_in(folder: BackupFolder, identity: str) -> Job:

@@ -72,7 +72,7 @@ async def restore(bus: Bus, folder: BackupFolder, snapshot: Snapshot, progress: 
             await _restore_journal(bus, subject, entries)
         except Conflict:
             raise FarfixError(
-                f"The journal of {entries[0].spacecraft!r} was written meanwhile. Restore again."
+                f"The journal of {entries[0].spacecraft!r} changed during the restore. Restore again."
             ) from None
     for job in (each for each in jobs if each.state not in FINISHED):
         await bus.enqueue(job)

@@ -134,7 +134,8 @@ def show_montecarlo(document: Document, folder: Path | None, mission: MissionArg
         arrival += [("linear analysis", b_plane_text(each)) for each in filter(None, [delivery["linear"]])]
     if delivery:
         radius = answer.plus_minus(delivery["periapsis_radius_km"], delivery["sigma_periapsis_radius_km"])
-        arrival += [("periapsis radius", f"{radius} km"), ("impacts", answer.counted(delivery["impacts"], "run"))]
+        arrival += [("periapsis radius", f"{radius} km")]
+        arrival += [("IMPACTS", answer.counted(delivery["impacts"], "run"))] * bool(delivery["impacts"])
     show_sections(
         Section("", trust + alarm_lines(document)),
         Section("The delta-V budget, in m/s", _budget_lines(document)),
@@ -158,7 +159,7 @@ def _variant_verdict_lines(variants: list[dict[str, Any]]) -> Lines:
 def _distance_lines(variants: list[dict[str, Any]]) -> Lines:
     def cell(variant: Document) -> str:
         if variant["error"] or variant["distance_sigma"] is None:
-            return "failed "
+            return "failed " if variant["error"] else "none "
         return f"{variant['distance_sigma']:.1f}{'*' if variant['outlier'] else ' '}"
 
     arcs, cells = dict.fromkeys(each["arc"] for each in variants), {(x["name"], x["arc"]): cell(x) for x in variants}
@@ -171,13 +172,14 @@ def _distance_lines(variants: list[dict[str, Any]]) -> Lines:
 def show_battery(battery: Document, folder: Path | None, mission: MissionArguments | None = None) -> None:
     variants, baseline = battery["variants"], battery["variants"][0]["solution"]
     converged = sum(1 for each in variants if each["solution"] and each["solution"]["converged"])
-    findings: Lines = [
-        ("-", each) for each in (f"{converged} of {len(variants)} fits converged.", *battery["findings"])
-    ]
+    suspects = {each["sentence"] for each in baseline["suspects"]}  # which stand under the verdict
+    findings: Lines = [("-", f"{converged} of {len(variants)} fits converged.")]
+    findings += [("-", each) for each in battery["findings"] if each not in suspects]
     show_sections(
         trust_section(baseline, "the baseline"),
         Section("What the battery found", findings + _variant_verdict_lines(variants)),
         destination_section(baseline),
+        maneuver_section(baseline),
         Section("How far each strategy is from the baseline, in sigmas, by data arc", _distance_lines(variants)),
         Section("What next", report_step(folder, "battery.html", "battery", mission)),
         Section("", [("baseline", battery["baseline_id"])]),
@@ -210,7 +212,7 @@ def show_comparison(document: dict[str, Any], report: Path | None) -> None:
 
 
 def show_study(rows: list[dict[str, Any]], folder: Path) -> None:
-    verdicts = {True: "holds", False: "FAILS", None: ""}
+    verdicts = {True: "holds", False: "FAILS", None: "figure"}
     lines: Lines = [
         (
             verdicts[row["holds"]],

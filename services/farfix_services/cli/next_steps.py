@@ -1,8 +1,6 @@
 """What to do after a summary, with commands that can be pasted."""
 
-import json
 import re
-import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,14 +39,14 @@ def _estimating_flags(cause: Document) -> list[str]:
     """Return what its advice offers, an entry at a time, so that those in the mission file stay."""
     if not (offer := re.search(r"filter\.also_estimate = \{.*\}", cause["advice"])):
         return []
-    sigmas = tomllib.loads(offer[0])["filter"]["also_estimate"]
-    settings = (f"filter.also_estimate.{json.dumps(name)}={sigma:g}" for name, sigma in sigmas.items())
-    return [word for each in settings for word in ("--set", each)]
+    entries = re.findall(r'("(?:[^"\\]|\\.)*") = ([\d.e+-]+)', offer[0])
+    return [word for name, sigma in entries for word in ("--set", f"filter.also_estimate.{name}={float(sigma):g}")]
 
 
 def _mending_steps(solution: Document, folder: Path | None, mission: MissionArguments) -> Lines:
     again = ["--out", folder] if folder else []
-    lines = step("Deal with the first cause above, and fit again:", mission.command("solve", *again))
+    advice = "Follow the advice on the first cause above, and fit again"
+    lines = step(f"{advice}:", mission.command("solve", *again)) if folder else step(f"{advice}.")
     if flags := _estimating_flags(faults_of(solution)[0]):
         lines += step("Or, if that error is real, estimate it:", mission.command("solve", *flags, *again))
     return lines

@@ -138,7 +138,7 @@ def _verdict(named: Named) -> Verdict:
 def _evidence(named: Named) -> str:
     finding, points = named.finding, named.finding.points
     rejected = int((points.chosen & ~points.trial.linearisation.used).sum())
-    evidence = f"Estimating it lowers the chi-square of the residuals by {rounded(finding.fall, 3)}"
+    evidence = f"Allowing for it lowers the chi-square of the residuals by {rounded(finding.fall, 3)}"
     evidence += f", counting {rejected} points that had been rejected as outliers." if rejected else "."
     if named.others:
         others = "; or ".join(each.rival.fault.subject for each in named.others)

@@ -83,7 +83,7 @@ def _impulse_rivals(points: NormalPoints, maneuver: Maneuver, search: FiringSear
     name, when, is_found = maneuver.name, points.when(time_s), maneuver in points.trial.found_maneuvers
     advice = f"Check the maneuver's time and its time scale (UTC or TDB), and correct the epoch of {name}."
     late = Rival(
-        Fault("maneuver_time", f"that the maneuver {name} came later than its stated epoch", "s", _DELAYS_S, advice),
+        Fault("maneuver_time", f"a timing error (positive if late) in the maneuver {name}", "s", _DELAYS_S, advice),
         _per_second_late(points, time_s, delta_v_m_s),
         partial(_delayed, maneuver, 0.0),
         place=name,
