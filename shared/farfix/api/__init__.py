@@ -111,7 +111,7 @@ def _environment(
     from farfix.mission.environment_inputs import environment_inputs
     from farfix.simulation.warm_up import warm_up
 
-    progress("Compiling the environment", 0.1)
+    progress("Loading the ephemerides", 0.1)
     environment = compile_environment(request, *environment_inputs(submission.by_role()))
     warm_up(progress)
     return environment

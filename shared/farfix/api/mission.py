@@ -178,7 +178,7 @@ class Mission:
         progress("Reading the files", 0.0)
         submission = self._gathered(tracked=tracked)
         arc, inputs = with_own_terms(read_arc(submission), self._terms), environment_inputs(submission.by_role())
-        progress("Compiling the environment", 0.1)
+        progress("Loading the ephemerides", 0.1)
         environment = compile_environment(request_of(arc), *inputs)
         warm_up(progress)
         return _Prepared(submission, inputs, arc, environment)

@@ -181,7 +181,7 @@ def firing_alarms(trial: Trial) -> Iterator[Alarm]:
         when = format_epoch(epoch, "UTC", 0)
         message = (
             f"Tracking shows a velocity change at {when} that no maneuver or small force accounts for: "
-            f"{plus_minus(size_mm_s, sigma_mm_s)} mm/s along the line of sight, positive away from Earth. It is "
+            f"{plus_minus(float(size_mm_s), sigma_mm_s)} mm/s along the line of sight, positive away from Earth. It is "
             f"estimated as a maneuver named {maneuver.name!r}."
         )
         yield Alarm("unmodelled_delta_v", message, when, abs(float(size_mm_s)))
