@@ -1,6 +1,7 @@
 """Writes the two references from the schemas and signatures. With --check, fails if they are out of date."""
 
 import inspect
+import itertools
 import json
 import re
 import sys
@@ -22,6 +23,7 @@ from farfix_services.runtime.tokens import Gate
 DOCS = Path(__file__).parent
 _MADE = "`make reference` writes this page from the code."
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+_CONNECTION = "`--port-base` `--server` `--tls-ca` `--patience`"
 _NO_BOUND = 1e9  # from here on, a bound only keeps arithmetic finite
 
 
@@ -47,8 +49,8 @@ def _kind(schema):
     return " ".join([schema["type"], " and ".join(bounds).replace("≥ 1e-30", "> 0")]).strip()
 
 
-def _tables(path, schema, definitions, repeats=False):
-    heading = f"[[{path}]]" if repeats else f"[{path}]" if path else "Top level"
+def _tables(heading, path, schema, definitions):
+    """Yield a table's keys, and then the tables within it. Neighbours that have the same keys share a heading."""
     yield from (f"## {heading}", "", "| Key | Type | Default |", "|---|---|---|")
     inner = []
     for key, own in schema["properties"].items():
@@ -62,8 +64,10 @@ def _tables(path, schema, definitions, repeats=False):
         if path or not reference:  # the top level's tables have their own headings
             yield f"| `{key}` | {_kind(own)} | {words} |"
     yield ""
-    for name, table, is_list in inner:
-        yield from _tables(name, table, definitions, is_list)
+    for table, alike in itertools.groupby(inner, key=lambda each: each[1]):
+        names, _, lists = zip(*alike, strict=True)
+        headings = (f"[[{name}]]" if is_list else f"[{name}]" for name, is_list in zip(names, lists, strict=True))
+        yield from _tables(", ".join(headings), names[0], table, definitions)
 
 
 def mission_reference():
@@ -74,7 +78,7 @@ def mission_reference():
         f"{_MADE} [The mission file](mission-file.md) says what each key means,",
     )
     yield from ("and what holds where no default is shown. A table in double brackets may be repeated.", "")
-    yield from _tables("", schema, schema["$defs"])
+    yield from _tables("Top level", "", schema, schema["$defs"])
 
 
 def _callable(name, thing):
@@ -103,6 +107,7 @@ def api_reference():
         "## Commands",
         "",
         "`farfix COMMAND --help` explains the flags, and gives an example.",
+        f"*Connection* stands for {_CONNECTION}, which say how to reach the services.",
         "",
         "| Command | Flags | What it does |",
         "|---|---|---|",
@@ -110,6 +115,7 @@ def api_reference():
     for name, command in typer.main.get_command(app).commands.items():
         arguments = "".join(f" {each.name.upper()}" for each in command.params if each.param_type_name == "argument")
         flags = " ".join(f"`{each.opts[0]}`" for each in command.params if each.param_type_name == "option")
+        flags = flags.replace(_CONNECTION, "*connection*")
         yield f"| `farfix {name}{arguments}` | {flags} | {command.help.splitlines()[0]} |"
     yield from ("", "## HTTP", "", "[The console](console.md#the-http-api) describes the answers.", "")
     yield from ("| Route | Query | What it does |", "|---|---|---|")

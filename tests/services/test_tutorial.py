@@ -12,6 +12,8 @@ import pytest
 
 from support import FARFIX, ROOT
 
+NUMBER = r"\d[\d,]*(?:\.\d+)?(?:e[+-]\d+)?"
+
 
 def blocks(page, language):
     return re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
@@ -24,6 +26,21 @@ def follow(page, folder, programs=Path(FARFIX).parent, environment=os.environ):
     done = subprocess.run(["bash", "-ec", script], cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def is_printed(quotation, printed):
+    """Tell whether its words are there exactly, and its numbers to a tenth, however the lines are broken."""
+    quotation = " ".join(quotation.split())
+    pattern = f"({NUMBER})".join(map(re.escape, re.split(NUMBER, quotation)))
+    quoted = pytest.approx([float(each.replace(",", "")) for each in re.findall(NUMBER, quotation)], rel=0.1)
+    matches = re.finditer(pattern, " ".join(printed.split()))
+    return any([float(each.replace(",", "")) for each in match.groups()] == quoted for match in matches)
+
+
+def misquoted(page, printed):
+    quotations = [part for block in blocks(page, "text") for part in block.split("\n...\n")]
+    assert quotations
+    return [each for each in quotations if not is_printed(each, printed)]
 
 
 def solution_in(folder):
@@ -56,7 +73,7 @@ def test_the_demo_runs_its_missions_and_meets_their_truths(tmp_path):
 def test_each_step_gives_what_the_tutorial_says(tutorial):
     folder, printed = tutorial
     first, second, design = (solution_in(folder / name) for name in ("first", "second", "design"))
-    assert "execution.by_default" in printed
+    assert misquoted("docs/tutorial.md", printed) == []
     assert [alarms_of(each) for each in (first, second, design)] == [["unmodelled_delta_v"], [], []]
     assert second["simulated"] and second["maneuvers"][0]["reconstructed"]
     (maneuver,) = design["design"]["maneuvers"]
@@ -67,7 +84,7 @@ def test_each_step_gives_what_the_tutorial_says(tutorial):
 
 
 def test_the_doubtful_example_is_named_and_corrected(tmp_path):
-    follow("docs/doubtful.md", tmp_path)
+    assert misquoted("docs/doubtful.md", follow("docs/doubtful.md", tmp_path)) == []
     suspect, corrected = (solution_in(tmp_path / name) for name in ("suspect", "corrected"))
     assert [each["trust"]["verdict"] for each in (suspect, corrected)] == ["doubtful", "good"]
     assert suspect["trust"]["causes"][0]["kind"] == "doppler_bias"
