@@ -14,7 +14,9 @@ ENV PATH=/opt/farfix/bin:$PATH \
     FARFIX_CACHE_DIR=/srv/cache \
     NUMBA_CPU_NAME=generic \
     OPENBLAS_NUM_THREADS=1 \
-    MALLOC_ARENA_MAX=2
+    MALLOC_ARENA_MAX=2 \
+    MALLOC_TOP_PAD_=67108864 \
+    MALLOC_MMAP_THRESHOLD_=33554432
 RUN python -m farfix.simulation.warm_up \
     && chmod -R a+rX /srv/cache \
     && useradd --uid 10001 --user-group --create-home navigator

@@ -34,6 +34,8 @@ _FULL_BYTES, _ROOMY_BYTES = 2**24, 2**26
 _STEADY_S, _LONGEST_PAUSE_S = 10.0, 8.0  # a child that dies sooner than steady waits ever longer to be restarted
 _MOST_FAILED_STARTS = 3
 _BROKERS_SHARE = 0.75  # of the space that is free when it starts, which it takes as its limit
+# Few heaps, which keep some memory that is freed: else each large array of a fit is faulted in afresh.
+_MALLOC = {"MALLOC_ARENA_MAX": "2", "MALLOC_TOP_PAD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
 _log = logging.getLogger(__name__)
 
 
@@ -59,7 +61,7 @@ class _Child:
             self.process = subprocess.Popen(
                 tethered,
                 cwd=self.folder,
-                env={"MALLOC_ARENA_MAX": "2", **os.environ, **self.settings.as_environment()},
+                env={**_MALLOC, **os.environ, **self.settings.as_environment()},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
