@@ -105,8 +105,9 @@ async def _earlier(store: Store, journal: Journal, ledger: Ledger, run: Run | No
     files = list((await journal.inputs(ledger, run.number)).in_use.values()) if has_some else []
     try:
         job = await store.job(run.solution_id)
-        await store.require_whole(job.solution_object)  # or the filter could not start from it
-        return _Earlier(run, job, await store.without_points(job.solution_object), files)
+        name = job.solution_object  # which must be whole, for the filter to start from it
+        solution, _ = await asyncio.gather(store.without_points(name), store.require_whole(name))
+        return _Earlier(run, job, solution, files)
     except (NotStored, Damaged) as error:
         _log.error("starting from the a priori, since the last good solution is lost: %s", error)
         return None

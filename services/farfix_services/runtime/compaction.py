@@ -6,7 +6,6 @@ their own, so arcs that overlap share them.
 
 import zlib
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +19,7 @@ from farfix.core.constants import DAY_S
 from farfix.core.packing import ARRAY_CODE, array_from, digest, pack
 from farfix.core.recent import Recent
 from farfix.core.stored import stored
+from farfix.core.threads import both
 
 _CODED = 2  # msgpack's extension type
 _LEAST_ARRAY_BYTES, _LEAST_PART_BYTES, _MOST_PARTS = 512, 2**13, 48
@@ -185,9 +185,11 @@ def compacted(content: bytes) -> list[bytes]:
     envelope = msgpack.unpackb(content)
     packer = _Packer(groups := _groups(envelope["body"]))
     tree, coded_groups = msgpack.packb(packer.walk(envelope)), coded(groups) if len(groups) else None
-    with ThreadPoolExecutor(1) as beside:  # zlib does not hold the interpreter
-        body = beside.submit(zlib.compress, msgpack.packb([coded_groups, tree]))
-        objects = [_packed_part(each) for each in packer.parts]
+
+    def checked_parts() -> list[bytes]:
         pieces = [[_words(each) for each in part] for part in packer.parts]
         assert _restored(coded_groups, tree, pieces) == content, "a record would not come back as it is"
-        return [*objects, pack(Compact(digest(content), tuple(map(digest, objects)), body.result()))]
+        return [_packed_part(each) for each in packer.parts]
+
+    objects, body = both(checked_parts, lambda: zlib.compress(msgpack.packb([coded_groups, tree])))
+    return [*objects, pack(Compact(digest(content), tuple(map(digest, objects)), body))]

@@ -18,8 +18,10 @@ from nats.js.errors import NotFoundError
 
 from farfix.core.constants import DAY_S
 from farfix.core.errors import FarfixError
+from farfix.core.threads import allow_second_core
 from farfix.formats.registry import keep_what_is_read
 from farfix_services.runtime.bus import Bus, connect
+from farfix_services.runtime.cores import SpareCore
 from farfix_services.runtime.faults import BROKER_ERRORS
 from farfix_services.runtime.jobs import made_whole
 from farfix_services.runtime.logs import start_logging
@@ -114,6 +116,7 @@ async def _serve(service: str, attach: Attach, worker: int, stopping: asyncio.Ev
     bus = await connect(settings, service)
     server = grpc.aio.server(interceptors=[Doorkeeper(gate)], options=SERVER_OPTIONS)
     host = Host(settings, bus, Store(bus, DAY_S * settings.retention_days), server, gate, stopping)
+    allow_second_core(SpareCore(host.in_hand).is_free)
     job_loops, probes = attach(host), health.aio.HealthServicer()
     names = [f"farfix.v1.{each.capitalize()}Service" for each in (service, *["mission"] * (service == "ingest"))]
     health_pb2_grpc.add_HealthServicer_to_server(probes, server)
