@@ -14,6 +14,7 @@ from farfix_services.runtime.messages import epoch_from
 from farfix_services.wire.mission_pb2 import LivePoint, LiveUpdate, WatchPassResponse
 
 _MOST_POINTS, _MOST_UPDATES, _GAP_S = 4000, 2000, 4 * 3600
+_TIME = "Reception time (UTC)"
 
 
 async def last_pass(calls: Calls, spacecraft: str) -> list[WatchPassResponse]:
@@ -59,14 +60,14 @@ def live_view(updates: Sequence[LiveUpdate]) -> dict[str, Any]:
     if moving := [each for each in points if each.HasField("delta_v_mm_s")]:
         traces = _traces(moving, "delta_v_mm_s")
         traces += _traces(moving, "planned_mm_s", ", planned", "lines") * any(each.planned_mm_s for each in moving)
-        caption = "Along the line of sight since the pass began, positive away from Earth."
+        caption = "It is along the line of sight, counted from the start of the pass, and positive away from Earth."
         figures.append(
-            Figure("Velocity change", caption, {"data": traces, "layout": layout("UTC at the station", "mm/s")})
+            Figure("Velocity change", caption, {"data": traces, "layout": layout(_TIME, "Velocity change (mm/s)")})
         )
     for unit, title in (("mm/s", "Doppler"), ("m", "Range")):
         if own := [each for each in points if each.unit == unit]:
-            spec = {"data": _traces(own, "residual"), "layout": layout("UTC at the station", unit)}
-            figures.append(Figure(f"{title} residuals", "Observed less predicted, with no fit.", spec))
+            spec = {"data": _traces(own, "residual"), "layout": layout(_TIME, f"Observed \N{MINUS SIGN} predicted ({unit})")}
+            figures.append(Figure(f"{title} residuals", "They are one-way, and nothing has been fitted to them.", spec))
     return {
         "figures": figures,
         "last": updates[-1] if updates else None,

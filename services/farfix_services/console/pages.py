@@ -2,6 +2,8 @@
 
 import asyncio
 import datetime
+import math
+import re
 import time
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -46,9 +48,13 @@ def _utc(unix_s: float) -> str:
     return f"{datetime.datetime.fromtimestamp(unix_s, datetime.UTC):%Y-%m-%d %H:%M:%S} UTC"
 
 
+def _short_ids(text: str) -> str:
+    return re.sub(r"(?<!\S)([0-9a-f]{12})[0-9a-f]{52}(?!\.?\w)", r"\1", text)
+
+
 _TEMPLATES = templates(__package__)
-_TEMPLATES.globals["link"] = _link
-_TEMPLATES.filters.update(utc=_utc, in_words=entry_in_words)
+_TEMPLATES.globals.update(link=_link, hypot=math.hypot)
+_TEMPLATES.filters.update(utc=_utc, in_words=entry_in_words, short_ids=_short_ids)
 
 
 async def render(request: Request, template: str, status: int = 200, /, **values: object) -> HTMLResponse:
@@ -165,8 +171,8 @@ async def b_plane(about: _About) -> Response:
     last = next((each for each in solutions if each.is_battery and each.outcome in ("good", "done")), None)
     if last and isinstance(kept := await unless_gone(Shelf.of(about.calls, last.id)), Shelf):
         values = await asyncio.to_thread(battery_view, await kept.battery()) | {"battery_id": last.id}
-    own = [*arrival_figures(document), *encounter_trends([*earlier, document])]
-    return await about.render("b_plane.html", own_figures=own, **values)
+    own = {"arrival": arrival_figures(document), "trends": encounter_trends([*earlier, document])}
+    return await about.render("b_plane.html", **own, **values)
 
 
 @routes.get("/maneuvers")
@@ -185,7 +191,8 @@ async def live(request: Request, calls: Services, spacecraft: Spacecraft) -> Res
     updates = await last_pass(calls, spacecraft) if craft.mission else []
     _unless_unchanged(request, [each.sequence for each in updates[-1:]])
     view = await asyncio.to_thread(live_view, [each.update for each in updates])
-    return await render(request, "live.html", craft=craft, fixed_id="", **view)
+    is_simulated = bool(updates) and (await fleet_row(calls, craft))["simulated"]
+    return await render(request, "live.html", craft=craft, fixed_id="", is_simulated=is_simulated, **view)
 
 
 @routes.get("/compare")

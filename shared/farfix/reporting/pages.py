@@ -20,7 +20,8 @@ from farfix.reporting.trust_wording import MEANINGS, fault_kinds, other_alarms, 
 
 _PLOTLY = "plotly.min.js"
 _PLOTLYS_PLACE = b"<script data-plotly>"  # in page.html; users' text cannot hold it, since that is escaped
-_TOGETHER = re.compile(r"(\d{4}-\d\d-\d\d[ T][\d:.]+ [A-Z]+|(?:-?\d[\d,.]* )?\N{PLUS-MINUS SIGN} \d[\d,.]* \w+)")
+_TIME, _MEASURE = r"\d{4}-\d\d-\d\d[ T][\d:.]+ [A-Z]+", r"(?:-?\d[\d,.]* )?\N{PLUS-MINUS SIGN} \d[\d,.]* [\w/]+"
+_SET_APART = re.compile(f"({_TIME}|{_MEASURE})|`(farfix [^`]*)`")
 
 
 @functools.cache
@@ -63,13 +64,13 @@ def _to_sigma(value: float | None, sigma: float | None) -> str:
 
 def _typeset(text: str) -> str:
     """Return the terminal's plain signs as a page has them."""
-    return re.sub(r"\bB\.(?=[RT]\b)", "B\N{MIDDLE DOT}", text).replace("+- ", "\N{PLUS-MINUS SIGN} ")
+    return re.sub(r"(?<!\S)B\.(?=[RT](?:[ ,]|$))", "B\N{MIDDLE DOT}", text).replace("+- ", "\N{PLUS-MINUS SIGN} ")
 
 
-def _unbroken(text: str) -> Markup:
-    """Keep each time on one line, and each value with its sigma and its unit."""
-    parts = _TOGETHER.split(text)
-    return Markup().join(Markup('<span class="tight">%s</span>') % x if n % 2 else x for n, x in enumerate(parts))
+def _prose(text: str) -> Markup:
+    """Return a sentence typeset, with its commands as code, and no time or value with its sigma split over two lines."""
+    forms = (Markup("%s"), Markup('<span class="tight">%s</span>'), Markup("<code>%s</code>"))
+    return Markup().join(forms[n % 3] % part for n, part in enumerate(_SET_APART.split(_typeset(text))) if part)
 
 
 @functools.cache
@@ -85,7 +86,7 @@ def templates(*packages: str) -> jinja2.Environment:
         bytecode_cache=_CompiledTemplates(str(cache_folder()), f"template-{jinja2.__version__}-%s.cache"),
     )
     found.filters.update(figures=_figures, to_sigma=_to_sigma, typeset=_typeset, short=answer.short_time)
-    found.filters.update(label=KIND_LABELS.get, plane=PLANES.get, other_alarms=other_alarms, unbroken=_unbroken)
+    found.filters.update(label=KIND_LABELS.get, plane=PLANES.get, other_alarms=other_alarms, prose=_prose)
     found.filters.update(verdict_of=verdict_of, fault_kinds=fault_kinds, particulars=particulars)
     found.globals.update(asset=asset, format_version=FORMAT_VERSION, QUANTITIES=QUANTITIES, KINDS=list(KIND_LABELS))
     found.globals.update(VERDICT_MEANINGS=MEANINGS, answer=answer)

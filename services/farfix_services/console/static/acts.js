@@ -11,7 +11,7 @@ async function confirmed(label, chosen) {
   [go.textContent, note.value, dialog.returnValue] = [label, "", ""];
   dialog.showModal();
   await new Promise((closed) => dialog.addEventListener("close", closed, { once: true }));
-  known.hidden = true;
+  known.hidden = known.disabled = true; // or a box that is wrongly filled in would hold up the next act
   if (!dialog.returnValue) return;
   const body = JSON.stringify({ ...chosen(), note: note.value });
   const answer = await call("acts", { spacecraft }, { method: "POST", headers: { "Content-Type": "application/json" }, body });
@@ -42,6 +42,7 @@ export const exclude = reporting(async (path, query, isWhole = false) => {
 
 async function correct({ name, epoch, delta_v_m_s }) {
   const fields = known.elements, axes = [fields.x, fields.y, fields.z];
+  known.disabled = false;
   for (const each of fields) each.value = "";
   fields.epoch.placeholder = epoch;
   axes.forEach((each, axis) => (each.placeholder = delta_v_m_s[axis].toPrecision(4)));

@@ -127,7 +127,10 @@ def accelerations_figure(solution: Solution) -> Figure | None:
             by_series.setdefault(parameter.series, []).append(
                 (0.5 * (parameter.start_s + parameter.stop_s), 1e12 * value)
             )
-    traces = [_markers(name, style, *np.array(points).T) for style, (name, points) in enumerate(by_series.items())]
+    traces = [
+        _markers(name.removesuffix("_km_s2"), style, *np.array(points).T) | {"mode": "lines+markers", "line": {"width": 1}}
+        for style, (name, points) in enumerate(by_series.items())
+    ]
     frame = layout("Time (UTC)", "Acceleration (1e-12 km/s\N{SUPERSCRIPT TWO})")
     return Figure("Stochastic accelerations", "", {"data": traces, "layout": frame}) if traces else None
 
