@@ -17,8 +17,9 @@ from farfix.formats.ccsds.oem import read_oem
 from farfix_services.console import api, pages
 from farfix_services.runtime.settings import HOST
 from services.browser import chromium, drag, new_page
-from services.fleet import craft
+from services.fleet import craft, streamed_records, with_step
 from services.stack import Up, eventually
+from services.test_corrections import FIRED_M_S, fired
 from support import ROOT, farfix
 
 pytestmark = needs("chromium")
@@ -104,6 +105,7 @@ def test_a_pass_is_uploaded_seen_excluded_refitted_and_downloaded(up, browser):
 
         page.get_by_role("link", name="Solution", exact=True).click()
         ready(page)
+        expect(page.locator("#content")).to_contain_text(re.compile(f"Earlier: {first[:12]}.*New files: 005.tdm", re.S))
         points = client.residuals(second)
         last = max(each.pass_number for each in points if each.kind == "doppler_2way")
         page.get_by_text("Passes", exact=True).click()
@@ -190,6 +192,68 @@ def test_names_full_of_markup_are_text_on_every_page_and_an_alarm_is_acknowledge
             assert (page.locator("img").count(), page.inner_text("nav .name")) == (0, MARKUP), path
             assert (FILE_NAME in page.inner_text("main")) == (path in ("/spacecraft", "/solution", "/compare"))
         assert [each for each in page.errors if "400" not in each] == []
+
+
+@pytest.mark.long
+def test_a_firing_is_corrected_in_its_dialog_and_a_wrong_entry_is_held_back(up, browser, tmp_path):
+    with up.client() as client:
+        _, firing = fired(client, tmp_path, "FIRED")
+        with signed_in(browser, up, "operator", about("/spacecraft", "FIRED")) as page:
+            dialog, entries = page.locator("dialog"), client.wait("FIRED").entries
+            page.get_by_role("button", name="Correct").click()
+            page.get_by_label("Time, with its scale").fill("2025-01-13T01:00:00")
+            dialog.get_by_role("button", name="Correct").click()
+            expect(dialog).to_be_visible()
+            dialog.get_by_role("button", name="Cancel").click()
+            expect(dialog).to_be_hidden()
+            assert client.wait("FIRED").entries == entries
+
+            page.locator("#firings").get_by_role("button", name="Correct").click()
+            page.get_by_label("Time, with its scale").fill("2025-01-13T01:00:00 TDB")
+            for axis, value in zip("xyz", FIRED_M_S, strict=True):
+                page.get_by_label(axis, exact=True).fill(str(value))
+            page.get_by_label("Sigma of each component").fill("0.001")
+            confirm(page, "Correct")
+            expect(page.locator("#firings")).to_have_count(0)
+            assert page.errors == []
+        found = json.loads(up.http("GET", f"/api/v1/solutions/{client.wait('FIRED').current.solution_id}")[1])
+    ((name, vector_m_s),) = [(each["name"], each["vector_m_s"]) for each in found["maneuvers"]]
+    assert (name, vector_m_s) == (firing.name, pytest.approx(FIRED_M_S, abs=0.003))
+
+
+@pytest.mark.long
+def test_the_live_plots_grow_as_a_pass_streams_in(up, browser, tmp_path):
+    probe, _, first = with_step(tmp_path, "LIVE", 5.0)
+    ramps, records = streamed_records(probe.simulated, -1)
+    with up.client() as client:
+        client.register(probe.mission, overrides=["spacecraft.dsn_id=99"])
+        client.deliver("LIVE", *probe.passes[:-1])
+        client.wait("LIVE")
+        with signed_in(browser, up, "reader", about("/live", "LIVE")) as page:
+            expect(page.locator("main")).to_contain_text("Nothing has been streamed")
+            list(client.stream("LIVE", [ramps + b"".join(records[: first + 6])]))
+            expect(page.locator(".js-plotly-plot")).to_have_count(2)
+            expect(page.locator("main")).to_contain_text(re.compile("simulated data.*live_delta_v", re.S))
+            drawn = page.locator(".js-plotly-plot").first.evaluate("plot => plot.data[0].y")
+            assert (drawn, page.errors) == (pytest.approx([0.0] * first + [5.0] * 5, abs=0.5), [])
+
+
+def test_on_paper_every_plot_of_the_report_is_drawn_and_nothing_is_wider_than_the_page(up, browser, tmp_path):
+    with up.client() as client, contextlib.closing(page := new_page(browser)):
+        client.download(up.solution_id, tmp_path)
+        page.goto((tmp_path / "report.html").as_uri())
+        widths = (
+            "() => [...document.querySelectorAll('.plot')].map(each => each.querySelector('svg')?.clientWidth ?? 0)"
+        )
+        on_screen = page.evaluate(widths)
+        page.evaluate("() => { dispatchEvent(new Event('beforeprint')) }")
+        on_paper, (whole, shown) = (
+            page.evaluate(widths),
+            page.locator("body").evaluate("b => [b.scrollWidth, b.clientWidth]"),
+        )
+        assert min(on_screen) == 0 < min(on_paper) and max(on_paper) == whole == shown < max(on_screen)
+        page.evaluate("() => { dispatchEvent(new Event('afterprint')) }")
+        assert max(page.evaluate(widths)) == max(on_screen)
 
 
 def writes(up):

@@ -66,7 +66,10 @@ def live_view(updates: Sequence[LiveUpdate]) -> dict[str, Any]:
         )
     for unit, title in (("mm/s", "Doppler"), ("m", "Range")):
         if own := [each for each in points if each.unit == unit]:
-            spec = {"data": _traces(own, "residual"), "layout": layout(_TIME, f"Observed \N{MINUS SIGN} predicted ({unit})")}
+            spec = {
+                "data": _traces(own, "residual"),
+                "layout": layout(_TIME, f"Observed \N{MINUS SIGN} predicted ({unit})"),
+            }
             figures.append(Figure(f"{title} residuals", "They are one-way, and nothing has been fitted to them.", spec))
     return {
         "figures": figures,

@@ -49,7 +49,9 @@ def difference_figures(found: Differences) -> list[Figure]:
                 }
             )
         spec = {"data": traces, "layout": layout(f"Time ({system})", f"Difference ({unit})")}
-        figures.append(Figure(label, f"The axes are those of the reference's orbit about {body_name(found.center)}.", spec))
+        figures.append(
+            Figure(label, f"The axes are those of the reference's orbit about {body_name(found.center)}.", spec)
+        )
     return figures
 
 

@@ -11,6 +11,7 @@ from scipy.special import chdtri
 from farfix.core.arrays import Floats
 from farfix.core.outputs import json_bytes
 from farfix.prediction.encounter import ALTITUDE, B_DOT_R, B_DOT_T, RADIUS
+from farfix.reporting.answer import body_name
 from farfix.reporting.documents.solution import FORMAT_VERSION, alarms_document
 from farfix.reporting.figures.b_plane import ellipse_trace, plane_layout
 from farfix.reporting.figures.common import COLORS, Figure, layout
@@ -160,7 +161,9 @@ def _plane_figure(delivery: dict[str, Any], columns: dict[str, list[Any]]) -> Fi
             traces.append(
                 ellipse_trace(f"{name}, 3 sigma", middle_km, np.array(covariance_km2), 3.0, color=color, dash=dash)
             )
-    return Figure(f"B-plane at {delivery['body']}", "R points down.", {"data": traces, "layout": plane_layout()})
+    return Figure(
+        f"B-plane at {body_name(delivery['body'])}", "R points down.", {"data": traces, "layout": plane_layout()}
+    )
 
 
 def montecarlo_figures(

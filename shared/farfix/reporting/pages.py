@@ -68,7 +68,7 @@ def _typeset(text: str) -> str:
 
 
 def _prose(text: str) -> Markup:
-    """Return a sentence typeset, with its commands as code, and no time or value with its sigma split over two lines."""
+    """Return a sentence typeset: commands are code, and no time, or value with its sigma, is split over two lines."""
     forms = (Markup("%s"), Markup('<span class="tight">%s</span>'), Markup("<code>%s</code>"))
     return Markup().join(forms[n % 3] % part for n, part in enumerate(_SET_APART.split(_typeset(text))) if part)
 

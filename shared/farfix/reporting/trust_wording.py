@@ -30,12 +30,10 @@ def fault_kinds(solution: Document) -> list[str]:
 
 def other_alarms(solution: Document) -> list[Document]:
     """Return the alarms that neither a cause nor the corridor's sentence repeats."""
-    causes, corridor = (solution.get("trust") or {"causes": []})["causes"], solution.get("go_no_go") or {"sentence": ""}
-    said = [
-        corridor["sentence"],
-        *(" ".join(each[key] for key in ("message", "evidence", "advice")) for each in causes),
-    ]
-    return [each for each in solution["alarms"] if not any(each["message"] in text for text in said)]
+    causes = (solution.get("trust") or {"causes": []})["causes"]
+    said = [" ".join(each[key] for key in ("message", "evidence", "advice")) for each in causes]
+    alarms = [each for each in solution["alarms"] if not any(each["message"] in text for text in said)]
+    return [each for each in alarms if each["kind"] != "outside_corridor"]
 
 
 def _rounded(value: float, figures: int) -> str:

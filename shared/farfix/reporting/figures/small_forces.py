@@ -128,7 +128,8 @@ def accelerations_figure(solution: Solution) -> Figure | None:
                 (0.5 * (parameter.start_s + parameter.stop_s), 1e12 * value)
             )
     traces = [
-        _markers(name.removesuffix("_km_s2"), style, *np.array(points).T) | {"mode": "lines+markers", "line": {"width": 1}}
+        _markers(name.removesuffix("_km_s2"), style, *np.array(points).T)
+        | {"mode": "lines+markers", "line": {"width": 1}}
         for style, (name, points) in enumerate(by_series.items())
     ]
     frame = layout("Time (UTC)", "Acceleration (1e-12 km/s\N{SUPERSCRIPT TWO})")

@@ -20,6 +20,7 @@ from farfix.timekeeping.epochs import Epoch, Epochs
 
 _TURN = np.linspace(0.0, 2.0 * np.pi, 121)
 _MOST_SAMPLES = 3000
+_FAR = 4.0  # times the trajectory's reach, beyond which its osculating orbit is not drawn
 _NEAR = 1.6  # times the trajectory's reach, within which another body is drawn
 
 
@@ -56,8 +57,8 @@ def _ellipse_km(state: Floats, gm_km3_s2: float) -> Floats:
 
 
 def _at(places: Floats, **more: Any) -> dict[str, Any]:
-    across, up = np.atleast_2d(places).T.tolist()
-    return {"x": [float(f"{each:.6g}") for each in across], "y": [float(f"{each:.6g}") for each in up], **more}
+    across, up = np.atleast_2d(places).round(6).T.tolist()
+    return {"x": across, "y": up, **more}
 
 
 def _labelled(place: Floats, name: str, side: str = "top center", **marker: Any) -> dict[str, Any]:
@@ -87,9 +88,9 @@ def _neighbours(view: View, plane: Floats, reach_km: float) -> list[dict[str, An
 
 
 def _path(view: View, plane: Floats, data_end: Epoch, *, has_data: bool) -> list[dict[str, Any]]:
-    places, stamps = view.positions_km @ plane.T, np.array(dates(Epochs.after(view.epoch, view.times_s)))
+    places, stamps = view.positions_km @ plane.T, np.array(dates(Epochs.after(view.epoch.to("TAI"), view.times_s)))
     after_s = view.times_s - (data_end - view.epoch)
-    parts = {"fitted" if has_data else "backward": after_s < 1e-3, "predicted": after_s > -1e-3}
+    parts = {"within the data" if has_data else "before the epoch": after_s < 1e-3, "predicted": after_s > -1e-3}
     traces = [
         _at(places[own], name=name, mode="lines", line={"color": color, "width": width}, text=stamps[own].tolist())
         | {"hovertemplate": "%{text} UTC"}
@@ -111,7 +112,8 @@ def _figure(view: View, data_end: Epoch, *, has_data: bool) -> Figure:
     traces = []
     if is_sun and is_bound(view.state, body.gm_km3_s2):
         orbit_km = _ellipse_km(view.state, body.gm_km3_s2)
-        orbit_km[np.linalg.norm(orbit_km, axis=1) > 4.0 * reach_km] = np.nan
+        orbit_km = np.roll(orbit_km, -np.argmax(np.linalg.norm(orbit_km, axis=1) > _FAR * reach_km), axis=0)
+        orbit_km = orbit_km[np.linalg.norm(orbit_km, axis=1) <= _FAR * reach_km]
         line = {"color": COLORS[0], "width": 1, "dash": "dot"}
         traces.append(_at(orbit_km @ plane.T, name="osculating orbit", mode="lines", line=line, hoverinfo="skip"))
     if body.radius_km and not is_sun:

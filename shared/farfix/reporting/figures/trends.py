@@ -40,7 +40,9 @@ def encounter_trends(documents: Sequence[dict[str, Any]]) -> list[Figure]:
         QUANTITIES[key]: [(end, own[key] - last[key], whole(own, f"sigma_{key}")) for end, own in alike]
         for key in ("b_dot_r_km", "b_dot_t_km")
     }
-    figure = trend_figure("Successive solutions, by data cut-off", "Bars are 1 sigma.", "Difference from this solution (km)", series)
+    figure = trend_figure(
+        "Successive solutions, by data cut-off", "Bars are 1 sigma.", "Difference from this solution (km)", series
+    )
     return [figure] * (len(alike) > 1)
 
 
