@@ -12,10 +12,9 @@ from farfix.environment.bodies import DEFAULT_BODIES, EARTH, MOON, SUN, Body
 from farfix.mission.spans import Spans
 from farfix.prediction.waypoints import Waypoint
 from farfix.timekeeping.epochs import Epoch, Epochs
-from farfix.trajectories.elements import elements_of
 
 _SAMPLES = 100  # at even times, and as many again where the integrator's steps are short
-_REVOLUTIONS, _FLYBY_RADII = 1.0, 5.0  # that are shown on each side of the view's time
+_FLYBY_RADII = 5.0  # of periapsis, that are shown before it and after
 _PLANETS = {each.naif_id for each in DEFAULT_BODIES} - {SUN, MOON}
 
 
@@ -38,9 +37,10 @@ def _view(trajectory: Trajectory, center: int, epoch: Epoch, spans: Spans, stop:
     body, state = environment.bodies[center], trajectory.states(when, center, before=True)[0]
     distance_km, speed_km_s = np.linalg.norm(state.reshape(2, 3), axis=1)
     if is_bound(state, body.gm_km3_s2):
-        reach_s = _REVOLUTIONS * float(elements_of(state, body.gm_km3_s2).period_s(body.gm_km3_s2))
+        axis_km = 1.0 / (2.0 / distance_km - speed_km_s**2 / body.gm_km3_s2)
+        reach_s = 2.0 * np.pi * np.sqrt(axis_km**3 / body.gm_km3_s2)  # one revolution
     else:
-        reach_s = (_FLYBY_RADII if is_flyby else 2.0) * distance_km / speed_km_s
+        reach_s = (_FLYBY_RADII if is_flyby else 2.0) * distance_km / max(speed_km_s, 1e-9)
     first_s, last_s = np.fmax(spans.start - epoch, -reach_s), np.fmin(stop - epoch, reach_s)
     breaks_s = np.unique(np.clip(trajectory.breaks().since(epoch), first_s, last_s))
     by_steps_s = np.interp(np.linspace(0, len(breaks_s) - 1, _SAMPLES), np.arange(len(breaks_s)), breaks_s)
