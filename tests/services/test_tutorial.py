@@ -88,7 +88,7 @@ def test_the_doubtful_example_is_named_and_corrected(tmp_path):
     suspect, corrected = (solution_in(tmp_path / name) for name in ("suspect", "corrected"))
     assert [each["trust"]["verdict"] for each in (suspect, corrected)] == ["doubtful", "good"]
     assert suspect["trust"]["causes"][0]["kind"] == "doppler_bias"
-    assert corrected["parameters"]["Canberra/doppler_bias_mm_s"]["value"] == pytest.approx(0.5, abs=0.02)
+    assert corrected["parameters"]["also/Canberra/doppler_bias_mm_s"]["value"] == pytest.approx(0.5, abs=0.02)
 
 
 @pytest.mark.long
