@@ -14,7 +14,7 @@ from farfix.prediction.waypoints import Waypoint
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 _SAMPLES = 100  # at even times, and as many again where the integrator's steps are short
-_FLYBY_RADII = 5.0  # of periapsis, that are shown before it and after
+_HYPERBOLA_REACH = 5.0  # times the distance at the view's time, that is flown before it and after
 _PLANETS = {each.naif_id for each in DEFAULT_BODIES} - {SUN, MOON}
 
 
@@ -32,7 +32,7 @@ class View:
     neighbour_states: Floats
 
 
-def _view(trajectory: Trajectory, center: int, epoch: Epoch, spans: Spans, stop: Epoch, *, is_flyby: bool) -> View:
+def _view(trajectory: Trajectory, center: int, epoch: Epoch, spans: Spans, stop: Epoch) -> View:
     environment, when = trajectory.environment, Epochs.of([epoch], "TDB")
     body, state = environment.bodies[center], trajectory.states(when, center, before=True)[0]
     distance_km, speed_km_s = np.linalg.norm(state.reshape(2, 3), axis=1)
@@ -40,7 +40,7 @@ def _view(trajectory: Trajectory, center: int, epoch: Epoch, spans: Spans, stop:
         axis_km = 1.0 / (2.0 / distance_km - speed_km_s**2 / body.gm_km3_s2)
         reach_s = 2.0 * np.pi * np.sqrt(axis_km**3 / body.gm_km3_s2)  # one revolution
     else:
-        reach_s = (_FLYBY_RADII if is_flyby else 2.0) * distance_km / max(speed_km_s, 1e-9)
+        reach_s = _HYPERBOLA_REACH * max(distance_km, body.radius_km) / max(speed_km_s, 1e-9)
     first_s, last_s = np.fmax(spans.start - epoch, -reach_s), np.fmin(stop - epoch, reach_s)
     breaks_s = np.unique(np.clip(trajectory.breaks().since(epoch), first_s, last_s))
     by_steps_s = np.interp(np.linspace(0, len(breaks_s) - 1, _SAMPLES), np.arange(len(breaks_s)), breaks_s)
@@ -66,7 +66,4 @@ def views_of(
     index = trajectory.environment.bodies.index
     by_choice = sorted(waypoints, key=lambda each: each.at.name == "data_end")  # the last for a body is taken
     epochs = {index(each.body): each.at.epoch for each in by_choice} | dict([flyby] if flyby else [])
-    return tuple(
-        _view(trajectory, center, epoch.to("TDB"), spans, stop, is_flyby=(center, epoch) == flyby)
-        for center, epoch in epochs.items()
-    )
+    return tuple(_view(trajectory, center, epoch.to("TDB"), spans, stop) for center, epoch in epochs.items())
