@@ -100,6 +100,7 @@ class Nuisance:
         """Return what is left of columns once these errors are estimated. Each error's prior is one more equation."""
         if not self.basis.shape[1]:
             return values
-        left = self.basis @ -(self.basis[: len(values)].T @ values)
+        shares = -(self.basis[: len(values)].T @ values)
+        left = (shares.T @ self.basis.T).T if values.flags.f_contiguous else self.basis @ shares  # in the same order
         left[: len(values)] += values
         return np.asarray(left)

@@ -1,5 +1,6 @@
 """What a solution says of the small forces: updated records, a calibrated forecast, and statistics."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,16 +95,24 @@ class _ScaleEstimates:
             self.uncertainty(partials).sigmas(0)[0],
         )
 
-    def pair(self, pair: ThrusterPair, members: Ints) -> PairCalibration:
+    def _pair_partials(self, pair: ThrusterPair, members: Ints) -> Floats:
         weights = np.zeros(len(self._records))
         weights[members] = np.linalg.norm(self._records.delta_vs_km_s[members], axis=1) + 1e-30
         names = [each.name for each in self.model.parameters]
         tilts = [np.array(names) == name for name in pair_names(pair)[1:]]
-        partials = np.vstack([self.model.partials(weights[None] / weights.sum()), *tilts])
-        values = partials @ self.values + [self.model.fixed, 0.0, 0.0]
-        settings = self._settings
-        push = pair_axes(pair, settings) @ np.append(values[0] / settings.scale, np.radians(values[1:]))
-        return PairCalibration(pair.name, len(members), push / np.linalg.norm(push), values, self.uncertainty(partials))
+        return np.vstack([self.model.partials(weights[None] / weights.sum()), *tilts])
+
+    def pairs(self, fired: Sequence[tuple[ThrusterPair, Ints]]) -> Iterator[PairCalibration]:
+        """Take each pair with its records. All their uncertainties come from one pass through the filter."""
+        if not fired:
+            return
+        partials, settings = np.vstack([self._pair_partials(*each) for each in fired]), self._settings
+        uncertainty = self.uncertainty(partials)
+        for number, (pair, members) in enumerate(fired):
+            rows = slice(3 * number, 3 * number + 3)
+            values = partials[rows] @ self.values + [self.model.fixed, 0.0, 0.0]
+            push = pair_axes(pair, settings) @ np.append(values[0] / settings.scale, np.radians(values[1:]))
+            yield PairCalibration(pair.name, len(members), push / np.linalg.norm(push), values, uncertainty.only(rows))
 
     def curve(self, off_times_s: Floats) -> OffTimeCurve:
         low_s, high_s = np.maximum(np.quantile(off_times_s, [0.005, 0.995]), 0.1).tolist()
@@ -145,5 +154,5 @@ def calibrate(plan: Plan, estimates: Estimates, scales: Scales | None = None) ->
         updated=found.total(done),
         curve=found.curve(plan.off_times_s[done]) if has_curve else None,
         across_km_s=model.across_km_s(found.values),
-        pairs=tuple(found.pair(pair, members) for pair in settings.pairs if len(members := pair_members(pair, plan))),
+        pairs=tuple(found.pairs([(pair, own) for pair in settings.pairs if len(own := pair_members(pair, plan))])),
     )

@@ -149,6 +149,7 @@ def format_stamps(epochs: Epochs, system: str, decimals: int = 3) -> list[str]:
     return [f"{stamp}.{tick:0{decimals}d}" for stamp, tick in zip(stamps, ticks.tolist(), strict=True)]
 
 
+@functools.lru_cache(maxsize=4096)  # since the variants of a battery name the same passes and files
 def format_epoch(epoch: Epoch, system: str, decimals: int | None = 3) -> str:
     """Return a stamp, a space and the time system. With `decimals` None, as many as it takes, from 3 to 9.
 

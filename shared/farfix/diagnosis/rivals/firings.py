@@ -74,10 +74,15 @@ class FiringSearch:
         self._points, self._is_thorough = points, detail > 1
         self.times_s = trial_times_s(points, _TIMES * detail)
         self._signature = firing_signature(points, self.times_s)
-        self.left, self._taken = points.unexplained(self._signature.on_points)
+        left, self._taken = points.unexplained(self._signature.on_points)
+        self.left = np.asfortranarray(left)  # in which order each firing's columns are quickest to weigh
+        self._lefts = dict[bytes, Floats]()  # by their times, since a search for several comes back to the same
 
     def left_at(self, times_s: Floats) -> Floats:
-        return self._points.unexplained(firing_signature(self._points, times_s).on_points)[0]
+        if (key := times_s.tobytes()) not in self._lefts:
+            left = self._points.unexplained(firing_signature(self._points, times_s).on_points)[0]
+            self._lefts[key] = np.asfortranarray(left)
+        return self._lefts[key]
 
     def _beside(self, others: Sequence[_Firing]) -> _Firing:
         """Return the likeliest firing, if the others are there too."""
