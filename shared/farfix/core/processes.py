@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import functools
+import gc
 import os
 import pickle
 import tempfile
@@ -30,7 +31,11 @@ def _do(number: int) -> Any:
 
 def _begin(initializer: Callable[..., object], *arguments: object) -> None:
     keep_to_one_core()
+    gc.disable()
     initializer(*arguments)
+    gc.freeze()  # or each collection would go over all that the libraries have loaded
+    gc.set_threshold(50_000)
+    gc.enable()
 
 
 @contextlib.contextmanager

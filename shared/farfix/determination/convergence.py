@@ -171,7 +171,7 @@ def iterate(
         progress(
             f"Fitting: iteration {len(summaries)}, weighted RMS {weighted_rms:.3g}", 0.8 - 0.4 * 0.7 ** len(summaries)
         )
-        if step.size < _CONVERGED or stalled:
+        if step.size < max(_CONVERGED, model.converged_sigmas) or stalled:
             break
         if len(summaries) == mission.filter.max_iterations:
             failure = (

@@ -13,7 +13,8 @@ import numpy as np
 from farfix.core.arrays import Floats, Ints
 from farfix.core.errors import ConvergenceError
 from farfix.determination.convergence import edited
-from farfix.determination.curved_steps import stepped
+from farfix.determination.curved_steps import orbited_body, stepped
+from farfix.determination.departures import Departures
 from farfix.determination.first_guess import first_values
 from farfix.determination.iteration import Iteration, iteration_at
 from farfix.determination.solution import Solution
@@ -24,7 +25,7 @@ from farfix.models.terms import BodyErrors
 from farfix.tracking.observations import ArcObservations
 from farfix.tracking.reasons import HOPELESS, OUTLIER
 
-_NOT_WORTH_A_STEP = 5e-4  # sigmas, which is half of what the test of convergence allows
+_NOT_WORTH_A_STEP = 0.5  # of what the test of convergence allows
 _HELD = 1e-6  # of its a priori sigma, for a parameter that the other fit does not estimate
 # The relative change of the partials by the state, up to which the geometry is the same. What a considered error does
 # to the points is up to a thousand times what it does to the orbit, each in sigmas, so that keeps within 1%.
@@ -118,25 +119,32 @@ class SharedLinearisation:
         )
         return selection.weights, step
 
-    def _stepped(self, model: ArcModel, columns: Ints, correction: Floats, near: Iteration) -> Iteration:
+    def _stepped(self, model: ArcModel, columns: Ints, correction: Floats) -> Floats:
         own, values = self._iteration, model.parameters.apriori.copy()
         moved = stepped(own.values[: len(correction)], correction, own.trajectory, model.spans.epoch)
         if moved is None:
             raise ConvergenceError("The step on the shared partials buries the orbit.")
         values[model.parameters.estimated] = moved[columns]
-        return iteration_at(model, values, near)
+        return values
+
+    @cached_property
+    def _departures(self) -> Departures:
+        return Departures(self._iteration, self._model.forces.center)
 
     def _forecast(self, model: ArcModel, points: Ints, columns: Ints) -> Iteration:
-        """What the model's own trajectory leaves of the linear forecast is taken out by a second, small step."""
-        problem = self._with_priors(model, columns)
+        """In cruise, a small second step takes out what the model's own trajectory leaves of the linear forecast."""
+        problem, near = self._with_priors(model, columns), self._iteration
         weights, step = self._step(model, points, problem)
-        correction, surprises = np.append(step.correction, step.local_correction), np.zeros((len(weights), 1))
-        first = self._stepped(model, columns, correction, self._iteration)
-        surprises[points, 0] = np.nan_to_num(first.residuals - step.residuals[points])
-        left, taken = problem.unexplained(weights, surprises)
-        if np.linalg.norm(weights * (surprises - left)[:, 0]) < _NOT_WORTH_A_STEP:
-            return first
-        return self._stepped(model, columns, correction + taken[:, 0], first)
+        values = self._stepped(model, columns, correction := np.append(step.correction, step.local_correction))
+        if orbited_body(near.trajectory) is None:
+            reference = model.forces.propagate(values[model.force_columns], model.spans.data_end + 1.0, near.reference)
+            changes = np.pad(correction, (0, len(near.values) - len(correction)))[self._model.force_columns]
+            departures = self._departures.on_points(reference.trajectory, changes)
+            near = replace(near, reference=reference)
+            if np.linalg.norm(weights * departures) > _NOT_WORTH_A_STEP * model.converged_sigmas:
+                taken = problem.unexplained(weights, departures[:, None])[1][:, 0]
+                values = self._stepped(model, columns, correction - taken)
+        return iteration_at(model, values, near)
 
     def first_iteration(self, model: ArcModel) -> Iteration | None:
         """Return a model's own iteration at about its solution, or None if it has points that this fit lacks.

@@ -80,6 +80,7 @@ class ArcModel:
     _plan: Plan | None
     _stateless: Arc | None = None  # as it was before a state was found for it
     lender: Callable[[ArcObservations, Floats], Loan] | None = None  # takes the points' partials by the epoch state
+    converged_sigmas: float = 0.0  # the size of a step at which its fit may stop, if that is more than is usual
 
     def named_by(self, arc: Arc) -> "ArcModel":
         """Return it with the id of the arc that its state was found for."""

@@ -86,10 +86,13 @@ class Intervals:
         if other.trajectory is self.trajectory:
             return replace(self, known=other.known)
         fixed = {} if self.attitude.follows_trajectory else other.known
-        return replace(self, known={key: value for key, value in fixed.items() if key == "matrices"})
+        return replace(self, known={key: value for key, value in fixed.items() if key.startswith("matrices")})
 
     def once(self, key: str, compute: Callable[[], _Value]) -> _Value:
-        """Return what depends on the intervals and the trajectory alone."""
+        """Return what depends on the intervals and the trajectory alone.
+
+        A key that begins with "matrices" is for what depends on the trajectory only as far as the attitude does.
+        """
         if key not in self.known:
             self.known[key] = compute()
         return cast(_Value, self.known[key])

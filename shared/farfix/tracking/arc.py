@@ -1,7 +1,7 @@
 """An arc: a mission's settings and tracking, read and checked, and named by their content."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from farfix.core.alarms import Alarm
@@ -46,6 +46,11 @@ class Arc:
     def observations(self) -> ArcObservations:
         """They are worked out once, since the environment, the plan and the fit all ask."""
         return observations_of(self.mission, self.deliveries, self.media)
+
+    def with_observations(self, observations: ArcObservations) -> "Arc":
+        """Return it with those of another arc, which the caller knows to be the same."""
+        vars(arc := replace(self))["observations"] = observations
+        return arc
 
 
 def environment_request(arc: Arc) -> EnvironmentRequest:

@@ -111,8 +111,7 @@ class EmpiricalAcceleration(SmallForce):
         if self._settings.frame == "body":
             yield self._zero_s + self.edges_s[0], self._zero_s + self.edges_s[-1], "accelerations in body axes"
 
-    def _unit_axes(self, intervals: Intervals) -> tuple[list[SmallImpulses], Ints]:
-        """Return the impulses of 1 km/s^2, by wave and then axis, while the acceleration acts, and each one's batch."""
+    def _units(self, intervals: Intervals) -> list[SmallImpulses]:
         elapsed_s = np.maximum(intervals.times_s - self.edges_s[0], 0.0)
         strength = np.exp(-elapsed_s / self._settings.decay_s)[:, None, None]
         frame = self._settings.frame
@@ -120,9 +119,16 @@ class EmpiricalAcceleration(SmallForce):
             intervals.matrices if frame == "body" else intervals.orbit_axes if frame == "RTN" else np.eye(3)
         )
         waves = _latitude_waves(intervals.orbit_axes) if len(self._waves) > 1 else np.ones((1, 1, 1))
+        return [intervals.impulses(wave * axes[:, :, axis]) for wave in waves for axis in range(3)]
+
+    def _unit_axes(self, intervals: Intervals) -> tuple[list[SmallImpulses], Ints]:
+        """Return the impulses of 1 km/s^2, by wave and then axis, while the acceleration acts, and each one's batch."""
+        own = self._settings
+        goes_by = "orbit" if own.frame == "RTN" or len(self._waves) > 1 else "matrices"
+        key = f"{goes_by}: unit accelerations {own.frame} {own.shape} {own.decay_s} {self.edges_s[0]}"
+        units = intervals.once(key, lambda: self._units(intervals))
         batches = np.searchsorted(self.edges_s, 0.5 * (intervals.edges_s[:-1] + intervals.edges_s[1:])) - 1
-        acting = (batches >= 0) & (batches < len(self.edges_s) - 1)
-        units = (intervals.impulses(wave * axes[:, :, axis]) for wave in waves for axis in range(3))
+        acting = slice(*batches.searchsorted([0, len(self.edges_s) - 1]))
         return [SmallImpulses(*(each[acting] for each in unit)) for unit in units], batches[acting]
 
     @property

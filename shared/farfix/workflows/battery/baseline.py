@@ -14,14 +14,19 @@ from farfix.estimation.srif import Unobservable
 from farfix.models.arc_model import ArcModel, build_model
 from farfix.models.batch_plan import Plan
 from farfix.models.estimates import fitted_forces
+from farfix.models.forces.small_forces import Scales
 from farfix.prediction.predict import predict
 from farfix.smallforces.calibration import calibrate
 from farfix.smallforces.plan import plan_small_forces
 from farfix.tracking.arc import Arc
+from farfix.tracking.observations import ArcObservations
 from farfix.workflows.aimed_fit import determine_aimed
 from farfix.workflows.battery.likeness import physics_of
 from farfix.workflows.solve import Result
 from farfix.workflows.standing.firings import doubting_unconfirmed
+
+# The rounding of the baseline's residuals is in a variant's first step, and alone comes near the usual 0.001.
+_CONVERGED_SIGMAS = 0.005
 
 
 class Baseline:
@@ -30,13 +35,23 @@ class Baseline:
     def __init__(self, solution: Solution, environment: Environment) -> None:
         self._solution, self._environment, self._physics = solution, environment, physics_of(solution.mission)
         self._shared: SharedLinearisation | None = None
+        self._observations: dict[str, ArcObservations] = {}  # the last variant's, by the settings that chose them
+
+    def _observing(self, arc: Arc) -> Arc:
+        """Return a copy, since an arc keeps what is worked out from it. Variants in a row often have the same data."""
+        if physics_of(arc.mission) != self._physics:
+            return replace(arc)
+        key = arc.mission.model_dump_json(include={"arc": True, "weights": True, "editing": {"exclude"}})
+        observations = self._observations.get(key) or replace(arc).observations
+        self._observations = {key: observations}
+        return arc.with_observations(observations)
 
     def _shared_with(self, arc: Arc) -> SharedLinearisation | None:
         """The arc only gives the files, which are the baseline's too."""
         if arc.mission.local_maneuvers or physics_of(arc.mission) != self._physics:
             return None
         if self._shared is None:
-            own = replace(arc, mission=self._solution.mission)
+            own = self._observing(replace(arc, mission=self._solution.mission))
             model = build_model(own, self._environment, plan_small_forces(own, self._environment))
             self._shared = SharedLinearisation(model, self._solution)
         return self._shared
@@ -46,7 +61,8 @@ class Baseline:
         try:
             if (shared := self._shared_with(arc)) is None:
                 return None
-            if (first := shared.first_iteration(model := replace(model, lender=shared.loan))) is None:
+            model = replace(model, lender=shared.loan, converged_sigmas=_CONVERGED_SIGMAS)
+            if (first := shared.first_iteration(model)) is None:
                 return None
             start = replace(self._solution, parameters=tuple(model.parameters), values=first.values)
             fit = determine(model, start, first=first)
@@ -66,12 +82,18 @@ class Baseline:
 
     def solve_variant(self, arc: Arc) -> Result:
         """As `solve_arc`, with all that solution.json needs and no table of the trajectory."""
-        plan = plan_small_forces(arc, self._environment)
+        plan = plan_small_forces(arc := self._observing(arc), self._environment)
         model, solution = self._fitted(arc, plan)
-        solution = solution.rounded()
-        calibration = calibrate(plan, solution) if plan else None
+        return self._completed(arc, plan, solution.rounded(), model if solution.mission is model.mission else None)
+
+    def result(self, arc: Arc) -> Result:
+        """Return the baseline's own, in the same form."""
+        return self._completed(arc := self._observing(arc), plan_small_forces(arc, self._environment), self._solution)
+
+    def _completed(self, arc: Arc, plan: Plan | None, solution: Solution, model: ArcModel | None = None) -> Result:
+        """`model` is the solution's, if that is at hand."""
+        calibration = calibrate(plan, solution, model.part(Scales) if model else None) if plan else None
         if not solution.converged:
             return Result(arc, solution, None, plan, calibration)
-        is_as_built = solution.mission is model.mission
-        forces = model.forces if is_as_built else fitted_forces(solution, self._environment, arc.timeline, plan)
+        forces = model.forces if model else fitted_forces(solution, self._environment, arc.timeline, plan)
         return Result(arc, solution, predict(forces, solution, is_tabulated=False), plan, calibration)

@@ -1,5 +1,6 @@
 """Tells which variants can share the baseline's work."""
 
+import re
 from typing import Any
 
 from farfix.mission.keys import Mission
@@ -9,13 +10,13 @@ _OF_ESTIMATION: dict[str, Any] = {
     **dict.fromkeys(("weights", "editing", "filter", "estimate", "battery", "design"), True),
     "arc": {"start", "stop"},
 }
-_OF_PRIORS = {"sigma", "batch_s", "correlation_s"}
+# An oscillator's sigma_offset_hz also decides which received frequencies are its own.
+_OF_PRIORS = re.compile(r"sigma|sigma_(?!offset_hz).*|batch_s|correlation_s")
 
 
 def _without_priors(value: object) -> object:
     if isinstance(value, dict):
-        kept = (key for key in value if key not in _OF_PRIORS and not str(key).startswith("sigma_"))
-        return {key: _without_priors(value[key]) for key in kept}
+        return {key: _without_priors(each) for key, each in value.items() if not _OF_PRIORS.fullmatch(str(key))}
     return [_without_priors(each) for each in value] if isinstance(value, list | tuple) else value
 
 

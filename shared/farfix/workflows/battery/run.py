@@ -10,10 +10,11 @@ from farfix.core.progress import Progress, silently
 from farfix.determination.solution import Solution
 from farfix.environment.model import Environment, EnvironmentRequest
 from farfix.mission.submission import Submission
+from farfix.smallforces.plan import plan_small_forces
 from farfix.tracking.arc import Arc, environment_request
 from farfix.workflows.battery.baseline import Baseline
 from farfix.workflows.battery.members import Member, member_arc, member_ids, members_of, own_request
-from farfix.workflows.solve import Result, solve_arc
+from farfix.workflows.solve import Result, fit_arc
 
 _WORTH_PROCESSES = 10_000  # points, since a process takes two seconds to start
 _Kept = TypeVar("_Kept")
@@ -33,8 +34,10 @@ class _Variants(Generic[_Kept]):
     keep: Callable[[Result], _Kept]
 
     def __call__(self, number: int) -> _Kept | str:
-        try:  # on a copy, since an arc keeps what is worked out from it
-            return self.keep(self.baselines[number].solve_variant(replace(self.arcs[number])))
+        if not number:
+            return self.keep(self.baselines[0].result(self.arcs[0]))
+        try:
+            return self.keep(self.baselines[number].solve_variant(self.arcs[number]))
         except (ConvergenceError, InputError) as error:
             return str(error)
 
@@ -49,7 +52,7 @@ def run_battery(
 ) -> tuple[list[Member], list[_Kept | str]]:
     """Return the members, and for each what `keep` makes of its result, or else why there is none.
 
-    The variants' predictions have no tabulated ephemeris. Each further process calls `get_ready` while this one fits
+    The predictions have no tabulated ephemeris. Each further process calls `get_ready` while this one fits
     the baseline.
     """
     members, request = members_of(arc), environment_request(arc)
@@ -58,19 +61,19 @@ def run_battery(
     shared = compile_for(request)
     environments = [shared if each is None else compile_for(each) for each in requests]
     keys = member_ids(arcs, ())
-    distinct = [number for number, key in enumerate(keys) if 0 < keys.index(key) == number]
+    distinct = [number for number, key in enumerate(keys) if keys.index(key) == number]
     distinct.sort(key=lambda each: members[each].arc != members[0].arc)  # the short ones last, to finish together
 
     def note(done: int) -> None:
-        progress(f"Fitted {done + 1} of {len(distinct) + 1}", 0.15 + 0.8 * (done + 1) / (len(distinct) + 1))
+        progress(f"Fitted {done} of {len(distinct)}", 0.15 + 0.8 * done / len(distinct))
 
     is_large = len(arc.observations.table.times) > _WORTH_PROCESSES
-    with crew(len(distinct) if is_large else 1, get_ready) as processes:
+    with crew(len(distinct) - 1 if is_large else 1, get_ready) as processes:
         progress("Fitting the baseline", 0.1)
-        first = solve_arc(replace(arcs[0]), shared)
-        require_baseline(first.solution)
-        baseline = Baseline(first.solution, shared)
-        baselines = [baseline if each is shared else Baseline(first.solution, each) for each in environments]
+        first = replace(arcs[0])  # a copy, since an arc keeps what is worked out from it
+        require_baseline(solution := fit_arc(first, shared, plan_small_forces(first, shared)).rounded())
+        baseline = Baseline(solution, shared)
+        baselines = [baseline if each is shared else Baseline(solution, each) for each in environments]
         outcomes = processes.share(_Variants(arcs, baselines, keep), distinct, note)
-    by_key = {keys[0]: keep(first)} | {keys[number]: each for number, each in zip(distinct, outcomes, strict=True)}
+    by_key = {keys[number]: each for number, each in zip(distinct, outcomes, strict=True)}
     return members, [by_key[key] for key in keys]
