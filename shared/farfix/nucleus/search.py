@@ -1,4 +1,4 @@
-"""Searches for a nucleus that has not been seen yet, or is lost.
+"""Searches for a nucleus that has not been seen yet, or is not where it was expected.
 
 Each thing that could be it starts a track on trial, which changes no answer until later pictures have borne it out.
 """

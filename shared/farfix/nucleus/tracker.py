@@ -116,16 +116,18 @@ class NucleusTracker:
         """Follow the nucleus where it is expected, or else search the picture for it."""
         track = self._track
         seen, is_used = track.follow(shot) if track.sightings else (None, False)
-        if not is_used and track.is_lost and (found := self._search.look(track, shot)):
+        is_due = not track.may_be_hidden(shot)
+        # The search starts at the first miss: near closest approach, a filter that is too sure has no time to coast.
+        if not is_used and (is_due or track.is_lost) and (found := self._search.look(track, shot)):
             (self._track, seen), is_used = found, True
         if seen and is_used:
             self._search = Search()
             return "used", seen.centre
-        if not track.may_be_hidden(shot):
+        if is_due:
             if track.is_lost and seen is None and not self._search.is_promising:
                 self._search.move_on(track, shot.time_s + self._cadence_s)
             track.misses += 1
-        if seen and not self._search.is_promising:
+        if seen and not (track.is_lost and self._search.is_promising):
             return "rejected", seen.centre
         return "unconfirmed" if self._search.trials else "not_found", None
 

@@ -18,6 +18,10 @@ def flown(truth, random, count=None):
     return [each.fix for each in itertools.islice(frames(truth, random), count)]
 
 
+def sigmas_km(fix):
+    return np.sqrt(fix.covariance.diagonal()[:3])
+
+
 @pytest.mark.parametrize(("size", "coma", "phase_deg"), [(2.5, 0.6, 110.0), (0.3, 0.05, 120.0)])
 def test_a_surprise_stays_in_view_with_its_size_found_and_its_sigmas_honest(size, coma, phase_deg):
     surprise = Surprise((size, size), (coma, coma), (phase_deg, phase_deg))
@@ -39,6 +43,25 @@ def test_a_nucleus_that_a_jolt_puts_out_of_the_field_is_searched_for_and_found()
     assert statuses == ["searching", "locked", "coasting", "searching", "locked"] and truth.worst > 1.0
     assert fixes[12].covariance[4, 4] > 10.0 * fixes[3].covariance[4, 4]
     assert fixes[-1].attitude_bias_deg[1] == pytest.approx(np.degrees(truth.gyro_rad[33, 1]), abs=0.3)
+
+
+def test_a_nucleus_that_shows_far_from_its_expected_place_is_taken_again_at_the_second_picture():
+    truth = Truth(CometFlyby(lost_share=0.0), random := np.random.default_rng(4), ())
+    truth.gyro_rad[4:, 1] += np.radians(0.3)
+    fixes = flown(truth, random, 7)
+    assert [each.status for each in fixes[3:]] == ["locked", "coasting", "locked", "locked"]
+    assert np.all(np.abs(fixes[-1].position_km - truth.position_km(TIMES_S[6])) < 3.0 * sigmas_km(fixes[-1]))
+
+
+def test_one_displaced_picture_moves_no_fix():
+    def spoil(time_s, picture, _place):
+        return np.roll(picture, 80, axis=0) if time_s == TIMES_S[4] else picture
+
+    truth = Truth(CometFlyby(lost_share=0.0), random := np.random.default_rng(4), ())
+    before, spoilt, after = (each.fix for each in itertools.islice(frames(truth, random, spoil), 3, 6))
+    assert (spoilt.status, after.status) == ("coasting", "locked")
+    assert np.array_equal(spoilt.position_km[1:], before.position_km[1:])
+    assert np.all(sigmas_km(after) <= 1.001 * sigmas_km(before))
 
 
 def test_lost_and_blank_frames_are_coasted_through():

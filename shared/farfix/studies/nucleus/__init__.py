@@ -24,8 +24,9 @@ _ASSUMPTIONS = [
     "A run succeeds if the nucleus's true centre is in the field at every picture up to two minutes after the expected "
     "closest approach, and at the true one. The paper does not say what it counts as in view.",
     "Our filter allows for the gyros' walk and for the centroid's bias. It leaves out a centroid that is 5.5 sigma "
-    "off, and widens its sigmas after three pictures in a row with none. Without attitude it has neither the gyros' "
-    "bias nor their walk, and is otherwise the same.",
+    "off. It widens its sigmas to take the nucleus again when two pictures in a row show it elsewhere, or, on modelled "
+    "centroids, after three in a row with none. Without attitude it has neither the gyros' bias nor their walk, and is "
+    "otherwise the same.",
     "The paper's pictures show Wild 2's ellipsoid in any attitude, with a coma, three jets, 5 to 10 particle hits of "
     "up to 6 pixels, and noise. The periscope passes 60% of the light.",
     "The sweeps show a nucleus of two lobes that tumbles and shades itself, with patchy albedo and the Sun on any side "
