@@ -15,7 +15,8 @@ _MOST_BINS, _LEAST_BINS = 512, 8  # on a side
 _LEAST_SIZE = 0.15  # of the expected radius
 _PEAK_SIGMAS = 6.0
 _COMA_SIDES = 0.8  # the share of bearings in which the sky must fade outwards
-_PEAKS, _MOST_TRIED, _REFINEMENTS = 24, 3, 3  # at each scale; in all; and of one outline
+_PEAKS = 128  # the brightest at each scale; a far nucleus can be fainter than many stars, hits and hot pixels
+_MOST_TRIED, _REFINEMENTS = 3, 3  # peaks in all; and measurements of one outline
 _RINGS = np.multiply.outer(  # an inner and an outer band, each of 6 rings of 48 points
     np.outer([1.0, 3.0], np.linspace(1.0, 1.6, 6)), ways_of(np.linspace(0.0, math.tau, 48, endpoint=False))
 )

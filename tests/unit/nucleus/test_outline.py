@@ -51,6 +51,14 @@ def test_a_comet_of_any_size_comes_before_a_brighter_hit_where_it_was_expected(r
     assert coma_dn > 0.0 and np.linalg.norm(seen.centre - CENTRE) < 0.2 * radius + 1.0
 
 
+def test_a_far_nucleus_is_found_among_dozens_of_brighter_hot_pixels():
+    picture, lighting = sphere(2.0, 72.0)
+    picture = 100.0 + 0.2 * (picture - 100.0)
+    picture[20::73, 55::73] = 4095.0
+    found = candidates(picture, CENTRE + 20.0, 4.0, np.inf, lighting)
+    assert any(np.linalg.norm(seen.centre - CENTRE) < 1.5 and seen.radius_pixels < 4.0 for seen, _ in found)
+
+
 def test_noise_has_no_outline():
     noise = np.random.default_rng(2).normal(100.0, 5.0, (512, 512))
     assert [outline(noise, CENTRE, radius, 5.0, Lighting(1.0, 0.0)) for radius in (2.0, 20.0, 200.0)] == [None] * 3
