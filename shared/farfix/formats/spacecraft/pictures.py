@@ -15,13 +15,15 @@ from farfix.core.files import InputFile, unpacked
 _MOST_PIXELS = 2**26
 _MOST_PARTS = 1000  # a negative size would lead back to the same part for ever
 # FITS allows 999 axes and 999 columns, and astropy would loop over as many as a header states.
-_TOO_MANY = re.compile(rb"(?:NAXIS|TFIELDS) {0,70}= {0,70}\+?0{0,70}[1-9]\d{3}", re.IGNORECASE)
+# Each pattern starts with plain text, since an alternation or IGNORECASE makes the scan take longer than tracking does.
+_TOO_MANY = [re.compile(key + rb" {0,70}= {0,70}\+?0{0,70}[1-9]\d{3}") for key in (b"NAXIS", b"TFIELDS")]
 
 
 def _fits(content: bytes) -> NDArray[Any]:
     from astropy.io import fits
 
-    if _TOO_MANY.search(content):
+    capitals = content.upper()
+    if any(each.search(capitals) for each in _TOO_MANY):
         raise InputError("states more axes or columns than the limit of 999. Fetch it again.")
     with fits.open(io.BytesIO(content)) as parts:
         for part in itertools.islice(parts, _MOST_PARTS):
