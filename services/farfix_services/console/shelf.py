@@ -82,5 +82,5 @@ async def changes(a: Shelf, b: Shelf) -> tuple[dict[str, Any], Differences | Non
         ephemerides = other.prediction.ephemeris, one.prediction.ephemeris
         moved = await asyncio.to_thread(compare_ephemerides, *ephemerides, environment)
     return changes_document(
-        documents, (one.solution.mission, other.solution.mission), moved and statistics(moved)
+        documents, (one.solution.mission, other.solution.mission), statistics(moved) if moved else None
     ), moved

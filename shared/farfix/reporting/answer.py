@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from farfix.core.wording import length as length
 from farfix.core.wording import plus_minus as plus_minus
 from farfix.core.wording import rounded as rounded
-from farfix.reporting.documents.values import KIND_LABELS, PLANES, whole
-from farfix.reporting.trust_wording import MEANINGS, Document, verdict_of
+from farfix.reporting.documents.values import PLANES, whole
+from farfix.reporting.trust_wording import Document
 
 WAYPOINTS = {"epoch": "Epoch", "data_end": "End of the data", "prediction": "End of the prediction"}
 _DAY_S = 86400.0
@@ -98,11 +98,6 @@ class Orbit:
     center: str  # as a sentence names it
     plane: str  # to which the angles refer
     elements: dict[str, Quantity]  # by their keys in solution.json
-
-
-def verdict_sentence(solution: Document) -> str:
-    verdict = verdict_of(solution)
-    return f"Verdict: {verdict}. {MEANINGS[verdict]}"
 
 
 def sigma_note(solution: Document) -> str:
@@ -219,23 +214,6 @@ def destination(solution: Document) -> list[str]:
     return [_orbit_sentence(solution["spacecraft"], each) for each in shown if each]
 
 
-def knowledge(solution: Document) -> list[str]:
-    """Return sentences that say how well the state is known at the end of the data and of the prediction."""
-    return [
-        f"At the {each.label.lower()}, {each.time}, the position is known to {length(each.position_km)} "
-        f"and the velocity to {speed(each.velocity_km_s)}."
-        for name, each in uncertainties(solution).items()
-        if name != "epoch"
-    ]
-
-
-def _kind_sentence(kind: str, row: Document) -> str:
-    rms = "" if row["rms"] is None else f", with residuals of {rounded(row['rms'], 3)} {row['unit']} RMS"
-    sentence = f"{KIND_LABELS[kind]}: {row['used']:,} of {counted(row['used'] + row['rejected'], 'point')} used{rms}."
-    reasons = "; ".join(f"{count:,} ({reason})" for reason, count in row["reasons"].items())
-    return sentence + f" Left out: {reasons}." * bool(reasons)
-
-
 def unread_records(solution: Document) -> dict[str, int]:
     """Return the counts, by reason, of the tracking files' records that never became points."""
     counts: dict[str, int] = {}
@@ -266,12 +244,3 @@ def commonest_reason(solution: Document) -> str:
         return ""
     ((reason, count),) = counts.most_common(1)
     return f'The commonest reason for leaving a point out is "{reason}", with {counted(count, "point")}.'
-
-
-def data_account(solution: Document) -> list[str]:
-    """Return what was done with the data: the summary, a line for each kind, and the records that were passed over."""
-    lines = [data_summary(solution), *(_kind_sentence(*each) for each in solution["residuals"].items())]
-    if unread := unread_records(solution):
-        reasons = "; ".join(f"{count:,} ({reason})" for reason, count in unread.items())
-        lines.append(f"Other records in the files were passed over: {reasons}.")
-    return lines

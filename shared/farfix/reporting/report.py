@@ -38,14 +38,14 @@ def _passes(solution: Solution) -> Iterator[dict[str, Any]]:
 
 def details(result: Result, document: dict[str, Any], earlier: dict[str, Any] | None) -> dict[str, Any]:
     """Return what the template sections.html needs, beside the document and the figures."""
-    solution, prediction = result.solution, result.prediction
+    solution, ephemeris = result.solution, result.prediction.ephemeris if result.prediction else None
     is_other = earlier is not None and earlier["id"] != document["id"]
     return {
         "passes": list(_passes(solution)),
         "iterations": solution.iterations,
         "settings": settings_of(solution.mission),
         "families": {stage: families_of(solution, values) for stage, (_, values) in stages_of(solution).items()},
-        "since": earlier and is_other and since_document(earlier, document, prediction and prediction.ephemeris),
+        "since": earlier and is_other and since_document(earlier, document, ephemeris),
     }
 
 

@@ -33,9 +33,9 @@ def allan_deviation(values: Floats, runs: Ints, length: int) -> tuple[float, int
     next. Riley (2008), NIST Special Publication 1065. With no pair the deviation is NaN.
     """
     sums, count = np.append(0.0, np.cumsum(values)), max(len(values) - 2 * length + 1, 0)
-    first = np.flatnonzero(runs[:count] == runs[2 * length - 1 :])
-    steps = (sums[first + 2 * length] - 2.0 * sums[first + length] + sums[first]) / length
-    return float(np.sqrt(0.5 * np.mean(steps**2))) if len(first) else np.nan, len(first)
+    steps = sums[2 * length :] - 2.0 * sums[length : length + count] + sums[:count]
+    steps = steps[runs[:count] == runs[2 * length - 1 :]]
+    return float(np.sqrt(0.5 * (steps @ steps) / len(steps))) / length if len(steps) else np.nan, len(steps)
 
 
 def _stability(residuals: Residuals, rows: Ints) -> Stability | None:

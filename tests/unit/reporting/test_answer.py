@@ -42,22 +42,21 @@ def test_the_uncertainty_that_leads_holds_the_considered_errors(document):
     whole, formal = (np.diag(end[name]) for name in ("consider_covariance", "covariance"))
     assert (known.position_km, known.velocity_km_s) == pytest.approx(np.sqrt([whole[:3].sum(), whole[3:].sum()]))
     assert known.position_km > 1.001 * np.sqrt(formal[:3].sum())
-    assert answer.length(known.position_km) in answer.knowledge(document)[-1]
     assert answer.destination(document)[0].startswith("At the end of the data, PROBE orbits the Sun every ")
 
 
 def test_the_account_of_the_data_adds_up(document, plain_cruise, plain_result):
     assert document["coverage"]["passes"] == len(plain_cruise.passes)
     used = plain_result.solution.used
-    assert answer.data_account(document)[0].startswith(f"The fit used {used.sum():,} of {len(used):,} points, in ")
+    assert answer.data_summary(document).startswith(f"The fit used {used.sum():,} of {len(used):,} points, in ")
 
 
 def test_a_solution_of_an_earlier_release_still_has_an_answer(document, plain_result):
     earlier = solution_document(replace(plain_result, prediction=replace(plain_result.prediction, waypoints=())))
     del earlier["coverage"], earlier["waypoints"]
-    assert answer.knowledge(earlier)[0].partition("UTC")[2] == ""  # its time is in TDB
-    assert answer.knowledge(earlier)[0].partition("TDB")[2] == answer.knowledge(document)[-1].partition("UTC")[2]
-    assert answer.destination(earlier) == [] and answer.data_account(earlier)[1:] == answer.data_account(document)[1:]
+    then, now = (answer.uncertainties(each)["prediction"] for each in (earlier, document))
+    assert (then.position_km, then.velocity_km_s) == pytest.approx((now.position_km, now.velocity_km_s))
+    assert answer.destination(earlier) == [] and "passes" not in answer.data_summary(earlier)
 
 
 @pytest.mark.parametrize(

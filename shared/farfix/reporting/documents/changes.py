@@ -112,7 +112,7 @@ def _position_moves(earlier: list[_Position], ephemeris: Ephemeris, center: str)
     """`center` is the a priori's name for the ephemeris's centre."""
     for each in earlier:
         for segment in segments_of(ephemeris) if each.center in (center, ephemeris.center) else ():
-            start_s, stop_s = segment.samples.epochs[[0, -1]].since(each.when.at(0))
+            start_s, stop_s = segment.samples.epochs.since(each.when.at(0))[[0, -1]]
             if start_s - _ROUNDING_S <= 0.0 <= stop_s + _ROUNDING_S:
                 change_km = each.axes @ (states_of(segment, each.when)[0, :3] - each.km)
                 sigmas = float(np.max(np.abs(change_km) / each.sigmas_km)) if np.all(each.sigmas_km > 0.0) else None

@@ -60,7 +60,9 @@ def _elements_document(own: OrbitalState, body: Body) -> dict[str, Any]:
 def _state_document(own: OrbitalState, body: Body) -> dict[str, Any]:
     with np.errstate(divide="ignore", invalid="ignore"):  # a fall straight to the centre has no axes and few elements
         axes, elements = orbit_axes(own.state).T, _elements_document(own, body)
-    errors = own.uncertainty.only(slice(6)).mapped(np.kron(np.eye(2), axes if np.isfinite(axes).all() else np.eye(3)))
+    turn = np.zeros((6, 6))
+    turn[:3, :3] = turn[3:, 3:] = axes if np.isfinite(axes).all() else np.eye(3)
+    errors = own.uncertainty.only(slice(6)).mapped(turn)
     return {
         "epoch": format_epoch(own.epoch, "UTC", 6),
         "position_km": own.state[:3].tolist(),

@@ -64,7 +64,8 @@ def correlation_figures(solution: Solution) -> list[Figure]:
         **{"texttemplate": "%{z:.2f}", "textfont": {"size": 10, "color": "#1c1c1c"}},
         "hovertemplate": "%{y} with %{x}: %{z}<extra></extra>",
     }
-    frame = by_name(len(shown) + 2, "") | {"showlegend": False}
+    frame = by_name(len(shown) + 2, "")
+    frame["showlegend"] = False
     frame["xaxis"] |= {"type": "category", "dtick": 1, "tickangle": -40, "showgrid": False}
     frame["yaxis"] |= {"showgrid": False}
     one, other = sorted(np.unravel_index(np.argmax(sizes), sizes.shape))

@@ -53,7 +53,7 @@ def _ellipse_km(state: Floats, gm_km3_s2: float) -> Floats:
     distance_km = np.linalg.norm(r)
     a_km, sine, versine = 1.0 / (2.0 / distance_km - v @ v / gm_km3_s2), np.sin(_TURN), 1.0 - np.cos(_TURN)
     g_s = a_km * (r @ v) / gm_km3_s2 * versine + distance_km * np.sqrt(a_km / gm_km3_s2) * sine
-    return np.outer(1.0 - a_km / distance_km * versine, r) + np.outer(g_s, v)
+    return np.asarray(np.outer(1.0 - a_km / distance_km * versine, r) + np.outer(g_s, v))
 
 
 def _at(places: Floats, **more: Any) -> dict[str, Any]:
