@@ -44,10 +44,23 @@ for _module in (solving, planning, trajectories, trials, serving, missions, upke
     app.add_typer(_module.commands)
 
 
+def _collect_seldom() -> None:
+    """The collector would go over the libraries hundreds of times while they load. So it waits, and then skips them."""
+
+    def after_the_first(phase: str, _: object) -> None:
+        if phase == "stop":
+            gc.callbacks.remove(after_the_first)
+            gc.freeze()
+            gc.set_threshold(50_000)
+
+    gc.set_threshold(500_000)
+    gc.callbacks.append(after_the_first)
+
+
 def main() -> None:
     # The matrices are small, so more threads only cost time; and one thread gives the services' numbers exactly.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(50_000)  # or it would go over the libraries hundreds of times while they load
+    _collect_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name must not fail to print in an ASCII locale
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -1,10 +1,9 @@
 """The commands that look after an installation: backups, replays and credentials."""
 
-import asyncio
 import logging
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -29,6 +28,12 @@ Tokens = Annotated[Path, typer.Option(metavar="FILE", help="The tokens file.")]
 _Answer = TypeVar("_Answer")
 
 
+def _run(work: Coroutine[Any, Any, _Answer]) -> _Answer:
+    import asyncio  # here, since every command loads this module
+
+    return asyncio.run(work)
+
+
 def _on_broker(settings: Settings, patience_s: float, work: Callable[["Bus"], Awaitable[_Answer]]) -> _Answer:
     from farfix_services.runtime.bus import connect
     from farfix_services.runtime.faults import BROKER_ERRORS
@@ -43,7 +48,7 @@ def _on_broker(settings: Settings, patience_s: float, work: Callable[["Bus"], Aw
             await bus.client.close()
 
     logging.getLogger("farfix_services").setLevel(logging.ERROR)
-    return asyncio.run(connected())
+    return _run(connected())
 
 
 @commands.command()
@@ -76,7 +81,7 @@ def backup(
         raise InputError("--snapshot goes only with --check, and --keep and --quick only without it. Leave one out.")
     copy = BackupFolder(folder)
     if check:
-        asyncio.run(copy.verify(snapshot := asyncio.run(copy.snapshot(label))))
+        _run(copy.verify(snapshot := _run(copy.snapshot(label))))
         show_lines([("snapshot", label or copy.labels()[-1]), ("verified", f"{len(snapshot.objects)} objects")])
         return
     settings = Settings.from_environment(port_base=port_base, server=server, tls_ca=tls_ca, nats_url=nats_url)
@@ -87,7 +92,7 @@ def backup(
         show_lines([("snapshot", report.snapshot), ("copied", copied), *(("lacks", each) for each in report.faults)])
         if report.faults:
             raise FarfixError("The broker's data are damaged, so the snapshot is incomplete. Restore an older backup.")
-        if keep and (spared := asyncio.run(prune(copy, keep))):
+        if keep and (spared := _run(prune(copy, keep))):
             show_lines([("also kept", f"{label}, as the only copy of {what}") for label, what in spared.items()])
 
 
@@ -108,7 +113,7 @@ def restore(
     from farfix_services.archive import restore as restoring
     from farfix_services.archive.folder import BackupFolder
 
-    snapshot = asyncio.run((copy := BackupFolder(folder)).snapshot(label))
+    snapshot = _run((copy := BackupFolder(folder)).snapshot(label))
     settings = Settings.from_environment(port_base=port_base, server=server, tls_ca=tls_ca, nats_url=nats_url)
     with progress_bar() as progress:
         done = _on_broker(settings, patience, lambda bus: restoring.restore(bus, copy, snapshot, progress))
@@ -146,14 +151,14 @@ def replay(
     records: Records
     with progress_bar() as progress:
         if folder:
-            job = asyncio.run(replaying.job_in(records := BackupFolder(folder), solution))
+            job = _run(replaying.job_in(records := BackupFolder(folder), solution))
         else:
             settings = Settings.from_environment(port_base=port_base, server=server, tls_ca=tls_ca)
             with Connection(settings, patience, progress) as connection:
                 job, objects = connection.record(solution)
             records = replaying.Downloaded(objects)
         warm_up(progress)
-        again = asyncio.run(replaying.replay(records, job, progress))
+        again = _run(replaying.replay(records, job, progress))
         if out:
             write_folder(out, products(again.result), replacing=OUTPUT_NAMES)
     apart = f"{again.apart_sigmas:.2g} sigma at most"

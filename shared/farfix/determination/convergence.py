@@ -23,6 +23,8 @@ from farfix.tracking.reasons import AMBIGUOUS, HOPELESS, OUTLIER, Reasons
 _CONVERGED = 1e-3
 _ROUNDING_FLOOR = 0.05  # below this, a step that no longer shrinks is numerical noise
 _NEARLY_LINEAR = 10.0
+# If partials are to be kept: the most that may be left of a step, and the residuals' RMS from its forecast, in sigmas.
+_LINEAR_SHARE, _UNSURPRISING = 2e-3, 1e-3
 
 _EDITS_WHEN_NEARLY_LINEAR = 5  # then the choice of points is frozen, so that one on the threshold cannot flip for ever
 _AMBIGUITY_SIGMAS = 4.0  # of the predicted range, that must fit within half the modulus
@@ -137,6 +139,33 @@ def _screened(model: ArcModel, iteration: Iteration, *, is_rough: bool) -> Reaso
     return reasons
 
 
+@dataclass(frozen=True)
+class _Taken:
+    """A nearly linear step, with the linearisation and the choice of points that it came from."""
+
+    iteration: Iteration
+    judged: Flags
+    selection: Selection
+    step: Step
+
+    def confirmed_by(self, following: Iteration, judged: Flags) -> tuple[Iteration, Step] | None:
+        """Return the next iteration and its step if they converge on these partials, which spares a new linearisation.
+
+        A small step that leaves the residuals that it was forecast to has changed neither the partials nor any point's
+        claim to be used.
+        """
+        if not np.array_equal(judged, self.judged):
+            return None
+        surprises = ((following.residuals - self.step.residuals) / self.selection.sigmas)[judged]
+        if not (rms(surprises) or 0.0) < _UNSURPRISING:
+            return None
+        following = following.with_partials_of(self.iteration)
+        step = following.problem.solve(self.selection.weights, with_sigmas=False)
+        if step.size >= min(_CONVERGED, _LINEAR_SHARE * self.step.size):
+            return None
+        return following, replace(step, local_sigmas=self.step.local_sigmas, variances=self.step.variances)
+
+
 def iterate(
     model: ArcModel, iteration: Iteration, sigmas: Floats, progress: Progress, *, resolved: Flags | bool = False
 ) -> LastIteration:
@@ -148,10 +177,14 @@ def iterate(
     edits_left = _EDITS_WHEN_NEARLY_LINEAR
     worst_misfit = 0.0
     failure, is_rough = "", True
+    taken: _Taken | None = None
     while True:
         if edits_left:
             reasons = _screened(model, iteration, is_rough=is_rough)
             usable = reasons.clear[observations.rows]
+        if taken and (confirmed := taken.confirmed_by(iteration, usable & admitted)):
+            iteration, step = confirmed
+        elif edits_left:
             selection, step = edited(model, iteration, sigmas, usable & admitted)
             if is_rough and step.size < _NEARLY_LINEAR:
                 is_rough = False
@@ -180,6 +213,7 @@ def iterate(
             )
             break
         worst_misfit = max(worst_misfit, _misfit(model, iteration, selection))
+        taken = _Taken(iteration, usable & admitted, selection, step) if step.size < _NEARLY_LINEAR else None
         if not edits_left and step.size < _NEARLY_LINEAR:
             # The small forces' intervals follow the integrator's steps. Laid afresh, they would be noise to chase.
             iteration = replace(iteration, reference=replace(iteration.reference, holds_intervals=True))

@@ -1,5 +1,6 @@
 """One iteration of a fit: the residuals and partials at some values of the parameters, as a problem for the filter."""
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -165,6 +166,13 @@ class Iteration:
             prior_offsets=(table.apriori - self.values)[table.constant],
             locals=self._locals(lasts_s + slack_s),
         )
+
+    def with_partials_of(self, earlier: "Iteration") -> "Iteration":
+        """Return it with the partials of an iteration from which they cannot have changed, which spares making them."""
+        table, other = self._model.parameters, copy.copy(self)
+        offsets = (table.apriori - self.values)[table.constant]
+        vars(other)["problem"] = earlier.problem.moved(np.nan_to_num(self.residuals), offsets, self.values[table.local])
+        return other
 
     @cached_property
     def loan(self) -> Loan:

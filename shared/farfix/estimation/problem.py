@@ -56,14 +56,19 @@ class Step:
 class _Block:
     points: Ints
     batch: Batch  # its priors and then its points, by the common parameters and then some locals
-    prior_values: Floats
+    priors: Ints  # which they are: a row of the common parameters' prior, or their count plus a local's number
 
 
 @dataclass(frozen=True)
 class _Equations:
     filter: Filter
     points: Ints  # of each equation, or -1 for a prior
-    prior_values: Floats
+    priors: Ints  # as in `_Block`
+
+
+def _fresh_scales(correlations: Floats) -> Floats:
+    """Return the inverse of the sigma of what is new in each link of a Gauss-Markov chain of unit variance."""
+    return np.asarray(1.0 / np.sqrt(1.0 - correlations**2))
 
 
 def _at_epoch(values: Floats, leads: Floats) -> Floats:
@@ -106,7 +111,13 @@ class Problem:
 
     def with_residuals(self, residuals: Floats) -> "Problem":
         """Return the same left sides, which are not laid out again."""
-        other = replace(self, residuals=residuals)
+        return self.moved(residuals, self.prior_offsets, self.locals.values)
+
+    def moved(self, residuals: Floats, prior_offsets: Floats, local_values: Floats) -> "Problem":
+        """Return the same left sides about other values of the parameters."""
+        other = replace(
+            self, residuals=residuals, prior_offsets=prior_offsets, locals=replace(self.locals, values=local_values)
+        )
         vars(other)["_equations"] = self._equations
         return other
 
@@ -115,7 +126,7 @@ class Problem:
         own = self.locals
         earlier, rows = own.predecessors[entering], np.arange(len(entering))
         chained, correlations = earlier >= 0, own.correlations[entering]
-        scales = 1.0 / np.sqrt(1.0 - correlations**2)
+        scales = _fresh_scales(correlations)
         design = np.zeros((len(entering), len(columns)))
         design[rows, np.searchsorted(columns, entering)] = scales / own.prior_sigmas[entering]
         design[chained, np.searchsorted(columns, earlier[chained])] = -(
@@ -128,7 +139,7 @@ class Problem:
         earlier = own.predecessors[entering]
         columns = np.union1d(acting, earlier[earlier >= 0])
         places, priors = common + np.searchsorted(columns, acting), self._priors(entering, columns)
-        values, at_epoch = -priors @ own.values[columns], len(self.prior_weights) * holds_epoch
+        at_epoch = len(self.prior_weights) * holds_epoch
         first = at_epoch + len(priors)
         design = np.zeros((first + len(points), common + len(columns)), order="F")
         in_a_row = len(points) > 0 and points[-1] - points[0] + 1 == len(points)  # which spares a copy
@@ -141,9 +152,9 @@ class Problem:
         if holds_epoch:
             design[:at_epoch, :common] = self.prior_weights
             design[:at_epoch, places] = self.prior_weights[:, : own.leads.shape[1]] @ own.leads[acting].T
-            values = np.append(self.prior_weights @ self.prior_offsets, values)
         parameters = np.append(np.arange(common), common + columns)
-        return _Block(points, Batch(parameters, design, common + folded, own.shifts[folded]), values)
+        numbers = np.append(np.arange(at_epoch), len(self.prior_weights) + entering)
+        return _Block(points, Batch(parameters, design, common + folded, own.shifts[folded]), numbers)
 
     def _blocks(self) -> list[_Block]:
         starts_s = self.locals.starts_s.copy()
@@ -174,9 +185,19 @@ class Problem:
         blocks = self._blocks()
         return _Equations(
             Filter([each.batch for each in blocks], self.partials.shape[1] + len(self.locals.values)),
-            np.concatenate([own for each in blocks for own in (np.full(len(each.prior_values), -1), each.points)]),
-            np.concatenate([each.prior_values for each in blocks]),
+            np.concatenate([own for each in blocks for own in (np.full(len(each.priors), -1), each.points)]),
+            np.concatenate([each.priors for each in blocks]),
         )
+
+    @cached_property
+    def _prior_values(self) -> Floats:
+        """Return the right sides of the priors' equations, in their order."""
+        own = self.locals
+        sigmas = own.values / own.prior_sigmas
+        chained = (own.correlations * np.append(sigmas, 0.0)[own.predecessors] - sigmas) * _fresh_scales(
+            own.correlations
+        )
+        return np.append(self.prior_weights @ self.prior_offsets, chained)[self._equations.priors]
 
     def _smooth(
         self, weights: Floats, values: Floats, *, priors: bool, sigmas: bool
@@ -184,7 +205,7 @@ class Problem:
         """Return the smoother's result, its values with the state at the epoch, and what they add to the points."""
         equations = self._equations
         is_prior, right = equations.points < 0, values[equations.points]
-        right[is_prior] = equations.prior_values[:, None] if priors else 0.0
+        right[is_prior] = self._prior_values[:, None] if priors else 0.0
         smoothed = equations.filter.smooth(np.append(weights, 1.0)[equations.points], right, with_sigmas=sigmas)
         changes = np.empty((len(values) + 1, values.shape[1]))
         changes[equations.points] = smoothed.fitted
@@ -213,7 +234,7 @@ class Problem:
         own_labels = np.where(is_prior, labels.max() + np.cumsum(is_prior), labels[points])
         averaged, mixing = equations.filter.averaged(np.append(weights, 1.0)[points], own_labels)
         values = self.residuals[points]
-        values[is_prior] = equations.prior_values
+        values[is_prior] = self._prior_values
         rows = np.flatnonzero(points[mixing.indices[mixing.indptr[:-1]]] >= 0)
         own = mixing[rows]
         averaging = sparse.csr_array((own.data, points[own.indices], own.indptr), shape=(len(rows), len(weights)))
@@ -221,7 +242,7 @@ class Problem:
 
     def prior_squares(self) -> float:
         """Return how far the present values are from the priors, as a sum of squared sigmas."""
-        return float(np.sum(np.square(self._equations.prior_values)))
+        return float(np.sum(np.square(self._prior_values)))
 
     def covariance(self, weights: Floats, considered: tuple[Floats, Floats] | None = None) -> Covariance:
         """Return the covariance, given the points' partials by any considered parameters, and their sigmas."""
