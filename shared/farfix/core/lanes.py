@@ -5,9 +5,11 @@ functions exist only inside compiled kernels. Tables are contiguous, and are tak
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NewType, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -17,6 +19,7 @@ from farfix.core.arrays import Floats
 
 LANES = 12
 Lanes = NewType("Lanes", object)
+_LINE = 8  # numbers
 _WIDTH = 4  # one vector of twelve would be taken apart at every pass of a loop, so there are three of four
 _PART = ir.VectorType(ir.DoubleType(), _WIDTH)
 _PARTS = ir.ArrayType(_PART, LANES // _WIDTH)
@@ -110,3 +113,11 @@ spread = cast(Callable[[float], Lanes], intrinsic(_spread))
 total = cast(Callable[[Lanes], float], intrinsic(_total))
 product, quotient, plus, minus = _operation("fmul"), _operation("fdiv"), _operation("fadd"), _operation("fsub")
 root, logarithm, larger = _of_one("sqrt"), _of_one("log"), _of_two(functools.partial(_call, "maxnum"))
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Return a table that starts on a line of the cache, since a vector that straddles two takes twice as long."""
+    size = math.prod(shape)
+    room = np.zeros(size + _LINE)
+    first = -(room.ctypes.data // room.itemsize) % _LINE
+    return room[first : first + size].reshape(shape)

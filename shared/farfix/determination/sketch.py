@@ -142,8 +142,8 @@ class Sketch:
 
     @cached_property
     def times_s(self) -> Floats:
-        """Return when each point of the arc was received, from the epoch."""
-        return self.observations.times.to("TDB").since(self.epoch)
+        """Return when each point of the arc was received, from the epoch, to a few milliseconds."""
+        return self.observations.times.since(self.epoch)
 
     @cached_property
     def sigmas(self) -> Floats:

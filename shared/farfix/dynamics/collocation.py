@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from farfix.core.arrays import Floats
 from farfix.core.compiled import kernel
-from farfix.core.lanes import LANES, Lanes, load, minus, plus, product, spread, store, total
+from farfix.core.lanes import LANES, Lanes, aligned_zeros, load, minus, plus, product, spread, store, total
 from farfix.core.vectors import ZERO, Vector, add, dot, norm, row, scale, set_row, sub
 from farfix.dynamics.forces.harmonics import new_lanes
 from farfix.dynamics.forces.near_body import NEAR_ROWS, PLACE, clear_node, fill_near_bodies, near_error_km_s2
@@ -78,7 +78,7 @@ def new_workspace(model: Forces, parameter_count: int) -> Workspace:
         np.zeros(NODE_COUNT),
         np.zeros((NODE_COUNT, NEAR_ROWS, 3)),
         new_lanes(model.near.fields),
-        np.zeros((_VARIATION_ROWS, LANES)),
+        aligned_zeros(_VARIATION_ROWS, LANES),
     )
 
 

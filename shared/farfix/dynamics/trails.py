@@ -18,7 +18,7 @@ from farfix.dynamics.forces.near_body import NEAR_ROWS, NearBodies
 
 NODES_SHAPE = (NODE_COUNT, NEAR_ROWS + 2, 3)
 _ACCELERATION, _START = NEAR_ROWS, NEAR_ROWS + 1  # after a node's costly forces; the start is the first node's alone
-_ALIKE_S, _ALIKE_KM = 0.05, 3.0
+_ALIKE_S, _ALIKE_KM = 1.0, 10.0  # within which steps are alike. A shadow's edge moves by that much between iterations
 
 
 class Trail(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 
 from farfix.core.arrays import Floats, Ints
 from farfix.core.compiled import entry_kernel, kernel
-from farfix.core.lanes import LANES, load, minus, plus, product, spread, store, total
+from farfix.core.lanes import LANES, aligned_zeros, load, minus, plus, product, spread, store, total
 
 _PARTS = 3
 _ROWS = _PARTS * LANES
@@ -46,17 +46,22 @@ def _fill_triangle(columns: Floats, order: Ints, values: Floats, weights: Floats
     for first in range(0, len(weights), _ROWS):
         count = min(_ROWS, len(weights) - first)
         own = weights[first : first + count]
-        for place in range(len(block)):
-            line = block[place]
-            if place < len(order):
-                column = columns[order[place], first : first + count]
-                for each in range(count):
-                    line[each] = own[each] * column[each]
+        is_used = False
+        for each in range(count):
+            is_used = is_used or own[each] != 0.0
+        if not is_used:
+            continue
+        for place in range(len(order)):
+            column = columns[order[place], first : first + count]
+            if count == _ROWS:
+                for part in range(_PARTS):
+                    store(block[place], part, product(load(own, part), load(column, part)))
             else:
-                for each in range(count):
-                    line[each] = own[each] * values[first + each, place - len(order)]
-            for each in range(count, _ROWS):
-                line[each] = 0.0
+                for each in range(_ROWS):
+                    block[place, each] = own[each] * column[each] if each < count else 0.0
+        for problem in range(len(block) - len(order)):
+            for each in range(_ROWS):
+                block[len(order) + problem, each] = own[each] * values[first + each, problem] if each < count else 0.0
         _absorb(block, out)
 
 
@@ -73,7 +78,7 @@ def triangle_of(design: Floats, values: Floats, weights: Floats | None = None, o
         np.arange(size) if order is None else order,
         np.ascontiguousarray(values),
         np.ones(len(design)) if weights is None else np.ascontiguousarray(weights),
-        np.empty((size + problems, _ROWS)),
+        aligned_zeros(size + problems, _ROWS),
         out,
     )
     return out

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from farfix.core.arrays import Floats, Ints
 from farfix.core.compiled import kernel
-from farfix.core.lanes import LANES, Lanes, load, minus, plus, product, spread, store
+from farfix.core.lanes import LANES, Lanes, aligned_zeros, load, minus, plus, product, spread, store
 from farfix.core.remembering import by_identity
 from farfix.core.series import Series, locate, offset_at
 from farfix.core.vectors import Axes, Vector, add_outer, from_axes, norm, scale
@@ -94,7 +94,7 @@ def fields_of(fields: Sequence[GravityField], axes: Series | None) -> Fields:
 
 def new_lanes(fields: Fields) -> Floats:
     """Return the scratch table of `fill_sums`."""
-    return np.zeros((_FACTORS + len(fields.recurrence), LANES))
+    return aligned_zeros(_FACTORS + len(fields.recurrence), LANES)
 
 
 @kernel
