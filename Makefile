@@ -52,7 +52,7 @@ build/peers/installed: tests/benchmarks/peers/requirements.txt
 	touch $@
 
 bench: install build/peers/installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/run.py build/bench.json build/peers/bin/python
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/run.py build/bench.json build/peers/bin/python $(if $(ONLY),--only $(ONLY))
 
 bench-standing: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/standing.py build/bench-standing.json

@@ -1,5 +1,6 @@
-"""`make bench`: python run.py OUT [PYTHON_OF_THE_PEERS]. Times are CPU seconds, warm, as the median of five runs."""
+"""`make bench`. Times are CPU seconds, warm, as the median of five runs, unless a row says otherwise."""
 
+import argparse
 import io
 import json
 import os
@@ -9,7 +10,6 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -20,9 +20,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import numpy as np
 from astropy.io import fits
 
-from benchmarks import reading
+from benchmarks import commands, reading, same_problem, standing
 from benchmarks.rows import row, write
-from farfix import api
 from farfix.core.files import InputFile
 from farfix.determination.fit import determine
 from farfix.diagnosis.diagnose import diagnose
@@ -118,10 +117,14 @@ def as_process(*command):
     return usage.ru_utime + usage.ru_stime, output
 
 
-def peak_gb(*command):
-    """A small process starts it, since a child begins with its parent's peak."""
-    code = "import resource as r, subprocess as s, sys; s.check_output(sys.argv[1:]); print(r.getrusage(-1).ru_maxrss)"
-    return 1024e-9 * int(as_process(sys.executable, "-c", code, *command)[1])
+def same_problem_rows(orekit, scratch):
+    submission = same_problem.submission_of(ORACLE / "dsn-cruise", scratch)
+    solution, own_s = fit(*prepared(submission)), fit_s(submission)
+    apart = np.abs(solution.values[:6] - orekit["state_km"]) / solution.sigmas[:6]
+    yield row("farfix's fit of Orekit's points, with its noise, forces and parameters, s", own_s)
+    yield row("The two weighted RMS apart", abs(solution.weighted_rms - orekit["weighted_rms"]), 0.002)
+    yield row("The two states apart, the worst component, sigmas", apart.max(), 0.05)
+    yield row("Orekit's fit over that one", orekit["cpu_s"] / own_s, 50.0, at_least=True)
 
 
 def fit_rows(peers, scratch):
@@ -133,16 +136,17 @@ def fit_rows(peers, scratch):
     if warm:
         yield row(f"Orekit's fit of the size of dsn-cruise, in {warm['iterations']} iterations, s", warm["cpu_s"])
         yield row("Its weighted RMS", warm["weighted_rms"], 1.05)
+        yield from same_problem_rows(warm, scratch)
     times_s = {name: fit_s(gather(EXAMPLES / f"{name}.toml", folder)) for name, folder in CASES.items()}
     for name, least in {"dsn_cruise": 50.0, "stardust": 5.0, "odyssey": 5.0}.items():
         yield row(f"The {name} plan and fit, s", times_s[name])
         if warm:
             yield row(f"Orekit's fit over the {name} fit", warm["cpu_s"] / times_s[name], least, at_least=True)
-        yield row(f"Peak memory of `farfix solve` on {name}, GB", peak_gb(*solving(name)), 1.0)
+        yield row(f"Peak memory of `farfix solve` on {name}, GB", commands.TODAY.running(*solving(name)).peak_gb, 1.0)
     own_s = statistics.median(as_process(*solving("dsn_cruise"))[0] for _ in range(5))
     yield row("`farfix solve` on dsn-cruise as a new process, s", own_s)
     if orekit:
-        cold_s = statistics.median(as_process(*orekit, "once")[0] for _ in range(5))
+        cold_s = statistics.median(as_process(*orekit, "once")[0] for _ in range(3))
         yield row("Orekit's fit as a new process, s", cold_s)
         yield row("As new processes, Orekit's time over ours", cold_s / own_s, 10.0, at_least=True)
 
@@ -165,27 +169,6 @@ def diagnosis_rows():
             diagnose(model, determined)
             ratios.append((time.process_time() - fitted_s) / (fitted_s - start_s))
         yield row(f"The diagnosis of {name}, over its fit", statistics.median(ratios[1:]), 0.3)
-
-
-def battery_rows():
-    """The battery is timed once, between timings of the fit that it is measured by."""
-    arc, environment = prepared(gather(EXAMPLES / "odyssey.toml", ODYSSEY))
-
-    def wall_s(work):
-        began = time.perf_counter()
-        work()
-        return time.perf_counter() - began
-
-    def fits_s(count):
-        with ThreadPoolExecutor(count) as threads:
-            return wall_s(lambda: list(threads.map(fit, [arc] * count, [environment] * count)))
-
-    ones_s = [fits_s(1) for _ in range(3)]
-    battery_s = wall_s(lambda: api.battery(EXAMPLES / "odyssey.toml", data=ODYSSEY))
-    one_s = statistics.median([*ones_s, fits_s(1), fits_s(1)])
-    yield row(f"Odyssey's battery, wall time on {len(os.sched_getaffinity(0))} cores, s", battery_s)
-    yield row("That over one Odyssey fit", battery_s / one_s, 12.0)
-    yield row("Two Odyssey fits at once, over one", statistics.median(fits_s(2) for _ in range(3)) / one_s)
 
 
 def reading_rows():
@@ -266,17 +249,15 @@ def picture_s(surprise):
     return worst_s
 
 
-def rows(peers, scratch):
-    yield row("Compiling at first use, wall time, s", compile_s(scratch), 60.0)
-    warm_up()
-    if DATA.is_dir():
-        gmat = json.loads(as_process(peers, PEERS / "time_gmat.py", ORACLE, scratch)[1]) if peers else None
-        yield from propagation_rows(gmat)
-        yield from fit_rows(peers, scratch)
-        yield from diagnosis_rows()
-        yield from battery_rows()
-    if not (DATA.is_dir() and peers):
-        print("With no ../shared/data or no peers, nothing is timed against GMAT and Orekit.", file=sys.stderr)
+def peer_rows(peers, scratch):
+    if not peers:
+        print("With no peers, nothing is timed against GMAT and Orekit.", file=sys.stderr)
+    gmat = json.loads(as_process(peers, PEERS / "time_gmat.py", ORACLE, scratch)[1]) if peers else None
+    yield from propagation_rows(gmat)
+    yield from fit_rows(peers, scratch)
+
+
+def scaling_rows():
     small, large = (
         solution_cost(*prepared(cruise(days=10, doppler_step_s=60.0 * k, range_step_s=300.0 * k).submission()))
         for k in (10, 1)
@@ -290,6 +271,35 @@ def rows(peers, scratch):
     yield row("The slowest 1024 x 1024 picture of three flybys, s", max(map(picture_s, comets)), 0.1)
 
 
+def compile_rows(scratch):
+    yield row("Compiling at first use, wall time, s", compile_s(scratch), 60.0)
+
+
+def rows(peers, scratch, only):
+    needing_data = {
+        "commands": partial(commands.rows, scratch),
+        "peers": partial(peer_rows, peers, scratch),
+        "diagnosis": diagnosis_rows,
+    }
+    if not DATA.is_dir():
+        print(f"With no ../shared/data, these parts are left out: {', '.join(needing_data)}.", file=sys.stderr)
+    parts = {
+        "compiling": partial(compile_rows, scratch),
+        **(needing_data if DATA.is_dir() else {}),
+        "scaling": scaling_rows,
+        "standing": partial(standing.short_rows, scratch),
+    }
+    warm_up()
+    for name, part in parts.items():
+        yield from part() if name in only else ()
+
+
 if __name__ == "__main__":
+    names = ("compiling", "commands", "peers", "diagnosis", "scaling", "standing")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path)
+    parser.add_argument("peers", nargs="?", help="the Python that has GMAT and Orekit")
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        write(Path(sys.argv[1]), rows(next(iter(sys.argv[2:]), None), Path(folder)))
+        write(given.out, rows(given.peers, Path(folder), given.only))

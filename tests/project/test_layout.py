@@ -4,6 +4,7 @@ import ast
 
 import pytest
 
+from farfix.core.compiled import KERNEL_PACKAGES
 from support import ROOT
 
 # The attributes that hold a stage's value, by the stage's place in the order of work.
@@ -49,3 +50,11 @@ def test_no_chain_of_attributes_reaches_through_one_stage_into_an_earlier_one():
 def test_the_unit_tests_mirror_the_packages():
     folders = {path.relative_to(ROOT / "tests" / "unit").parts[0] for path in (ROOT / "tests" / "unit").rglob("*.py")}
     assert folders <= {path.parent.name for path in (ROOT / "shared" / "farfix").glob("*/__init__.py")}
+
+
+def test_every_kernel_is_in_a_package_whose_changes_renew_the_machine_code():
+    library = ROOT / "shared" / "farfix"
+    holding = {
+        path.relative_to(library).parts[0] for path in library.rglob("*.py") if b"kernel\ndef " in path.read_bytes()
+    }
+    assert "dynamics" in holding and holding <= set(KERNEL_PACKAGES)

@@ -298,6 +298,10 @@ def propagate(
     parts = [(each.centers[::-1], each.origins[::-1], mirror * each.coefficients[::-1]) for each in backward[::-1]]
     parts += [(each.centers, each.origins, each.coefficients) for each in forward]
     centers, origins, coefficients = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    breaks_s = [*(each.ends_s[::-1] for each in backward[::-1]), [epoch.fraction_s], *(each.ends_s for each in forward)]
+    breaks_s = [
+        *(each.ends_s[::-1] for each in backward[::-1]),
+        np.array([epoch.fraction_s]),
+        *(each.ends_s for each in forward),
+    ]
     series = Series(float(epoch.whole_s), np.concatenate(breaks_s), origins, coefficients)
     return Trajectory(series, centers, environment, dynamics.displacement, model.frame, trails)

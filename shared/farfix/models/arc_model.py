@@ -52,8 +52,8 @@ def fill_bias_partials(
     places = table.places(columns)
     for bias in biases:
         if np.any(wanted := places[own := table.columns(bias)] >= 0):
-            block = bias.partials(values[own], paths)
-            out[:, places[own[wanted]]] = block[:, wanted].toarray() if sparse.issparse(block) else block[:, wanted]
+            block = bias.partials(values[own], paths)[:, wanted]
+            out[:, places[own[wanted]]] = block if isinstance(block, np.ndarray) else block.toarray()
 
 
 @dataclass(frozen=True)

@@ -146,9 +146,9 @@ class ReferenceTrajectory:
                 partials = self._from_the_epoch(response, quantities, columns, gains)
             else:
                 partials[:, own] = self._from_the_epoch(response, quantities, columns[own], gains)
-        for centers, own, places in self._centers(columns):
+        for centers, chosen, places in self._centers(columns):
             if centers.has_shifts:
-                moved = centers.of_quantities(times_s, by_state)[:, own]
+                moved = centers.of_quantities(times_s, by_state)[:, chosen]
                 partials[:, places] += moved if gains is None else gains @ moved
         return partials
 

@@ -2,6 +2,7 @@
 
 Orekit has no ramped observables, so it fits its own two-way range and range rate at the case's times, with the case's
 noise. `warm` simulates them and prints the CPU seconds of a fit. `once`, run after that, reads them and fits once.
+The points, with their noise, are left in points.json for farfix to fit.
 """
 
 import datetime
@@ -106,17 +107,21 @@ def observations(values):
 
 
 def simulated():
-    truth, random = (
-        builder_at(CASE["state_km_km_s"], CASE["solar_pressure"]["Cr"]).buildPropagator(),
-        np.random.default_rng(1),
-    )
-    return [
-        random.normal(
-            each.estimateWithoutDerivatives([truth.propagate(each.getDate())]).getEstimatedValue()[0],
-            each.getTheoreticalStandardDeviation()[0],
+    truth = builder_at(CASE["state_km_km_s"], CASE["solar_pressure"]["Cr"]).buildPropagator()
+    random, points = np.random.default_rng(1), []
+    for each in observations([0.0] * sum(CASE["tracking"]["observations"].values())):
+        exact = each.estimateWithoutDerivatives([truth.propagate(each.getDate())]).getEstimatedValue()[0]
+        noise = random.normal(0.0, each.getTheoreticalStandardDeviation()[0])
+        points.append(
+            {
+                "is_range": isinstance(each, measurements.Range),
+                "station": str(each.getStation().getBaseFrame().getName()),
+                "tai": str(each.getDate().getComponents(TimeScalesFactory.getTAI()).toStringWithoutUtcOffset(60, 9)),
+                "value": exact + noise,
+                "noise": noise,
+            }
         )
-        for each in observations([0.0] * sum(CASE["tracking"]["observations"].values()))
-    ]
+    return points
 
 
 def fit(values):
@@ -128,15 +133,20 @@ def fit(values):
     for each in observations(values):
         estimator.addMeasurement(each)
     began = time.process_time()
-    estimator.estimate()
+    (fitted,) = estimator.estimate()
+    cpu_s, own = time.process_time() - began, fitted.getInitialState().getPVCoordinates()
+    turn = FRAME.getStaticTransformTo(frames.FramesFactory.getICRF(), EPOCH)
+    vectors = (turn.transformVector(each) for each in (own.getPosition(), own.getVelocity()))
     return {
-        "cpu_s": time.process_time() - began,
+        "cpu_s": cpu_s,
+        "state_km": [1e-3 * each for vector in vectors for each in vector.toArray()],
         "iterations": estimator.getIterationsCount(),
         "weighted_rms": estimator.getOptimum().getRMS(),
     }
 
 
 if IS_WARM:
-    (SCRATCH / "values.json").write_text(json.dumps(simulated()))
-fits = [fit(json.loads((SCRATCH / "values.json").read_text())) for _ in range(6 if IS_WARM else 1)]
-print(json.dumps(fits[-1] | {"cpu_s": statistics.median(each["cpu_s"] for each in fits[-5:])}))
+    (SCRATCH / "points.json").write_text(json.dumps(simulated()))
+VALUES = [each["value"] for each in json.loads((SCRATCH / "points.json").read_text())]
+fits = [fit(VALUES) for _ in range(4 if IS_WARM else 1)]
+print(json.dumps(fits[-1] | {"cpu_s": statistics.median(each["cpu_s"] for each in fits[-3:])}))

@@ -8,6 +8,9 @@ import pytest
 from scipy.stats import chi2
 
 from farfix.core.errors import ConvergenceError, InputError
+from farfix.determination import convergence
+from farfix.determination.fit import determine
+from farfix.determination.iteration import Iteration
 from farfix.dynamics.burns import Impulse
 from farfix.formats.ccsds.tdm_writer import write_tdm
 from farfix.maneuvers.reconstruction import reconstruct
@@ -15,7 +18,7 @@ from farfix.simulation.tracking import NO_NOISE, Noise
 from farfix.timekeeping.calendar import format_stamps, parse_epoch
 from farfix.tracking.reasons import AMBIGUOUS, NO_RAMP
 from farfix.workflows.reading import read_arc
-from support import CRUISE_STATE, alarm_kinds, cruise, sigmas_apart
+from support import CRUISE_STATE, alarm_kinds, arc_model, cruise, sigmas_apart
 
 LOOSE = "apriori.sigma_position_km=1e5", "apriori.sigma_velocity_km_s=0.1"
 
@@ -298,3 +301,19 @@ def test_the_id_follows_content_and_not_names_or_order(plain_cruise, plain_resul
     assert renamed.fit('inputs.tracking="x*"', "weights.range_m=2").solution.id == plain_result.solution.id
     assert plain_cruise.fit("weights.range_m=2.5").solution.id != plain_result.solution.id
     assert plain_cruise.with_passes(plain_cruise.passes[1:]).fit().solution.id != plain_result.solution.id
+
+
+def test_a_small_last_step_is_confirmed_on_its_own_partials_with_the_answer_of_new_ones(monkeypatch):
+    leak = 'accelerations=[{name="leak", frame="J2000", sigma_km_s2=1e-11, batch_s=21600, correlation_s=40000}]'
+    simulated, kept = cruise(days=4), []
+    earlier = determine(arc_model(simulated.submission(leak, "weights.doppler_mm_s=0.3"))).solution
+    keeping = Iteration.with_partials_of
+    monkeypatch.setattr(Iteration, "with_partials_of", lambda *pair: kept.append(1) or keeping(*pair))
+    confirmed = determine(arc_model(simulated.submission(leak)), earlier).solution
+    assert len(kept) == 1 and confirmed.converged
+    monkeypatch.setattr(convergence, "_UNSURPRISING", 0.0)
+    afresh = determine(arc_model(simulated.submission(leak)), earlier).solution
+    assert len(kept) == 1 and np.array_equal(confirmed.used, afresh.used)
+    assert np.abs((confirmed.values - afresh.values) / afresh.sigmas).max() < 1e-3
+    assert confirmed.sigmas == pytest.approx(afresh.sigmas, rel=1e-4)
+    assert confirmed.iterations[-1].step_sigmas == pytest.approx(afresh.iterations[-1].step_sigmas, abs=1e-3)

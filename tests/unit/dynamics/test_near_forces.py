@@ -80,9 +80,9 @@ def test_one_harmonic_pulls_as_a_field_that_has_no_other(n, m):
 
 
 @pytest.mark.parametrize("latitude_deg", [90.0, 89.9, 68.0, 3.0])
-def test_a_field_of_degree_600_is_that_of_the_buried_mass_that_it_was_made_from(latitude_deg):
+def test_a_field_of_degree_1200_is_that_of_the_buried_mass_that_it_was_made_from(latitude_deg):
     """A mass on the x axis has the coefficients (d/R)^n P(n, m, 0) / (2n + 1)."""
-    (n, m), depth, radius_km = np.indices((601, 601)), 0.94, 1738.0
+    (n, m), depth, radius_km = np.indices((1201, 1201)), 0.97, 1738.0
     halves = np.maximum(n - m, 0) / 2, (n + m) / 2
     at_equator = np.exp(sum(0.5 * (gammaln(each + 0.5) - gammaln(each + 1.0)) for each in halves)) / np.sqrt(np.pi)
     cosines = depth**n * np.sqrt((2 - (m == 0)) / (2 * n + 1)) * at_equator * (-1.0) ** ((n - m) // 2)
