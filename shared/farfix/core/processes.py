@@ -2,14 +2,11 @@
 
 import collections
 import contextlib
-import functools
 import gc
 import os
 import pickle
-import tempfile
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from farfix.core.errors import FarfixError
@@ -43,8 +40,10 @@ def _pool(count: int, *beginning: object) -> Iterator[Executor]:
     """Each process first calls the first of `beginning`, with the others."""
     import loky
 
-    threads = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
-    pool = loky.ProcessPoolExecutor(count, timeout=_IDLE_S, initializer=_begin, initargs=beginning, env=threads)
+    # Where psutil is installed, loky would take a fit's memory for a leak, and start the process anew.
+    usual = {"OPENBLAS_NUM_THREADS": "1", "LOKY_MAX_MEMORY_LEAK_SIZE": "1e12"}
+    settings = {name: os.environ.get(name, value) for name, value in usual.items()}
+    pool = loky.ProcessPoolExecutor(count, timeout=_IDLE_S, initializer=_begin, initargs=beginning, env=settings)
     try:
         yield pool
     except loky.BrokenProcessPool as error:
@@ -74,13 +73,11 @@ def in_processes(
             yield future.result()
 
 
-@functools.lru_cache(maxsize=1)
-def _stored_work(path: Path) -> Any:
-    return pickle.loads(path.read_bytes())
-
-
-def _do_stored(path: Path, number: int) -> Any:
-    return _stored_work(path)(number)
+def _do_if_known(number: int, pickled_work: bytes = b"") -> tuple[Any, ...]:
+    """Return the answer, or nothing if this process has yet to be sent the work."""
+    if pickled_work:
+        _receive(pickle.loads(pickled_work))
+    return tuple(work(number) for work in _work)
 
 
 class Crew:
@@ -92,7 +89,10 @@ class Crew:
     def share(
         self, work: Callable[[int], _Answer], numbers: Sequence[int], note: Callable[[int], None]
     ) -> list[_Answer]:
-        """As `map`. Each process takes the next number when it is free, and `note` is told how many are done."""
+        """As `map`. Each process takes the next number when it is free, and `note` is told how many are done.
+
+        The other processes serve one such call only.
+        """
         waiting, answers = collections.deque(numbers), dict[int, _Answer]()
 
         def take(do: Callable[[int], _Answer], then: Callable[[int], None]) -> None:
@@ -106,18 +106,19 @@ class Crew:
         if (pool := self._pool) is None:
             take(work, note)
             return [answers[each] for each in numbers]
-        with tempfile.TemporaryDirectory(prefix="farfix-") as folder, on_one_core():
-            (path := Path(folder) / "work").write_bytes(pickle.dumps(work, pickle.HIGHEST_PROTOCOL))
+        pickled, self._pool = pickle.dumps(work, pickle.HIGHEST_PROTOCOL), None  # since the others keep this work
 
-            def elsewhere(number: int) -> _Answer:
-                return cast(_Answer, pool.submit(_do_stored, path, number).result())
+        def elsewhere(number: int) -> _Answer:
+            found = pool.submit(_do_if_known, number).result() or pool.submit(_do_if_known, number, pickled).result()
+            return cast(_Answer, found[0])
 
-            feeders = ThreadPoolExecutor(self._others)
-            fed = [feeders.submit(take, elsewhere, lambda _: None) for _ in range(self._others)]
-            feeders.shutdown(wait=False)  # after a failure here, it is the end of the pool that ends them
+        feeders = ThreadPoolExecutor(self._others)
+        fed = [feeders.submit(take, elsewhere, lambda _: None) for _ in range(self._others)]
+        feeders.shutdown(wait=False)  # after a failure here, it is the end of the pool that ends them
+        with on_one_core():
             take(work, note)
-            for each in fed:
-                each.result()
+        for each in fed:
+            each.result()
         return [answers[each] for each in numbers]
 
 

@@ -2,16 +2,19 @@
 
 import json
 import math
+import time
 
 import numpy as np
 import pytest
 
 from benchmarks.battery import sigmas_apart
+from farfix.core import processes
 from farfix.core.outputs import json_bytes, large_json_bytes
-from farfix.core.processes import crew
+from farfix.determination.departures import Departures
 from farfix.determination.iteration import iteration_at
 from farfix.determination.shared_linearisation import SharedLinearisation
 from farfix.models.arc_model import Loan, build_model
+from farfix.models.intervals import Intervals
 from farfix.reporting.documents.solution import solution_document
 from farfix.simulation.tracking import Noise
 from farfix.workflows.battery.baseline import Baseline
@@ -120,6 +123,30 @@ def test_partials_are_lent_as_a_shorter_arc_would_find_them_but_not_along_anothe
     assert shared.loan(model.observations, elsewhere.problem.partials[:, :6]) == Loan()
 
 
+def test_the_departure_from_a_linear_forecast_is_what_the_light_times_give(case):
+    model = case.model(SOONER)
+    here, changes = iteration_at(model, model.parameters.apriori), np.zeros(len(model.parameters))
+    changes[:6] = 300.0, 200.0, -400.0, 1e-4, -2e-4, 1e-4
+    there = iteration_at(model, here.values + changes)
+    wanted = here.residuals - there.residuals - here.problem.partials[:, :6] @ changes[:6]
+    found = Departures(here, model.forces.center).on_points(there.trajectory, changes[model.force_columns])
+    is_range = model.observations.of_kind("range")
+    assert np.abs(wanted[is_range]).min() > 0.1  # m
+    assert found[is_range] == pytest.approx(wanted[is_range], rel=0.03)
+
+
+def test_longer_intervals_leave_the_partials_by_the_bodies_errors_as_they_were(case, monkeypatch):
+    def partials():
+        model = case.model()
+        iteration, table = iteration_at(model, model.parameters.apriori), model.parameters
+        return iteration.partials(np.array([table.names.index("SUN/gm_km3_s2")])), iteration.reference.intervals
+
+    coarse, intervals = partials()
+    assert len(intervals.for_gravity().edges_s) < 0.2 * len(intervals.edges_s)
+    monkeypatch.setattr(Intervals, "for_gravity", lambda same: same)
+    assert coarse == pytest.approx(partials()[0], abs=1e-4 * np.abs(coarse).max())
+
+
 def test_a_variants_numbers_do_not_depend_on_those_that_came_before(case):
     case.baseline.solve_variant(case.arc(SOONER, "weights.range_m=3"))
     used, fresh = (
@@ -129,14 +156,19 @@ def test_a_variants_numbers_do_not_depend_on_those_that_came_before(case):
     assert used == fresh
 
 
-def test_a_crew_answers_in_order_and_passes_on_a_failure_of_any_process(monkeypatch):
-    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "2")
-    counts = []
-    with crew(2, tuple) as processes:
-        assert processes.share(math.isqrt, [n * n for n in range(50)], counts.append) == list(range(50))
-        for numbers in ([-1, 4, 9], [4, 9, -1]):
-            with pytest.raises(ValueError, match="nonnegative"):
-                processes.share(math.isqrt, numbers, counts.append)
+def test_a_crew_shares_the_work_answers_in_order_and_passes_on_a_failure_of_either_process(monkeypatch):
+    monkeypatch.setattr(processes, "_process_count", lambda _: 2)
+
+    def shared(numbers):
+        with processes.crew(2, tuple) as crew:  # this process waits after each number, so that the other gets some
+            return crew.share(math.isqrt, numbers, lambda _: own.append(time.sleep(0.01)))
+
+    own = []
+    assert shared([n * n for n in range(20)]) == list(range(20))
+    assert 0 < len(own) < 20
+    for numbers in ([-1, 4, 9], [4, -1, 9]):
+        with pytest.raises(ValueError, match="nonnegative"):
+            shared(numbers)
 
 
 def test_a_large_document_reads_the_same_and_is_as_strict():
