@@ -1,7 +1,7 @@
 """A converged fit's linearisation, for fits of the same orbit under other weights, priors, points or parameters.
 
 It gives them their first step, and the partials that go by the geometry alone. Each is then iterated on its own
-trajectory, and has converged only by the test that every fit must pass.
+trajectory, and has converged only when its own partials give it no further step.
 """
 
 from collections import defaultdict
@@ -28,7 +28,7 @@ from farfix.tracking.reasons import HOPELESS, OUTLIER
 _NOT_WORTH_A_STEP = 0.5  # of what the test of convergence allows
 _HELD = 1e-6  # of its a priori sigma, for a parameter that the other fit does not estimate
 # The relative change of the partials by the state, up to which the geometry is the same. What a considered error does
-# to the points is up to a thousand times what it does to the orbit, each in sigmas, so that keeps within 1%.
+# to the points may be a thousand times what it does to the orbit, each in sigmas, and that would still keep within 1%.
 _SAME_GEOMETRY = 1e-5
 
 
@@ -58,7 +58,7 @@ def _rebatched(model: ArcModel, solution: Solution) -> Floats:
 
 
 class SharedLinearisation:
-    """Other models must have the same table of points, and terms that mean the same under the same names."""
+    """Other models must have the same files, and terms that mean the same under the same names."""
 
     def __init__(self, model: ArcModel, solution: Solution, near: Iteration | None = None) -> None:
         self._model, self._solution, rows = model, solution, model.observations.rows
@@ -71,6 +71,8 @@ class SharedLinearisation:
     def _points_of(self, observations: ArcObservations) -> Ints | None:
         """Return where a model's points are among these, or None if it has any others."""
         own = self._model.observations
+        if not np.array_equal(observations.table.times.whole_s, own.table.times.whole_s):
+            return None
         places = np.full(len(own.table.times), -1)
         places[own.rows] = np.arange(len(own.rows))
         return points if np.all((points := places[observations.rows]) >= 0) else None
