@@ -12,6 +12,7 @@ import numpy as np
 from farfix.core.arrays import Floats
 
 _SIGMAS = 40  # that are tried within the range
+_CANCELLED = 1e-5  # of a term's information: if a nuisance leaves less, that is not found by subtraction
 _ROUNDING = 1e-12  # of a chi-square
 
 
@@ -104,3 +105,29 @@ class Nuisance:
         left = (shares.T @ self.basis.T).T if values.flags.f_contiguous else self.basis @ shares  # in the same order
         left[: len(values)] += values
         return np.asarray(left)
+
+
+class Terms:
+    """Terms that are weighed many times, beside one nuisance after another. Each is then only a few numbers."""
+
+    def __init__(self, columns: Floats) -> None:
+        """Take columns as `weigh` does."""
+        self._columns = columns
+        bases, self._roots = np.linalg.qr(columns.mT)
+        self._bases = np.ascontiguousarray(bases.mT).reshape(-1, columns.shape[2])
+
+    def log_factors(self, nuisance: Nuisance, residuals: Floats, ranges: Floats, freedom: int) -> Floats:
+        """Return those of `weigh` for what the nuisance leaves of the terms. It has been removed from the residuals."""
+        (_, count, size), squares = self._columns.shape, float(residuals @ residuals)
+        sides = np.column_stack([nuisance.basis[:size], residuals[:size]])
+        overlaps, pulls = np.split((self._bases @ sides).reshape(-1, count, sides.shape[1]), [-1], axis=2)
+        shares, axes = np.linalg.eigh(np.eye(count) - overlaps @ overlaps.mT)
+        lengths = np.sqrt(np.maximum(shares, _CANCELLED))
+        along = (axes.mT @ pulls)[..., 0] / lengths
+        rest = np.sqrt(np.maximum(squares - np.vecdot(along, along), 0.0))
+        columns = np.pad(self._roots.mT @ axes * lengths[:, None], ((0, 0), (0, 0), (0, 1)))
+        logs = weigh(columns, np.column_stack([along, rest]), ranges, squares, freedom).log_factors
+        if np.any(close := shares[:, 0] < _CANCELLED):
+            left = nuisance.removed_from(self._columns[close].reshape(-1, size).T).T.reshape(-1, count, len(residuals))
+            logs[close] = weigh(left, residuals, ranges, squares, freedom).log_factors
+        return logs

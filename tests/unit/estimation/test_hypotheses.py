@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from farfix.estimation.hypotheses import Nuisance, unseen_roots, weigh
+from farfix.estimation.hypotheses import Nuisance, Terms, unseen_roots, weigh
 from farfix.estimation.problem import Problem
 
 
@@ -51,3 +51,14 @@ def test_normal_points_give_the_same_estimates_where_the_partials_are_constant_w
     )
     assert len(averaged.rows) == 12
     assert taken == pytest.approx(np.tile(dense[0][:, None], 20), abs=1e-12)
+
+
+@pytest.mark.parametrize("prior_sigma", [0.1, 1e7])
+def test_terms_that_are_kept_small_weigh_as_their_whole_columns_do(prior_sigma):
+    random, ranges = np.random.default_rng(1), np.array([1e-3, 1e3])
+    columns = random.normal(size=(8, 3, 60)) * np.array([1.0, 1e-2, 1e2])[:, None]
+    nuisance = Nuisance.of(prior_sigma * np.column_stack([*columns[0], *(columns[1] + columns[2])]))
+    residuals = nuisance.removed_from(random.normal(size=(60, 1)) + columns[4, :1].T)[:, 0]
+    left = np.array([nuisance.removed_from(each.T).T for each in columns])
+    wanted = weigh(left, residuals, ranges, residuals @ residuals, 60).log_factors
+    assert Terms(columns).log_factors(nuisance, residuals, ranges, 60) == pytest.approx(wanted, abs=1e-6)

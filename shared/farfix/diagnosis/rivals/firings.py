@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from farfix.diagnosis.rivals.time_search import Timing, timing_of, zoomed
 from farfix.diagnosis.trial import Trial
 from farfix.diagnosis.weighing import Finding, Rival, worst_unseen
 from farfix.dynamics.epoch_shifts import impulse_gains
-from farfix.estimation.hypotheses import Evidence, Nuisance, acceptable_chi_square, weigh
+from farfix.estimation.hypotheses import Evidence, Nuisance, Terms, acceptable_chi_square, weigh
 from farfix.mission.keys import Maneuver, Mission
 from farfix.models.forces.impulses import impulse_names
 from farfix.models.terms import Fault
@@ -84,17 +84,24 @@ class FiringSearch:
             self._lefts[key] = np.asfortranarray(left)
         return self._lefts[key]
 
+    @cached_property
+    def _terms(self) -> Terms:
+        return Terms(self.left.T.reshape(len(self.times_s), 3, -1))
+
     def _beside(self, others: Sequence[_Firing]) -> _Firing:
         """Return the likeliest firing, if the others are there too."""
-        points = self._points
+        points, sizes = self._points, np.array(SIZES_M_S)
         nuisance = Nuisance.of(np.hstack([self.left[:, :0], *(each.prior_sigma_m_s * each.left for each in others)]))
         residuals = nuisance.removed_from(points.residuals[:, None])[:, 0]
 
         def evidence(left: Floats) -> Evidence:
             columns = nuisance.removed_from(left).T.reshape(-1, 3, len(residuals))
-            return weigh(columns, residuals, np.array(SIZES_M_S), float(residuals @ residuals), points.freedom)
+            return weigh(columns, residuals, sizes, float(residuals @ residuals), points.freedom)
 
-        times_s, logs = self.times_s, evidence(self.left).log_factors
+        if others:
+            times_s, logs = self.times_s, self._terms.log_factors(nuisance, residuals, sizes, points.freedom)
+        else:
+            times_s, logs = self.times_s, evidence(self.left).log_factors
         if self._is_thorough:
             times_s, logs = zoomed(times_s, logs, lambda more_s: evidence(self.left_at(more_s)).log_factors)
         timing = timing_of(times_s, logs, np.asarray)
