@@ -107,7 +107,9 @@ class PredictionService:
         result = await self.host.store.result_of(job)
         if names and names <= set(TRAJECTORY_NAMES) and result.prediction:  # which spares making the report
             return await asyncio.to_thread(trajectory_files, result, result.prediction)
-        return await asyncio.to_thread(products, result)
+        # A variant keeps the solution.json that its battery has, which a new prediction rounds otherwise.
+        kept = await self.host.store.get_if_any(StoredFiles, job.document_object)
+        return await asyncio.to_thread(products, result) | (kept.files if kept else {})
 
     async def DownloadOutputs(
         self, request: DownloadOutputsRequest, context: Context

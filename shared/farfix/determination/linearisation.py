@@ -20,6 +20,7 @@ from farfix.estimation.srif import Unobservable
 from farfix.models.arc_model import bias_partials
 from farfix.models.intervals import Intervals
 from farfix.models.parameters import Parameter, ParameterTable
+from farfix.models.reference_trajectory import ReferenceTrajectory
 from farfix.models.terms import Bias, Candidate, SmallForce
 from farfix.timekeeping.epochs import Epoch
 from farfix.tracking.observations import ArcObservations
@@ -93,6 +94,10 @@ class Linearisation:
         """Return the direction from a point's station to the spacecraft, J2000."""
         computed = self._iteration.computed
         return np.asarray(computed.trips.directions[computed.ends[0, point], 0])
+
+    @property
+    def reference(self) -> ReferenceTrajectory:
+        return self._iteration.reference
 
     @property
     def trajectory(self) -> Trajectory:

@@ -1,5 +1,6 @@
 """All that moves the spacecraft: from the parameters' values to a reference trajectory."""
 
+import copy
 from dataclasses import replace
 from functools import partial
 
@@ -63,6 +64,13 @@ class ForceModel:
         self._small = tuple(force for term in terms_of(mission) for force in term.small_forces(mission, context))
         self.parts = (*integrated.parts, *self._small)
         self.parameters = ParameterTable(self.parts)
+        self._head: ReferenceTrajectory | None = None
+
+    def continuing(self, head: ReferenceTrajectory) -> "ForceModel":
+        """Return it for a prediction that goes on from a fit, whose small forces and their partials are then kept."""
+        other = copy.copy(self)
+        other._head = head
+        return other
 
     def with_mission(self, mission: Mission) -> "ForceModel":
         return ForceModel(mission, self.environment, self.spans, self._timeline, self.plan)
@@ -122,12 +130,23 @@ class ForceModel:
             environment = force.environment(own[force]) if isinstance(force, BodyErrors) else environment
         dynamics, zero = self._integrated.dynamics(values), self.spans.zero
         low_s, high_s = self.spans.start - zero, max(stop.to("TDB"), dynamics.epoch) - zero
-        covering = partial(Intervals.covering, low_s, high_s, self._attitude, environment, dynamics)
-        reference = partial(ReferenceTrajectory, dynamics, values, self.parameters, self._small, self.spans, covering)
-        if all(isinstance(force, BodyErrors) for force in self._small):
-            return reference(self._integrate(environment, dynamics, stop, near.trajectory if near else None), None)
+        head = self._head if self._head and self._head.is_head_for(values, high_s) else None
+        before, from_s = ([head.impulses()], head.intervals.edges_s[-1]) if head and head.intervals else ([], low_s)
+        covering = partial(Intervals.covering, from_s, high_s, self._attitude, environment, dynamics)
+        reference = partial(
+            ReferenceTrajectory, dynamics, values, self.parameters, self._small, self.spans, covering, _head=head
+        )
 
-        trajectory = near.trajectory if near else self._integrate(environment, dynamics, stop, None)
+        def integrated(impulses: list[SmallImpulses], earlier: Trajectory | None) -> Trajectory:
+            if not impulses:
+                return self._integrate(environment, dynamics, stop, earlier)
+            displacement = displacement_of(SmallImpulses.join(impulses), dynamics.epoch - zero)
+            return self._integrate(environment, replace(dynamics, displacement=displacement), stop, earlier)
+
+        if all(isinstance(force, BodyErrors) for force in self._small):
+            return reference(integrated([], near.trajectory if near else None), None)
+
+        trajectory = near.trajectory if near else integrated(before, None)
         intervals = covering(trajectory, [force.edges_s for force in self._small])
         if near and near.intervals and near.holds_intervals:
             intervals = replace(intervals, edges_s=near.intervals.edges_s)
@@ -138,11 +157,10 @@ class ForceModel:
             impulses = SmallImpulses.join([force.impulses(own[force], intervals) for force in self._small])
             if (
                 applied
-                and np.abs(impulses.delta_vs_km_s - applied.delta_vs_km_s).sum() * (high_s - low_s) < _SETTLED_KM
+                and np.abs(impulses.delta_vs_km_s - applied.delta_vs_km_s).sum() * (high_s - from_s) < _SETTLED_KM
             ):
                 return reference(trajectory, intervals)
-            displacement = displacement_of(impulses.within(low_s, high_s)[0], dynamics.epoch - zero)
-            trajectory = self._integrate(environment, replace(dynamics, displacement=displacement), stop, trajectory)
+            trajectory = integrated([*before, impulses.within(from_s, high_s)[0]], trajectory)
             applied, intervals = impulses, intervals.along(trajectory)
         message = (
             f"Forces that depend on attitude still moved the trajectory after {_MOST_REFINEMENTS} refinements, so it "

@@ -22,7 +22,7 @@ from farfix.timekeeping.epochs import Epoch
 _LONGEST_S = 900.0
 _MOST_INTERVALS = 5_000_000
 _PER_STEP_NEAR_A_BODY = 16
-_SWEEP, _SWEEP_EVERY = 0.005, 16  # of its distance, that the spacecraft may move past a body; and edges between looks
+_SWEEP, _SWEEP_EVERY = 0.01, 16  # of its distance, that the spacecraft may move past a body; and edges between looks
 _NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3.0)  # Gauss's
 _Value = TypeVar("_Value")
 

@@ -45,6 +45,18 @@ class ReferenceTrajectory:
     intervals: Intervals | None  # None with no small force that has impulses
     alarms: tuple[Alarm, ...] = ()
     holds_intervals: bool = False  # a trajectory that starts from this one takes its intervals as they are
+    _head: "ReferenceTrajectory | None" = None  # has the small forces up to where the intervals begin
+
+    def is_head_for(self, values: Floats, stop_s: float) -> bool:
+        """Tell whether a longer trajectory at some values can take this one's small forces, as far as they go."""
+        is_shorter = self.intervals is not None and self._head is None and self.intervals.edges_s[-1] < stop_s
+        return is_shorter and not self.alarms and np.array_equal(values, self._values)
+
+    def impulses(self) -> SmallImpulses:
+        """Return those of the small forces, within the intervals."""
+        intervals, columns = self._intervals, self._parameters.columns
+        own = [force.impulses(self._values[columns(force)], intervals) for force in self._small_forces]
+        return SmallImpulses.join(own).within(*intervals.edges_s[[0, -1]])[0]
 
     def discontinuities(self) -> list[Epoch]:
         """Return the times of the maneuvers, and of each burn's start and stop."""
@@ -146,6 +158,9 @@ class ReferenceTrajectory:
                 partials = self._from_the_epoch(response, quantities, columns, gains)
             else:
                 partials[:, own] = self._from_the_epoch(response, quantities, columns[own], gains)
+            if head := self._head:
+                response = head._considered_response if own is considered else head._response
+                partials[:, own] += self._from_the_epoch(response, quantities, columns[own], gains)
         for centers, chosen, places in self._centers(columns):
             if centers.has_shifts:
                 moved = centers.of_quantities(times_s, by_state)[:, chosen]

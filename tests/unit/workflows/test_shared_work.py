@@ -17,6 +17,7 @@ from farfix.models.arc_model import Loan, build_model
 from farfix.models.intervals import Intervals
 from farfix.reporting.documents.solution import solution_document
 from farfix.simulation.tracking import Noise
+from farfix.timekeeping.epochs import Epochs
 from farfix.workflows.battery.baseline import Baseline
 from farfix.workflows.battery.likeness import physics_of
 from farfix.workflows.battery.variants import OTHERS, STANDARD
@@ -145,6 +146,21 @@ def test_longer_intervals_leave_the_partials_by_the_bodies_errors_as_they_were(c
     assert len(intervals.for_gravity().edges_s) < 0.2 * len(intervals.edges_s)
     monkeypatch.setattr(Intervals, "for_gravity", lambda same: same)
     assert coarse == pytest.approx(partials()[0], abs=1e-4 * np.abs(coarse).max())
+
+
+def test_a_prediction_that_goes_on_from_its_fit_has_the_states_and_partials_of_a_new_one(case):
+    model = case.model("consider.area_fraction=0.1")
+    forces, spans, table = model.forces, model.spans, model.forces.parameters
+    values = table.apriori + 1e-12 * np.array([each.role == "stochastic" for each in table])
+    head = forces.propagate(values, spans.data_end + 1.0)
+    on, new = (each.propagate(values, spans.limit) for each in (forces.continuing(head), forces))
+    assert on.intervals.edges_s[0] == head.intervals.edges_s[-1] > new.intervals.edges_s[0]
+    epochs = Epochs.of([spans.data_end + -86400.0, spans.data_end, spans.limit], "TDB")
+    assert on.trajectory.states(epochs, 0) == pytest.approx(new.trajectory.states(epochs, 0), rel=0.0, abs=1e-5)
+    wanted = new.state_partials(epochs)
+    assert np.all(np.abs(on.state_partials(epochs) - wanted) <= 1e-4 * np.abs(wanted).max(axis=0))
+    elsewhere = forces.continuing(head).propagate(table.apriori, spans.limit)
+    assert elsewhere.intervals.edges_s[0] == new.intervals.edges_s[0]
 
 
 def test_a_variants_numbers_do_not_depend_on_those_that_came_before(case):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from farfix.core.errors import FarfixError
 from farfix.core.progress import silently
+from farfix.determination.curved_steps import orbited_body
 from farfix.determination.fit import Fit, determine
 from farfix.determination.initial_orbit.start import starting_model
 from farfix.determination.shared_linearisation import SharedLinearisation
@@ -14,6 +15,7 @@ from farfix.estimation.srif import Unobservable
 from farfix.models.arc_model import ArcModel, build_model
 from farfix.models.batch_plan import Plan
 from farfix.models.estimates import fitted_forces
+from farfix.models.force_model import ForceModel
 from farfix.models.forces.small_forces import Scales
 from farfix.prediction.predict import predict
 from farfix.smallforces.calibration import calibrate
@@ -70,30 +72,42 @@ class Baseline:
             return None
         return fit if fit.solution.converged else None
 
-    def _fitted(self, arc: Arc, plan: Plan | None) -> tuple[ArcModel, Solution]:
+    def _fitted(self, arc: Arc, plan: Plan | None) -> tuple[ArcModel, Fit, Solution]:
+        """Return the model and its fit, and the solution that the diagnosis makes of them, which may be another's."""
         model = starting_model(arc, self._environment, plan, self._solution)
         if (fit := self._from_shared(arc, model)) is None:
             model, fit = determine_aimed(model, self._environment, self._solution, silently)
-        return model, doubting_unconfirmed(diagnose(model, fit))
+        return model, fit, doubting_unconfirmed(diagnose(model, fit))
 
     def fit_variant(self, arc: Arc, plan: Plan | None) -> Solution:
         """As `fit_arc`."""
-        return self._fitted(arc, plan)[1]
+        return self._fitted(arc, plan)[2]
 
     def solve_variant(self, arc: Arc) -> Result:
         """As `solve_arc`, with all that solution.json needs and no table of the trajectory."""
         plan = plan_small_forces(arc := self._observing(arc), self._environment)
-        model, solution = self._fitted(arc, plan)
-        return self._completed(arc, plan, solution.rounded(), model if solution.mission is model.mission else None)
+        model, fit, solution = self._fitted(arc, plan)
+        if solution.mission is not model.mission:
+            return self._completed(arc, plan, solution.rounded())
+        head = fit.linearisation.reference
+        forces = model.forces if orbited_body(head.trajectory) else model.forces.continuing(head)
+        return self._completed(arc, plan, solution.rounded(), forces, model.part(Scales))
 
     def result(self, arc: Arc) -> Result:
         """Return the baseline's own, in the same form."""
         return self._completed(arc := self._observing(arc), plan_small_forces(arc, self._environment), self._solution)
 
-    def _completed(self, arc: Arc, plan: Plan | None, solution: Solution, model: ArcModel | None = None) -> Result:
-        """`model` is the solution's, if that is at hand."""
-        calibration = calibrate(plan, solution, model.part(Scales) if model else None) if plan else None
+    def _completed(
+        self,
+        arc: Arc,
+        plan: Plan | None,
+        solution: Solution,
+        forces: ForceModel | None = None,
+        scales: Scales | None = None,
+    ) -> Result:
+        """The solution's forces and scales are built again unless they are given."""
+        calibration = calibrate(plan, solution, scales) if plan else None
         if not solution.converged:
             return Result(arc, solution, None, plan, calibration)
-        forces = model.forces if model else fitted_forces(solution, self._environment, arc.timeline, plan)
+        forces = forces or fitted_forces(solution, self._environment, arc.timeline, plan)
         return Result(arc, solution, predict(forces, solution, is_tabulated=False), plan, calibration)
