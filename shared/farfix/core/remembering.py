@@ -1,4 +1,4 @@
-"""A cache for functions of large frozen values, which are too costly to hash."""
+"""Caches for large frozen values, which are too costly to hash."""
 
 import functools
 import operator
@@ -24,3 +24,10 @@ def by_identity(function: Callable[[*_Arguments], _Value]) -> Callable[[*_Argume
         return value
 
     return remembering
+
+
+def forget_cached(value: object) -> None:
+    """Free what a value's cached properties hold. They are worked out again if they are asked for."""
+    for name, attribute in vars(type(value)).items():
+        if isinstance(attribute, functools.cached_property):
+            vars(value).pop(name, None)

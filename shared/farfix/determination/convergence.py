@@ -223,6 +223,8 @@ def iterate(
                 "residuals."
             )
             break
+        if not taken:
+            iteration.free_partials()
         iteration = following
     for which, text in ((~admitted, AMBIGUOUS), (selection.hopeless, HOPELESS), (~selection.used, OUTLIER)):
         reasons = observations.excluding(reasons, which, text)

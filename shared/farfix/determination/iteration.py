@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from farfix.core.arrays import Floats, Ints
+from farfix.core.remembering import forget_cached
 from farfix.core.threads import MANY_POINTS, both
 from farfix.dynamics.impulse_response import StatePartials
 from farfix.dynamics.propagation import PropagationError
@@ -166,6 +167,11 @@ class Iteration:
             prior_offsets=(table.apriori - self.values)[table.constant],
             locals=self._locals(lasts_s + slack_s),
         )
+
+    def free_partials(self) -> None:
+        """For an iteration that has been left behind, but that callers still hold for its residuals."""
+        forget_cached(self)
+        forget_cached(self.reference)
 
     def with_partials_of(self, earlier: "Iteration") -> "Iteration":
         """Return it with the partials of an iteration from which they cannot have changed, which spares making them."""
