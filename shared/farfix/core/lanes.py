@@ -119,5 +119,5 @@ def aligned_zeros(*shape: int) -> Floats:
     """Return a table that starts on a line of the cache, since a vector that straddles two takes twice as long."""
     size = math.prod(shape)
     room = np.zeros(size + _LINE)
-    first = -(room.ctypes.data // room.itemsize) % _LINE
+    first = -(room.__array_interface__["data"][0] // room.itemsize) % _LINE
     return room[first : first + size].reshape(shape)

@@ -1,6 +1,7 @@
 """Iterates an arc to convergence, relinearising about the smoothed estimate while priors stay where they are."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -8,6 +9,7 @@ from scipy.linalg import block_diag
 from farfix.core.arrays import Flags, Floats, rms
 from farfix.core.errors import InputError
 from farfix.core.progress import Progress
+from farfix.core.threads import preparing
 from farfix.core.wording import rounded
 from farfix.determination.curved_steps import stepped
 from farfix.determination.iteration import Iteration, iteration_at
@@ -180,7 +182,8 @@ def iterate(
     taken: _Taken | None = None
     while True:
         if edits_left:
-            reasons = _screened(model, iteration, is_rough=is_rough)
+            screen = partial(_screened, model, iteration, is_rough=is_rough)
+            reasons = preparing(screen, iteration.prepare_problem, is_large=model.is_large and not taken)
             usable = reasons.clear[observations.rows]
         if taken and (confirmed := taken.confirmed_by(iteration, usable & admitted)):
             iteration, step = confirmed

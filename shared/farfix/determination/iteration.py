@@ -10,7 +10,7 @@ from scipy import sparse
 
 from farfix.core.arrays import Floats, Ints
 from farfix.core.remembering import forget_cached
-from farfix.core.threads import MANY_POINTS, both
+from farfix.core.threads import both, preparing
 from farfix.dynamics.impulse_response import StatePartials
 from farfix.dynamics.propagation import PropagationError
 from farfix.dynamics.small_impulses import SmallImpulses
@@ -120,7 +120,7 @@ class Iteration:
         both(
             partial(self._fill_by_forces, columns, partials),
             partial(fill_bias_partials, model.biases, model.parameters, self.values, self.paths, columns, partials),
-            is_large=len(partials) > MANY_POINTS,
+            is_large=model.is_large,
         )
         return partials
 
@@ -167,6 +167,9 @@ class Iteration:
             prior_offsets=(table.apriori - self.values)[table.constant],
             locals=self._locals(lasts_s + slack_s),
         )
+
+    def prepare_problem(self) -> None:
+        self.problem.prior_squares()  # which lays it out for the filter
 
     def free_partials(self) -> None:
         """For an iteration that has been left behind, but that callers still hold for its residuals."""
@@ -230,7 +233,8 @@ def iteration_at(model: ArcModel, values: Floats, near: Iteration | None = None)
     stop = model.spans.data_end + 1.0
     reference = model.forces.propagate(values[model.force_columns], stop, near.reference if near else None)
     bias_values = [values[model.parameters.columns(each)] for each in model.measurements.biases]
-    computed = model.measurements.compute(reference.trajectory, bias_values)
+    compute = partial(model.measurements.compute, reference.trajectory, bias_values)
+    computed = preparing(compute, reference.prepare_partials, is_large=model.is_large)
     if not computed.trips.solved.all():
         raise PropagationError("The trajectory is too far or too fast for the light time to be solved.")
     return Iteration(model, values, reference, computed)

@@ -2,10 +2,12 @@
 
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from farfix.core.alarms import Alarm, listed
+from farfix.core.threads import preparing
 from farfix.determination.fit import Fit
 from farfix.determination.solution import Solution
 from farfix.determination.trust import Cause, Trust
@@ -123,7 +125,7 @@ def diagnose(model: ArcModel, fit: Fit) -> Solution:
     mission, trial, alarms = model.mission, Trial(model, fit), list[Alarm]()
     if mission.editing.drop_unusual_passes and trial.is_settled:
         trial, alarms = _without_unusual_passes(trial)
-    trial, trust = _examined(trial)
+    trial, trust = preparing(partial(_examined, trial), partial(getattr, trial, "solution"), is_large=model.is_large)
     solution = trial.solution
     alarms = [*solution.alarms, *firings.firing_alarms(trial), *alarms]
     if solution.converged and trial.calibration:

@@ -10,12 +10,13 @@ fixed shift of that state. Folding the shift into the state, by a change of vari
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from farfix.core.arrays import Floats, Ints
-from farfix.core.threads import each_of
+from farfix.core.threads import each_of, in_turn
 from farfix.estimation.fronts import Front, back_substituted
 from farfix.estimation.householder import triangle_of
 
@@ -51,9 +52,10 @@ class Smoothed:
     fronts: tuple[Front, ...]
 
 
-def _check_determined(front: Ints, information: Floats, leaving: int, lengths: Floats) -> None:
-    lengths = np.where(lengths > 0.0, lengths, 1.0)[:leaving]
-    if (np.abs(information.diagonal()[:leaving]) <= _SINGULAR * lengths).any():
+def _check_determined(front: Ints, information: Floats, leaving: int, squares: Floats) -> None:
+    """`squares` are the sums of those of the leaving parameters' columns."""
+    if (np.square(information.diagonal()[:leaving]) <= _SINGULAR**2 * squares).any():
+        lengths = np.sqrt(np.where(squares > 0.0, squares, 1.0))
         _, singular_values, directions = np.linalg.svd(information[:leaving, :leaving] / lengths)
         share = np.linalg.norm(directions[singular_values <= max(10 * _SINGULAR, singular_values[-1])], axis=0)
         raise Unobservable(front[:leaving][share > 0.01 * share.max()].tolist())
@@ -71,6 +73,16 @@ class _Stage:
     equations: slice  # among those of all the batches
     design: Floats
     order: Ints  # in which the design's columns are reduced
+
+    @cached_property
+    def from_carried(self) -> Floats:
+        """Return what takes equations in the parameters that stayed to those of the front."""
+        return np.asarray(self.unfolding[self.carried])
+
+    @cached_property
+    def from_own(self) -> Floats:
+        """Return the same for the batch's triangle."""
+        return np.asarray(self.unfolding[self.own[self.order]])
 
 
 def _latest_first(design: Floats) -> Ints:
@@ -131,21 +143,26 @@ class Filter:
     def _forward(self, weights: Floats, values: Floats) -> list[Floats]:
         """Return the rows that leave with each batch."""
 
+        problems, squares = values.shape[1], np.zeros(self._count)
+        carried, rows = np.zeros((0, problems)), list[Floats]()
+
         def reduced(stage: _Stage) -> Floats:
             return triangle_of(stage.design, values[stage.equations], weights[stage.equations], stage.order)
 
-        problems, squares = values.shape[1], np.zeros(self._count)
-        carried, rows = np.zeros((0, problems)), []
-        for stage, own in zip(self._stages, each_of(reduced, self._stages, is_large=self._is_large), strict=True):
-            parameters, leaving, old = stage.front.parameters, stage.leaving, len(carried)
+        def merge(own: Floats) -> None:
+            nonlocal carried
+            stage, old = self._stages[len(rows)], len(carried)
+            parameters, leaving = stage.front.parameters, stage.leaving
             stacked = np.empty((old + len(own), len(parameters)), order="F")
-            stacked[:old] = carried[:, :-problems] @ stage.unfolding[stage.carried]
-            stacked[old:] = new = own[:, :-problems] @ stage.unfolding[stage.own[stage.order]]
+            np.matmul(carried[:, :-problems], stage.from_carried, out=stacked[:old])
+            new = np.matmul(own[:, :-problems], stage.from_own, out=stacked[old:])
             squares[parameters] += np.vecdot(new.T, new.T)
             information = triangle_of(stacked, np.concatenate([carried[:, -problems:], own[:, -problems:]]))
-            _check_determined(parameters, information, leaving, np.sqrt(squares[parameters]))
+            _check_determined(parameters, information, leaving, squares[parameters[:leaving]])
             rows.append(information[:leaving].copy())
             carried = information[leaving:, leaving:]
+
+        in_turn(reduced, self._stages, merge, is_large=self._is_large)
         return rows
 
     def smooth(

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
+from farfix.core.threads import MANY_POINTS
 from farfix.dynamics.trajectory import Trajectory
 from farfix.environment.model import Environment, KernelRecord
 from farfix.mission.keys import Mission
@@ -81,6 +82,11 @@ class ArcModel:
     _stateless: Arc | None = None  # as it was before a state was found for it
     lender: Callable[[ArcObservations, Floats], Loan] | None = None  # takes the points' partials by the epoch state
     converged_sigmas: float = 0.0  # the size of a step at which its fit may stop, if that is more than is usual
+
+    @property
+    def is_large(self) -> bool:
+        """Tell whether to use a second thread. A program's own terms may not be safe to call from one."""
+        return len(self.observations.rows) > MANY_POINTS and not self.mission.own_terms
 
     def named_by(self, arc: Arc) -> "ArcModel":
         """Return it with the id of the arc that its state was found for."""

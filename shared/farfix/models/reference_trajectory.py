@@ -107,6 +107,11 @@ class ReferenceTrajectory:
         """Return the response to the estimated parameters, and then to the derived quantities."""
         return self._response_without(self._parameters.considered)
 
+    def prepare_partials(self) -> None:
+        """Work out now what a fit's partials by small forces will need."""
+        if self.intervals:
+            _ = self._response
+
     @cached_property
     def _considered_response(self) -> ImpulseResponse:
         """It is apart from the other, since iterations have no use for it."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from farfix.core import threads
-from farfix.core.threads import both, each_of
+from farfix.core.threads import both, each_of, preparing
 from support import cruise, fitted
 
 
@@ -14,27 +14,46 @@ def two_cores(monkeypatch):
     monkeypatch.setattr(threads, "_policy", [lambda: True])
 
 
-def test_large_work_takes_a_second_thread_only_while_a_core_is_free(two_cores):
-    def thread_count(**options):
-        return len(set(both(threading.get_ident, threading.get_ident, **options)))
+def thread_count(patience_s=30.0, **options):
+    """The first call waits a little for the second, which only another thread can begin meanwhile."""
+    begun = threading.Event()
+    return 1 + both(lambda: begun.wait(patience_s), begun.set, **options)[0]
 
-    assert (thread_count(), thread_count(is_large=False)) == (2, 1)
-    assert both(int, thread_count)[1] == 1  # the second thread is taken
+
+def test_large_work_takes_a_second_thread_only_while_a_core_is_free(two_cores):
+    assert (thread_count(), thread_count(is_large=False, patience_s=0.01)) == (2, 1)
+    assert both(thread_count, int)[0] == 2  # the second thread helps with inner work once it is idle
     threads.keep_to_one_core()
-    assert thread_count() == 1
+    assert thread_count(patience_s=0.01) == 1
 
 
 def test_an_error_in_either_thread_reaches_the_caller_and_frees_the_core(two_cores):
+    def interrupt():
+        raise KeyboardInterrupt
+
     with pytest.raises(ZeroDivisionError):
-        both(int, lambda: 1 / 0)
+        both(int, lambda: each_of(lambda each: 1 / each, [1, 0, 2]))
     with pytest.raises(KeyError):
         both(lambda: {}[1], lambda: 1 / 0)
-    assert len(set(both(threading.get_ident, threading.get_ident))) == 2
+    with pytest.raises(KeyboardInterrupt):
+        both(interrupt, lambda: each_of(abs, range(10_000)))
+    assert thread_count() == 2 and preparing(int, lambda: 1 / 0) == 0
+
+
+def test_nothing_is_prepared_ahead_on_one_core(two_cores):
+    prepared = []
+    with threads.on_one_core():
+        preparing(int, lambda: prepared.append("on one"))
+    preparing(int, lambda: prepared.append("on two"))
+    assert prepared == ["on two"]
 
 
 def test_every_item_is_done_once_and_answered_in_order(two_cores):
     done = []
-    assert each_of(lambda each: done.append(each) or -each, range(500)) == [-each for each in range(500)]
+    answers = each_of(
+        lambda tens: each_of(lambda each: done.append(each) or -each, range(tens, tens + 10)), range(0, 500, 10)
+    )
+    assert np.ravel(answers).tolist() == [-each for each in range(500)]
     assert sorted(done) == list(range(500))
 
 
