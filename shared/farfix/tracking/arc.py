@@ -17,9 +17,8 @@ from farfix.mission.keys import NEAR_FORCES, Mission
 from farfix.tracking.deliveries import Delivery
 from farfix.tracking.observations import ArcObservations, observations_of
 
-# Raise this with any change that moves a solution by more than another processor's rounding may (a hundredth of a
-# sigma), or stored solutions would be taken for current ones.
-MODEL_VERSION = 4
+# Raise this with any change that alters a solution's numbers, or stored solutions would be taken for current ones.
+MODEL_VERSION = 5
 
 
 @stored("Source", "role name digest")
