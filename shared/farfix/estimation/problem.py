@@ -90,7 +90,7 @@ class AveragedProblem:
 
     def unexplained(self, values: Floats) -> tuple[Floats, Floats]:
         """Return what a fit would leave of right sides of the equations, and what it would take into the parameters."""
-        smoothed = self._filter.smooth(np.ones(len(values)), values, with_sigmas=False)
+        smoothed = self._filter.smooth_again(values)
         return values - smoothed.fitted, _at_epoch(smoothed.values, self._leads)
 
 

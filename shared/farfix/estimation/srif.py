@@ -126,6 +126,7 @@ class Filter:
         mixing = sparse.csr_array((shares, (rows, kept)), shape=(len(keys), len(weights)))
         bounds = np.searchsorted(keys // count, np.arange(len(self._stages) + 1)).tolist()
         other = copy.copy(self)
+        vars(other).pop("_factors", None)
         other._stages = [
             replace(
                 each,
@@ -169,7 +170,35 @@ class Filter:
         self, weights: Floats, values: Floats, *, with_sigmas: bool = True, with_fitted: bool = True
     ) -> Smoothed:
         """Solve by least squares. Each equation has a weight, and a row of `values` with a column for each problem."""
-        all_rows, problems = self._forward(weights, values), values.shape[1]
+        return self._backward(self._forward(weights, values), values, with_sigmas=with_sigmas, with_fitted=with_fitted)
+
+    @cached_property
+    def _factors(self) -> list[tuple[Floats, Floats]]:
+        """Return for weights of 1 each batch's Q, transposed, and the rows of R that leave with it."""
+        squares, carried, factors = np.zeros(self._count), np.zeros((0, 0)), []
+        for stage in self._stages:
+            parameters, leaving = stage.front.parameters, stage.leaving
+            new = stage.design @ stage.unfolding[stage.own]
+            squares[parameters] += np.vecdot(new.T, new.T)
+            count = len(carried) + len(new)
+            none = np.zeros((max(len(parameters) - count, 0), len(parameters)))  # so that R is square
+            axes, information = np.linalg.qr(np.vstack([carried @ stage.from_carried, new, none]))
+            _check_determined(parameters, information, leaving, squares[parameters[:leaving]])
+            factors.append((axes[:count].T, information[:leaving]))
+            carried = information[leaving:, leaving:]
+        return factors
+
+    def smooth_again(self, values: Floats) -> Smoothed:
+        """As `smooth` with weights of 1 and no sigmas. It keeps its factors, which suits many calls on few rows."""
+        carried, all_rows = np.zeros((0, values.shape[1])), []
+        for stage, (turning, rows) in zip(self._stages, self._factors, strict=True):
+            turned = turning @ np.concatenate([carried, values[stage.equations]])
+            all_rows.append(np.concatenate([rows, turned[: stage.leaving]], axis=1))
+            carried = turned[stage.leaving :]
+        return self._backward(all_rows, values, with_sigmas=False, with_fitted=True)
+
+    def _backward(self, all_rows: list[Floats], values: Floats, *, with_sigmas: bool, with_fitted: bool) -> Smoothed:
+        problems = values.shape[1]
         estimates, fitted = np.zeros((self._count, problems)), np.empty((len(values) * with_fitted, problems))
         variances, sigmas = np.zeros(len(values) * with_sigmas), np.zeros(self._count * with_sigmas)
         root, by_batch = np.zeros((0, 0)), []  # the root is that of the covariance of the parameters that stay

@@ -24,6 +24,9 @@ def test_the_smoother_is_dense_least_squares_whatever_comes_and_goes(seed, count
     for each in (smoothed, plain):
         assert each.values == pytest.approx(np.linalg.lstsq(weights * design, weights * values)[0], abs=1e-9)
         assert each.fitted == pytest.approx(design @ each.values, abs=1e-9)
+    kept = Filter(batches, count)
+    for own in (values, values[:, :1]):
+        assert kept.smooth_again(own).values == pytest.approx(np.linalg.lstsq(design, own)[0], abs=1e-9)
     assert smoothed.sigmas**2 == pytest.approx(covariance.diagonal(), abs=1e-9)
     assert smoothed.variances == pytest.approx((design @ covariance @ design.T).diagonal(), abs=1e-9)
     root = root_of(smoothed.fronts, np.eye(count))
