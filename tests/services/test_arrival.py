@@ -153,3 +153,17 @@ def test_a_design_is_the_same_both_ways_and_can_be_asked_for_again_with_another_
         with pytest.raises(grpc.RpcError, match="impact_probability") as caught:
             stub.DesignManeuvers(request)
     assert caught.value.code() == grpc.StatusCode.INVALID_ARGUMENT
+
+
+def test_a_design_that_hits_fails_on_impact_and_is_an_alarm_on_the_consoles_pages(up, flyby, tmp_path):
+    simulated, mission = flyby
+    flags = as_flags("prediction.days=13", design(simulated, FIRST, offset_km=-0.4 * simulated.b_plane_km, more=""))
+    submitted = up.submit(mission, *flags, "--strict", "--fail-on-impact")
+    identity = re.search(r"solution +(\w{64})", submitted.stdout)[1]
+    fetched = up.run("fetch", identity, "--out", tmp_path, "--only", "design.opm", "--fail-on-impact")
+    assert (submitted.returncode, fetched.returncode) == (5, 5)
+    assert "ALARM design_impact" in (tmp_path / "design.opm").read_text()
+    for page in ("b-plane", "maneuvers", "solution"):
+        status, text = up.http("GET", f"/{page}?spacecraft=DEMO-MARS&solution={identity}")[:2]
+        assert (status, "After A, the spacecraft is on course to hit Mars" in text) == (200, True)
+    assert "With A as designed" in text and "files/maneuvers.toml" in text

@@ -9,7 +9,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoRe
 from prometheus_client.parser import text_string_to_metric_families
 
 from farfix.core.files import write_folder
-from farfix.core.outputs import OUTPUT_NAMES
+from farfix.core.outputs import DESIGN_NAMES, OUTPUT_NAMES
 from farfix.simulation.flyby import simulate_flyby
 from farfix.simulation.stardust import simulate_stardust
 from farfix_services.runtime.settings import PROCESSES, SERVICES, Ports
@@ -266,7 +266,7 @@ def test_small_forces_go_through_their_service_and_alarms_reach_the_bus(up, tmp_
     simulated = simulate_stardust(1, tracked_days=12, predicted_days=5, sigma_position_km=100.0, unreported_mm_s=5.0)
     write_folder(tmp_path / "in", simulated.files)
     document = assert_same_both_ways_and_stored_once(up, tmp_path, tmp_path / "in" / "mission.toml")
-    assert set(contents(tmp_path / "submitted")) == set(OUTPUT_NAMES)
+    assert set(contents(tmp_path / "submitted")) == set(OUTPUT_NAMES) - set(DESIGN_NAMES)
 
     events = [
         event

@@ -11,12 +11,13 @@ from farfix_services.cli.next_steps import MissionArguments, report_step, soluti
 from farfix_services.cli.solution_sections import (
     b_plane_text,
     data_section,
+    design_sections,
     destination_section,
     knowledge_section,
     maneuver_section,
     residual_lines,
 )
-from farfix_services.cli.verdict_display import alarm_lines, cause_lines, exposure_section, trust_section
+from farfix_services.cli.verdict_display import alarm_lines, cause_lines, exposure_section, hazard_lines, trust_section
 
 _MOST_FLAWS = 20
 
@@ -44,10 +45,16 @@ def show_solution(solution: Document, folder: Path | None, mission: MissionArgum
         knowledge_section(solution),
         exposure_section(solution),
         maneuver_section(solution),
+        *design_sections(solution),
         data_section(solution),
         solution_steps(solution, folder, mission),
         Section("", [("solution", solution["id"])]),
     )
+
+
+def _unfitted_lines(document: Document, opening: str, causes: list[Document]) -> Lines:
+    alarms = alarm_lines(document, has_hazard_lines=True)
+    return [("", opening), *hazard_lines(document), *cause_lines(causes), *alarms]
 
 
 def show_covariance(analysis: Document, folder: Path | None, mission: MissionArguments) -> None:
@@ -55,10 +62,11 @@ def show_covariance(analysis: Document, folder: Path | None, mission: MissionArg
     check = step("Check it with simulated tracking:", mission.command("simulate", "--out", "simulated"))
     causes = (analysis["trust"] or {"causes": []})["causes"]
     show_sections(
-        Section("", [("", opening), *cause_lines(causes), *alarm_lines(analysis)]),
+        Section("", _unfitted_lines(analysis, opening, causes)),
         destination_section(analysis),
         knowledge_section(analysis),
         maneuver_section(analysis),
+        *design_sections(analysis),
         data_section(analysis),
         Section("What next", report_step(folder, "covariance.html", "covariance", mission) + check),
         Section("", [("analysis", analysis["id"])]),
@@ -77,11 +85,12 @@ def show_propagation(document: Document, folder: Path | None, mission: MissionAr
     if folder:
         steps += step("List eclipses, apsides and other events:", Command(["farfix", "events", folder]))
     show_sections(
-        Section("", [("", opening), *cause_lines(document["missing_forces"]), *alarm_lines(document)]),
+        Section("", _unfitted_lines(document, opening, document["missing_forces"])),
         destination_section(document),
         knowledge_section(document),
         Section(f"The final state, in J2000, relative to {end['center']}", state),
         maneuver_section(document),
+        *design_sections(document),
         Section("What next", steps),
     )
 
@@ -180,6 +189,7 @@ def show_battery(battery: Document, folder: Path | None, mission: MissionArgumen
         Section("What the battery found", findings + _variant_verdict_lines(variants)),
         destination_section(baseline),
         maneuver_section(baseline),
+        *design_sections(baseline),
         Section("How far each strategy is from the baseline, in sigmas, by data arc", _distance_lines(variants)),
         Section("What next", report_step(folder, "battery.html", "battery", mission)),
         Section("", [("baseline", battery["baseline_id"])]),

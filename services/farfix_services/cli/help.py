@@ -82,6 +82,7 @@ _CLOSING = {
         "2  The input is bad.",
         "3  The fit did not converge.",
         "4  With --strict, the verdict on the solution is not good.",
+        "5  With --fail-on-impact, the spacecraft may hit a body.",
     ],
 }
 

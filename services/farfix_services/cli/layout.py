@@ -83,7 +83,8 @@ def _rows(lines: Lines, indent: int) -> Iterable[str]:
         first, *others = _continued(value, room) if isinstance(value, Command) else wrapped(str(value), room)
         if label == "verdict" and (word := next(filter(first.startswith, _COLOURS), None)):
             first = _styled(word, _COLOURS[word]) + first.removeprefix(word)
-        yield f"{' ' * indent + printable(label):<{margin}}{first}".rstrip()
+        shown = f"{' ' * indent + printable(label):<{margin}}"
+        yield f"{_styled(shown, _COLOURS['BAD']) if label == 'ALARM' else shown}{first}".rstrip()
         yield from (" " * margin + each for each in others)
 
 

@@ -1,6 +1,7 @@
 """The commands for standing missions."""
 
 import contextlib
+import json
 import os
 import sys
 from functools import partial
@@ -13,6 +14,7 @@ from farfix_services.cli.options import (
     OUT,
     AsJson,
     DataFolder,
+    FailOnImpact,
     MissionFile,
     Overrides,
     Patience,
@@ -40,7 +42,7 @@ from farfix_services.cli.status_display import (
     show_receipts,
     show_status,
 )
-from farfix_services.cli.verdict_display import require_good
+from farfix_services.cli.verdict_display import require_good, require_no_impact
 from farfix_services.runtime.settings import DEFAULT_PORT_BASE
 
 if TYPE_CHECKING:
@@ -205,6 +207,7 @@ def fetch(
     server: Server = None,
     tls_ca: TlsCa = None,
     patience: Patience = 60.0,
+    fail_on_impact: FailOnImpact = False,
 ) -> None:
     """Download the output files of a solution or a battery."""
     from farfix_services.runtime.verdicts import judgement
@@ -214,6 +217,11 @@ def fetch(
         print(*(out / name for name in client.download(solution, out, names=only or ())), sep="\n")
         if strict:
             require_good(judgement(client.job(solution)))
+        if fail_on_impact:
+            files = client.download(solution)
+            is_battery = "battery.json" in files
+            document = json.loads(files["battery.json" if is_battery else "solution.json"])
+            require_no_impact(document["variants"][0]["solution"] if is_battery else document)
 
 
 @commands.command()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from farfix.reporting.trust_wording import Document, faults_of, verdict_of
+from farfix.reporting.trust_wording import Document, designed, faults_of, hazards_of, verdict_of
 from farfix_services.cli.layout import Command, Lines, Section
 
 
@@ -52,8 +52,22 @@ def _mending_steps(solution: Document, folder: Path | None, mission: MissionArgu
     return lines
 
 
+def _design_steps(solution: Document, folder: Path | None) -> Lines:
+    if not any(each["delta_v_m_s"] for each in designed(solution)):
+        return []
+    if any(each["kind"].startswith("design_") for each in hazards_of(solution)):
+        return step("Resolve the alarm at the top before you hand this design over.")
+    if not folder or verdict_of(solution) != "good":
+        return []
+    return step(
+        f"To hand the design over, send {folder / 'design.opm'}. For the trajectory with it, put the entries of "
+        f"{folder / 'maneuvers.toml'} in the mission file, in place of [design] and any [[maneuvers]], and fit again."
+    )
+
+
 def solution_steps(solution: Document, folder: Path | None, mission: MissionArguments | None) -> Section:
     lines, verdict = report_step(folder, "report.html", "solve", mission), verdict_of(solution)
+    lines += _design_steps(solution, folder)
     if mission and faults_of(solution):
         lines += _mending_steps(solution, folder, mission)
     if mission and verdict != "bad":

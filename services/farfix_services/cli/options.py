@@ -28,6 +28,13 @@ Strict = Annotated[bool, typer.Option("--strict", help="Exit with status 4 unles
 WaitStrictly = Annotated[
     bool, typer.Option("--strict", help="Exit with status 4 unless the verdict is good. Implies --wait.")
 ]
+FailOnImpact = Annotated[
+    bool,
+    typer.Option(
+        "--fail-on-impact",
+        help="Exit with status 5 if the trajectory, or a designed maneuver, may hit a body.",
+    ),
+]
 PortBase = Annotated[int, PORT_BASE]
 Server = Annotated[
     str | None, typer.Option(metavar="HOST", help="The host that runs the services. A token is read from FARFIX_TOKEN.")

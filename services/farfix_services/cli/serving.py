@@ -12,6 +12,7 @@ from farfix_services.cli.display import show_battery, show_solution
 from farfix_services.cli.next_steps import MissionArguments
 from farfix_services.cli.options import (
     DataFolder,
+    FailOnImpact,
     MissionFile,
     Overrides,
     Patience,
@@ -21,7 +22,7 @@ from farfix_services.cli.options import (
     WaitStrictly,
 )
 from farfix_services.cli.progress import progress_bar
-from farfix_services.cli.verdict_display import require_good
+from farfix_services.cli.verdict_display import require_good, require_no_impact
 from farfix_services.runtime.settings import DEFAULT_PORT_BASE, MOST_FILTER_WORKERS, SERVICES, Settings
 
 commands = typer.Typer()
@@ -135,6 +136,7 @@ def submit(
         bool, typer.Option("--battery", help="Run the battery of filter strategies instead.")
     ] = False,
     strict: WaitStrictly = False,
+    fail_on_impact: FailOnImpact = False,
 ) -> None:
     """Solve a mission once, through the running services.
 
@@ -151,7 +153,7 @@ def submit(
     settings = Settings.from_environment(port_base=port_base, server=server, tls_ca=tls_ca)
     with progress_bar(is_long=is_battery) as progress, Connection(settings, patience, progress) as client:
         job = client.submit(submission, battery=is_battery)
-        files = client.outputs(job) if wait or out or strict else None
+        files = client.outputs(job) if wait or out or strict or fail_on_impact else None
     if files is None:
         print(job.solution_id)
         return
@@ -163,3 +165,5 @@ def submit(
         show_solution(solution := deliver(files, out), out, arguments)
     if strict:
         require_good(solution)
+    if fail_on_impact:
+        require_no_impact(solution)

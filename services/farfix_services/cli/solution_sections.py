@@ -1,11 +1,12 @@
 """The parts of the summary of a solution, a covariance analysis or a propagation."""
 
-from farfix.reporting import answer
+from farfix.reporting import answer, delivery
 from farfix.reporting.documents.values import whole
-from farfix.reporting.trust_wording import Document, verdict_of
+from farfix.reporting.trust_wording import Document, designed, verdict_of
 from farfix_services.cli.layout import Lines, Section
 
 _AT_ENCOUNTER = ("periapsis_radius_km", "inclination_deg", "ellipse", "impact_probability")
+_AT_DELIVERY = ("periapsis_time", "altitude_km", "inclination_deg", "impact_probability")
 _ELEMENTS = ("semi_major_axis_km", "eccentricity", "inclination_deg", "inclination_to_equator_deg")
 _ENDS = {"data_end": "end of data", "prediction": "end of prediction"}
 _ANGLES = ("ascending_node_deg", "argument_of_periapsis_deg", "true_anomaly_deg")
@@ -29,11 +30,17 @@ def _quantity_lines(quantities: dict[str, answer.Quantity], keys: tuple[str, ...
     return [(x.label if x.label.startswith("B") else x.label[0].lower() + x.label[1:], x.text) for x in chosen]
 
 
+def _if_bad(solution: Document) -> str:
+    return ", by a solution that must not be used" * (verdict_of(solution) == "bad")
+
+
 def destination_section(solution: Document) -> Section:
     lines: Lines = [("", " ".join(answer.destination(solution)))]
     if encounter := solution["encounter"]:
         keys = _AT_ENCOUNTER[encounter["altitude_km"] is None :]  # the sentence has the radius if it has no altitude
         lines += _quantity_lines(answer.encounter_quantities(solution), keys)
+        lines += [("corridor", delivery.corridor_text(each)) for each in filter(None, [solution.get("go_no_go")])]
+        lines += [("", note) for note in filter(None, [answer.altitude_note(encounter)])]
     elif orbits := answer.orbits(solution):
         orbit = orbits.get("data_end") or orbits["prediction"]
         lines.append(("osculating elements at", orbit.time))
@@ -41,8 +48,8 @@ def destination_section(solution: Document) -> Section:
     if (periapsis := (solution.get("orbit") or {}).get("periapsis")) and periapsis["height_km"] is not None:
         when = answer.short_time(periapsis["time"])
         lines.append(("next periapsis height", f"{with_sigma(periapsis, 'height_km', 'km')} at {when}"))
-    warning = ", by a solution that must not be used" * (verdict_of(solution) == "bad")
-    return Section(f"Where {spacecraft_name(solution)} is going{warning}", lines)
+    going = f"is going {delivery.without_design(solution)}".strip()
+    return Section(f"Where {spacecraft_name(solution)} {going}{_if_bad(solution)}", lines)
 
 
 def knowledge_section(solution: Document) -> Section:
@@ -55,13 +62,14 @@ def knowledge_section(solution: Document) -> Section:
         axes = [answer.length(km) for km in each.axes_km] or [""] * 3
         lines.append((label, row(*axes, answer.length(each.position_km), answer.speed(each.velocity_km_s))))
     end = f"The prediction ends at {known[_ENDS['prediction']].time}." if known else ""
-    return Section("How well that is known", [*lines, ("", f"{end} {answer.sigma_note(solution)}")] * bool(known))
+    notes = f"{end} {answer.sigma_note(solution)} {answer.timing_note(solution)}".strip()
+    return Section("How well that is known", [*lines, ("", notes)] * bool(known))
 
 
 def _maneuver_text(maneuver: Document) -> str:
     is_estimated = maneuver.get("sigma_delta_v_m_s")
     size = with_sigma(maneuver, "delta_v_m_s", "m/s") if is_estimated else f"{maneuver['delta_v_m_s']:.4f} m/s"
-    text = f"{maneuver['name']} at {answer.short_time(maneuver['epoch'])}: {size}"
+    text = f"{maneuver['name']} at {answer.maneuver_time(maneuver)}: {size}"
     if maneuver["ra_deg"] is not None:
         text += f" towards RA {maneuver['ra_deg']:.2f} deg, Dec {maneuver['dec_deg']:.2f} deg"
     if burn := maneuver.get("burn"):
@@ -75,16 +83,33 @@ def _thrust_text(values: Document) -> str:
 
 
 def maneuver_section(solution: Document) -> Section:
-    lines: Lines = [("reconstructed", _maneuver_text(x)) for x in solution["maneuvers"] if x.get("reconstructed")]
+    found = [(answer.maneuver_standing(each), each) for each in solution["maneuvers"]]
+    lines: Lines = [(label, _maneuver_text(each)) for label, each in sorted(found, key=lambda x: x[0] == "planned")]
     lines += [("thruster", f"{each['name']}: {_thrust_text(each)}") for each in solution.get("thrusters", ())]
     for mode, row in (solution.get("small_forces") or {"modes": {}})["modes"].items():
         scale = answer.plus_minus(row["mean_scale"], whole(row, "sigma"))
         lines.append(("small forces", f"{scale} times the telemetry, in mode {mode}"))
-    if decision := solution.get("go_no_go"):
-        lines.append(("go/no-go", decision["sentence"]))
-    for each in (solution.get("design") or {"maneuvers": []})["maneuvers"]:
-        lines += [("designed", _maneuver_text(each)), ("  delivery", b_plane_text(each["delivery"]))]
     return Section("Maneuvers and thruster firings", lines)
+
+
+def _design_section(maneuver: Document, caution: str) -> Section:
+    lines: Lines = [("designed", _maneuver_text(maneuver)), ("delta-V", delivery.vector_text(maneuver))]
+    lines.append(("delivery", b_plane_text(maneuver["delivery"])))
+    lines += _quantity_lines(delivery.quantities(maneuver), _AT_DELIVERY)
+    lines += [("corridor", delivery.corridor_text(each)) for each in filter(None, [maneuver.get("go_no_go")])]
+    return Section(f"With {maneuver['name']} as designed{caution}", lines)
+
+
+def design_sections(solution: Document) -> list[Section]:
+    maneuvers = designed(solution)
+    sections = [
+        _design_section(each, ", and no later maneuver" * (each is not maneuvers[-1]) + _if_bad(solution))
+        for each in maneuvers
+    ]
+    if sections:
+        omitted = f"The trajectory files are {delivery.without_design(solution)}."
+        sections[-1].lines.append(("", f"{delivery.execution_note(solution['design'])} {omitted}"))
+    return sections
 
 
 def residual_lines(document: Document) -> Lines:

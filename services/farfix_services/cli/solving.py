@@ -15,12 +15,13 @@ from farfix_services.cli.options import (
     OUT,
     AsJson,
     DataFolder,
+    FailOnImpact,
     MissionFile,
     Overrides,
     Strict,
 )
 from farfix_services.cli.progress import progress_bar
-from farfix_services.cli.verdict_display import require_good
+from farfix_services.cli.verdict_display import require_good, require_no_impact
 
 commands = typer.Typer()
 
@@ -86,6 +87,7 @@ def solve(
         Path | None,
         typer.Option(help="An earlier output folder. The report in --out says what has changed since then."),
     ] = None,
+    fail_on_impact: FailOnImpact = False,
 ) -> None:
     """Fit the tracking, predict, and say whether to trust it.
 
@@ -99,6 +101,8 @@ def solve(
     show_solution(solution, out, MissionArguments(mission, data, overrides))
     if strict:
         require_good(solution)
+    if fail_on_impact:
+        require_no_impact(solution)
 
 
 @commands.command()

@@ -1,9 +1,18 @@
-"""A solution's verdict and alarms on the terminal, and what `--strict` makes of it."""
+"""A solution's verdict and alarms on the terminal, and what `--strict` and `--fail-on-impact` make of them."""
 
 from collections.abc import Iterable
 
-from farfix.core.errors import VerdictError
-from farfix.reporting.trust_wording import MEANINGS, Document, faults_of, particulars, verdict_of
+from farfix.core.errors import ImpactError, VerdictError
+from farfix.reporting.trust_wording import (
+    IMPACTS,
+    MEANINGS,
+    Document,
+    faults_of,
+    hazards_of,
+    particulars,
+    verdict_of,
+    verdict_scope,
+)
 from farfix_services.cli.layout import Lines, Section
 
 _MOST_EXPOSURES = 2
@@ -18,32 +27,52 @@ def cause_lines(causes: Iterable[Document]) -> Lines:
     return lines
 
 
-def alarm_lines(document: Document) -> Lines:
-    """Return those that the summary does not give in the same words elsewhere, as a cause or as the go/no-go."""
+def _alarm_rows(label: str, alarm: Document) -> Lines:
+    """The entries to paste keep their lines."""
+    message, *entries = (
+        alarm["message"].split("\n") if alarm["kind"] == "opm_maneuvers_replaced" else [alarm["message"]]
+    )
+    return [(label, f"{message} [{alarm['kind']}]"), *((" ", each) for each in entries)]
+
+
+def hazard_lines(document: Document) -> Lines:
+    return [row for each in hazards_of(document) for row in _alarm_rows("ALARM", each)]
+
+
+def alarm_lines(document: Document, *, has_hazard_lines: bool = False) -> Lines:
+    """Return those that the summary does not give in the same words elsewhere, as a cause or as the corridor's."""
     causes = (document.get("trust") or {"causes": document.get("missing_forces", ())})["causes"]
     said = {each[part] for each in causes for part in ("message", "evidence")}
-    said.add((document.get("go_no_go") or {}).get("sentence"))
-    return [("alarm", f"{x['message']} [{x['kind']}]") for x in document["alarms"] if x["message"] not in said]
+    said |= {(document.get("go_no_go") or {}).get(key) for key in ("sentence", "finding")}
+    said |= {each["message"] for each in hazards_of(document) if has_hazard_lines}
+    return [row for each in document["alarms"] if each["message"] not in said for row in _alarm_rows("alarm", each)]
 
 
 def verdict_lines(solution: Document, of: str = "") -> Lines:
     """`solution` needs only its `trust`, and `of` says whose that is where there are several."""
     verdict, trust = verdict_of(solution), solution.get("trust") or {"causes": []}
+    meaning = f"{MEANINGS[verdict]} {verdict_scope(solution)}".strip()
     return [
-        ("verdict", f"{verdict if verdict == 'good' else verdict.upper()}{of and ', of ' + of}. {MEANINGS[verdict]}"),
+        ("verdict", f"{verdict if verdict == 'good' else verdict.upper()}{of and ', of ' + of}. {meaning}"),
         *cause_lines(trust["causes"]),
     ]
 
 
 def trust_section(solution: Document, of: str = "") -> Section:
     suspects = [("suspect", each["sentence"]) for each in solution.get("suspects", ())]
-    return Section("", [*verdict_lines(solution, of), *alarm_lines(solution), *suspects])
+    alarms = alarm_lines(solution, has_hazard_lines=True)
+    return Section("", [*hazard_lines(solution), *verdict_lines(solution, of), *alarms, *suspects])
 
 
 def exposure_section(solution: Document) -> Section:
     exposures = (solution.get("trust") or {"exposures": []})["exposures"][:_MOST_EXPOSURES]
     heading = "The largest errors that this tracking could not reveal (exposures)"
     return Section(heading, [("-", each["message"]) for each in exposures] if verdict_of(solution) != "bad" else [])
+
+
+def require_no_impact(solution: Document) -> None:
+    if impacts := [each["message"] for each in solution["alarms"] if each["kind"] in IMPACTS]:
+        raise ImpactError(f"--fail-on-impact was given. {impacts[0]}")
 
 
 def require_good(solution: Document) -> None:

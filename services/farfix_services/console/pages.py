@@ -21,6 +21,7 @@ from farfix.reporting.figures.battery import battery_view
 from farfix.reporting.figures.small_forces import small_forces_figures
 from farfix.reporting.figures.trends import encounter_trends, tau_trends
 from farfix.reporting.pages import templates
+from farfix.reporting.products import design_names
 from farfix.reporting.report import details, section_figures
 from farfix.reporting.small_forces_files import small_forces_parts
 from farfix_services.console.calls import Calls
@@ -148,6 +149,7 @@ async def solution(about: _About) -> Response:
 
     compare = _link("/compare", spacecraft=about.craft.name, a=earlier and earlier["id"], b=document["id"])
     downloads = [*FIT_NAMES, *([*TRAJECTORY_NAMES, *small_forces_parts(result, prediction.stop)] if prediction else [])]
+    downloads += design_names(result)
     return await about.render(
         "solution_page.html", downloads=downloads, compare_link=compare, **await asyncio.to_thread(drawn)
     )

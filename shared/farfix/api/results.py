@@ -11,7 +11,7 @@ from farfix.api.trajectory import Trajectory
 from farfix.api.values import FilePath, Table, as_datetimes
 from farfix.core.errors import InputError
 from farfix.core.files import write_folder
-from farfix.core.outputs import OUTPUT_NAMES, TRAJECTORY_NAMES
+from farfix.core.outputs import DESIGN_NAMES, OUTPUT_NAMES, TRAJECTORY_NAMES
 from farfix.mission.environment_inputs import EnvironmentInputs
 from farfix.prediction.fitted_orbit import FittedOrbit
 from farfix.reporting.documents.solution import solution_document
@@ -135,8 +135,8 @@ class Solution:
         """Write the files that the command would."""
         if self._origin == "propagation" and (Path(folder) / "solution.json").exists():
             raise InputError("holds a solution, whose trajectory this would replace. Name another.", file=str(folder))
-        earlier = {"fit": (*OUTPUT_NAMES, "propagation.json"), "propagation": TRAJECTORY_NAMES}.get(self._origin, ())
-        write_folder(Path(folder), _PRODUCTS[self._origin](self._result), replacing=earlier)
+        earlier = {"fit": (*OUTPUT_NAMES, "propagation.json"), "propagation": TRAJECTORY_NAMES + DESIGN_NAMES}
+        write_folder(Path(folder), _PRODUCTS[self._origin](self._result), replacing=earlier.get(self._origin, ()))
 
 
 class MonteCarlo:

@@ -37,3 +37,9 @@ class VerdictError(FarfixError):
     """A good solution was asked for, and this one is not."""
 
     exit_status = 4
+
+
+class ImpactError(FarfixError):
+    """A trajectory that hits nothing was asked for, and this one may."""
+
+    exit_status = 5

@@ -11,7 +11,8 @@ from farfix.core.files import write_folder
 
 FIT_NAMES = ("solution.json", "residuals.csv", "report.html")
 TRAJECTORY_NAMES = ("trajectory.oem", "trajectory.bsp", "state.opm")
-OUTPUT_NAMES = (*FIT_NAMES, *TRAJECTORY_NAMES, "small_forces_updated.sff", "small_forces_predicted.sff")
+DESIGN_NAMES = ("design.opm", "maneuvers.toml")
+OUTPUT_NAMES = (*FIT_NAMES, *TRAJECTORY_NAMES, "small_forces_updated.sff", "small_forces_predicted.sff", *DESIGN_NAMES)
 BATTERY_NAMES = ("battery.json", "battery.html")
 
 

@@ -1,4 +1,4 @@
-"""Numbers as messages give them."""
+"""Numbers and names as messages give them."""
 
 import math
 
@@ -25,3 +25,9 @@ def plus_minus(value: float, sigma: float | None) -> str:
 
 def length(km: float) -> str:
     return f"{rounded(km)} km" if km >= 0.995 else f"{rounded(1e3 * km)} m"
+
+
+def body_name(name: str) -> str:
+    """Return a body as a sentence names it. A planet's barycentre stands for the planet."""
+    known = {"SUN": "the Sun", "MOON": "the Moon"}
+    return known.get(name) or (name.removesuffix(" BARYCENTER").title() if name.replace(" ", "").isalpha() else name)

@@ -1,6 +1,6 @@
 """Designs impulses at given times that meet a B-plane target with the least delta-V, and says how well they will."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +13,14 @@ from farfix.core.errors import FarfixError
 from farfix.core.stored import stored
 from farfix.determination.solution import Solution
 from farfix.estimation.covariance import Uncertainty
-from farfix.mission.keys import Maneuver
+from farfix.mission.keys import Maneuver, Mission
 from farfix.mission.targets import DesignSettings
 from farfix.models.execution_errors import execution_root_m_s
 from farfix.models.force_model import ForceModel
 from farfix.models.forces.burns import propulsion_of
 from farfix.models.forces.impulses import impulse_names
 from farfix.models.reference_trajectory import ReferenceTrajectory
+from farfix.prediction.corridor import impact_warning, judge
 from farfix.prediction.encounter import (
     B_DOT_R,
     B_DOT_T,
@@ -32,7 +33,7 @@ from farfix.prediction.encounter import (
 )
 from farfix.prediction.impact_probability import probability_within
 from farfix.prediction.periapsis_search import propagate_to_end
-from farfix.timekeeping.calendar import parse_epoch
+from farfix.timekeeping.calendar import format_epoch, parse_epoch
 from farfix.timekeeping.epochs import Epochs
 
 _CLOSE_ENOUGH = 5e-4  # km and s
@@ -58,6 +59,10 @@ class DesignedManeuver:
 class Design:
     maneuvers: tuple[DesignedManeuver, ...]  # none if the design failed
     alarms: tuple[Alarm, ...]
+
+    @property
+    def worth_making(self) -> list[DesignedManeuver]:
+        return [each for each in self.maneuvers if each.vector_m_s.any()]
 
 
 def parameters_beside(forces: ForceModel, solution: Solution, made: Sequence[Maneuver]) -> tuple[Ints, Ints, Ints]:
@@ -234,21 +239,37 @@ def _design(targeter: _Targeter) -> tuple[DesignedManeuver, ...]:
     )
 
 
+def _arrival_alarms(made: Sequence[DesignedManeuver], mission: Mission) -> Iterator[Alarm]:
+    """No maneuver may leave the spacecraft on course to hit, but only the last must bring it into the corridor."""
+    for each in made:
+        if warning := impact_warning(each.delivery, mission):
+            alone = " and with no later maneuver" * (each is not made[-1])
+            message = (
+                f"After {each.name}{alone}, the spacecraft {warning} Unless that is intended, move the aim point or "
+                "set design.impact_probability."
+            )
+            yield Alarm("design_impact", message, format_epoch(each.delivery.epoch, "UTC"))
+    if made and mission.corridor and not (decision := judge(made[-1].delivery, mission.corridor)).is_inside:
+        yield Alarm("design_outside_corridor", decision.finding_after(made[-1].name))
+
+
 def design_maneuvers(settings: DesignSettings, forces: ForceModel, solution: Solution) -> Design:
     """A design that cannot be made is an alarm, since the solution itself is still good."""
     try:
         if not solution.spans.known_until < parse_epoch(settings.maneuvers[0].epoch):
             raise _Impossible(
                 f"{settings.maneuvers[0].name} is before the end of the data. If it was flown, list it in "
-                "[[maneuvers]]. If not, give it a later epoch."
+                "[[maneuvers]]. If not, give it a later epoch, or end the tracking before it. To design maneuvers "
+                "that lie within planned tracking, use `farfix montecarlo`."
             )
         maneuvers = _design(_Targeter(settings, forces, solution))
     except FarfixError as error:
         return Design((), (Alarm("no_design", f"No maneuver was designed. {error}"),))
+    alarms = tuple(_arrival_alarms(Design(maneuvers, ()).worth_making, solution.mission))
     if not maneuvers[-1].is_biased:
-        return Design(maneuvers, ())
+        return Design(maneuvers, alarms)
     message = (
         f"{maneuvers[-1].name} is aimed away from the target, to keep the impact probability under its limit. Plan a "
         "later maneuver to remove that bias."
     )
-    return Design(maneuvers, (Alarm("aim_biased", message),))
+    return Design(maneuvers, (*alarms, Alarm("aim_biased", message)))

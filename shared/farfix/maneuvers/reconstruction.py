@@ -9,10 +9,12 @@ from farfix.core.arrays import Floats
 from farfix.core.geometry import sky_axes
 from farfix.determination.solution import Solution
 from farfix.estimation.covariance import Uncertainty
-from farfix.maneuvers.thrust_estimates import BurnEstimate, burn_estimates, planned_totals_m_s
+from farfix.maneuvers.thrust_estimates import BurnEstimate, Estimate, burn_estimates, planned_totals_m_s
 from farfix.mission.keys import Maneuver
 from farfix.models.forces.impulses import impulse_names, is_estimated
+from farfix.models.forces.maneuver_times import delay_name
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
+from farfix.timekeeping.epochs import Epoch
 
 QUANTITIES = ("delta_v_m_s", "ra_deg", "dec_deg", "thrust_scale")
 
@@ -28,6 +30,12 @@ class Reconstruction:
     pointing_error_deg: float | None
     is_reconstructed: bool  # it is estimated, and a signal that left after it is in the fit
     burn: BurnEstimate | None = None
+    is_planned: bool = False  # no signal that left after it is in the fit
+    delay_s: Estimate | None = None  # of an impulse whose time is estimated, and which is not just planned
+
+    @property
+    def fitted_epoch(self) -> Epoch | None:
+        return parse_epoch(self.epoch).to("TDB") + self.delay_s.value if self.delay_s else None
 
 
 def polar(vector_m_s: Floats) -> tuple[float, float | None, float | None]:
@@ -51,6 +59,11 @@ def _partials(vector_m_s: Floats, design_m_s: float) -> Floats:
     return np.array([along, *turns_deg, along / (design_m_s or 1.0)])
 
 
+def _delay_s(maneuver: Maneuver, solution: Solution) -> Estimate:
+    (row,) = solution.indices([delay_name(maneuver.name)])
+    return Estimate(float(solution.values[row]), *solution.common.mapped(np.eye(1, len(solution.root), row)).sigmas(0))
+
+
 def _describe(maneuver: Maneuver, solution: Solution) -> Reconstruction:
     to_m_s, estimated = np.zeros((3, len(solution.root))), is_estimated(maneuver, solution.mission)
     vector_m_s = design_m_s = np.array(maneuver.delta_v_m_s, dtype=np.float64)
@@ -59,6 +72,7 @@ def _describe(maneuver: Maneuver, solution: Solution) -> Reconstruction:
         to_m_s[np.arange(3), rows], vector_m_s = 1e3, 1e3 * solution.values[rows]
     found, design = polar(vector_m_s), polar(design_m_s)
     comparable = found[0] and design[0]
+    is_tracked = parse_epoch(maneuver.epoch) < (solution.last_tracked or solution.spans.data_end)
     return Reconstruction(
         maneuver.name,
         maneuver.epoch,
@@ -67,7 +81,9 @@ def _describe(maneuver: Maneuver, solution: Solution) -> Reconstruction:
         uncertainty=solution.common.mapped(_partials(vector_m_s, design[0]) @ to_m_s),
         design=design,
         pointing_error_deg=angle_between_deg(vector_m_s, design_m_s) if comparable else None,
-        is_reconstructed=estimated and parse_epoch(maneuver.epoch) < (solution.last_tracked or solution.spans.data_end),
+        is_reconstructed=estimated and is_tracked,
+        is_planned=not is_tracked,
+        delay_s=_delay_s(maneuver, solution) if maneuver.sigma_epoch_s and is_tracked else None,
     )
 
 
@@ -87,6 +103,7 @@ def _describe_burn(burn: BurnEstimate, planned_m_s: Floats, solution: Solution) 
         pointing_error_deg=None if vector_m_s is None else angle_between_deg(vector_m_s, planned_m_s[1:]),
         is_reconstructed=burn.is_estimated and burn.share_tracked > 0.0,
         burn=burn,
+        is_planned=not burn.share_tracked,
     )
 
 

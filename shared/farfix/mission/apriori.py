@@ -1,6 +1,7 @@
 """The a priori state and its covariance, from the mission file and its OPM."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from farfix.environment.orbit_frames import j2000_from_orbit_frame, orbit_frame
 from farfix.formats.ccsds.opm import Opm, OpmManeuver
 from farfix.mission.keys import Apriori, Maneuver, Mission, Sphere
 from farfix.mission.names import require_own
+from farfix.mission.writing import mission_text
 from farfix.timekeeping.calendar import format_epoch, parse_epoch, split_system
 from farfix.timekeeping.epochs import Epoch, Epochs
 
 DEFAULT_SIGMA_POSITION_KM, DEFAULT_SIGMA_VELOCITY_KM_S = 1000.0, 0.01
 _STAND_IN = np.array([0.0, 0.0, 3e6, 10.0, 0.0, 0.0])
+_SAME_TIME_S, _MOST_ENTRIES = 1.0, 10
 _SUN_NAMES, _SUNS_SCALE = ("SUN", "10"), np.array([500.0] * 3 + [1.0] * 3)
 
 
@@ -113,18 +116,44 @@ def _uncertainty(given: Apriori, opm: Opm) -> dict[str, object]:
     }
 
 
+def _entry(number: int, burn: OpmManeuver, opm: Opm, names: list[str]) -> dict[str, Any]:
+    """Return it as [[maneuvers]] would list it."""
+    local = orbit_frame(burn.frame)
+    return {
+        "name": names[number - 1] if names else f"OPM maneuver {number}",
+        "epoch": format_epoch(burn.middle, opm.time_system, None),
+        **({"frame": local, "center": opm.center} if local else {}),
+        "delta_v_m_s": (1e3 * burn.delta_v_km_s).tolist(),
+        "mass_loss_kg": 0.0 - burn.delta_mass_kg,
+    }
+
+
+def _replaced(mission: Mission, opm: Opm) -> Alarm:
+    """After its first line, the message has the entries for those that the mission file has none at the time of."""
+    count, listed_s = (
+        len(opm.maneuvers),
+        np.array([parse_epoch(x.epoch).to("TDB").seconds() for x in mission.maneuvers]),
+    )
+    entries = [
+        _entry(number, burn, opm, mission.apriori.maneuver_names)
+        for number, burn in enumerate(opm.maneuvers, start=1)
+        if np.abs(listed_s - burn.middle.to("TDB").seconds()).min() > _SAME_TIME_S
+    ]
+    which = "maneuver is" if count == 1 else f"{count} maneuvers are"
+    message = f"The OPM's {which} not used, since the mission file lists its own."
+    if not entries:
+        same = "one at the same time" if count == 1 else "one at each of their times"
+        return Alarm("opm_maneuvers_replaced", f"{message} It lists {same}, so none is missing.")
+    some = f" (the first {_MOST_ENTRIES} of {len(entries)})" * (len(entries) > _MOST_ENTRIES)
+    advice = f"It has none at the time of the following{some}. Add any that it does not list at another time:"
+    block = mission_text({"maneuvers": entries[:_MOST_ENTRIES]}).rstrip()
+    return Alarm("opm_maneuvers_replaced", f"{message} {advice}\n{block}")
+
+
 def _impulse(number: int, burn: OpmManeuver, opm: Opm, names: list[str]) -> Maneuver:
     if burn.delta_mass_kg > 0.0:
         raise InputError(f"maneuver {number} gains mass. Give its change of mass as a negative number.")
-    local = orbit_frame(burn.frame)
-    return Maneuver(
-        name=names[number - 1] if names else f"OPM maneuver {number}",
-        epoch=format_epoch(burn.middle, opm.time_system, None),
-        frame=local or "J2000",
-        center=opm.center if local else None,
-        delta_v_m_s=(1e3 * burn.delta_v_km_s).tolist(),
-        mass_loss_kg=abs(burn.delta_mass_kg),
-    )
+    return Maneuver(**_entry(number, burn, opm, names))
 
 
 def fold_in(mission: Mission, opm: Opm, files: FrameFiles = PACKAGED) -> tuple[Mission, list[Alarm]]:
@@ -150,8 +179,7 @@ def fold_in(mission: Mission, opm: Opm, files: FrameFiles = PACKAGED) -> tuple[M
             f"holds {len(opm.maneuvers)} maneuvers, not the {len(names)} of apriori.maneuver_names. Correct it."
         )
     if opm.maneuvers and maneuvers:
-        message = f"The OPM's {len(opm.maneuvers)} maneuvers are not used, since the mission file lists its own."
-        alarms.append(Alarm("opm_maneuvers_replaced", message))
+        alarms.append(_replaced(mission, opm))
     elif opm.maneuvers:
         maneuvers = [_impulse(number, burn, opm, names) for number, burn in enumerate(opm.maneuvers, start=1)]
         if longest_s := max(burn.duration_s for burn in opm.maneuvers):

@@ -3,8 +3,12 @@
 import math
 from dataclasses import dataclass
 
+from farfix.core.wording import body_name, plus_minus
+from farfix.mission.keys import Mission
 from farfix.mission.targets import Corridor
 from farfix.prediction.encounter import ALTITUDE, INCLINATION, Encounter
+
+_IMPACT_LIMIT = 1e-4  # of the probability, where the mission gives none
 
 # Each with its name, its unit, and what it needs if the encounter may lack it.
 _WORDS = {
@@ -55,12 +59,42 @@ class GoNoGo:
     def is_inside(self) -> bool:
         return all(check.holds for check in self.checks)
 
+    def worded(self, if_inside: str, if_not: str) -> str:
+        """Return one of two openings, and then the checks that bear it out."""
+        checks = [check.words for check in self.checks if self.is_inside or not check.holds]
+        return " ".join([if_inside if self.is_inside else if_not, *checks])
+
+    @property
+    def finding(self) -> str:
+        return self.worded(
+            "No correction is needed.", "A correction is needed: the encounter is not safely inside the corridor."
+        )
+
     @property
     def sentence(self) -> str:
-        if self.is_inside:
-            return " ".join(["No-go for a maneuver: none is needed.", *(check.words for check in self.checks)])
-        opening = "Go for a maneuver: the encounter is not safely inside the corridor."
-        return " ".join([opening, *(check.words for check in self.checks if not check.holds)])
+        """Return the finding as solution.json first had it, which scripts may test."""
+        return self.worded(
+            "No-go for a maneuver: none is needed.",
+            "Go for a maneuver: the encounter is not safely inside the corridor.",
+        )
+
+    def finding_after(self, maneuver: str) -> str:
+        opening = f"After {maneuver}, the encounter is"
+        return self.worded(f"{opening} inside the corridor.", f"{opening} not safely inside the corridor.")
+
+
+def impact_warning(encounter: Encounter, mission: Mission) -> str:
+    """Return such as 'may hit Mars. ...' if an impact is likelier than the mission allows, or else nothing."""
+    limits = [each.impact_probability for each in (mission.corridor, mission.design) if each]
+    chance = encounter.b_plane.impact_probability if encounter.b_plane else None
+    if encounter.altitude_km is None or (chance or 0.0) <= min(filter(None, limits), default=_IMPACT_LIMIT):
+        return ""
+    formal_km, whole_km = encounter.uncertainty.sigmas(ALTITUDE)
+    altitude = plus_minus(encounter.altitude_km, whole_km or formal_km)
+    return (
+        f"{'is on course to' if encounter.altitude_km < 0.0 else 'may'} hit {body_name(encounter.body)}. The periapsis "
+        f"altitude is {altitude} km, and the impact probability is {chance:.2g}."
+    )
 
 
 def judge(encounter: Encounter, corridor: Corridor) -> GoNoGo:

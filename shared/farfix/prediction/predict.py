@@ -9,6 +9,7 @@ from farfix.core.alarms import Alarm
 from farfix.core.arrays import Floats, Ints
 from farfix.core.geometry import sky_axes
 from farfix.core.stored import stored
+from farfix.core.wording import body_name
 from farfix.determination.solution import Solution
 from farfix.determination.trust import Trust
 from farfix.diagnosis.verdict import with_alarms
@@ -23,7 +24,7 @@ from farfix.models.force_model import ForceModel
 from farfix.models.reference_trajectory import ReferenceTrajectory
 from farfix.models.terms import AutomaticForce
 from farfix.prediction.budget import AT_ENCOUNTER, AT_THE_END, Budget, error_budget
-from farfix.prediction.corridor import judge
+from farfix.prediction.corridor import impact_warning, judge
 from farfix.prediction.encounter import B_DOT_R, B_DOT_T, Encounter, approach_at, approach_partials
 from farfix.prediction.missing_forces import missing_forces
 from farfix.prediction.moves import Watched, with_moves
@@ -149,7 +150,7 @@ def as_far_as_possible(
             Alarm("no_prediction", f"{error} The trajectory ends with the data. Set an earlier prediction.until.")
         )
     if (impact := first_impact(reference.trajectory)) and impact[1] < stop:
-        name, when = forces.environment.bodies[impact[0]].name, format_epoch(impact[1], "UTC")
+        name, when = body_name(forces.environment.bodies[impact[0]].name), format_epoch(impact[1], "UTC")
         alarms.append(
             Alarm("impact", f"The periapsis at {when} is under the surface of {name}. The prediction ends there.", when)
         )
@@ -192,7 +193,9 @@ def predict(forces: ForceModel, solution: Solution, *, is_tabulated: bool = True
         encounter = approach.encounter(solution.uncertainty(partials, columns))
         passage = _passage(reference, solution, columns, body, periapsis)
         if corridor and not (decision := judge(encounter, corridor)).is_inside:
-            alarms.append(Alarm("outside_corridor", decision.sentence))
+            alarms.append(Alarm("outside_corridor", decision.finding))
+        if all(each.kind != "impact" for each in alarms) and (warning := impact_warning(encounter, solution.mission)):
+            alarms.append(Alarm("impact_risk", f"The spacecraft {warning}", format_epoch(periapsis, "UTC")))
     else:
         watched, partials = AT_THE_END, orbit_axes(state).T @ reference.state_partials(end, before=True)[:3]
         if settings.periapsis:
@@ -200,7 +203,7 @@ def predict(forces: ForceModel, solution: Solution, *, is_tabulated: bool = True
                 f"There is no periapsis at {settings.periapsis} before {format_epoch(stop, 'UTC')}. Check "
                 "prediction.periapsis, or set a later prediction.until."
             )
-            alarms.append(Alarm("no_periapsis", f"{message} Set a later prediction.until."))
+            alarms.append(Alarm("no_periapsis", message))
     alarms += [*_forecast_alarms(forces.plan, stop), *reference.alarms]
     uncertainty = solution.uncertainty(reference.state_partials(end, before=True), columns)
     if is_tabulated:

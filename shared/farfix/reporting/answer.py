@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
+from farfix.core.wording import body_name as body_name
 from farfix.core.wording import length as length
 from farfix.core.wording import plus_minus as plus_minus
 from farfix.core.wording import rounded as rounded
@@ -16,6 +17,7 @@ from farfix.reporting.trust_wording import Document
 
 WAYPOINTS = {"epoch": "Epoch", "data_end": "End of the data", "prediction": "End of the prediction"}
 _DAY_S = 86400.0
+_MOSTLY = 0.6  # of a variance
 ELEMENTS = (
     ("Periapsis altitude", "periapsis_height_km", "km"),
     ("Apoapsis altitude", "apoapsis_height_km", "km"),
@@ -63,12 +65,6 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
-
-
-def body_name(name: str) -> str:
-    """Return a body as a sentence names it. A planet's barycentre stands for the planet."""
-    known = {"SUN": "the Sun", "MOON": "the Moon"}
-    return known.get(name) or (name.removesuffix(" BARYCENTER").title() if name.replace(" ", "").isalpha() else name)
 
 
 @dataclass(frozen=True)
@@ -151,16 +147,30 @@ def uncertainties(solution: Document) -> dict[str, StateUncertainty]:
     }
 
 
-def _periapsis_time(time_text: str, sigma_s: float | None) -> str:
+def _time_with_sigma(time_text: str, sigma_s: float | None) -> str:
     decimals = min(max(1 - math.floor(math.log10(sigma_s)), 0), 6) if sigma_s else 0
     return short_time(time_text, decimals) + (f" +- {rounded(sigma_s)} s" if sigma_s else "")
+
+
+def maneuver_time(maneuver: Document) -> str:
+    """Return the fitted time if there is one, and otherwise the listed time."""
+    if "fitted_epoch" not in maneuver:
+        return short_time(maneuver["epoch"])
+    fitted, delay_s = _time_with_sigma(maneuver["fitted_epoch"], whole(maneuver, "sigma_delay_s")), maneuver["delay_s"]
+    return f"{fitted} ({rounded(abs(delay_s), 3)} s {'earlier' if delay_s < 0.0 else 'later'} than listed)"
+
+
+def maneuver_standing(maneuver: Document) -> str:
+    if maneuver.get("reconstructed"):
+        return "reconstructed"
+    return {True: "planned", False: "held fixed", None: "listed"}[maneuver.get("planned")]
 
 
 def encounter_quantities(solution: Document) -> dict[str, Quantity]:
     """Return the B-plane and the periapsis by their keys in solution.json, or nothing if there is no encounter."""
     if not (encounter := solution.get("encounter")):
         return {}
-    when = _periapsis_time(encounter["periapsis_time"], whole(encounter, "sigma_periapsis_time_s"))
+    when = _time_with_sigma(encounter["periapsis_time"], whole(encounter, "sigma_periapsis_time_s"))
     found = _quantities(encounter, _AT_ENCOUNTER) | {"periapsis_time": Quantity("Periapsis time", when)}
     if ellipse := encounter.get("consider_ellipse") or encounter.get("ellipse"):
         axes = f"{length(ellipse['semi_major_km'])} by {length(ellipse['semi_minor_km'])}"
@@ -174,6 +184,31 @@ def b_plane_sentences(solution: Document) -> list[str]:
     if "b_dot_r_km" not in (at := encounter_quantities(solution)):
         return []
     return [f"In the B-plane, B.R is {at['b_dot_r_km'].text} and B.T is {at['b_dot_t_km'].text}."]
+
+
+def altitude_note(encounter: Document) -> str:
+    if encounter.get("altitude_km") is None:
+        return ""
+    surface_km = encounter["periapsis_radius_km"] - encounter["altitude_km"]
+    return f"Altitude is above the reference ellipsoid, whose radius under the periapsis is {surface_km:,.1f} km."
+
+
+def timing_note(solution: Document) -> str:
+    """Return a sentence if the prediction ends at the encounter's body, with an error that is mostly along the path."""
+    end, encounter = _waypoints(solution).get("prediction"), solution.get("encounter")
+    if not (end and encounter and end["center"] == encounter["body"]):
+        return ""
+    r, v, covariance = end["position_km"], end["velocity_km_s"], whole(end["errors"], "covariance")
+    speed_km_s = math.hypot(*v)
+    up = sum(a * b for a, b in zip(r, v, strict=True)) / (math.hypot(*r) * speed_km_s)
+    way = up, math.sqrt(max(1.0 - up**2, 0.0))  # of the velocity, on the radial and along-track axes
+    along_km2 = sum(way[i] * covariance[i][j] * way[j] for i in range(2) for j in range(2))
+    if not along_km2 > _MOSTLY * sum(covariance[i][i] for i in range(3)):
+        return ""
+    return (
+        f"The error at the end of the prediction is mostly one of timing, of {rounded(along_km2**0.5 / speed_km_s)} s "
+        f"along a fast, curved path near {body_name(encounter['body'])}. Judge the arrival by the periapsis figures."
+    )
 
 
 def _encounter_sentences(solution: Document) -> list[str]:

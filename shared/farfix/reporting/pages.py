@@ -13,10 +13,19 @@ from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from farfix.core.compiled import cache_folder
-from farfix.reporting import answer
+from farfix.reporting import answer, delivery
 from farfix.reporting.documents.solution import FORMAT_VERSION
 from farfix.reporting.documents.values import KIND_LABELS, PLANES, QUANTITIES, is_bias
-from farfix.reporting.trust_wording import MEANINGS, fault_kinds, other_alarms, particulars, verdict_of
+from farfix.reporting.trust_wording import (
+    MEANINGS,
+    designed,
+    fault_kinds,
+    hazards_of,
+    other_alarms,
+    particulars,
+    verdict_of,
+    verdict_scope,
+)
 
 _PLOTLY = "plotly.min.js"
 _PLOTLYS_PLACE = b"<script data-plotly>"  # in page.html; users' text cannot hold it, since that is escaped
@@ -88,8 +97,9 @@ def templates(*packages: str) -> jinja2.Environment:
     found.filters.update(figures=_figures, to_sigma=_to_sigma, typeset=_typeset, short=answer.short_time)
     found.filters.update(label=KIND_LABELS.get, plane=PLANES.get, other_alarms=other_alarms, prose=_prose)
     found.filters.update(verdict_of=verdict_of, fault_kinds=fault_kinds, particulars=particulars)
+    found.filters.update(designed=designed, hazards_of=hazards_of, verdict_scope=verdict_scope)
     found.globals.update(asset=asset, format_version=FORMAT_VERSION, QUANTITIES=QUANTITIES, KINDS=list(KIND_LABELS))
-    found.globals.update(VERDICT_MEANINGS=MEANINGS, answer=answer)
+    found.globals.update(VERDICT_MEANINGS=MEANINGS, answer=answer, delivery=delivery)
     found.tests.update(bias=is_bias)
     return found
 

@@ -12,6 +12,9 @@ MEANINGS = {
     "bad": "Do not use this solution.",
     NOT_JUDGED: "An earlier release made this solution. Fit it again for a verdict.",
 }
+IMPACTS = ("impact", "impact_risk", "design_impact")
+HAZARDS = (*IMPACTS, "design_outside_corridor")  # the alarms that stand above the verdict
+VERDICT_SCOPE = "The verdict judges only the orbit solution. It does not approve the arrival or any maneuver."
 
 
 def verdict_of(solution: Document) -> str:
@@ -28,12 +31,25 @@ def fault_kinds(solution: Document) -> list[str]:
     return list(dict.fromkeys(each["kind"] for each in faults_of(solution)))
 
 
+def hazards_of(solution: Document) -> list[Document]:
+    return [each for each in solution.get("alarms", ()) if each["kind"] in HAZARDS]
+
+
+def designed(solution: Document) -> list[Document]:
+    return list((solution.get("design") or {"maneuvers": []})["maneuvers"])
+
+
+def verdict_scope(solution: Document) -> str:
+    """Return a caution where the verdict could be read as approval, or else nothing."""
+    return VERDICT_SCOPE * bool(verdict_of(solution) == "good" and (hazards_of(solution) or designed(solution)))
+
+
 def other_alarms(solution: Document) -> list[Document]:
-    """Return the alarms that neither a cause nor the corridor's sentence repeats."""
+    """Return the alarms that are not hazards, and that neither a cause nor the corridor's finding repeats."""
     causes = (solution.get("trust") or {"causes": []})["causes"]
     said = [" ".join(each[key] for key in ("message", "evidence", "advice")) for each in causes]
     alarms = [each for each in solution["alarms"] if not any(each["message"] in text for text in said)]
-    return [each for each in alarms if each["kind"] != "outside_corridor"]
+    return [each for each in alarms if each["kind"] not in (*HAZARDS, "outside_corridor")]
 
 
 def _rounded(value: float, figures: int) -> str:

@@ -195,7 +195,7 @@ def test_an_aim_too_near_the_planet_is_moved_straight_out_to_the_limit(simulated
         0.6e-4, abs=0.4e-4
     )
     assert after.b_km / np.linalg.norm(after.b_km) == pytest.approx(before.b_km / np.linalg.norm(before.b_km), abs=1e-6)
-    assert (alarm_kinds(plain), alarm_kinds(biased)) == ([], ["aim_biased"])
+    assert (alarm_kinds(plain), alarm_kinds(biased)) == (["design_impact"], ["aim_biased"])
 
 
 @pytest.mark.parametrize(

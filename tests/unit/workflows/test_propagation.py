@@ -47,7 +47,7 @@ def test_the_command_writes_an_encounter_and_a_maneuver_that_meets_its_target(tm
     )
     assert done.returncode == 0 and "designed" in done.stdout, done.stderr
     names = {"propagation.json", "report.html", "state.opm", "trajectory.bsp", "trajectory.oem"}
-    assert {each.name for each in tmp_path.iterdir()} == names
+    assert {each.name for each in tmp_path.iterdir()} == names | {"design.opm", "maneuvers.toml"}
     assert "with no tracking" in (tmp_path / "trajectory.oem").read_text()[:1000]
     document = json.loads((tmp_path / "propagation.json").read_text())
     assert document["encounter"]["periapsis_radius_km"] == pytest.approx(5000.0, abs=0.1)

@@ -72,10 +72,14 @@ def clean(text: str) -> str:
     return "".join(letter if " " <= letter <= "~" else "?" for letter in " ".join(text.split()))
 
 
+def comment_lines(comments: Sequence[str]) -> list[str]:
+    return [f"COMMENT {part}" for comment in comments for part in textwrap.wrap(clean(comment), _COMMENT_WIDTH)]
+
+
 def header(message: str, created: Epoch, comments: Sequence[str]) -> list[str]:
     return [
         f"CCSDS_{message}_VERS = 2.0",
-        *(f"COMMENT {part}" for comment in comments for part in textwrap.wrap(clean(comment), _COMMENT_WIDTH)),
+        *comment_lines(comments),
         f"CREATION_DATE = {format_epoch(created, 'UTC', 0).removesuffix(' UTC')}",
         "ORIGINATOR = FARFIX",
     ]

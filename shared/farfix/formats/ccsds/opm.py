@@ -53,6 +53,7 @@ class OpmManeuver:
     delta_mass_kg: float
     frame: str
     delta_v_km_s: Floats
+    comment: str = ""  # written, and not read
 
     @property
     def middle(self) -> Epoch:
@@ -183,6 +184,7 @@ def write_opm(opm: Opm, created: Epoch, comments: Sequence[str]) -> bytes:
 
     if opm.maneuvers and not opm.mass_kg:
         comments = [*comments, "No mass is known, so the maneuvers stand under USER_DEFINED keywords. Apply them."]
+        comments += [f"Maneuver {n}: {each.comment}" for n, each in enumerate(opm.maneuvers, start=1) if each.comment]
     lines = [
         *kvn.header("OPM", created, comments),
         *kvn.object_lines(opm.object_name, opm.object_id, opm.center, opm.frame, opm.time_system),
@@ -208,6 +210,7 @@ def write_opm(opm: Opm, created: Epoch, comments: Sequence[str]) -> bytes:
             maneuver.frame,
             *(f"{value:.16e} [km/s]" for value in maneuver.delta_v_km_s),
         )
+        lines += kvn.comment_lines([maneuver.comment] if opm.mass_kg else [])
         keys = _MANEUVER if opm.mass_kg else (f"USER_DEFINED_FARFIX_{key}_{number}" for key in _MANEUVER)
         lines += [f"{key} = {value}" for key, value in zip(keys, values, strict=True)]
     if opm.data_end is not None:

@@ -12,13 +12,14 @@ from farfix.estimation.covariance import Uncertainty
 from farfix.maneuvers.design import Design
 from farfix.maneuvers.reconstruction import QUANTITIES, Reconstruction, polar
 from farfix.maneuvers.thrust_estimates import BurnEstimate, Estimate, ThrusterEstimate
-from farfix.mission.targets import Corridor, DesignSettings
+from farfix.mission.keys import Mission
+from farfix.mission.targets import Corridor, DesignSettings, Execution
 from farfix.prediction.budget import AT_ENCOUNTER, Budget
 from farfix.prediction.corridor import judge
 from farfix.prediction.encounter import ALTITUDE, INCLINATION, LINEARISED_TIME, RADIUS, TIME, Encounter
 from farfix.prediction.impact_probability import ellipse
 from farfix.prediction.predict import PlaneOfSky, Prediction
-from farfix.reporting.documents.values import covariances, present, sigmas
+from farfix.reporting.documents.values import EXECUTION_KEYS, covariances, present, sigmas
 from farfix.timekeeping.calendar import format_epoch
 from farfix.timekeeping.epochs import Epoch
 
@@ -87,13 +88,19 @@ def passage_document(prediction: Prediction | None) -> dict[str, Any]:
     }
 
 
-def go_no_go_document(encounter: Encounter, corridor: Corridor) -> dict[str, Any]:
+def go_no_go_document(encounter: Encounter, corridor: Corridor, after: str = "") -> dict[str, Any]:
+    """`after` names the designed maneuver, if the encounter is its delivery."""
     verdict = judge(encounter, corridor)
     checks = [
         {**vars(each), "limits": [None if math.isinf(limit) else limit for limit in each.limits], "holds": each.holds}
         for each in verdict.checks
     ]
-    return {"maneuver_needed": not verdict.is_inside, "sentence": verdict.sentence, "checks": checks}
+    words = (
+        {"finding": verdict.finding_after(after)}
+        if after
+        else {"sentence": verdict.sentence, "finding": verdict.finding}
+    )
+    return {"maneuver_needed": not verdict.is_inside, **words, "checks": checks}
 
 
 def sky_document(sky: PlaneOfSky) -> dict[str, Any]:
@@ -154,10 +161,17 @@ def maneuver_document(maneuver: Reconstruction) -> dict[str, Any]:
     }
     for row, (name, value) in enumerate(zip(QUANTITIES, maneuver.values, strict=True)):
         document |= {name: value, **sigmas(name, None if value is None else maneuver.uncertainty, row)}
+    if maneuver.delay_s and maneuver.fitted_epoch:
+        scale = "TDB" if maneuver.epoch.endswith("TDB") else "UTC"
+        document |= {
+            "fitted_epoch": format_epoch(maneuver.fitted_epoch, scale, 6),
+            **_estimate("delay_s", maneuver.delay_s),
+        }
     return document | {
         **{f"design_{name}": value for name, value in zip(QUANTITIES, maneuver.design, strict=False)},
         "pointing_error_deg": maneuver.pointing_error_deg,
         "reconstructed": maneuver.is_reconstructed,
+        "planned": maneuver.is_planned,
         **({"burn": _burn_document(maneuver.burn)} if maneuver.burn else {}),
     }
 
@@ -169,7 +183,7 @@ def thrusters_document(thrusters: Sequence[ThrusterEstimate]) -> list[dict[str, 
     ]
 
 
-def design_document(design: Design, settings: DesignSettings, data_end: Epoch) -> dict[str, Any]:
+def design_document(design: Design, settings: DesignSettings, mission: Mission, data_end: Epoch) -> dict[str, Any]:
     maneuvers = [
         {
             "name": each.name,
@@ -179,6 +193,7 @@ def design_document(design: Design, settings: DesignSettings, data_end: Epoch) -
             "mass_loss_kg": each.mass_loss_kg,
             "aim_biased": each.is_biased,
             "delivery": encounter_document(each.delivery, data_end),
+            "go_no_go": mission.corridor and go_no_go_document(each.delivery, mission.corridor, each.name),
             "execution_sigmas": dict(
                 zip(AT_ENCOUNTER, np.linalg.norm(each.execution.formal, axis=1).tolist(), strict=True)
             ),
@@ -187,7 +202,13 @@ def design_document(design: Design, settings: DesignSettings, data_end: Epoch) -
     ]
     total_m_s = sum(polar(each.vector_m_s)[0] for each in design.maneuvers)
     target = {"b_dot_r_km": settings.b_dot_r_km, "b_dot_t_km": settings.b_dot_t_km}
-    return {"maneuvers": maneuvers, "total_delta_v_m_s": total_m_s if maneuvers else None, "target": target}
+    defaults = [key for key in EXECUTION_KEYS if getattr(mission.execution, key) == getattr(Execution(), key)]
+    return {
+        "maneuvers": maneuvers,
+        "total_delta_v_m_s": total_m_s if maneuvers else None,
+        "target": target,
+        "default_execution_keys": defaults,
+    }
 
 
 def _sentence(suspect: Suspect, shifts: dict[str, float]) -> str:

@@ -158,7 +158,7 @@ def solution_document(result: Result) -> dict[str, Any]:
         "thrusters": thrusters_document(thruster_estimates(solution)),
         "design": result.design
         and mission.design
-        and design_document(result.design, mission.design, solution.spans.data_end),
+        and design_document(result.design, mission.design, mission, solution.spans.data_end),
         "suspects": suspects_document(solution.suspects, budget) if budget else [],
         "drvid": [dataclasses.asdict(each) for each in drvid_by_pass(solution)] if len(solution.postfit) else [],
         "small_forces": plan and calibration and _small_forces_document(result, plan, calibration),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:  # the command line reads documents, and starts without numpy
     from farfix.estimation.covariance import Uncertainty
 
+EXECUTION_KEYS = ("magnitude_m_s", "magnitude_fraction", "pointing", "least_pointing_m_s")
 PLANES = {"J2000": "the J2000 equator", "ecliptic": "the J2000 ecliptic", "equator": "the body's mean equator of date"}
 
 KIND_LABELS = {

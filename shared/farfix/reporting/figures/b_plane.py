@@ -9,6 +9,7 @@ from farfix.core.arrays import Floats
 from farfix.reporting.answer import body_name
 from farfix.reporting.documents.values import PLANES, QUANTITIES, whole
 from farfix.reporting.figures.common import COLORS, GREY, Figure, layout, narrow
+from farfix.reporting.trust_wording import designed
 
 _ANGLES = np.linspace(0.0, 2.0 * np.pi, 121)
 B_DOT_R, B_DOT_T = QUANTITIES["b_dot_r_km"], QUANTITIES["b_dot_t_km"]
@@ -99,15 +100,26 @@ def framed(frame: dict[str, Any], middle: Floats, reach_km: float) -> dict[str, 
     return frame | {"yaxis": down, "xaxis": frame["xaxis"] | {"range": [middle[1] - reach_km, middle[1] + reach_km]}}
 
 
+def _impact_traces(encounter: dict[str, Any], shown_km: Floats) -> list[dict[str, Any]]:
+    """Return the disc of the aim points that hit the body, unless it is far outside the view."""
+    radius_km = encounter.get("impact_radius_km")
+    if not radius_km or np.linalg.norm(shown_km, axis=0).min() - radius_km > np.ptp(shown_km, axis=1).max():
+        return []
+    angles = np.linspace(0.0, 2.0 * np.pi, 721)
+    edge = {"x": (radius_km * np.cos(angles)).tolist(), "y": (radius_km * np.sin(angles)).tolist()}
+    style = {"fill": "toself", "fillcolor": "rgba(176, 0, 32, 0.12)", "line": {"color": "#b00020", "width": 1}}
+    return [{"name": html.escape(f"hits {body_name(encounter['body'])}"), "mode": "lines", **edge, **style}]
+
+
 def arrival_figures(document: dict[str, Any]) -> list[Figure]:
     """Return the solution's ellipses, with those of any maneuvers that are designed."""
     encounter = document["encounter"]
     if not encounter or encounter["b_dot_r_km"] is None:
         return []
-    traces = encounter_traces("1 sigma", encounter, 1.0, COLORS[0]) + encounter_traces(
-        "3 sigma", encounter, 3.0, COLORS[0], "dash"
-    )
-    for number, maneuver in enumerate((document["design"] or {"maneuvers": []})["maneuvers"], start=1):
+    which = "uncorrected, " * bool(designed(document))
+    traces = encounter_traces(f"{which}1 sigma", encounter, 1.0, COLORS[0])
+    traces += encounter_traces(f"{which}3 sigma", encounter, 3.0, COLORS[0], "dash")
+    for number, maneuver in enumerate(designed(document), start=1):
         color = COLORS[number % len(COLORS)]
         traces += encounter_traces(f"after {maneuver['name']}, 3 sigma", maneuver["delivery"], 3.0, color, "dash")
     # The view is of the ellipses and the target, since a corridor may be a ring about the whole body.
@@ -121,4 +133,10 @@ def arrival_figures(document: dict[str, Any]) -> list[Figure]:
     caption = plane_caption(encounter) + " The corridor may reach beyond the view." * any(
         "fill" in each for each in aims
     )
-    return [Figure(f"B-plane at {body_name(encounter['body'])}", caption, {"data": aims + traces, "layout": frame})]
+    return [
+        Figure(
+            f"B-plane at {body_name(encounter['body'])}",
+            caption,
+            {"data": _impact_traces(encounter, km) + aims + traces, "layout": frame},
+        )
+    ]
