@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 from farfix.core.errors import ImpactError, VerdictError
 from farfix.reporting.trust_wording import (
+    EXPOSURE_CHECKS,
+    EXPOSURES_MEANING,
     IMPACTS,
     MEANINGS,
     Document,
@@ -66,8 +68,11 @@ def trust_section(solution: Document, of: str = "") -> Section:
 
 def exposure_section(solution: Document) -> Section:
     exposures = (solution.get("trust") or {"exposures": []})["exposures"][:_MOST_EXPOSURES]
-    heading = "The largest errors that this tracking could not reveal (exposures)"
-    return Section(heading, [("-", each["message"]) for each in exposures] if verdict_of(solution) != "bad" else [])
+    lines: Lines = [("-", f"{each['message']} {EXPOSURE_CHECKS.get(each['kind'], '')}".strip()) for each in exposures]
+    is_shown = lines and verdict_of(solution) != "bad"
+    return Section(
+        "Limits of what this tracking can check (exposures)", [("", EXPOSURES_MEANING), *lines] if is_shown else []
+    )
 
 
 def require_no_impact(solution: Document) -> None:

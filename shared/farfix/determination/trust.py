@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 from farfix.core.arrays import Floats
 from farfix.core.stored import stored
-from farfix.core.wording import length, rounded
+from farfix.core.wording import move_words, quantity
 
 Verdict: TypeAlias = Literal["good", "doubtful", "bad"]
 VERDICTS: tuple[Verdict, ...] = ("good", "doubtful", "bad")
@@ -35,7 +35,7 @@ class Move:
 
     @property
     def words(self) -> str:
-        return f"{length(self.km)}, or {rounded(self.sigmas)} sigma"
+        return move_words(self.km, self.sigmas)
 
 
 @stored("Cause", "kind verdict message evidence advice is_fitted place time size sigma unit probability shift move")
@@ -72,8 +72,8 @@ class Exposure:
 
     @property
     def message(self) -> str:
-        size = f"{rounded(self.size)} {self.unit}"
-        limit = f"at any plausible size, up to {size}" if self.is_unseen else f"in the residuals if it is under {size}"
+        size = quantity(self.size, self.unit)
+        limit = f"at any plausible size, up to {size}" if self.is_unseen else f"if it is under {size}"
         opening = f"{self.subject[:1].upper()}{self.subject[1:]} could go unseen {limit}."
         return f"{opening} At that size it would move the prediction by {self.move.words}." if self.move else opening
 

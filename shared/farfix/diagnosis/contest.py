@@ -14,6 +14,7 @@ from farfix.estimation.hypotheses import acceptable_chi_square, log_sum
 from farfix.mission.keys import Mission
 
 _LEAST_SHARE = 0.3  # of the misfit, that a rival must explain to be worth a fit
+_NEARLY_ALL = 0.99  # of the misfit
 _MOST_SPECIFIC, _MOST_OF_A_KIND, _FEW_PARAMETERS = 6, 2, 15
 _ALIKE = 1.2  # as a ratio of the chi-squares that two rivals leave
 _MISFITS = {"poor_fit", "many_rejected", "residual_signature"}
@@ -106,6 +107,11 @@ def _is_understated(finding: Finding) -> bool:
     return finding.rival.widens_priors and finding.log_odds > 0.0
 
 
+def _sort(finding: Finding) -> tuple[str, bool]:
+    """A maneuver that was not flown is of the firings' kind, but they must not crowd it out."""
+    return finding.rival.fault.kind, finding.rival.known is None
+
+
 def _contenders(examination: Examination, mission: Mission) -> list[Finding]:
     """Return the best few. Those with few parameters come first, since many can mimic what is not linear."""
     worthy = [
@@ -117,7 +123,7 @@ def _contenders(examination: Examination, mission: Mission) -> list[Finding]:
     ]
     specific = list[Finding]()
     for finding in (each for each in worthy if each.rival.count <= _FEW_PARAMETERS):
-        if sum(each.rival.fault.kind == finding.rival.fault.kind for each in specific) < _MOST_OF_A_KIND:
+        if sum(_sort(each) == _sort(finding) for each in specific) < _MOST_OF_A_KIND:
             specific.append(finding)
     return [*specific[:_MOST_SPECIFIC], *[each for each in worthy if each.rival.count > _FEW_PARAMETERS][:1]]
 
@@ -148,13 +154,19 @@ def _by_fitting_each(trial: Trial, examination: Examination) -> Outcome | None:
     return Outcome(fits[0], named(leaders, scores, leaders[:1]))
 
 
+def _may_mimic_a_maneuver(examination: Examination) -> bool:
+    """Firings can cancel a listed maneuver, and take up besides whatever of that is not linear."""
+    shares = (examination.share_explained(each) for each in examination.findings if each.rival.known)
+    return examination.findings[0].rival.group == firings.GROUP and any(each > _NEARLY_ALL for each in shares)
+
+
 def contest(trial: Trial, examination: Examination) -> Outcome | None:
     """Return the rivals that hold, or None if no fit bears any out."""
     best = examination.findings[0]
     if best.rival.remedy and not _may_fit(best, trial.mission) and examination.is_explained:
         return only_named(examination)
     is_linear = best.harm_sigmas < _LINEAR_SIGMAS and not any(map(_is_understated, examination.findings[1:]))
-    if examination.is_explained and is_linear:
+    if examination.is_explained and is_linear and not _may_mimic_a_maneuver(examination):
         return _by_the_linearisation(trial, examination) or _by_fitting_each(trial, examination)
     outcome = _by_fitting_each(trial, examination)
     is_settled = outcome and outcome.trial and _is_at_the_noise(outcome.trial)

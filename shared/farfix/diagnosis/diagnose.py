@@ -64,9 +64,12 @@ def _pursued(trial: Trial) -> tuple[Trial, Trust]:
             named += [replace(each, is_fitted=False) for each in outcome.named] if outcome else []
             break
         trial, named = outcome.trial, named + outcome.named
-    # A correction of a firing that was found is no further cause, unless it could not be made.
-    rivals = [each for each in named if not (each.finding.rival.is_found and each.is_fitted)]
-    causes = {each.finding.rival.fault.subject: cause_of(each) for each in rivals}
+    causes = dict[str, Cause]()
+    for each in named:
+        rival = each.finding.rival
+        # A correction of something that was found is no further cause, unless it could not be made.
+        if not (each.is_fitted and (rival.is_found or (rival.words and rival.fault.subject in causes))):
+            causes[rival.fault.subject] = cause_of(each, trial)
     return trial, Trust(exposures=quick.exposures()).adding([*causes.values(), *Rejections(trial).causes()])
 
 

@@ -37,6 +37,14 @@ class Signature:
         return Signature(self.on_points @ matrix, self.on_state @ matrix)
 
 
+def _stretches(passes: Ints, used: Flags, chosen: Flags) -> Ints:
+    """Split passes at their rejected runs. A normal point that reached across one could not tell when a step came."""
+    points, stretches = np.flatnonzero(chosen), np.zeros(len(passes), dtype=np.int64)
+    points = points[np.argsort(passes[points], kind="stable")]
+    stretches[points] = np.cumsum(np.diff(2 * passes[points] + used[points], prepend=-1) != 0)
+    return stretches
+
+
 def _labels(passes: Ints, chosen: Flags, most: int) -> Ints:
     """Return each point's normal point. They shorten towards the newest, where a fault has had least time to show."""
     labels, size, first = np.zeros(len(passes), dtype=np.int64), -(-int(chosen.sum()) // most), 0
@@ -54,7 +62,7 @@ class NormalPoints:
     def __init__(self, trial: Trial, chosen: Flags, most: int) -> None:
         """`chosen` are the points that count, which may be more than the fit used."""
         self.trial, self.chosen, linearisation, observations = trial, chosen, trial.linearisation, trial.observations
-        labels = _labels(2 * observations.passes + linearisation.used, chosen, most)
+        labels = _labels(_stretches(observations.passes, linearisation.used, chosen), chosen, most)
         self._problem = linearisation.averaged(chosen, labels)
         self.averaging = averaging = self._problem.averaging
         members, starts = averaging.indices, averaging.indptr[:-1]
@@ -74,6 +82,7 @@ class NormalPoints:
         considered = self._as_equations(averaging @ linearisation.considered_effects)
         left, taken = self._problem.unexplained(np.column_stack([self._problem.residuals, considered]))
         self._considered = Nuisance.of(left[:, 1:])
+        self._by_considered = taken[:, 1:]
         self.residuals = self._considered.removed_from(left[:, :1])[:, 0]
         self.chi_square, self.freedom = float(self.residuals @ self.residuals), max(len(left) - len(taken), 1)
         self.has_rejected = bool(np.any(chosen & ~linearisation.used))
@@ -97,6 +106,10 @@ class NormalPoints:
         """Return what the fit and its considered errors leave of some effects, and what the estimates take up."""
         left, taken = self._problem.unexplained(self._as_equations(on_points))
         return self._considered.removed_from(left), taken
+
+    def root_of(self, columns: Ints) -> Floats:
+        """Return S with S S^T the covariance of some of the fit's parameters, with the considered errors."""
+        return np.hstack([self._problem.root_of(columns), self._by_considered[columns]])
 
     def of_shifts(self, shifts: Floats) -> Signature:
         """Take the shifts of the epoch state that forces have given by each of `wanted_s`, (times, 6, forces)."""

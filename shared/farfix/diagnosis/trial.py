@@ -75,6 +75,12 @@ class Trial:
         scales = self.model.part(Scales)
         return calibrate(scales.plan, self.solution, scales) if scales else None
 
+    def estimate_of(self, name: str) -> tuple[float, float]:
+        """Return a parameter's value, and its sigma with the considered errors."""
+        rows = self.solution.indices([name])
+        variance = self.solution.common.only(rows).whole_covariance[0, 0]
+        return float(self.solution.values[rows[0]]), float(np.sqrt(variance))
+
     def _cost(self, points: Flags) -> float:
         own = self.linearisation
         squares = np.square(np.nan_to_num(own.residuals / own.sigmas, nan=1e9)[points])

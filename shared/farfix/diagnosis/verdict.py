@@ -7,6 +7,8 @@ from farfix.core.wording import plus_minus, rounded
 from farfix.determination.trust import Cause, Trust, Verdict
 from farfix.diagnosis.contest import Named
 from farfix.diagnosis.rivals import firings, noise
+from farfix.diagnosis.trial import Trial
+from farfix.diagnosis.weighing import Finding, Words
 from farfix.mission.keys import Mission
 from farfix.models.biases.earth_orientation import accepts_predictions
 
@@ -148,34 +150,39 @@ def _evidence(named: Named) -> str:
     return evidence
 
 
-def cause_of(named: Named) -> Cause:
+def _plain_words(finding: Finding) -> Words:
+    fault, (size, sigma), accepting = finding.rival.fault, finding.size, finding.rival.accepting
+    advice = fault.advice
+    if accepting:
+        advice += f" To accept it as real and estimate it in every fit, set {accepting(finding)}."
+    if not fault.unit:
+        return Words(fault.subject, "", advice)
+    amount = f"Its size is {plus_minus(size, sigma) if sigma else rounded(size, 3)} {fault.unit}."
+    return Words(fault.subject, amount, advice, size, sigma)
+
+
+def cause_of(named: Named, last: Trial) -> Cause:
     finding, rival = named.finding, named.finding.rival
-    fault, (size, sigma) = rival.fault, finding.size
-    amount = f" Its size is {plus_minus(size, sigma) if sigma else rounded(size, 3)} {fault.unit}." * bool(fault.unit)
+    words = rival.words(finding, last if named.is_fitted else None) if rival.words else _plain_words(finding)
     done = (
-        (" It was estimated, so the solution and its sigmas allow for it.")
+        "It was estimated, so the solution and its sigmas allow for it."
         if named.is_fitted
-        else (" It was not estimated, so the solution does not allow for it.")
+        else "It was not estimated, so the solution does not allow for it."
     )
     return Cause(
-        fault.kind,
+        rival.fault.kind,
         _verdict(named),
-        f"The data {'may ' * bool(named.others)}show {fault.subject}.{amount}{done}",
+        " ".join(filter(None, [f"The data {'may ' * bool(named.others)}show {words.subject}.", words.amount, done])),
         _evidence(named),
-        fault.advice
-        + (
-            (f" To accept it as real and estimate it in every fit, set {rival.accepting(finding)}.")
-            if rival.accepting
-            else ""
-        ),
+        words.advice,
         named.is_fitted,
         rival.place,
         rival.time,
-        size=size if fault.unit else None,
-        sigma=sigma if fault.unit else None,
-        unit=fault.unit,
+        size=words.size,
+        sigma=words.sigma,
+        unit=rival.fault.unit,
         probability=named.probability,
-        shift=finding.shift,
+        shift=None if rival.alters_the_plan else finding.shift,
     )
 
 

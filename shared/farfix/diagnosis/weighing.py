@@ -26,6 +26,17 @@ _MOST_PARAMETERS_EXPOSED = 3
 
 
 @dataclass(frozen=True)
+class Words:
+    """What a cause says of its fault."""
+
+    subject: str
+    amount: str  # in whole sentences; '' if the subject says it
+    advice: str
+    size: float | None = None
+    sigma: float | None = None
+
+
+@dataclass(frozen=True)
 class Rival:
     """Its parameters are in the fault's unit."""
 
@@ -35,9 +46,12 @@ class Rival:
     remedy: Callable[[Mission, "Finding"], Mission] | None
     known: Signature | None = None  # a part of it whose size is not in question
     accepting: Callable[["Finding"], str] | None = None  # the line of a mission file that estimates it
+    # Takes the last fit, if that allows for it. If None, the fault's own words and the finding's size are enough.
+    words: Callable[["Finding", Trial | None], Words] | None = None
     place: str = ""
     time: str = ""
     log_weight: float = 0.0  # for one that was picked from many: the log of all their evidence, over its own
+    log_misfit: float = 0.0  # what equations of its own add to its log-likelihood. A new fit does not need them
     lowest: float = -math.inf  # that its one parameter can be
     size: Callable[["Finding"], tuple[float, float | None]] | None = None  # with its sigma, if not the estimate's
     column: int | None = None  # of the fit's parameter that it is an error of
@@ -45,6 +59,7 @@ class Rival:
     lasting_axes: str = ""  # of the acceleration in km/s^2 that it is, if that goes on after the data
     only_named_within: tuple[float, float] = (0.0, 0.0)  # sizes of its one parameter that are not fitted
     widens_priors: bool = False  # its remedy does that too, so only a new fit shows all that it explains
+    alters_the_plan: bool = False  # its remedy changes what follows the data, which its shift does not tell
     is_exposure: bool = True
     is_found: bool = False  # it corrects something that the diagnosis itself put into the mission
 
@@ -162,7 +177,7 @@ def log_share(kind: str, count: int = 1) -> float:
 def _finding(projected: Projected, evidence: Evidence, row: int, prior: float) -> Finding:
     return Finding(
         projected,
-        log_odds=float(evidence.log_factors[row]) + prior,
+        log_odds=float(evidence.log_factors[row]) + prior + projected.rival.log_misfit,
         charge=float(evidence.charges[row]) - prior,
         chi_square=float(evidence.chi_squares[row]),
         prior_sigma=float(evidence.prior_sigmas[row]),
@@ -183,7 +198,7 @@ def findings_of(points: NormalPoints, projected: Sequence[Projected]) -> list[Fi
             prior = log_share(rival.fault.kind, counts[rival.fault.kind]) + rival.log_weight
             estimate = evidence.estimates[row]
             is_plausible = estimate[0] > rival.lowest and np.abs(estimate).max() < _BEYOND * rival.fault.sizes[1]
-            if evidence.log_factors[row] + prior > _HOPELESS_LOG_ODDS and is_plausible:
+            if evidence.log_factors[row] + prior + rival.log_misfit > _HOPELESS_LOG_ODDS and is_plausible:
                 found.append(_finding(each, evidence, row, prior))
     found.sort(key=lambda each: -each.log_odds)
     by_group = defaultdict[str, list[int]](list)

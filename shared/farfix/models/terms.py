@@ -154,6 +154,15 @@ class Fault:
 
 
 @dataclass(frozen=True)
+class Setting:
+    """The key of a mission file that a candidate is an error of."""
+
+    parameter: str  # that estimates it
+    value: float  # that the mission has
+    advice: Callable[[float, float], str]  # given the value that the data want, and its sigma
+
+
+@dataclass(frozen=True)
 class Candidate:
     """An error that the diagnosis tries on a fit, whether or not the mission has a sigma for it."""
 
@@ -167,6 +176,7 @@ class Candidate:
     per_unit: float = 1.0  # how many of its own unit make one of the fault's
     # Returns a mission that estimates it, given its likely value and a sigma. If None, filter.also_estimate does.
     estimating: Callable[[Mission, float, float], Mission] | None = None
+    setting: Setting | None = None
 
     @property
     def name(self) -> str:

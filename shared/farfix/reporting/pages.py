@@ -13,10 +13,13 @@ from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from farfix.core.compiled import cache_folder
+from farfix.core.wording import quantity
 from farfix.reporting import answer, delivery
 from farfix.reporting.documents.solution import FORMAT_VERSION
 from farfix.reporting.documents.values import KIND_LABELS, PLANES, QUANTITIES, is_bias
 from farfix.reporting.trust_wording import (
+    EXPOSURE_CHECKS,
+    EXPOSURES_MEANING,
     MEANINGS,
     designed,
     fault_kinds,
@@ -99,7 +102,8 @@ def templates(*packages: str) -> jinja2.Environment:
     found.filters.update(verdict_of=verdict_of, fault_kinds=fault_kinds, particulars=particulars)
     found.filters.update(designed=designed, hazards_of=hazards_of, verdict_scope=verdict_scope)
     found.globals.update(asset=asset, format_version=FORMAT_VERSION, QUANTITIES=QUANTITIES, KINDS=list(KIND_LABELS))
-    found.globals.update(VERDICT_MEANINGS=MEANINGS, answer=answer, delivery=delivery)
+    found.globals.update(VERDICT_MEANINGS=MEANINGS, answer=answer, delivery=delivery, quantity=quantity)
+    found.globals.update(EXPOSURES_MEANING=EXPOSURES_MEANING, EXPOSURE_CHECKS=EXPOSURE_CHECKS)
     found.tests.update(bias=is_bias)
     return found
 

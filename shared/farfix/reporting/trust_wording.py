@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+from farfix.core.wording import move_words
+
 Document: TypeAlias = Mapping[str, Any]
 
 NOT_JUDGED = "not judged"
@@ -15,6 +17,25 @@ MEANINGS = {
 IMPACTS = ("impact", "impact_risk", "design_impact")
 HAZARDS = (*IMPACTS, "design_outside_corridor")  # the alarms that stand above the verdict
 VERDICT_SCOPE = "The verdict judges only the orbit solution. It does not approve the arrival or any maneuver."
+EXPOSURES_MEANING = (
+    "These are not findings: they are errors that this tracking could not reveal, so rule them out by other means."
+)
+# How to rule out an exposure of each kind.
+EXPOSURE_CHECKS = {
+    "unmodelled_delta_v": "Check the thruster telemetry. Later tracking or Delta-DOR would narrow it.",
+    "maneuver_time": "Check its time in telemetry. Doppler during the maneuver would narrow it.",
+    "doppler_bias": "Check the stations' frequencies and the spacecraft's spin.",
+    "time_tag_bias": "Check the stations' clocks and the files' time scale. Delta-DOR can narrow it.",
+    "range_offset": "Check the calibrations of the transponder's and the stations' delays.",
+    "angle_bias": "Check the antennas' pointing calibrations.",
+    "station_position": "Check the position against a survey.",
+    "earth_orientation": "Check that Earth's orientation is measured for these dates.",
+    "media": "Check the media calibrations.",
+    "quasar_position": "Check the position against a catalogue.",
+    "mass_or_area": "Check the mass and the areas.",
+    "small_forces": "Check the small forces against the thrusters' calibration.",
+    "missing_force": "Ask how large a leak or other force could be. A longer arc would narrow it.",
+}
 
 
 def verdict_of(solution: Document) -> str:
@@ -72,7 +93,7 @@ def _estimate(cause: Document) -> str:
 def _effect(cause: Document) -> str:
     if (km := cause.get("moves_prediction_km")) is None:
         return ""
-    return f"It moves the prediction by {_rounded(km, 3)} km, or {_rounded(cause['moves_prediction_sigmas'], 2)} sigma."
+    return f"It moves the prediction by {move_words(km, cause['moves_prediction_sigmas'])}."
 
 
 def particulars(cause: Document) -> list[tuple[str, str]]:

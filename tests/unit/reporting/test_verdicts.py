@@ -66,12 +66,15 @@ def test_the_summary_opens_with_the_verdict_and_each_cause_and_gives_the_two_lar
         "evidence Fitting it lowers chi-square by 412. "
         f"estimate 5.213 +- 0.31 mm/s, {MARKUP}, 2025-01-11T09:00:00 UTC. It is 80% likely, among the causes that the "
         "data cannot tell apart. The solution and its sigmas allow for it. "
-        "effect It moves the prediction by 1,470 km, or 23 sigma. "
+        "effect It moves the prediction by 1,500 km, or 23 times its sigma in that direction (63 km). "
         "to do List it under [[maneuvers]]. "
         "note The Doppler noise is correlated in time. [correlated_noise] "
         "evidence It lasts 600 s."
     )
     assert [each.message in exposures for each in EXPOSURES] == [True, True, False]
+    assert "These are not findings" in exposures
+    assert "by 12 km, or 2.1 times its sigma in that direction (5.9 km). Check the position against" in exposures
+    assert "up to 2.0 ms" in exposures
 
 
 def test_the_report_and_the_trajectory_files_say_the_verdict_and_names_stay_text(result):

@@ -13,13 +13,14 @@ from farfix.core.wording import plus_minus, rounded
 from farfix.diagnosis.normal_points import NormalPoints, Signature
 from farfix.diagnosis.rivals.time_search import Timing, timing_of, zoomed
 from farfix.diagnosis.trial import Trial
-from farfix.diagnosis.weighing import Finding, Rival, worst_unseen
+from farfix.diagnosis.weighing import Finding, Rival, Words, worst_unseen
 from farfix.dynamics.epoch_shifts import impulse_gains
 from farfix.estimation.hypotheses import Evidence, Nuisance, Terms, acceptable_chi_square, weigh
 from farfix.mission.keys import Maneuver, Mission
 from farfix.models.forces.impulses import impulse_names
 from farfix.models.terms import Fault
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
+from farfix.timekeeping.epochs import Epoch
 
 KIND, GROUP = "unmodelled_delta_v", "firings"
 SIZES_M_S = (1e-5, 1e3)
@@ -68,13 +69,19 @@ class _Firing:
     chi_square: float
 
 
+def _subject(times: list[str], timings: Sequence[Timing]) -> str:
+    if len(times) > 1:
+        return f"{len(times)} unmodelled velocity changes, at {listed(times)}"
+    return f"an unmodelled velocity change at {times[0]} (+- {rounded(timings[0].sigma_s)} s)"
+
+
 class FiringSearch:
     def __init__(self, points: NormalPoints, detail: int) -> None:
         """With a `detail` of 1 it only looks at its first times, which is enough to tell that there is nothing."""
         self._points, self._is_thorough = points, detail > 1
         self.times_s = trial_times_s(points, _TIMES * detail)
         self._signature = firing_signature(points, self.times_s)
-        left, self._taken = points.unexplained(self._signature.on_points)
+        left, self.taken = points.unexplained(self._signature.on_points)
         self.left = np.asfortranarray(left)  # in which order each firing's columns are quickest to weigh
         self._lefts = dict[bytes, Floats]()  # by their times, since a search for several comes back to the same
 
@@ -110,6 +117,11 @@ class FiringSearch:
         best = evidence(left := self.left_at(np.array([timing.time_s])))
         return _Firing(timing, float(best.prior_sigmas[0]), left, float(best.chi_squares[0]))
 
+    @cached_property
+    def first(self) -> _Firing:
+        """Return the likeliest firing, if there is only one."""
+        return self._beside([])
+
     def _several(self, first: _Firing) -> list[_Firing]:
         """Return more firings than one only if they leave nothing to explain, as they do not for a missing force."""
         firings, points = [first], self._points
@@ -132,13 +144,11 @@ class FiringSearch:
     def _rival(self, firings: Sequence[_Firing]) -> Rival:
         points, timings = self._points, [each.timing for each in firings]
         times = [points.when(each.time_s) for each in timings]
-        subject = f"an unmodelled velocity change at {times[0]} (+- {rounded(timings[0].sigma_s)} s)"
-        if len(firings) > 1:
-            subject = f"{len(firings)} unmodelled velocity changes, at {listed(times)}"
         return Rival(
-            Fault(KIND, subject, "m/s", SIZES_M_S, _ADVICE, GROUP),
+            Fault(KIND, _subject(times, timings), "m/s", SIZES_M_S, _ADVICE, GROUP),
             firing_signature(points, np.array([each.time_s for each in timings])),
             partial(_with_firings, timings),
+            words=partial(_words, timings),
             time=times[0],
             log_weight=sum(each.log_weight for each in timings),
             per_unit=1e-3,
@@ -148,7 +158,7 @@ class FiringSearch:
     def _least_seen(self) -> Iterator[Rival]:
         """Yield the firing that could do most harm unseen, of those that a whole pass of tracking follows."""
         points, count = self._points, len(self.times_s)
-        moved = points.trial.end.moved(self._signature.on_state, -self._taken).reshape(6, count, 3).swapaxes(0, 1)
+        moved = points.trial.end.moved(self._signature.on_state, -self.taken).reshape(6, count, 3).swapaxes(0, 1)
         harms = worst_unseen(points, self.left.T.reshape(count, 3, -1), moved, np.full(count, SIZES_M_S[1]))[1]
         newest = points.passes == points.passes[np.argmax(points.lasts_s)]
         early = self.times_s <= max(points.firsts_s[newest].min(), np.median(self.times_s))
@@ -158,7 +168,7 @@ class FiringSearch:
         yield Rival(Fault(KIND, subject, "m/s", SIZES_M_S, _ADVICE), signature, None, log_weight=-np.inf)
 
     def rivals(self) -> Iterator[Rival]:
-        yield self._rival([first := self._beside([])])
+        yield self._rival([first := self.first])
         if self._is_thorough and first.timing.log_factor > _WORTH_ANOTHER and (several := self._several(first)):
             yield self._rival(several)
         yield from self._least_seen()
@@ -180,20 +190,54 @@ def _with_firings(timings: Sequence[Timing], mission: Mission, finding: Finding)
     return mission.model_copy(update={"maneuvers": maneuvers})
 
 
+@dataclass(frozen=True)
+class _Sizes:
+    """Of a velocity change, each with its sigma. Tracking sees its part along the line of sight far the best."""
+
+    when: str
+    whole_m_s: tuple[float, float]
+    along_mm_s: tuple[float, float]
+
+    @staticmethod
+    def of(trial: Trial, epoch: Epoch, vector_m_s: Floats, covariance: Floats) -> "_Sizes":
+        nearest = int(np.argmin(np.abs(trial.linearisation.counts_s[1] - (epoch - trial.spans.zero))))
+        axes = vector_m_s / (np.linalg.norm(vector_m_s) or 1.0), 1e3 * trial.linearisation.line_of_sight(nearest)
+        whole, along = ((float(each @ vector_m_s), float(np.sqrt(abs(each @ covariance @ each)))) for each in axes)
+        return _Sizes(format_epoch(epoch, "UTC", 0), whole, along)
+
+    @staticmethod
+    def fitted(trial: Trial, maneuver: Maneuver) -> "_Sizes":
+        solution = trial.solution
+        rows = solution.indices(impulse_names(maneuver.name))
+        covariance = 1e6 * solution.common.only(rows).whole_covariance
+        return _Sizes.of(trial, parse_epoch(maneuver.epoch), 1e3 * solution.values[rows], covariance)
+
+
+def _words(timings: Sequence[Timing], finding: Finding, last: Trial | None) -> Words:
+    points = finding.points
+    if last:
+        added = last.mission.maneuvers[len(points.trial.mission.maneuvers) :][: len(timings)]
+        sizes = [_Sizes.fitted(last, each) for each in added]
+    else:
+        parts = zip(timings, finding.estimate.reshape(-1, 3), np.split(finding.root, len(timings)), strict=True)
+        sizes = [_Sizes.of(points.trial, points.zero + at.time_s, each, root @ root.T) for at, each, root in parts]
+    subject = _subject([each.when for each in sizes], timings)
+    whole = " and ".join(f"{plus_minus(*each.whole_m_s)} m/s" for each in sizes)
+    along = " and ".join(f"{plus_minus(*each.along_mm_s)} mm/s" for each in sizes)
+    if len(sizes) > 1:
+        amount = f"Along the line of sight they are {along}. Their whole sizes are {whole}."
+        return Words(subject, amount, _ADVICE.replace("the firing", "each firing"))
+    amount = f"Along the line of sight it is {along}, and its whole size is {whole}."
+    return Words(subject, amount, _ADVICE, *sizes[0].whole_m_s)
+
+
 def firing_alarms(trial: Trial) -> Iterator[Alarm]:
     """Yield one for each firing that has been fitted."""
-    solution, linearisation = trial.solution, trial.linearisation
     for maneuver in trial.found_maneuvers:
-        epoch, rows = parse_epoch(maneuver.epoch), solution.indices(impulse_names(maneuver.name))
-        direction = linearisation.line_of_sight(
-            int(np.argmin(np.abs(linearisation.counts_s[1] - (epoch - trial.spans.zero))))
-        )
-        size_mm_s = 1e6 * direction @ solution.values[rows]
-        sigma_mm_s = 1e6 * np.linalg.norm(direction @ solution.root[rows])
-        when = format_epoch(epoch, "UTC", 0)
+        sizes = _Sizes.fitted(trial, maneuver)
         message = (
-            f"Tracking shows a velocity change at {when} that no maneuver or small force accounts for: "
-            f"{plus_minus(float(size_mm_s), sigma_mm_s)} mm/s along the line of sight, positive away from Earth. It is "
-            f"estimated as a maneuver named {maneuver.name!r}."
+            f"Tracking shows a velocity change at {sizes.when} that no maneuver or small force accounts for: "
+            f"{plus_minus(*sizes.along_mm_s)} mm/s along the line of sight, positive away from Earth. It is estimated "
+            f"as a maneuver named {maneuver.name!r}, whose whole size is {plus_minus(*sizes.whole_m_s)} m/s."
         )
-        yield Alarm("unmodelled_delta_v", message, when, abs(float(size_mm_s)))
+        yield Alarm("unmodelled_delta_v", message, sizes.when, abs(sizes.along_mm_s[0]))

@@ -1,5 +1,6 @@
 """Listed maneuvers and burns that were early, late or never flown."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -7,21 +8,29 @@ from functools import partial
 import numpy as np
 
 from farfix.core.arrays import Floats
+from farfix.core.constants import DAY_S
+from farfix.core.wording import rounded, time_span
 from farfix.diagnosis.normal_points import NormalPoints, Signature
 from farfix.diagnosis.rivals import firings
 from farfix.diagnosis.rivals.firings import FiringSearch, firing_signature
-from farfix.diagnosis.rivals.time_search import timing_of, zoomed
-from farfix.diagnosis.weighing import Finding, Rival
+from farfix.diagnosis.rivals.moved_maneuver import Flown, MovedManeuver
+from farfix.diagnosis.trial import Trial
+from farfix.diagnosis.weighing import Finding, Rival, Words
 from farfix.dynamics.epoch_shifts import AccelerationShifts, impulse_gains
-from farfix.estimation.hypotheses import weigh
+from farfix.estimation.hypotheses import acceptable_chi_square
 from farfix.mission.keys import Maneuver, Mission
 from farfix.models.forces.burns import BurnKeys, BurnSettings
+from farfix.models.forces.impulses import impulse_names
+from farfix.models.forces.maneuver_times import delay_name
 from farfix.models.terms import Fault
 from farfix.timekeeping.calendar import format_epoch, parse_epoch
 
 _DELAYS_S = (1.0, 1e4)  # over which a delay is tried as linear
 _STEP_S = 0.5
 _LEAST_BURN_DELAY_S = 60.0
+_MOST_AHEAD_S = 2.0 * DAY_S  # of the data's end, for a maneuver that may have been flown within them
+_EXECUTION_SHARE = 0.1  # of its size: a loose sigma for a maneuver that has none
+_LOOSE = 5.0  # times an estimate's sigma, for an a priori sigma that lets the data speak
 
 
 def _changed(mission: Mission, name: str, **keys: object) -> Mission:
@@ -29,14 +38,40 @@ def _changed(mission: Mission, name: str, **keys: object) -> Mission:
     return mission.model_copy(update={"maneuvers": maneuvers})
 
 
-def _delayed(maneuver: Maneuver, known_s: float, mission: Mission, finding: Finding) -> Mission:
-    delay_s, sigma_s = _delay(known_s, finding)
+def _delayed(
+    maneuver: Maneuver, known_s: float, sigma_m_s: float | None, mission: Mission, finding: Finding
+) -> Mission:
+    delay_s, sigma_s = known_s + float(finding.estimate[0]), finding.size[1] or 0.0
     epoch = format_epoch(parse_epoch(maneuver.epoch) + delay_s, "TDB")
-    return _changed(mission, maneuver.name, epoch=epoch, sigma_epoch_s=max(abs(delay_s), 3.0 * sigma_s))
+    freed = {"sigma_m_s": sigma_m_s, "execution_errors": False} if sigma_m_s else {}
+    return _changed(mission, maneuver.name, epoch=epoch, sigma_epoch_s=max(abs(delay_s), 3.0 * sigma_s), **freed)
 
 
-def _delay(known_s: float, finding: Finding) -> tuple[float, float]:
-    return known_s + float(finding.estimate[0]), float(np.linalg.norm(finding.root))
+def _named(name: str, mission: Mission) -> Maneuver | None:
+    return next((each for each in mission.maneuvers if each.name == name), None)
+
+
+def _delay_words(maneuver: Maneuver, finding: Finding, last: Trial | None) -> Words:
+    """The delay is from the epoch that the inputs give, however many fits it took to find."""
+    name, (delay_s, sigma_s) = maneuver.name, finding.size
+    stated = _named(name, finding.points.trial.model.stated_mission) or maneuver
+    listed, flown, more = parse_epoch(stated.epoch), parse_epoch(maneuver.epoch) + delay_s, ""
+    if last and (fitted := _named(name, last.mission)) and fitted.sigma_epoch_s:
+        delay_s, sigma_s = last.estimate_of(delay_name(name))
+        # The fit's delay acts through the design's vector, which is not quite the one that was flown.
+        flown, sigma_s = parse_epoch(fitted.epoch) + delay_s, math.hypot(sigma_s, _EXECUTION_SHARE * delay_s)
+        if fitted.sigma_m_s != stated.sigma_m_s:
+            more = f" It also differs from its design, so give it sigma_m_s = {fitted.sigma_m_s:.2g}."
+    delay_s, sigma_s = flown - listed, sigma_s or 0.0
+    subject = (
+        f"that the maneuver {name} was flown {time_span(abs(delay_s))} {'later' if delay_s > 0.0 else 'earlier'} than "
+        f"listed, at {format_epoch(flown, 'UTC', 0)} (+- {rounded(sigma_s)} s)"
+    )
+    advice = (
+        f"{finding.rival.fault.advice} If the data are right, give {name} epoch = "
+        f'"{format_epoch(flown, listed.scale, 1)}" and sigma_epoch_s = {math.ceil(_LOOSE * sigma_s)}.{more}'
+    )
+    return Words(subject, "", advice, delay_s, sigma_s)
 
 
 def _unflown(maneuver: Maneuver, mission: Mission, _finding: Finding) -> Mission:
@@ -52,59 +87,70 @@ def _per_second_late(points: NormalPoints, time_s: float, delta_v_m_s: Floats) -
     )
 
 
-def _far_off(rival: Rival, points: NormalPoints, maneuver: Maneuver, search: FiringSearch, unflown: Signature) -> Rival:
-    """Return the rival about the likeliest time of all, for a delay that is too long to be linear."""
-    listed_s, delta_v_m_s = parse_epoch(maneuver.epoch) - points.zero, np.array(maneuver.delta_v_m_s)
-    without = points.residuals - points.unexplained(unflown.on_points)[0][:, 0]
+def _far_off(late: Rival, points: NormalPoints, maneuver: Maneuver, search: FiringSearch) -> Iterator[Rival]:
+    """Yield it as flown at the likeliest time of all. One that is held at its design may have missed that too."""
+    listed_s, design_m_s = parse_epoch(maneuver.epoch) - points.zero, np.array(maneuver.delta_v_m_s)
+    table, names = points.trial.model.parameters, impulse_names(maneuver.name)
+    columns = table.constant[np.isin(np.array(table.names)[table.constant], names)]
+    is_ahead = listed_s >= points.span_s[1]
 
-    def evidence(left: Floats) -> Floats:
-        residuals = without - (left.reshape(len(left), -1, 3) @ delta_v_m_s).T
-        none = np.zeros((len(residuals), 1, len(left)))
-        return weigh(none, residuals, np.ones(2), points.chi_square, points.freedom).log_factors
+    def rival(flown: Flown, sigma_m_s: float | None = None) -> Rival:
+        delay_s = flown.time_s - listed_s
+        return replace(
+            late,
+            signature=flown.change.times(np.zeros((1, 1))),
+            known=flown.change,
+            remedy=partial(_delayed, maneuver, delay_s, sigma_m_s),
+            size=lambda _: (delay_s, flown.sigma_s),
+            log_weight=flown.log_weight,
+            log_misfit=flown.log_misfit,
+            alters_the_plan=is_ahead,
+        )
 
-    times_s, logs = zoomed(search.times_s, evidence(search.left), lambda more_s: evidence(search.left_at(more_s)))
-    timing = timing_of(times_s, logs, lambda each_s: np.arcsinh((each_s - listed_s) / _DELAYS_S[0]))
-    flown = firing_signature(points, np.array([timing.time_s])).times(delta_v_m_s[:, None])
-    return replace(
-        rival,
-        fault=replace(rival.fault, sizes=(timing.sigma_s, 2.0 * timing.sigma_s)),
-        signature=_per_second_late(points, timing.time_s, delta_v_m_s),
-        known=Signature.join([flown, unflown]).times(np.ones((2, 1))),
-        remedy=partial(_delayed, maneuver, timing.time_s - listed_s),
-        size=partial(_delay, timing.time_s - listed_s),
-        log_weight=timing.log_weight,
+    yield rival(MovedManeuver(points, listed_s, design_m_s, columns if len(columns) else None).likeliest(search))
+    if not len(columns) and (is_ahead or search.first.chi_square > acceptable_chi_square(points.freedom)):
+        sigma_m_s = _EXECUTION_SHARE * float(np.linalg.norm(design_m_s))
+        flown = MovedManeuver(points, listed_s, design_m_s, None, sigma_m_s).likeliest(search)
+        # An error of execution alone is one firing, at the listed time.
+        if is_ahead or flown.chi_square < 0.5 * search.first.chi_square:
+            yield rival(flown, sigma_m_s)
+
+
+def _never_flown(late: Rival, points: NormalPoints, maneuver: Maneuver) -> Rival:
+    name, time_s, delta_v_m_s = maneuver.name, parse_epoch(maneuver.epoch) - points.zero, np.array(maneuver.delta_v_m_s)
+    unflown = firing_signature(points, np.array([time_s])).times(-delta_v_m_s[:, None])
+    advice = f"If it was cancelled, take {name} out of the inputs. If it comes after the data, correct its epoch."
+    return Rival(
+        Fault(firings.KIND, f"that the maneuver {name} was not flown", "m/s", (1.0, 1.0), advice),
+        unflown.times(np.zeros((1, 1))),
+        None if late.is_found else partial(_unflown, maneuver),
+        known=unflown,
+        place=name,
+        time=late.time,
+        size=lambda _: (float(np.linalg.norm(delta_v_m_s)), None),
     )
 
 
 def _impulse_rivals(points: NormalPoints, maneuver: Maneuver, search: FiringSearch | None) -> Iterator[Rival]:
     time_s, delta_v_m_s = parse_epoch(maneuver.epoch) - points.zero, np.array(maneuver.delta_v_m_s)
-    if not (points.wanted_s.min() + _STEP_S < time_s < points.span_s[1] and delta_v_m_s.any()):
+    if not (points.wanted_s.min() + _STEP_S < time_s < points.span_s[1] + _MOST_AHEAD_S and delta_v_m_s.any()):
         return
-    name, when, is_found = maneuver.name, points.when(time_s), maneuver in points.trial.found_maneuvers
-    advice = f"Check the maneuver's time and its time scale (UTC or TDB), and correct the epoch of {name}."
+    name, is_found = maneuver.name, maneuver in points.trial.found_maneuvers
+    advice = "Check the maneuver's time and its time scale (UTC or TDB)."
     late = Rival(
-        Fault("maneuver_time", f"a timing error (positive if late) in the maneuver {name}", "s", _DELAYS_S, advice),
-        _per_second_late(points, time_s, delta_v_m_s),
-        partial(_delayed, maneuver, 0.0),
+        Fault("maneuver_time", f"a timing error in the maneuver {name}", "s", _DELAYS_S, advice),
+        _per_second_late(points, min(time_s, points.span_s[1] - _STEP_S), delta_v_m_s),
+        partial(_delayed, maneuver, 0.0, None),
+        words=partial(_delay_words, maneuver),
         place=name,
-        time=when,
+        time=points.when(time_s),
         is_exposure=not is_found,
         is_found=is_found,
     )
-    yield late
-    if search:
-        unflown = firing_signature(points, np.array([time_s])).times(-delta_v_m_s[:, None])
-        yield _far_off(late, points, maneuver, search, unflown)
-        subject, advice = f"that the maneuver {name} was never flown", f"If that is so, take {name} out of the inputs."
-        yield Rival(
-            Fault(firings.KIND, subject, "m/s", (1.0, 1.0), advice),
-            unflown.times(np.zeros((1, 1))),
-            None if is_found else partial(_unflown, maneuver),
-            known=unflown,
-            place=name,
-            time=when,
-            size=lambda _: (float(np.linalg.norm(delta_v_m_s)), None),
-        )
+    if time_s < points.span_s[1]:
+        yield late
+        yield from [_never_flown(late, points, maneuver)] if search else ()
+    yield from _far_off(late, points, maneuver, search) if search else ()
 
 
 def _freed(burn: BurnSettings, mission: Mission, _finding: Finding) -> Mission:

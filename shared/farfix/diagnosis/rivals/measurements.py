@@ -8,10 +8,12 @@ from functools import partial
 import numpy as np
 
 from farfix.core.arrays import Ints, groups
+from farfix.core.wording import plus_minus
 from farfix.diagnosis.normal_points import NormalPoints, Signature
-from farfix.diagnosis.weighing import Finding, Rival
+from farfix.diagnosis.trial import Trial
+from farfix.diagnosis.weighing import Finding, Rival, Words
 from farfix.mission.keys import Mission
-from farfix.models.terms import Candidate, Fault
+from farfix.models.terms import Candidate, Fault, Setting
 from farfix.tracking.points import pass_name
 
 _FEWEST_EARLIER_PASSES, _FEWEST_FOR_A_DRIFT, _MOST_BAD_RUNS = 2, 2, 20
@@ -31,6 +33,14 @@ def _accepting(candidates: Sequence[Candidate], finding: Finding) -> str:
     return f"filter.also_estimate = {{ {', '.join(entries)} }}"
 
 
+def _setting_words(setting: Setting, finding: Finding, last: Trial | None) -> Words:
+    fault, (size, sigma) = finding.rival.fault, finding.size
+    value, sigma = last.estimate_of(setting.parameter) if last else (setting.value + size, sigma or 0.0)
+    size, beyond = value - setting.value, f", beyond the stated {setting.value:g} {fault.unit}" * bool(setting.value)
+    amount = f"Its size is {plus_minus(size, sigma)} {fault.unit}{beyond}."
+    return Words(fault.subject, amount, setting.advice(value, sigma), size, sigma)
+
+
 def measurement_rivals(points: NormalPoints) -> Iterator[Rival]:
     by_fault = defaultdict[Fault, list[tuple[Candidate, int]]](list)
     candidates, effects = points.trial.candidates
@@ -44,7 +54,13 @@ def measurement_rivals(points: NormalPoints) -> Iterator[Rival]:
             signature = Signature(scaled, np.zeros((6, len(own))))
             accepting = None if own[0].estimating else partial(_accepting, own)
             yield Rival(
-                fault, signature, partial(_estimating, own), accepting=accepting, place=own[0].place, per_unit=per_unit
+                fault,
+                signature,
+                partial(_estimating, own),
+                accepting=accepting,
+                words=partial(_setting_words, own[0].setting) if own[0].setting else None,
+                place=own[0].place,
+                per_unit=per_unit,
             )
 
 

@@ -57,7 +57,7 @@ def _candidates(_mission: Mission, observations: ArcObservations) -> Iterator[Ca
     everywhere = ("", (), np.full(len(observations.sites), True))
     for place, names, own in [*places, *[everywhere] * (len(places) > 1)]:
         where, is_all = f"at {place or 'all stations'}", bool(own.all())
-        advice = "Check the station's frequencies. If the spacecraft spins, give its rate in spacecraft.spin_rpm."
+        advice = "Check the station's frequencies." + " If the spacecraft spins, check spacecraft.spin_rpm." * is_all
         subject, group = f"a Doppler bias {where}", "Doppler bias" * is_all
         doppler = Fault("doppler_bias", subject, "mm/s", (0.003, 1e4), advice, group)
         advice = "Check spacecraft.transponder_delay_s, inputs.range_correction and the stations' delays."

@@ -7,16 +7,18 @@ axis, and both links have the same polarisation. The wobble of an antenna that i
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from farfix.core.arrays import Floats
 from farfix.core.constants import C_KM_S
+from farfix.core.wording import plus_minus
 from farfix.mission.keys import Mission, Spacecraft
 from farfix.mission.values import Number, SigmaOrFixed
 from farfix.models.parameters import Parameter
 from farfix.models.signal_paths import SignalPaths
-from farfix.models.terms import Bias, Candidate, Fault, Term
+from farfix.models.terms import Bias, Candidate, Fault, Setting, Term
 from farfix.tracking.observations import ArcObservations
 
 
@@ -66,8 +68,19 @@ def _estimating(mission: Mission, more_rpm: float, sigma_rpm: float) -> Mission:
     return mission.model_copy(update={"spacecraft": spinning})
 
 
-def _candidates(_mission: Mission, _observations: ArcObservations) -> Iterator[Candidate]:
-    advice = "If the spacecraft spins, give its rate in spacecraft.spin_rpm. If not, check the frequencies."
+def _advice(stated_rpm: float, rate_rpm: float, sigma_rpm: float) -> str:
+    rate = plus_minus(rate_rpm, sigma_rpm).split()[0]
+    setting = f"set spacecraft.spin_rpm = {rate}. A positive rate lowers the received frequency"
+    if not stated_rpm:
+        return f"If the spacecraft spins, {setting}. If it does not, check the frequencies."
+    if abs(rate_rpm) < 3.0 * sigma_rpm:
+        return f"The data show none of the stated spin of {stated_rpm:g} rpm. Set spacecraft.spin_rpm = 0."
+    wrong = "has the wrong sign" if stated_rpm * rate_rpm < 0.0 else "is not what the data show"
+    return f"The stated spin of {stated_rpm:g} rpm {wrong}. If the frequencies are right, {setting}."
+
+
+def _candidates(mission: Mission, _observations: ArcObservations) -> Iterator[Candidate]:
+    stated_rpm, advice = SpinKeys.of(mission).spacecraft.spin_rpm, "Check spacecraft.spin_rpm and the frequencies."
     fault = Fault(
         "doppler_bias",
         "a Doppler bias like that of a spinning spacecraft",
@@ -76,7 +89,8 @@ def _candidates(_mission: Mission, _observations: ArcObservations) -> Iterator[C
         advice,
         "Doppler bias",
     )
-    yield Candidate(fault, "spin", "rpm", _per_rpm, estimating=_estimating)
+    setting = Setting("spin_rpm", stated_rpm, partial(_advice, stated_rpm))
+    yield Candidate(fault, "spin", "rpm", _per_rpm, estimating=_estimating, setting=setting)
 
 
 TERM = Term(
