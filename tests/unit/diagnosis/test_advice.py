@@ -67,7 +67,7 @@ def test_each_of_two_firings_has_the_same_two_sizes_in_the_cause_and_in_its_alar
         f"line of sight they are {along[0]} and {along[1]}. Their whole sizes are {whole[0]} and {whole[1]}."
         in cause.message
     )
-    assert cause.size is None
+    assert cause.size > 0.0 and cause.sigma > 0.0  # of them all together, for programs that read it
 
 
 @pytest.mark.parametrize(

@@ -226,7 +226,7 @@ def _words(timings: Sequence[Timing], finding: Finding, last: Trial | None) -> W
     along = " and ".join(f"{plus_minus(*each.along_mm_s)} mm/s" for each in sizes)
     if len(sizes) > 1:
         amount = f"Along the line of sight they are {along}. Their whole sizes are {whole}."
-        return Words(subject, amount, _ADVICE.replace("the firing", "each firing"))
+        return Words(subject, amount, _ADVICE.replace("the firing", "each firing"), *finding.size)
     amount = f"Along the line of sight it is {along}, and its whole size is {whole}."
     return Words(subject, amount, _ADVICE, *sizes[0].whole_m_s)
 
