@@ -56,6 +56,7 @@ from support import (
 from validation.test_oracles import about_earth, loop_tables
 
 ORACLE, PEERS = DATA / "oracle", Path(__file__).with_name("peers")
+_AS_SIMULATED = "dynamics.automatic_forces=false"  # or the fit is not clean, since the truth lacks those forces
 CASES = {"dsn_cruise": ORACLE / "dsn-cruise", "stardust": STARDUST, "odyssey": ODYSSEY}
 
 
@@ -157,7 +158,7 @@ def diagnosis_rows():
         "MESSENGER": (EXAMPLES / "messenger_venus.toml", MESSENGER),
         "MGS": (DATA / "orbiters" / "mgs_1999" / "mission.toml",),
         "the Mars approach": (DATA / "faults" / "mars-approach" / "mission.toml",),
-        "Orekit's cislunar flight": (DATA / "orekit" / "cislunar" / "mission.toml",),
+        "Orekit's cislunar flight": (DATA / "orekit" / "cislunar" / "mission.toml", None, [_AS_SIMULATED]),
         **{name: (EXAMPLES / f"{name}.toml", folder) for name, folder in CASES.items()},
     }
     for name, paths in cases.items():

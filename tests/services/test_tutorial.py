@@ -64,7 +64,11 @@ def test_the_demo_runs_its_missions_and_meets_their_truths(tmp_path):
     solutions = [json.loads(path.read_text()) for path in tmp_path.glob("demo/*/solution.json")]
     assert [(each["simulated"], each["converged"]) for each in solutions] == [(True, True)] * 3
     alarms = {each["spacecraft"]: alarms_of(each) for each in solutions}
-    assert alarms == {"DEMO-STARDUST": [], "DEMO-ODYSSEY": ["outside_corridor", "design_outside_corridor"], "DEMO-MARS": []}
+    assert alarms == {
+        "DEMO-STARDUST": [],
+        "DEMO-ODYSSEY": ["outside_corridor", "design_outside_corridor"],
+        "DEMO-MARS": [],
+    }
     assert (printed.count("The simulated truth is"), "TCM-4" in printed) == (3, True)
     lines = map(json.loads, (tmp_path / "demo" / "services.log").read_text().splitlines())
     assert ("filter-2", "fit: done") in [(each["service"], each["message"]) for each in lines]

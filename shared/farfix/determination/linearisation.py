@@ -109,9 +109,9 @@ class Linearisation:
         return self._iteration.problem.partials
 
     @property
-    def considered_effects(self) -> Floats:
-        """Return what one sigma of each considered parameter adds to the points."""
-        return np.asarray(np.multiply(*self._iteration.considered))
+    def considered(self) -> tuple[Floats, Floats]:
+        """Return the points' partials by the considered parameters, and their sigmas."""
+        return self._iteration.considered
 
     def state_partials(self, epoch: Epoch) -> Floats:
         return self._iteration.state_partials(epoch)

@@ -79,7 +79,11 @@ class NormalPoints:
         # The times for which `of_shifts` wants shifts: the normal points', the epoch, and the end of the data.
         self.wanted_s = np.append(self.times_s, [spans.epoch - spans.zero, spans.data_end - spans.zero])
 
-        considered = self._as_equations(averaging @ linearisation.considered_effects)
+        partials, sigmas = linearisation.considered
+        effects = np.zeros((averaging.shape[0], len(sigmas)))
+        for column, sigma in enumerate(sigmas):  # one at a time, since a product of them all would copy them
+            effects[:, column] = averaging @ partials[:, column] * sigma
+        considered = self._as_equations(effects)
         left, taken = self._problem.unexplained(np.column_stack([self._problem.residuals, considered]))
         self._considered = Nuisance.of(left[:, 1:])
         self._by_considered = taken[:, 1:]
