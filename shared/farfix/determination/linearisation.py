@@ -131,11 +131,14 @@ class Linearisation:
     def chi_square(self) -> float:
         return float(np.sum(np.square(self.weights * np.nan_to_num(self.residuals)))) + self.prior_squares()
 
-    def effects(self, candidates: Iterable[Candidate]) -> Floats:
+    def effects(self, candidates: Sequence[Candidate]) -> Floats:
         """Return a column for each."""
         lent, paths = self._iteration.loan.candidates, self._iteration.paths
-        columns = np.array([lent[each.name] if each.name in lent else each.effect(paths) for each in candidates]).T
-        return np.where(np.isfinite(columns), columns, 0.0)
+        columns = np.empty((len(self.sigmas), len(candidates)))
+        for column, each in zip(columns.T, candidates, strict=True):
+            effect = lent[each.name] if each.name in lent else each.effect(paths)
+            column[:] = np.where(np.isfinite(effect), effect, 0.0)
+        return columns
 
     def unexplained(self, effects: Floats) -> tuple[Floats, Floats]:
         """Return what the fit would leave of some effects on the points, and what it would take into its estimates."""

@@ -25,6 +25,9 @@ def _read(path: Path) -> dict[str, Any]:
         document: dict[str, Any] = json.loads(read_file(path).content)
         trial = templates().from_string('{% from "changes.html" import since_section %}{{ since_section(since) }}')
         trial.render(since=since_document(document, document, None))
+    except json.JSONDecodeError as error:
+        problem = f"cannot be read as a solution, since it is not valid JSON at line {error.lineno}. {way_out}"
+        raise InputError(problem, file=str(path)) from error
     except (InputError, *_FAULTS) as error:
         raise InputError(f"cannot be read as a solution. {way_out}", file=str(path)) from error
     return document

@@ -9,6 +9,7 @@ from farfix.core.arrays import Floats, Ints
 from farfix.timekeeping.calendar import format_stamps
 from farfix.tracking.residuals import Residuals, unit_of
 
+_ROWS_AT_ONCE = 4096
 COLUMNS = (
     *("time", "kind", "receiver", "transmitter", "band", "count_s", "pass"),
     *("elevation_deg", "prefit", "postfit", "sigma", "unit", "used", "reason", "sep_deg", "postfit_hz"),
@@ -38,7 +39,7 @@ def _chosen(texts: list[str], numbers: Ints) -> list[str]:
     return [texts[number] for number in numbers.tolist()]
 
 
-def write_residuals(residuals: Residuals) -> bytes:
+def _lines(residuals: Residuals) -> bytes:
     points, links, is_range = residuals.points, residuals.points.links, residuals.points.of_kind("range")
     observed = np.full(len(is_range), np.nan) if residuals.observed is None else residuals.observed
     paths = [
@@ -60,4 +61,11 @@ def write_residuals(residuals: Residuals) -> bytes:
         _numbers(np.where(is_range, observed, np.nan), 6),
         _numbers(np.where(is_range, np.nan, observed), 10),
     )
-    return "\n".join(map(",".join, (COLUMNS, *zip(*columns, strict=True), ()))).encode()
+    return "\n".join(map(",".join, (*zip(*columns, strict=True), ()))).encode()
+
+
+def write_residuals(residuals: Residuals) -> bytes:
+    """It takes some rows at a time, since their cells take many times the memory of the file."""
+    rows = np.arange(len(residuals.points.times))
+    parts = (residuals.only(rows[first : first + _ROWS_AT_ONCE]) for first in range(0, len(rows), _ROWS_AT_ONCE))
+    return b"".join([",".join(COLUMNS).encode() + b"\n", *map(_lines, parts)])
