@@ -187,6 +187,7 @@ def iterate(
             usable = reasons.clear[observations.rows]
         if taken and (confirmed := taken.confirmed_by(iteration, usable & admitted)):
             iteration, step = confirmed
+            taken.iteration.free_partials()
         elif edits_left:
             selection, step = edited(model, iteration, sigmas, usable & admitted)
             if is_rough and step.size < _NEARLY_LINEAR:
