@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from farfix.core.errors import FarfixError
-from farfix_services.cli import missions, planning, serving, solving, trajectories, trials, upkeep
+from farfix_services.cli import acts, missions, planning, serving, solving, trajectories, trials, upkeep
 from farfix_services.cli.help import CommandsByTask
 from farfix_services.cli.layout import columns_of, printable, wrapped
 
@@ -40,7 +40,7 @@ def _options(
     pass
 
 
-for _module in (solving, planning, trajectories, trials, serving, missions, upkeep):
+for _module in (solving, planning, trajectories, trials, serving, missions, acts, upkeep):
     app.add_typer(_module.commands)
 
 

@@ -1,4 +1,4 @@
-"""The commands for standing missions."""
+"""The commands that feed a standing mission, and that show and fetch its results."""
 
 import contextlib
 import json
@@ -32,9 +32,9 @@ from farfix_services.cli.planning import (
     names_a_trajectory,
     print_predicts,
 )
+from farfix_services.cli.standing_options import Note, Solution, Spacecraft, Start, Stop, Wait, client_of
 from farfix_services.cli.status_display import (
     print_json,
-    show_act,
     show_history,
     show_live,
     show_outcome,
@@ -46,25 +46,9 @@ from farfix_services.cli.verdict_display import require_good, require_no_impact
 from farfix_services.runtime.settings import DEFAULT_PORT_BASE
 
 if TYPE_CHECKING:
-    from farfix_services.client import Client
+    pass
 
 commands = typer.Typer()
-Spacecraft = Annotated[str, typer.Argument(help="The spacecraft.name of a registered mission.")]
-Solution = Annotated[
-    str, typer.Argument(help="A solution's id, or a registered mission's name for its current solution.")
-]
-Firing = Annotated[str, typer.Argument(help="The firing's name, as 'farfix status' shows it.")]
-Note = Annotated[str, typer.Option(metavar="TEXT", help="Your reason, which the journal records.")]
-Wait = Annotated[bool, typer.Option("--wait", help="Wait for the fit, and fail unless it is good.")]
-_TIME = 'such as "2025-01-10T06:00:00 UTC".'
-Start = Annotated[str, typer.Option(metavar="TIME", help=f"The start of the span, {_TIME}")]
-Stop = Annotated[str, typer.Option(metavar="TIME", help="The end of the span.")]
-
-
-def _client(server: str | None, port_base: int, tls_ca: Path | None, patience_s: float) -> "Client":
-    from farfix_services.client import Client
-
-    return Client(server, port_base, tls_ca=tls_ca, patience_s=patience_s)
 
 
 def _connection_flags(server: str | None, port_base: int, tls_ca: Path | None) -> list[object]:
@@ -90,7 +74,7 @@ def register(
 
     A registered mission is also called a standing mission. Register it again to change its settings.
     """
-    with _client(server, port_base, tls_ca, patience) as client:
+    with client_of(server, port_base, tls_ca, patience) as client:
         answer = client.register(mission, data=data, overrides=overrides or (), note=note)
         show_receipts(answer.receipts, f"{answer.spacecraft} {'was' if answer.already_known else 'is'} registered")
         if wait or strict:
@@ -109,7 +93,7 @@ def deliver(
     patience: Patience = 60.0,
 ) -> None:
     """Send new tracking or other files to a registered mission."""
-    with _client(server, port_base, tls_ca, patience) as client:
+    with client_of(server, port_base, tls_ca, patience) as client:
         show_receipts(client.deliver(spacecraft, *files))
         if wait or strict:
             show_outcome(client.wait(spacecraft), _connection_flags(server, port_base, tls_ca), strict=strict)
@@ -127,7 +111,7 @@ def stream(
     patience: Patience = 600.0,
 ) -> None:
     """Send live TRK-2-34 records from standard input."""
-    with _client(server, port_base, tls_ca, patience) as client:
+    with client_of(server, port_base, tls_ca, patience) as client:
         skipped_bytes = 0
         for answer in client.stream(spacecraft, iter(partial(os.read, 0, 2**16), b""), flush_s=flush):
             if answer.HasField("receipt"):
@@ -151,7 +135,7 @@ def live(
 
     The residuals and the velocity change are printed as CSV, and alarms go to standard error.
     """
-    with _client(server, port_base, tls_ca, patience) as client, contextlib.suppress(KeyboardInterrupt):
+    with client_of(server, port_base, tls_ca, patience) as client, contextlib.suppress(KeyboardInterrupt):
         show_live(each.update for each in client.live(spacecraft, 0 if past else None, until_now=past))
 
 
@@ -168,7 +152,7 @@ def status(
 
     Jobs that failed repeatedly and were set aside (parked) are listed too.
     """
-    with _client(server, port_base, tls_ca, patience) as client:
+    with client_of(server, port_base, tls_ca, patience) as client:
         found = client.status(spacecraft)
     if as_json:
         print_json(found)
@@ -189,7 +173,7 @@ def history(
     patience: Patience = 60.0,
 ) -> None:
     """List a mission's journal: files, operator actions and fits."""
-    with _client(server, port_base, tls_ca, patience) as client:
+    with client_of(server, port_base, tls_ca, patience) as client:
         for entry in client.history(spacecraft, after):
             (print_json if as_json else show_history)(entry)
 
@@ -212,7 +196,7 @@ def fetch(
     """Download the output files of a solution or a battery."""
     from farfix_services.runtime.verdicts import judgement
 
-    with _client(server, port_base, tls_ca, patience) as client:
+    with client_of(server, port_base, tls_ca, patience) as client:
         solution = client.solution_id(solution)  # once, since another may become current meanwhile
         print(*(out / name for name in client.download(solution, out, names=only or ())), sep="\n")
         if strict:
@@ -256,201 +240,6 @@ def predicts(
         trajectory = load_trajectory(Path(solution), mission, data, overrides, naif_id, span)
         print_predicts(trajectory, station, span, step, mask, view_periods=view_periods)
         return
-    with _client(server, port_base, tls_ca, patience) as client:
+    with client_of(server, port_base, tls_ca, patience) as client:
         answer = client.predicts(solution, station, start=start, stop=stop, step_s=step, mask_deg=mask)
     show_predicts(answer, view_periods=view_periods)
-
-
-@commands.command()
-def exclude(
-    spacecraft: Spacecraft,
-    station: Annotated[str, typer.Option(metavar="NAME", help="Only this station's tracking.")] = "",
-    kind: Annotated[
-        str, typer.Option("--kind", metavar="KIND", help="Only this data type, such as range or doppler_2way.")
-    ] = "",
-    start: Start = "",
-    stop: Stop = "",
-    note: Note = "",
-    port_base: PortBase = DEFAULT_PORT_BASE,
-    server: Server = None,
-    tls_ca: TlsCa = None,
-    patience: Patience = 60.0,
-) -> None:
-    """Leave a pass, or any span of tracking, out of later fits."""
-    with _client(server, port_base, tls_ca, patience) as client:
-        show_act(client.exclude(spacecraft, station=station, kind=kind, start=start, stop=stop, note=note))
-
-
-@commands.command()
-def withdraw(
-    spacecraft: Spacecraft,
-    file: Annotated[str, typer.Argument(help="The file's name, as it was delivered.")],
-    note: Note = "",
-    port_base: PortBase = DEFAULT_PORT_BASE,
-    server: Server = None,
-    tls_ca: TlsCa = None,
-    patience: Patience = 60.0,
-) -> None:
-    """Leave a delivered file out of later fits."""
-    with _client(server, port_base, tls_ca, patience) as client:
-        show_act(client.withdraw(spacecraft, file, note=note))
-
-
-@commands.command()
-def undo(
-    spacecraft: Spacecraft,
-    entry: Annotated[int, typer.Argument(min=1, max=2**63, help="The number of the journal entry to undo.")],
-    note: Note = "",
-    port_base: PortBase = DEFAULT_PORT_BASE,
-    server: Server = None,
-    tls_ca: TlsCa = None,
-    patience: Patience = 60.0,
-) -> None:
-    """Undo an exclusion, a withdrawal or a decision on a firing.
-
-    'farfix history' gives the numbers of the journal's entries.
-    """
-    with _client(server, port_base, tls_ca, patience) as client:
-        show_act(client.undo(spacecraft, entry, note=note))
-
-
-@commands.command()
-def confirm(
-    spacecraft: Spacecraft,
-    firing: Firing,
-    note: Note = "",
-    port_base: PortBase = DEFAULT_PORT_BASE,
-    server: Server = None,
-    tls_ca: TlsCa = None,
-    patience: Patience = 60.0,
-) -> None:
-    """Accept a thruster firing that a fit found, as estimated."""
-    with _client(server, port_base, tls_ca, patience) as client:
-        show_act(client.confirm(spacecraft, firing, note=note))
-
-
-@commands.command()
-def correct(
-    spacecraft: Spacecraft,
-    firing: Firing,
-    epoch: Annotated[str, typer.Option(metavar="TIME", help=f"The time of the firing, {_TIME}")] = "",
-    delta_v: Annotated[
-        tuple[float, float, float] | None, typer.Option(metavar="X Y Z", help="The delta-V in J2000, in m/s.")
-    ] = None,
-    sigma: Annotated[
-        float | None, typer.Option(metavar="M/S", help="The sigma of each component. 0 holds the delta-V fixed.")
-    ] = None,
-    mass_loss: Annotated[float | None, typer.Option(metavar="KG", help="The propellant used.")] = None,
-    note: Note = "",
-    port_base: PortBase = DEFAULT_PORT_BASE,
-    server: Server = None,
-    tls_ca: TlsCa = None,
-    patience: Patience = 60.0,
-) -> None:
-    """Accept a firing that a fit found, with your own values.
-
-    Give what the spacecraft team knows of the firing.
-    """
-    with _client(server, port_base, tls_ca, patience) as client:
-        show_act(
-            client.correct(
-                spacecraft,
-                firing,
-                epoch=epoch,
-                delta_v_m_s=delta_v or (),
-                sigma_m_s=sigma,
-                mass_loss_kg=mass_loss,
-                note=note,
-            )
-        )
-
-
-@commands.command()
-def dismiss(
-    spacecraft: Spacecraft,
-    firing: Firing,
-    note: Note = "",
-    port_base: PortBase = DEFAULT_PORT_BASE,
-    server: Server = None,
-    tls_ca: TlsCa = None,
-    patience: Patience = 60.0,
-) -> None:
-    """Declare that a firing which a fit found never happened."""
-    with _client(server, port_base, tls_ca, patience) as client:
-        show_act(client.dismiss(spacecraft, firing, note=note))
-
-
-@commands.command()
-def pin(
-    spacecraft: Spacecraft,
-    solution: Annotated[str, typer.Argument(help="The solution's id. Default: the current solution.")] = "",
-    note: Note = "",
-    port_base: PortBase = DEFAULT_PORT_BASE,
-    server: Server = None,
-    tls_ca: TlsCa = None,
-    patience: Patience = 60.0,
-) -> None:
-    """Keep a solution as the current one, whatever comes later."""
-    with _client(server, port_base, tls_ca, patience) as client:
-        show_act(client.pin(spacecraft, solution, note=note))
-
-
-@commands.command()
-def unpin(
-    spacecraft: Spacecraft,
-    note: Note = "",
-    port_base: PortBase = DEFAULT_PORT_BASE,
-    server: Server = None,
-    tls_ca: TlsCa = None,
-    patience: Patience = 60.0,
-) -> None:
-    """Make the latest good solution the current one again."""
-    with _client(server, port_base, tls_ca, patience) as client:
-        show_act(client.unpin(spacecraft, note=note))
-
-
-@commands.command()
-def promote(
-    spacecraft: Spacecraft,
-    solution: Annotated[str, typer.Argument(help="The solution's id.")],
-    note: Note = "",
-    port_base: PortBase = DEFAULT_PORT_BASE,
-    server: Server = None,
-    tls_ca: TlsCa = None,
-    patience: Patience = 60.0,
-) -> None:
-    """Make a solution current, even if it failed its checks.
-
-    It stays current until the next good solution.
-    """
-    with _client(server, port_base, tls_ca, patience) as client:
-        show_act(client.promote(spacecraft, solution, note=note))
-
-
-@commands.command()
-def retire(
-    spacecraft: Spacecraft,
-    note: Note = "",
-    port_base: PortBase = DEFAULT_PORT_BASE,
-    server: Server = None,
-    tls_ca: TlsCa = None,
-    patience: Patience = 60.0,
-) -> None:
-    """Stop refitting a mission, and keep its data and solutions."""
-    with _client(server, port_base, tls_ca, patience) as client:
-        show_act(client.retire(spacecraft, note=note))
-
-
-@commands.command()
-def retry(
-    job: Annotated[str, typer.Argument(help="The id of a failed (parked) job, or a registered mission's name.")],
-    note: Note = "",
-    port_base: PortBase = DEFAULT_PORT_BASE,
-    server: Server = None,
-    tls_ca: TlsCa = None,
-    patience: Patience = 60.0,
-) -> None:
-    """Run a failed job again, or refit a registered mission."""
-    with _client(server, port_base, tls_ca, patience) as client:
-        client.retry(job, note=note)
-    print("queued")
