@@ -95,8 +95,7 @@ class AveragedProblem:
 
     def root_of(self, columns: Ints) -> Floats:
         """Return S with S S^T the covariance of some parameters."""
-        count = len(self.residuals)
-        smoothed = self._filter.smooth(np.ones(count), np.zeros((count, 1)), with_sigmas=False, with_fitted=False)
+        smoothed = self._filter.smooth_again(np.zeros((len(self.residuals), 1)))
         partials = np.equal.outer(columns, np.arange(len(smoothed.values))).astype(np.float64)
         return Covariance(smoothed.fronts, self._leads, smoothed.values[:, :0]).of(partials).formal
 

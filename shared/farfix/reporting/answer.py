@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 
+from farfix.core.constants import DAY_S
 from farfix.core.wording import body_name as body_name
 from farfix.core.wording import length as length
 from farfix.core.wording import plus_minus as plus_minus
@@ -16,7 +17,6 @@ from farfix.reporting.documents.values import PLANES, whole
 from farfix.reporting.trust_wording import Document
 
 WAYPOINTS = {"epoch": "Epoch", "data_end": "End of the data", "prediction": "End of the prediction"}
-_DAY_S = 86400.0
 _MOSTLY = 0.6  # of a variance
 ELEMENTS = (
     ("Periapsis altitude", "periapsis_height_km", "km"),
@@ -47,7 +47,7 @@ def speed(km_s: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    for unit, size_s, least_s in (("days", _DAY_S, 2 * _DAY_S), ("hours", 3600.0, 7200.0), ("minutes", 60.0, 120.0)):
+    for unit, size_s, least_s in (("days", DAY_S, 2 * DAY_S), ("hours", 3600.0, 7200.0), ("minutes", 60.0, 120.0)):
         if seconds >= least_s:
             return f"{seconds / size_s:,.1f} {unit}"
     return f"{seconds:.0f} seconds"
@@ -106,7 +106,7 @@ def _quantities(values: Document, table: tuple[tuple[str, str, str], ...]) -> di
     found = {}
     for label, key, unit in table:
         if (value := values.get(key)) is not None:
-            size, shown = (_DAY_S, "days") if key == "period_s" and value > 2 * _DAY_S else (1.0, unit)
+            size, shown = (DAY_S, "days") if key == "period_s" and value > 2 * DAY_S else (1.0, unit)
             sigma = whole(values, f"sigma_{key}")
             found[key] = Quantity(label, f"{plus_minus(value / size, sigma and sigma / size)} {shown}".strip())
     return found
